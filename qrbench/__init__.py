@@ -1,0 +1,30 @@
+"""qrbench: an experiment runner and fast exact solvers for quantile regression."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qrbench.errors import CollinearityWarning, InputError
+
+if TYPE_CHECKING:
+    from qrbench.methods.api import fit
+    from qrbench.report.study import run
+
+__version__ = "0.1.0"
+__all__ = ["CollinearityWarning", "InputError", "fit", "run"]
+
+# These load on first use, so that `qrbench --help` does not wait for numba and pandas.
+_HOMES = {
+    "fit": "qrbench.methods.api",
+    "run": "qrbench.report.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qrbench' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -1,0 +1,1 @@
+"""What a method name means: its solver, options and tuning."""

@@ -1,0 +1,72 @@
+"""The front door for fitting from Python."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from qrbench.errors import CollinearityWarning
+from qrbench.methods.inputs import as_problem
+from qrbench.methods.options import check_options, refusal
+from qrbench.methods.registry import Method, lookup
+from qrbench.settings import inside
+from qrbench.solvers.fits import Fit
+from qrbench.solvers.problem import Problem
+
+
+def fit(
+    X: Any,
+    y: Any,
+    tau: float = 0.5,
+    method: str = "interior",
+    l1: float = 0.0,
+    l2: float = 0.0,
+    weights: Any = None,
+    intercept: bool = True,
+    **options: Any,
+) -> Fit:
+    """Fit the τ-th conditional quantile of y given X.
+
+    The linear methods minimise Σ wᵢ ρ_τ(yᵢ − b₀ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖². `options` are the
+    method's own (see docs/methods.md). Look at `converged` on the result before you trust it.
+    """
+    chosen = lookup(method)
+    problem = as_problem(X, y, tau, weights, l1, l2, intercept)
+    options = _admit(method, chosen, problem, options)
+    result = solve_all(chosen, problem, [problem.tau], options)[0]
+    warn_of_dropped(result, getattr(X, "columns", None))
+    return result
+
+
+def solve_all(method: Method, problem: Problem, taus: Sequence[float], options: dict[str, Any]) -> list[Fit]:
+    """A joint method's fits at `taus`, or another method's one fit at the problem's τ."""
+    return method.solve(problem, taus, **options) if method.joint else [method.solve(problem, **options)]
+
+
+def _admit(name: str, method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+    """The validated options, once the method is known to honour the whole problem."""
+    for part, asked in (
+        ("l1", problem.l1),
+        ("l2", problem.l2),
+        ("weights", problem.weights is not None),
+        ("intercept", not problem.intercept),
+    ):
+        if asked and part not in method.honours:
+            raise refusal(part).under(name)
+    if not options:
+        return options
+    with inside(name):
+        return check_options(method, options)
+
+
+def warn_of_dropped(result: Fit, names: Sequence[Any] | None) -> None:
+    dropped = getattr(result, "dropped", ())
+    if dropped:
+        listed = ", ".join(str(j if names is None else names[j]) for j in dropped[:20])
+        more = f" and {len(dropped) - 20} more" if len(dropped) > 20 else ""
+        numbered = " (counting from 0)" if names is None else ""
+        warnings.warn(
+            f"Dropped column{'s' * (len(dropped) > 1)} {listed}{more}{numbered}: "
+            "constant, or a combination of earlier columns. A dropped column's coefficient is 0.",
+            CollinearityWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,40 @@
+"""Default tuning grids, scaled to the data. Each runs from the simplest model to the most flexible."""
+
+from typing import Any
+
+import numpy as np
+
+from qrbench.solvers.kernels import default_width, rbf, require_memory
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.types import Array
+
+HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
+
+
+def default_grid(name: str, problem: Problem, options: dict[str, Any], points: int) -> list[float]:
+    X, kernel = problem.X, options.get("kernel") == "rbf"
+    if name == "sigma":
+        return (default_width(X) * np.geomspace(4, 1 / 16, points)).tolist()
+    weights = np.ones(len(X)) if problem.weights is None else problem.weights
+    if name == "l1":
+        if kernel:
+            require_memory(len(X), copies=2)
+            X = rbf(X, X, options.get("sigma") or default_width(X))
+        return (_largest_l1(problem, X, weights) * np.geomspace(1, 1e-4, points)).tolist()
+    # The loss curves like Σw·var(x)/spread(y), and a ridge of that size halves the slopes.
+    variance = 1.0 if kernel else float(X.var(axis=0).mean()) or 1.0
+    curvature = weights.sum() * variance / (np.abs(problem.y - np.median(problem.y)).mean() or 1.0)
+    if name == "l2":
+        return (curvature * np.geomspace(1, 1e-4, points)).tolist()
+    return (np.geomspace(1, 1e5, points) / curvature).tolist()
+
+
+def _largest_l1(problem: Problem, X: Array, weights: Array) -> float:
+    """An l1 at which every slope is zero: max |X′d| for a dual d of the constant fit."""
+    level = 0.0
+    if problem.intercept:
+        level = np.quantile(problem.y, problem.tau, weights=weights, method="inverted_cdf")
+    dual, tied = weights * (problem.tau - (problem.y < level)), problem.y == level
+    if problem.intercept:
+        dual[tied] -= dual.sum() * weights[tied] / weights[tied].sum()
+    return float(np.abs(dual @ X).max(initial=0.0)) or 1.0

@@ -1,0 +1,94 @@
+"""The boundary: whatever a caller passes becomes a checked `Problem`, or an error that names the cause."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qrbench.errors import InputError
+from qrbench.solvers.problem import Problem, position, require_finite
+from qrbench.solvers.types import Array
+
+_FLOAT = np.dtype(np.float64)
+
+
+def as_problem(X: Any, y: Any, tau: Any, weights: Any, l1: Any, l2: Any, intercept: Any) -> Problem:
+    X = _numbers("X", X)
+    if X.ndim == 1:
+        X = X[:, None]
+    if X.ndim != 2 or len(X) == 0:
+        raise InputError(f"X must be a table with at least one row, but its shape is {X.shape}.")
+    if not intercept and X.shape[1] == 0:
+        raise InputError("X has no columns and intercept is False, so there is nothing to fit.")
+    require_finite("X", X)
+    y = _vector("y", y, len(X))
+    if weights is not None:
+        weights = _vector("weights", weights, len(X))
+        if weights.min() < 0:
+            row = int(np.argmax(weights < 0))
+            raise InputError(
+                f"weights has {weights[row]:g} at row {row} (counting from 0). None may be negative."
+            )
+        if not weights.any():
+            raise InputError("weights are all zero. At least one row needs a positive weight.")
+    return Problem(X, y, as_tau(tau), weights, as_penalty("l1", l1), as_penalty("l2", l2), bool(intercept))
+
+
+def as_tau(tau: Any) -> float:
+    value = _scalar(tau)
+    if not 0 < value < 1:
+        raise InputError(f"tau must be one number strictly between 0 and 1, not {tau!r}.")
+    return value
+
+
+def as_penalty(name: str, penalty: Any) -> float:
+    value = _scalar(penalty)
+    if not 0 <= value < math.inf:
+        raise InputError(f"{name} must be one finite number, 0 or more, not {penalty!r}.")
+    return value
+
+
+def _scalar(value: Any) -> float:
+    return float(value) if isinstance(value, (float, int, np.floating, np.integer)) else math.nan
+
+
+def _vector(name: str, values: Any, n: int) -> Array:
+    array = _numbers(name, values)
+    if array.shape != (n,):
+        if array.shape != (n, 1):
+            raise InputError(
+                f"{name} must have one value for each of X's {n} rows, but its shape is {array.shape}."
+            )
+        array = array[:, 0]
+    require_finite(name, array)
+    return array
+
+
+def _numbers(name: str, values: Any) -> Array:
+    """A contiguous float64 array, which is the caller's own if that already is one."""
+    if not (type(values) is np.ndarray and values.dtype is _FLOAT):
+        values = _convert(name, values)
+    return values if values.flags.forc else np.ascontiguousarray(values)
+
+
+def _convert(name: str, values: Any) -> Array:
+    if hasattr(values, "toarray"):  # a sparse matrix
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths.") from None
+    if array.dtype.kind in "cmM":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    for place, value in np.ndenumerate(array):
+        try:
+            float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} has {str(value)[:40]!r} at {position(place)}: not a number.") from None
+    raise InputError(f"{name} must be an array of numbers.")

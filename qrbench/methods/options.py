@@ -1,0 +1,56 @@
+"""Checking a method's options against its solver's signature."""
+
+import inspect
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import create_model
+
+from qrbench.errors import SettingError
+from qrbench.methods.registry import METHODS, PROBLEM_DEFAULTS, Method
+from qrbench.settings import Section
+from qrbench.solvers.types import NonNegative
+
+_PROBLEM_TYPES = {"l1": NonNegative, "l2": NonNegative, "intercept": bool}
+
+
+class _Options(Section):
+    key_word: ClassVar[str] = "option"
+
+
+@cache
+def options_model(method: Method) -> type[Section]:
+    """The method's own options, and the parts of the problem that it honours."""
+    fields: dict[str, Any] = {
+        name: (kind, PROBLEM_DEFAULTS[name])
+        for name, kind in _PROBLEM_TYPES.items()
+        if name in method.honours
+    }
+    for name, parameter in inspect.signature(method.solve).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY:
+            fields[name] = (parameter.annotation, parameter.default)
+    return create_model("Options", __base__=_Options, **fields)
+
+
+def takes(method: Method, option: str) -> bool:
+    return option in options_model(method).model_fields
+
+
+def refusal(part: str) -> SettingError:
+    """The error for a part of the problem that a method cannot honour."""
+    able = ", ".join(
+        other for other, method in METHODS.items() if part in method.honours and "peers" not in method.target
+    )
+    asked = "intercept=False" if part == "intercept" else part
+    return SettingError((part,), f"cannot honour {asked}. Use one of these for it: {able}.", about_key=True)
+
+
+def check_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
+    """The given options, validated."""
+    given = {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()}
+    for part in _PROBLEM_TYPES:
+        if part in given and part not in method.honours and given.pop(part) != PROBLEM_DEFAULTS[part]:
+            raise refusal(part)
+    parsed = options_model(method).parse(given)
+    return {key: getattr(parsed, key) for key in given}

@@ -1,0 +1,27 @@
+"""Other people's solvers, as methods. Each times its solver's call alone, on data already in its format."""
+
+from typing import Any
+
+import numpy as np
+
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.types import Array
+
+
+def design_of(problem: Problem, order: Any = "F") -> Array:
+    """X with a first column of ones, if there is an intercept."""
+    n, p = problem.X.shape
+    design = np.ones((n, p + problem.intercept), order=order)
+    design[:, int(problem.intercept) :] = problem.X
+    return design
+
+
+def peer_fit(
+    problem: Problem, coef: Any, seconds: float, converged: bool = True, iterations: int | None = None
+) -> LinearFit:
+    """A fit from the coefficients of `design_of`. The objective is ours, so that all are measured alike."""
+    coef = np.asarray(coef, dtype=float).ravel()
+    intercept, slopes = (coef[0], coef[1:]) if problem.intercept else (0.0, coef)
+    converged = bool(converged and np.isfinite(coef).all())
+    return LinearFit.of(problem, intercept, slopes, iterations, converged=converged, seconds=seconds)

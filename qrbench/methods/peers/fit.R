@@ -1,0 +1,53 @@
+# Fits the matrices in the working folder with one R solver, timing the solver's call alone. See r.py.
+arguments <- commandArgs(trailingOnly = TRUE)
+package <- arguments[1]
+algorithm <- arguments[2]
+numbers <- as.numeric(arguments[-(1:2)])
+if (!suppressMessages(requireNamespace(package, quietly = TRUE))) quit(status = 3)
+
+read_matrix <- function(file, rows, columns) matrix(readBin(file, "double", rows * columns), rows, columns)
+x <- read_matrix("x", numbers[1], numbers[2])
+y <- readBin("y", "double", numbers[1])
+jobs <- read_matrix("jobs", numbers[3], numbers[4])
+set.seed(numbers[5])
+min_time <- numbers[6]
+if (algorithm == "conquer") x <- x[, -1, drop = FALSE]  # it adds its own intercept
+
+solver <- switch(algorithm,
+  br = function(tau, extra) quantreg::rq.fit.br(x, y, tau)$coefficients,
+  fn = function(tau, extra) quantreg::rq.fit.fnb(x, y, tau)$coefficients,
+  pfn = function(tau, extra) quantreg::rq.fit.pfn(x, y, tau)$coefficients,
+  pfnb = function(tau, extra) quantreg::rq.fit.pfnb(x, y, tau)$coefficients,
+  lasso = function(tau, extra) quantreg::rq.fit.lasso(x, y, tau, lambda = extra)$coefficients,
+  conquer = function(tau, extra) conquer::conquer(x, y, tau)$coeff
+)
+
+timed <- function(tau, extra) {
+  converged <- TRUE
+  times <- numeric(0)
+  note <- function(condition) {
+    if (!grepl("nonunique|fixups", conditionMessage(condition))) converged <<- FALSE
+    invokeRestart("muffleWarning")
+  }
+  gc()
+  withCallingHandlers(
+    repeat {
+      start <- unclass(Sys.time())
+      coefficients <- solver(tau, extra)
+      times[length(times) + 1] <- unclass(Sys.time()) - start
+      if (sum(times) >= min_time) break
+    },
+    warning = note
+  )
+  rbind(median(times), converged, matrix(coefficients, ncol = length(tau)))
+}
+
+# The first call loads the package's code. Where that could show in the time, it is not counted.
+if (length(x) < 1e5 && algorithm != "pfnb") invisible(suppressWarnings(solver(jobs[1, 1], jobs[1, -1])))
+
+answers <- if (algorithm == "pfnb") {
+  timed(jobs[, 1], NULL)
+} else {
+  sapply(seq_len(nrow(jobs)), function(job) timed(jobs[job, 1], jobs[job, -1]))
+}
+writeBin(as.numeric(answers), "answers")

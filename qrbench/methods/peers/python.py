@@ -1,0 +1,76 @@
+"""Peers from PyPI."""
+
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+
+from qrbench.errors import NotInstalled
+from qrbench.methods.peers import design_of, peer_fit
+from qrbench.methods.timing import median_time
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.types import Count, NonNegative
+
+
+def _require(module: str, package: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise NotInstalled(f"{package} is not installed. Install it with: pip install {package}") from None
+
+
+def statsmodels(problem: Problem, *, max_iter: Count = 1000, min_time: NonNegative = 0.0) -> LinearFit:
+    """Its `fit` always works out a covariance too, which is in the time."""
+    model = _require("statsmodels.regression.quantile_regression", "statsmodels").QuantReg
+    design = design_of(problem, "C")
+    result, seconds = median_time(
+        lambda: model(problem.y, design).fit(problem.tau, max_iter=max_iter), min_time
+    )
+    return peer_fit(problem, result.params, seconds, result.iterations < max_iter, result.iterations)
+
+
+def sklearn(problem: Problem, *, min_time: NonNegative = 0.0) -> LinearFit:
+    weights = np.ones(len(problem.y)) if problem.weights is None else problem.weights
+    model = _require("sklearn.linear_model", "scikit-learn").QuantileRegressor(
+        quantile=problem.tau, alpha=problem.l1 / len(weights), fit_intercept=problem.intercept
+    )
+    _, seconds = median_time(lambda: model.fit(problem.X, problem.y, problem.weights), min_time)
+    coef = np.append(model.intercept_, model.coef_) if problem.intercept else model.coef_
+    return peer_fit(problem, coef, seconds, iterations=model.n_iter_)
+
+
+def pyqreg(
+    problem: Problem,
+    *,
+    algorithm: Literal["ipm", "preproc"] = "ipm",
+    seed: int = 0,
+    min_time: NonNegative = 0.0,
+) -> LinearFit:
+    """Only the coefficients are asked for, not the covariance that its `fit` adds."""
+    model = _require("pyqreg", "pyqreg2").QuantReg(problem.y.copy(), design_of(problem))
+    random = np.random.default_rng(seed)
+    coef, seconds = median_time(
+        lambda: (
+            model.fit_ipm(problem.tau) if algorithm == "ipm" else model.fit_preproc_ipm(problem.tau, random)
+        ),
+        min_time,
+    )
+    return peer_fit(problem, coef, seconds)
+
+
+def pinball(
+    problem: Problem,
+    *,
+    algorithm: Literal["br", "fn", "pfn"] = "fn",
+    seed: int = 0,
+    min_time: NonNegative = 0.0,
+) -> LinearFit:
+    solver = _require("pinball.linear.solvers", "pinball-qr").get_solver(algorithm)
+    design, y = design_of(problem, "C"), problem.y.copy()
+    np.random.seed(seed % 2**32)  # pfn draws its subsample from the global stream
+    result, seconds = median_time(lambda: solver.solve(design, y, problem.tau), min_time)
+    # br's status 1 only says that the optimum may not be unique.
+    return peer_fit(
+        problem, result.coefficients, seconds, result.status in (0, algorithm == "br"), result.iterations
+    )

@@ -1,0 +1,82 @@
+"""Peers from R. Numbers reach the fixed script fit.R through binary files and arguments, never as code."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from qrbench.errors import InputError, NotInstalled
+from qrbench.methods.peers import design_of, peer_fit
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.types import Array, NonNegative
+
+_SCRIPT = Path(__file__).with_name("fit.R")
+_NO_PACKAGE = 3  # fit.R's exit status
+
+
+def quantreg(
+    problem: Problem,
+    taus: Sequence[float],
+    *,
+    algorithm: Literal["br", "fn", "pfn", "pfnb", "lasso"] = "br",
+    seed: int = 0,
+    min_time: NonNegative = 0.0,
+) -> list[LinearFit]:
+    """pfnb fits all τ in one call, and each fit then carries the time of that call."""
+    return _linear([replace(problem, tau=tau) for tau in taus], "quantreg", algorithm, seed, min_time)
+
+
+def quantreg_sweep(problem: Problem, l1s: Sequence[float], **options: Any) -> list[LinearFit]:
+    problems = [replace(problem, l1=l1) for l1 in l1s]
+    return _linear(problems, "quantreg", options.get("algorithm", "br"), 0, options.get("min_time", 0.0))
+
+
+def conquer(problem: Problem, taus: Sequence[float], *, min_time: NonNegative = 0.0) -> list[LinearFit]:
+    return _linear([replace(problem, tau=tau) for tau in taus], "conquer", "conquer", 0, min_time)
+
+
+def _linear(
+    problems: list[Problem], package: str, algorithm: str, seed: int, min_time: float
+) -> list[LinearFit]:
+    if algorithm != "lasso" and any(problem.l1 for problem in problems):
+        raise InputError(f"R's {algorithm} cannot honour l1. Set algorithm to lasso.")
+    first = problems[0]
+    # rq.fit.lasso halves its λ, and takes one for each column.
+    penalised = np.arange(first.X.shape[1] + first.intercept) >= first.intercept
+    jobs = np.array([[problem.tau, *(2 * problem.l1 * penalised)] for problem in problems])
+    answers = _call(package, algorithm, design_of(first), first.y, jobs, seed, min_time)
+    return [
+        peer_fit(problem, row[2:], row[0], row[1] == 1)
+        for problem, row in zip(problems, answers, strict=True)
+    ]
+
+
+def _call(package: str, algorithm: str, X: Array, y: Array, jobs: Array, seed: int, min_time: float) -> Array:
+    """A row of (seconds, converged, coefficients) for each row of `jobs`, which is τ and then parameters."""
+    advice = f'Install R, then install.packages("{package}"). On Debian: apt-get install r-cran-{package}'
+    rscript = shutil.which("Rscript")
+    if rscript is None:
+        raise NotInstalled(f"Rscript is not on the PATH. {advice}")
+    with tempfile.TemporaryDirectory(prefix="qrbench-") as name:
+        folder = Path(name)
+        for file, array in (("x", X), ("y", y), ("jobs", jobs)):
+            array.ravel("F").tofile(folder / file)
+        arguments = [package, algorithm, *X.shape, *jobs.shape, seed % 2**31, min_time]
+        done = subprocess.run(
+            [rscript, "--no-save", "--no-restore", _SCRIPT, *map(str, arguments)],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        if done.returncode == _NO_PACKAGE:
+            raise NotInstalled(f"The R package {package} is not installed. {advice}")
+        if done.returncode:
+            raise RuntimeError(f"R stopped: {done.stderr.strip()[-300:]}")
+        return np.fromfile(folder / "answers").reshape(len(jobs), -1)

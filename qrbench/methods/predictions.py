@@ -1,0 +1,24 @@
+"""Predicting with many fits of one training set, sharing the work that they have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qrbench.solvers.fits import Fit, LinearFit
+from qrbench.solvers.kernels import KernelFit
+from qrbench.solvers.types import Array
+
+
+def predict_all(fits: Sequence[Fit], X: Array) -> Array:
+    """A row of predictions for each fit."""
+    first = fits[0]
+    if isinstance(first, LinearFit) or (
+        isinstance(first, KernelFit) and all(getattr(fit, "sigma", None) == first.sigma for fit in fits)
+    ):
+        coef = np.array([fit.coef for fit in fits])
+        slopes = first.expand(X, coef.T).T if isinstance(first, KernelFit) else coef @ X.T
+        return slopes + np.array([[fit.intercept] for fit in fits])
+    forest = getattr(first, "forest", None)
+    if forest is not None and all(getattr(fit, "forest", None) is forest for fit in fits):
+        return first.quantiles(X, [fit.tau for fit in fits]).T  # type: ignore[attr-defined]
+    return np.array([fit.predict(X) for fit in fits])

@@ -1,0 +1,21 @@
+"""Timing a short call steadily, by repeating it."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+def median_time(call: Callable[[], Result], min_time: float) -> tuple[Result, float]:
+    """The result and median seconds of `call`, made once and then again until `min_time` is spent."""
+    times: list[float] = []
+    spent = 0.0
+    while True:
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+        spent += times[-1]
+        if spent >= min_time:
+            return result, statistics.median(times)

@@ -1,0 +1,158 @@
+"""Functional gradient descent on the smoothed check loss: BS-QReg (Zheng, 2011, Algorithm 4).
+
+Each iteration fits one base learner to the negative gradient by least squares and takes a step along
+it. A learner is a line in one predictor, with an intercept, or a stump. Either is held as
+(column, a, b, cut): the line a + b·x, or the stump a + b·[x > cut].
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from qrbench.solvers.compiled import kernel
+from qrbench.solvers.fits import Fit, LinearFit
+from qrbench.solvers.linalg import add_scaled, correlate
+from qrbench.solvers.logistic import golden_section, mean_loss, scores
+from qrbench.solvers.problem import Problem, check_loss
+from qrbench.solvers.types import Array, Count, NonNegative, Positive
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StumpFit(Fit):
+    """A sum of stumps, one row of (column, a, b, cut) for each iteration."""
+
+    stumps: Array = field(repr=False)
+
+    def _predict(self, X: Array) -> Array:
+        column, base, jump, cut = self.stumps[np.argsort(self.stumps[:, 3])].T
+        fitted = np.full(len(X), base.sum())
+        for j in np.unique(column):  # the stumps on one column add up to a step function
+            levels = np.append(0.0, np.cumsum(jump[column == j]))
+            fitted += levels[np.searchsorted(cut[column == j], X[:, int(j)])]
+        return fitted
+
+
+def solve(
+    problem: Problem,
+    *,
+    learner: Literal["linear", "stump"] = "linear",
+    alpha: Positive = 0.2,
+    step: Positive | Literal["golden"] = 0.1,
+    max_step: Positive = 20.0,
+    step_tol: Positive = 1e-3,
+    threshold: NonNegative = 1e-4,
+    max_iter: Count = 10_000,
+    history: bool = False,
+) -> Fit:
+    """Boost from zero until an iteration lowers the mean smoothed loss by less than `threshold`."""
+    n, p = problem.X.shape
+    # With no predictors, a column of zeros leaves each learner its constant.
+    columns = np.array(problem.X.T, order="C") if p else np.zeros((1, n))
+    means = columns.mean(axis=1)
+    if learner == "stump":
+        order = np.argsort(columns, axis=1, kind="stable")
+    else:
+        order = np.empty((0, 0), np.intp)
+        constant = np.ptp(columns, axis=1) == 0
+        columns -= np.where(constant, columns[:, 0], means)[:, None]
+    residual, learners = problem.y.copy(), np.empty((max_iter, 4))
+    fixed = 0.0 if isinstance(step, str) else step
+    iterations, converged = _boost(
+        columns, order, residual, problem.tau, alpha, fixed, max_step, step_tol, threshold, learners
+    )
+    learners = learners[:iterations].copy()
+    if learner == "stump":
+        return StumpFit(
+            tau=problem.tau,
+            n_features=p,
+            objective=check_loss(residual, problem.tau),
+            iterations=iterations,
+            converged=converged,
+            stumps=learners,
+        )
+    column, slopes = learners[:, 0].astype(np.intp), learners[:, 2]
+    intercepts = learners[:, 1] - slopes * means[column]
+    trail = None
+    if history:
+        moves = np.zeros((iterations + 1, len(columns) + 1))
+        moves[1:, 0], moves[np.arange(1, iterations + 1), column + 1] = intercepts, slopes
+        trail = np.cumsum(moves, axis=0)[:, : p + 1]
+    coef = np.bincount(column, slopes, minlength=p)[:p].astype(np.float64)
+    return LinearFit.of(problem, intercepts.sum(), coef, iterations, converged=converged, history=trail)
+
+
+@kernel
+def _boost(
+    columns: Array,
+    order: Array,
+    residual: Array,
+    tau: float,
+    alpha: float,
+    fixed: float,
+    max_step: float,
+    step_tol: float,
+    threshold: float,
+    learners: Array,
+) -> tuple[int, bool]:
+    p, n = columns.shape
+    score, change, products, squares = np.empty(n), np.zeros(n), np.empty(p), np.zeros(p)
+    for j in range(p):
+        for i in range(n):
+            squares[j] += columns[j, i] ** 2
+    loss = mean_loss(residual, change, 0.0, tau, alpha)
+    for iteration in range(len(learners)):
+        scores(residual, tau, alpha, score)
+        mean = 0.0
+        for i in range(n):
+            mean += score[i] / n
+        if len(order):
+            column, a, b, cut = _best_stump(columns, order, score, mean)
+            for i in range(n):
+                change[i] = a + (b if columns[column, i] > cut else 0.0)
+        else:
+            column, b = _best_line(columns, squares, score, products)
+            a, cut = mean, 0.0
+            for i in range(n):
+                change[i] = a + b * columns[column, i]
+        step = fixed if fixed else golden_section(residual, change, tau, alpha, max_step, step_tol)
+        previous, loss = loss, mean_loss(residual, change, step, tau, alpha)
+        if loss > previous:  # the step is too long for this width, unless the rise is within the threshold
+            return iteration, loss - previous <= max(threshold, 1e-12 * loss)
+        add_scaled(residual, -step, change)
+        learner = learners[iteration]
+        learner[0], learner[1], learner[2], learner[3] = column, step * a, step * b, cut
+        if previous - loss < threshold:
+            return iteration + 1, True
+    return len(learners), False
+
+
+@kernel
+def _best_line(centred: Array, squares: Array, score: Array, products: Array) -> tuple[int, float]:
+    """The column whose least squares line explains most of `score`, and the line's slope."""
+    correlate(centred, score, products)
+    best, most, slope = 0, 0.0, 0.0
+    for j in range(len(centred)):
+        if products[j] ** 2 > most * squares[j]:
+            slope = products[j] / squares[j]
+            best, most = j, slope * products[j]
+    return best, slope
+
+
+@kernel
+def _best_stump(columns: Array, order: Array, score: Array, mean: float) -> tuple[int, float, float, float]:
+    """The least squares stump, cut midway between two distinct values of a column."""
+    p, n = columns.shape
+    best, most, a, b, cut = 0, 0.0, mean, 0.0, 0.0
+    for j in range(p):
+        below = 0.0
+        for k in range(1, n):
+            below += score[order[j, k - 1]] - mean
+            if below * below > most * (k * (n - k)):
+                left, right = columns[j, order[j, k - 1]], columns[j, order[j, k]]
+                if left < right:
+                    best, most = j, below * below / (k * (n - k))
+                    a, b = mean + below / k, -below / k - below / (n - k)
+                    middle = (left + right) / 2.0
+                    cut = middle if middle < right else left
+    return best, a, b, cut

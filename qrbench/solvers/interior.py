@@ -1,0 +1,203 @@
+"""The primal-dual predictor-corrector interior point method (Lustig, Marsten and Shanno, 1992).
+
+The names follow SAS's QUANTREG. With d the program's dual vector, z = d − lower and v = upper − d are
+its distances from the bounds, and w and s are the positive and negative parts of the residual. The
+method follows zs = vw = μ down to zero while it keeps A′d = Qb and r = w − s, where Q is the ridge.
+Both directions of an iteration share one Cholesky factor of A′Θ⁻¹A + Q, with Θ = s/z + w/v.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from qrbench.solvers.certificate import EXACT
+from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.linalg import (
+    add_scaled,
+    cholesky_solve,
+    combine,
+    correlate,
+    dot,
+    gram_buffer,
+    residuals,
+    shifted_cholesky,
+    weighted_gram,
+)
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.program import Program, Solution, finish, prepare, ridge_matrix, starting_point
+from qrbench.solvers.types import EPSILON, Array, Count, Fraction, Positive, Start
+
+KAPPA = 0.99995
+NO_RIDGE = np.empty((0, 0))
+_FAR = 1e3  # in units of y's spread: a residual beyond this does not loosen the tolerance
+
+# The rows of the state array: the variables, their steps, and the work vectors.
+Z, V, S, W, DZ, DS, DW, RESIDUAL, INVERSE_THETA, RIGHT, WORK = range(11)
+
+
+def solve(
+    problem: Problem,
+    *,
+    tol: Positive = 1e-10,
+    kappa: Fraction = KAPPA,
+    stop: Literal["gap", "complementarity"] = "gap",
+    start: Start = None,
+    max_iter: Count = 200,
+) -> LinearFit:
+    """Stop when the duality gap, or the complementarity z′s + v′w, is within `tol` of the objective."""
+    program, frame = prepare(problem)
+    ridge = ridge_matrix(problem, frame) if problem.l2 else NO_RIDGE
+    coef = starting_point(problem, program, frame, start)
+    solution = follow_central_path(program, coef, ridge, tol, kappa, stop == "gap", max_iter)
+    return finish(problem, program, frame, solution, max(10 * tol, EXACT))
+
+
+def follow_central_path(
+    program: Program, coef: Array, ridge: Array, tol: float, kappa: float, by_gap: bool, max_iter: int
+) -> Solution:
+    return Solution(coef, *_iterate(*program, ridge, coef, tol, kappa, by_gap, max_iter))
+
+
+@kernel
+def _iterate(
+    columns: Array,
+    y: Array,
+    lower: Array,
+    upper: Array,
+    ridge: Array,
+    coef: Array,
+    tol: float,
+    kappa: float,
+    by_gap: bool,
+    max_iter: int,
+) -> tuple[Array, int, bool]:
+    m, n = columns.shape
+    state, dual = np.zeros((WORK + 1, n)), np.zeros(n)
+    gram, factor, buffer = np.empty((m, m)), np.empty((m, m)), gram_buffer(columns)
+    step, shrinkage = np.empty(m), np.zeros(m)
+    residuals(columns, y, coef, state[RESIDUAL])
+    weight = _initialise(state, lower, upper)
+    # With a ridge, the start breaks A′d = Qb. This is the share of that error still to be worked off.
+    imbalance = 1.0 if len(ridge) else 0.0
+    for iteration in range(max_iter + 1):
+        if len(ridge):
+            correlate(ridge, coef, shrinkage)
+        objective, gap, complementarity = _measure(state, lower, upper, dual)
+        size = np.sqrt(dot(coef, coef))
+        allowed = tol * (objective + dot(coef, shrinkage) / 2) + 4 * EPSILON * size * weight
+        small = (gap if by_gap else complementarity) <= allowed and imbalance <= tol
+        if small or m == 0 or objective == 0.0 == size:
+            return dual, iteration, True
+        for j in range(m):
+            for k in range(j + 1):
+                gram[j, k] = ridge[j, k] if len(ridge) else 0.0
+        weighted_gram(columns, state[INVERSE_THETA], buffer, gram)
+        if iteration == max_iter or not shifted_cholesky(gram, 0.0, factor):
+            break
+        # The affine direction aims at μ = 0. How far it gets sets the target of the corrector.
+        _aim(state, 0.0, 0.0)
+        dual_step, primal_step = _direction(columns, factor, shrinkage, dual, state, step, kappa)
+        affine = _complementarity_after(state, dual_step, primal_step)
+        _aim(state, (affine / complementarity) ** 3 * affine / (2 * n), 1.0)
+        dual_step, primal_step = _direction(columns, factor, shrinkage, dual, state, step, kappa)
+        if len(ridge):
+            dual_step = primal_step = min(dual_step, primal_step)
+            imbalance *= 1.0 - dual_step
+        if not dot(step, step) < np.inf:
+            break
+        _advance(state, dual_step, primal_step)
+        add_scaled(coef, primal_step, step)
+        if dot(coef, coef) < 1e-2 * size * size:  # a start thrown off by outliers has rounded them
+            residuals(columns, y, coef, state[RESIDUAL])
+    return dual, iteration, False
+
+
+@simd_kernel
+def _initialise(state: Array, lower: Array, upper: Array) -> float:
+    """Start at d = 0, which is feasible, with s and w lifted off zero. Returns the total weight."""
+    n = len(lower)
+    loss = weight = 0.0
+    for i in range(n):
+        loss += max(lower[i] * state[RESIDUAL, i], upper[i] * state[RESIDUAL, i])
+        weight += upper[i] - lower[i]
+    for i in range(n):
+        lift = (0.5 * loss / n if loss > 0.0 else weight / n) / (upper[i] - lower[i])
+        state[Z, i], state[V, i] = -lower[i], upper[i]
+        state[S, i] = max(-state[RESIDUAL, i], 0.0) + lift
+        state[W, i] = max(state[RESIDUAL, i], 0.0) + lift
+    return weight
+
+
+@simd_kernel
+def _measure(state: Array, lower: Array, upper: Array, dual: Array) -> tuple[float, float, float]:
+    """The objective with far residuals capped, the gap and the complementarity. Also sets d and Θ⁻¹."""
+    objective = gap = complementarity = 0.0
+    for i in range(len(dual)):
+        z, v, s, w, residual = state[Z, i], state[V, i], state[S, i], state[W, i], state[RESIDUAL, i]
+        capped = min(max(residual, -_FAR), _FAR)
+        objective += max(lower[i] * capped, upper[i] * capped)
+        gap += max(-z * residual, v * residual)
+        complementarity += z * s + v * w
+        dual[i] = lower[i] + z if z < v else upper[i] - v
+        state[INVERSE_THETA, i] = z * v / (s * v + w * z)
+    return objective, gap, complementarity
+
+
+@simd_kernel
+def _aim(state: Array, target: float, correct: float) -> None:
+    """Leave in DS and DW the parts of their steps that do not depend on Δz, and set the right side."""
+    for i in range(state.shape[1]):
+        change = correct * state[DZ, i]
+        state[DS, i] = (target - change * state[DS, i]) / state[Z, i]
+        state[DW, i] = (target + change * state[DW, i]) / state[V, i]
+    for i in range(state.shape[1]):
+        state[RIGHT, i] = state[RESIDUAL, i] + (state[DS, i] - state[DW, i])
+
+
+@simd_kernel
+def _direction(
+    columns: Array, factor: Array, shrinkage: Array, dual: Array, state: Array, step: Array, kappa: float
+) -> tuple[float, float]:
+    """Solve the Newton system, leaving AΔb in WORK. Returns the step lengths for (z, v) and (b, s, w)."""
+    z, v, s, w = state[Z], state[V], state[S], state[W]
+    dz, ds, dw = state[DZ], state[DS], state[DW]
+    right, inverse_theta, work = state[RIGHT], state[INVERSE_THETA], state[WORK]
+    for i in range(len(dual)):
+        work[i] = inverse_theta[i] * right[i] + dual[i]
+    correlate(columns, work, step)
+    add_scaled(step, -1.0, shrinkage)
+    cholesky_solve(factor, step)
+    combine(columns, step, work)
+    for i in range(len(dual)):
+        dz[i] = inverse_theta[i] * (right[i] - work[i])
+    for i in range(len(dual)):
+        ds[i] -= s[i] + s[i] * dz[i] / z[i]
+    for i in range(len(dual)):
+        dw[i] -= w[i] - w[i] * dz[i] / v[i]
+    dual_reach = primal_reach = kappa  # the reciprocal of the longest step, times κ
+    for i in range(len(dual)):
+        if -dz[i] > dual_reach * z[i] or dz[i] > dual_reach * v[i]:
+            dual_reach = max(-dz[i] / z[i], dz[i] / v[i])
+        if -ds[i] > primal_reach * s[i] or -dw[i] > primal_reach * w[i]:
+            primal_reach = max(-ds[i] / s[i], -dw[i] / w[i])
+    return kappa / dual_reach, kappa / primal_reach
+
+
+@simd_kernel
+def _complementarity_after(state: Array, dual_step: float, primal_step: float) -> float:
+    total = 0.0
+    for i in range(state.shape[1]):
+        change = dual_step * state[DZ, i]
+        total += (state[Z, i] + change) * (state[S, i] + primal_step * state[DS, i])
+        total += (state[V, i] - change) * (state[W, i] + primal_step * state[DW, i])
+    return total
+
+
+@kernel
+def _advance(state: Array, dual_step: float, primal_step: float) -> None:
+    add_scaled(state[Z], dual_step, state[DZ])
+    add_scaled(state[V], -dual_step, state[DZ])
+    add_scaled(state[S], primal_step, state[DS])
+    add_scaled(state[W], primal_step, state[DW])
+    add_scaled(state[RESIDUAL], -primal_step, state[WORK])

@@ -1,0 +1,76 @@
+"""Majorize-minimize quantile regression (Hunter and Lange, 2000).
+
+The check loss is perturbed to ρ(r) − (ε/2)·log(ε + |r|). Each step minimises a quadratic that touches
+this from above, which is a weighted least squares fit with weights 1/(ε + |r|).
+"""
+
+import numpy as np
+
+from qrbench.solvers.compiled import kernel
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.linalg import (
+    add_scaled,
+    cholesky_solve,
+    correlate,
+    dot,
+    gram_buffer,
+    residuals,
+    shifted_cholesky,
+    weighted_gram,
+)
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.program import Solution, plane, prepare
+from qrbench.solvers.types import Array, Count, Positive
+
+
+def solve(
+    problem: Problem, *, epsilon: Positive = 1e-6, tol: Positive = 1e-9, max_iter: Count = 10_000
+) -> LinearFit:
+    """Stop when a step lowers the quadratic by less than `tol` of the objective.
+
+    `epsilon` is relative to the mean absolute residual, so that the fit does not depend on y's units.
+    """
+    program, frame = prepare(problem)
+    coef = program.least_squares()
+    iterations, converged = _iterate(*program, coef, epsilon, tol, max_iter)
+    level, slopes = plane(problem, program, frame, Solution(coef, program.upper, iterations, converged))
+    intercept = frame.centre[-1] + level - frame.centre[:-1] @ slopes
+    return LinearFit.of(problem, intercept, slopes, iterations, converged=converged, dropped=frame.dropped)
+
+
+@kernel
+def _iterate(
+    columns: Array,
+    y: Array,
+    lower: Array,
+    upper: Array,
+    coef: Array,
+    epsilon: float,
+    tol: float,
+    max_iter: int,
+) -> tuple[int, bool]:
+    m, n = columns.shape
+    residual, curvature, score = np.empty(n), np.empty(n), np.empty(n)
+    descent, factor, buffer = np.empty(m), np.empty((m, m)), gram_buffer(columns)
+    for iteration in range(1, max_iter + 1):
+        residuals(columns, y, coef, residual)
+        objective = spread = 0.0
+        for i in range(n):
+            objective += max(lower[i] * residual[i], upper[i] * residual[i])
+            spread += min(abs(residual[i]), 1e3) / n  # capped, or one outlier would set ε
+        if m == 0 or spread <= 1e-14 * np.sqrt(dot(coef, coef)):
+            return iteration - 1, True
+        for i in range(n):
+            curvature[i] = (upper[i] - lower[i]) / (2.0 * (epsilon * spread + abs(residual[i])))
+            score[i] = curvature[i] * residual[i] + (upper[i] + lower[i]) / 2.0
+        gram = np.zeros((m, m))
+        weighted_gram(columns, curvature, buffer, gram)
+        if not shifted_cholesky(gram, 0.0, factor):
+            break
+        correlate(columns, score, descent)
+        step = descent.copy()
+        cholesky_solve(factor, step)
+        add_scaled(coef, 1.0, step)
+        if dot(descent, step) / 2.0 <= tol * objective:
+            return iteration, True
+    return iteration, False

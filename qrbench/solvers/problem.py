@@ -1,0 +1,60 @@
+"""The problem that every solver is given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qrbench.errors import InputError
+from qrbench.solvers.types import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Minimise Σ wᵢ ρ_τ(yᵢ − b₀ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖².
+
+    The arrays are float64 and contiguous (X in either order). They may be the caller's own, so
+    nothing writes to them.
+    """
+
+    X: Array
+    y: Array
+    tau: float
+    weights: Array | None = None
+    l1: float = 0.0
+    l2: float = 0.0
+    intercept: bool = True
+
+    def objective(self, intercept: float, coef: Array) -> float:
+        loss = check_loss(self.y - intercept - self.X @ coef, self.tau, self.weights)
+        return loss + self.penalty(coef)
+
+    def penalty(self, coef: Array) -> float:
+        lasso = self.l1 * float(np.abs(coef).sum()) if self.l1 else 0.0
+        return lasso + (self.l2 / 2 * float(coef @ coef) if self.l2 else 0.0)
+
+    def take(self, rows: Array) -> "Problem":
+        """The same problem on some of its rows."""
+        weights = None if self.weights is None else self.weights[rows]
+        return Problem(self.X[rows], self.y[rows], self.tau, weights, self.l1, self.l2, self.intercept)
+
+
+def check_loss(residual: Array, tau: float, weights: Array | None = None) -> float:
+    """Σ wᵢ ρ_τ(rᵢ)."""
+    losses = residual * (tau - (residual < 0))
+    return float(losses.sum() if weights is None else losses @ weights)
+
+
+def require_finite(name: str, values: Array) -> None:
+    """Raise an error that gives the first NaN or infinity in `values`, if there is one."""
+    if np.isfinite(np.add.reduce(values, axis=None)):
+        return
+    bad = ~np.isfinite(values)
+    if bad.any():  # finite values can overflow the sum too
+        place = np.unravel_index(np.argmax(bad), values.shape)
+        what = "NaN" if np.isnan(values[place]) else "infinity"
+        raise InputError(f"{name} has {what} at {position(place)}. Drop or fill such values.")
+
+
+def position(place: tuple) -> str:
+    axes = ", ".join(f"{axis} {index}" for axis, index in zip(("row", "column"), place, strict=False))
+    return f"{axes or 'row 0'} (counting from 0)"

@@ -1,0 +1,158 @@
+"""Support vector quantile regression (Hwang and Shim, 2005; Li, Liu and Zhu, 2007).
+
+The fit f = b₀ + Kα minimises Σ wρ(y − f) + α′Kα/2C. With d = α/C, its dual is the quadratic program
+
+    maximise y′d − (C/2)·d′Kd   subject to   1′d = 0,   (τ − 1)w ≤ d ≤ τw,
+
+which is solved here by Mehrotra's predictor-corrector method. The names z, v, s and w are those of
+`interior`. Each iteration factors CK + Θ, through X′Θ⁻¹X when the kernel is linear and X is tall.
+"""
+
+from collections.abc import Callable
+from typing import Literal, Protocol
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from qrbench.solvers.fits import Fit, LinearFit
+from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
+from qrbench.solvers.problem import Problem, check_loss
+from qrbench.solvers.types import Array, Count, Positive
+
+# Maps a right side to the steps of d and of the model's parameters, the intercept first.
+Newton = Callable[[Array], tuple[Array, Array]]
+
+
+class _Model(Protocol):
+    size: int
+
+    def fitted(self, parameters: Array) -> Array: ...
+    def penalty(self, parameters: Array, dual: Array) -> tuple[float, float]: ...
+    def newton(self, theta: Array, parameters: Array, dual: Array) -> Newton: ...
+
+
+class _Kernel:
+    """The parameters are (b₀, α), with α = C·d throughout."""
+
+    def __init__(self, matrix: Array, C: float) -> None:
+        self.matrix, self.C, self.size = matrix, C, len(matrix) + 1
+
+    def fitted(self, parameters: Array) -> Array:
+        return parameters[0] + self.matrix @ parameters[1:]
+
+    def penalty(self, parameters: Array, dual: Array) -> tuple[float, float]:
+        """The penalty, and its share of the duality gap."""
+        return float(parameters[1:] @ (self.matrix @ parameters[1:])) / (2 * self.C), 0.0
+
+    def newton(self, theta: Array, parameters: Array, dual: Array) -> Newton:
+        system = self.C * self.matrix
+        system.flat[:: len(theta) + 1] += theta + 1e-14 * system.diagonal().max()
+        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+        ones = cho_solve(factor, np.ones(len(theta)), check_finite=False)
+
+        def step(right: Array) -> tuple[Array, Array]:
+            change = cho_solve(factor, right, check_finite=False)
+            shift = (change.sum() + dual.sum()) / ones.sum()
+            change -= shift * ones
+            return change, np.append(shift, self.C * change)
+
+        return step
+
+
+class _Linear:
+    """The parameters are (b₀, b). Carrying b = C·X′d itself avoids the cancellation in that sum."""
+
+    def __init__(self, X: Array, C: float) -> None:
+        self.design, self.size = np.column_stack([np.ones(len(X)), X]), X.shape[1] + 1
+        self.ridge = np.append(0.0, np.full(X.shape[1], 1 / C))
+
+    def fitted(self, parameters: Array) -> Array:
+        return self.design @ parameters
+
+    def penalty(self, parameters: Array, dual: Array) -> tuple[float, float]:
+        mismatch = (dual @ self.design - self.ridge * parameters)[1:]
+        return float(self.ridge @ parameters**2) / 2, float(mismatch**2 @ (0.5 / self.ridge[1:]))
+
+    def newton(self, theta: Array, parameters: Array, dual: Array) -> Newton:
+        scaled = self.design / np.sqrt(theta)[:, None]
+        system = scaled.T @ scaled
+        system.flat[:: self.size + 1] += self.ridge + 1e-15 * system.diagonal()
+        factor = cho_factor(system, overwrite_a=True, check_finite=False)
+
+        def step(right: Array) -> tuple[Array, Array]:
+            total = (right / theta + dual) @ self.design - self.ridge * parameters
+            move = cho_solve(factor, total, check_finite=False)
+            return (right - self.design @ move) / theta, move
+
+        return step
+
+
+def solve(
+    problem: Problem,
+    *,
+    C: Positive = 1.0,
+    kernel: Literal["linear", "rbf"] = "linear",
+    sigma: Positive | None = None,
+    tol: Positive = 1e-8,
+    max_iter: Count = 100,
+) -> Fit:
+    """Stop at a relative duality gap of `tol`. The objective includes the penalty ‖f‖²/2C."""
+    if problem.weights is not None:
+        problem = problem.take(np.flatnonzero(problem.weights))
+    n, p = problem.X.shape
+    origin, level = problem.X.mean(axis=0), float(np.median(problem.y))
+    model: _Model
+    if kernel == "linear" and p < n:
+        model = _Linear(problem.X - origin, C)
+    else:
+        require_memory(n, copies=2)
+        sigma = sigma or default_width(problem.X)
+        centred = problem.X - origin
+        model = _Kernel(rbf(problem.X, problem.X, sigma) if kernel == "rbf" else centred @ centred.T, C)
+    parameters, objective, gap, iterations = _iterate(problem, problem.y - level, model, tol, max_iter)
+    intercept, coef = float(parameters[0] + level), parameters[1:]
+    fields: dict = {"objective": objective, "gap": gap, "iterations": iterations, "converged": gap <= tol}
+    fields |= {"tau": problem.tau, "n_features": p}
+    if kernel == "rbf" and sigma:
+        return KernelFit(intercept=intercept, coef=coef, centres=problem.X.copy(), sigma=sigma, **fields)
+    if isinstance(model, _Kernel):
+        coef = coef @ centred
+    return LinearFit(intercept=intercept - float(origin @ coef), coef=coef, **fields)
+
+
+def _iterate(
+    problem: Problem, y: Array, model: _Model, tol: float, max_iter: int
+) -> tuple[Array, float, float, int]:
+    n, tau = len(y), problem.tau
+    weights = np.ones(n) if problem.weights is None else problem.weights
+    parameters, dual = np.zeros(model.size), np.zeros(n)
+    distances = np.array([(1 - tau) * weights, tau * weights])  # z and v
+    parts = np.maximum([-y, y], 0.0) + check_loss(y, tau, weights) / (n * weights)  # s and w
+    sides = np.array([[1.0], [-1.0]])
+    floor = 1e-6 * check_loss(y, tau, weights)  # below this, rounding in a near-perfect fit is the gap
+    for iteration in range(max_iter + 1):
+        residual = y - model.fitted(parameters)
+        penalty, slack = model.penalty(parameters, dual)
+        objective = check_loss(residual, tau, weights) + penalty
+        slack += (distances * np.maximum(-sides * residual, 0.0)).sum()
+        gap = float(slack / max(objective, floor)) if slack > 0 else 0.0
+        if gap <= tol or iteration == max_iter:
+            break
+        try:
+            newton = model.newton((parts / distances).sum(axis=0), parameters, dual)
+        except np.linalg.LinAlgError:
+            break
+        aim = np.zeros((2, n))
+        for corrector in (False, True):
+            change, move = newton(residual + aim[0] - aim[1])
+            distance_steps = sides * change
+            part_steps = aim - parts - parts * distance_steps / distances
+            length = 1 / max(1.0, -(distance_steps / distances).min(), -(part_steps / parts).min())
+            if not corrector:
+                now = (distances * parts).mean()
+                then = ((distances + length * distance_steps) * (parts + length * part_steps)).mean()
+                aim = ((then / now) ** 3 * now - distance_steps * part_steps) / distances
+        length *= 0.995
+        distances, parts = distances + length * distance_steps, parts + length * part_steps
+        dual, parameters = dual + length * change, parameters + length * move
+    return parameters, objective, gap, iteration
