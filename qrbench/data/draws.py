@@ -1,0 +1,71 @@
+"""One replication's data, and the random streams that it is made from."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Sample(NamedTuple):
+    X: Array
+    y: Array
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What a simulation knows: the quantile at each row of X and, if linear, its slopes at each τ."""
+
+    quantile: Callable[[Array, float], Array]
+    slopes: Callable[[float], Array] | None = None
+    informative: Array | None = None
+
+
+@dataclass(frozen=True)
+class Draw:
+    train: Sample
+    validation: Sample | None
+    test: Sample | None
+    truth: Truth | None = None
+    names: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Streams:
+    """Independent random streams that depend on (seed, scenario, rep) and on nothing else."""
+
+    seed: int
+    scenario: str
+    rep: int
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        key = hashlib.sha256(repr((self.seed, self.scenario, self.rep, purpose)).encode()).digest()
+        return np.random.default_rng(int.from_bytes(key, "little"))
+
+    def method_seed(self) -> int:
+        return int(self.generator("method").integers(2**31))
+
+
+class Outline(NamedTuple):
+    """What is known before a draw: its training rows, and which samples and truths it `offers`."""
+
+    train: int
+    offers: set[str]
+
+
+class Source(Protocol):
+    """A checked `data` section with whatever it has loaded. It is pickled to the workers."""
+
+    def draw(self, streams: Streams) -> Draw: ...
+
+    def outline(self) -> Outline: ...
+
+    def resolved(self) -> dict[str, Any]:
+        """The section with every default written out."""
+
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file that the draws depend on."""

@@ -1,0 +1,214 @@
+"""Simulation models y = location(x) + spread(x)·ε, whose true quantiles are therefore known."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from qrbench.data.draws import Array, Draw, Outline, Sample, Streams, Truth
+from qrbench.data.limits import require_small_design
+from qrbench.data.noise import Noise
+from qrbench.errors import SettingError
+from qrbench.settings import Section
+
+Size = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class Simulation(Section):
+    """The sizes of the three samples, each drawn from a stream of its own."""
+
+    model: str
+    train: Count
+    validation: Size = 0
+    test: Size = 1000
+
+    def sample(self, random: np.random.Generator, n: int) -> Sample:
+        raise NotImplementedError
+
+    def truth(self) -> Truth | None:
+        raise NotImplementedError
+
+    def draw(self, streams: Streams) -> Draw:
+        validation, test = (
+            self.sample(streams.generator(purpose), n) if n else None
+            for purpose, n in (("validation", self.validation), ("test", self.test))
+        )
+        return Draw(self.sample(streams.generator("train"), self.train), validation, test, self.truth())
+
+    def outline(self) -> Outline:
+        truth = self.truth()
+        offers: dict[str, Any] = {
+            "validation": self.validation,
+            "test": self.test,
+            "quantile": self.test and truth,
+        }
+        offers |= {"slopes": truth and truth.slopes, "informative": truth and truth.informative is not None}
+        return Outline(self.train, {name for name, offered in offers.items() if offered})
+
+    def resolved(self) -> dict[str, Any]:
+        return self.model_dump()
+
+    def checksums(self) -> dict[str, str]:
+        return {}
+
+
+class Model(Simulation):
+    """`noise_columns` independent standard normal predictors follow the model's own."""
+
+    noise: Noise = Noise()
+    noise_columns: Size = 0
+
+    @property
+    def width(self) -> int:
+        """The number of the model's own predictors."""
+        raise NotImplementedError
+
+    def predictors_from(self, random: np.random.Generator, n: int) -> Array:
+        raise NotImplementedError
+
+    def location(self, X: Array) -> Array:
+        raise NotImplementedError
+
+    def spread_at(self, X: Array) -> Array | float:
+        return 1.0
+
+    def quantile(self, X: Array, tau: float) -> Array:
+        return self.location(X) + self.spread_at(X) * self.noise.quantile(tau)
+
+    def truth(self) -> Truth:
+        return Truth(self.quantile)
+
+    def sample(self, random: np.random.Generator, n: int) -> Sample:
+        X = self.predictors_from(random, n)
+        y = self.location(X) + self.spread_at(X) * self.noise.sample(random, n)
+        if self.noise_columns:
+            X = np.hstack([X, random.standard_normal((n, self.noise_columns))])
+        return Sample(X, y)
+
+    def _padded(self, slopes: Any) -> Array:
+        return np.pad(np.asarray(slopes, dtype=float), (0, self.width + self.noise_columns - len(slopes)))
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        require_small_design(self.train + self.validation + self.test, self.width + self.noise_columns)
+        return self
+
+
+class Linear(Model):
+    """Normal predictors of unit variance, correlated within `blocks` and independent between them.
+
+    The noise is multiplied by exp(spread·(x₁ − mean)), so a nonzero `spread` bends the true quantiles.
+    """
+
+    coef: Annotated[list[float], Field(min_length=1)] | float
+    predictors: Count | None = None
+    intercept: float = 0.0
+    mean: float = 0.0
+    correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+    structure: Literal["ar1", "equal"] = "ar1"
+    blocks: list[Count] = Field(default_factory=list)
+    spread: float = 0.0
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if isinstance(self.coef, float) and self.predictors is None:
+            raise SettingError(
+                ("coef",), 'is one number, so the key "predictors" must say how many there are.'
+            )
+        if isinstance(self.coef, list) and len(self.coef) > self.width:
+            raise SettingError(("predictors",), f"is {self.width}, but coef has {len(self.coef)} entries.")
+        if sum(self.blocks) > self.width:
+            raise SettingError(
+                ("blocks",), f"add up to {sum(self.blocks)}, but there are {self.width} predictors."
+            )
+        if self.structure == "equal" and self.correlation < 0:
+            raise SettingError(("correlation",), "cannot be negative with structure: equal.")
+        return self
+
+    @property
+    def width(self) -> int:
+        return self.predictors or np.size(self.coef)
+
+    def slopes(self, tau: float = 0.5) -> Array:
+        return self._padded(self.coef if isinstance(self.coef, list) else [self.coef] * self.width)
+
+    def predictors_from(self, random: np.random.Generator, n: int) -> Array:
+        X, r = random.standard_normal((n, self.width)), self.correlation
+        for block in np.split(X, np.cumsum(self.blocks, dtype=int), axis=1) if r else []:
+            if self.structure == "equal":
+                block *= np.sqrt(1 - r)
+                block += np.sqrt(r) * random.standard_normal((n, 1))
+                continue
+            for start in range(0, n, 4096):  # a few rows at a time stay in cache
+                rows = block[start : start + 4096]
+                for j in range(1, rows.shape[1]):
+                    rows[:, j] = r * rows[:, j - 1] + np.sqrt(1 - r * r) * rows[:, j]
+        X += self.mean
+        return X
+
+    def location(self, X: Array) -> Array:
+        return self.intercept + X @ self.slopes()[: X.shape[1]]
+
+    def spread_at(self, X: Array) -> Array | float:
+        return np.exp(self.spread * (X[:, 0] - self.mean)) if self.spread else 1.0
+
+    def truth(self) -> Truth:
+        informative = self.slopes() != 0
+        informative[0] |= self.spread != 0
+        return Truth(self.quantile, None if self.spread else self.slopes, informative)
+
+
+class Heteroscedastic(Model):
+    """Eq. 24 of Zheng (2011): x₁ is normal, x₃ uniform, x₂ = x₁ + x₃ + z, and the noise (1 + spread·x₃)ε."""
+
+    coef: list[float] = Field(default_factory=lambda: [1.0, 1.0, 1.0])
+    intercept: float = 1.0
+    spread: Annotated[float, Field(ge=-1)] = 1.0
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if len(self.coef) != 3:
+            raise SettingError(("coef",), f"must have 3 entries, for x1, x2 and x3, not {len(self.coef)}.")
+        return self
+
+    @property
+    def width(self) -> int:
+        return 3
+
+    def slopes(self, tau: float) -> Array:
+        return self._padded(self.coef) + self._padded([0, 0, self.spread * self.noise.quantile(tau)])
+
+    def predictors_from(self, random: np.random.Generator, n: int) -> Array:
+        first, third = random.standard_normal(n), random.random(n)
+        return np.column_stack([first, first + third + random.standard_normal(n), third])
+
+    def location(self, X: Array) -> Array:
+        return self.intercept + X[:, :3] @ self.coef
+
+    def spread_at(self, X: Array) -> Array:
+        return 1 + self.spread * X[:, 2]
+
+    def truth(self) -> Truth:
+        informative = (self._padded(self.coef) != 0) | (self._padded([0, 0, self.spread]) != 0)
+        return Truth(self.quantile, self.slopes, informative)
+
+
+class Surface(Model):
+    """Eq. 35 of Zheng (2014): a smooth ridge over two uniform predictors."""
+
+    @property
+    def width(self) -> int:
+        return 2
+
+    def predictors_from(self, random: np.random.Generator, n: int) -> Array:
+        return random.random((n, 2))
+
+    def location(self, X: Array) -> Array:
+        def bowl(first: float, second: float) -> Array:
+            return np.exp(8 * ((X[:, 0] - first) ** 2 + (X[:, 1] - second) ** 2))
+
+        return 40 * bowl(0.5, 0.5) / (bowl(0.2, 0.7) + bowl(0.7, 0.2))
+
+
+MODELS: dict[str, type[Model]] = {"linear": Linear, "heteroscedastic": Heteroscedastic, "surface": Surface}
