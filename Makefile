@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+QRBENCH := $(BIN)/qrbench
+PAPERS := sim1 sim2 sim3 sim4 sim5 boston bigmac
+
+.PHONY: help run test lint smoke results tables
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
+
+run: $(VENV)/ready ## Set up, run Simulation 2 of Zheng 2011 into results/ and print its tables
+	$(QRBENCH) run configs/sim2.yaml
+
+test: $(VENV)/ready-dev ## Run the tests
+	$(BIN)/pytest -q
+
+lint: $(VENV)/ready-dev ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+smoke: $(VENV)/ready ## Run every config at two replications, into build/smoke
+	rm -rf build/smoke
+	$(QRBENCH) run $(PAPERS) --reps 2 --out build/smoke > /dev/null
+
+results: $(VENV)/ready ## Run every paper's config in full, into results/
+	$(QRBENCH) run $(PAPERS)
+
+tables: $(VENV)/ready ## Print the tables in results/
+	@$(QRBENCH) table results
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+# numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
+$(VENV)/ready: $(VENV)/installed $(wildcard qrbench/solvers/*.py)
+	rm -f qrbench/solvers/__pycache__/*.nb[ic]
+	touch $@
+
+$(VENV)/ready-%: $(VENV)/ready $(VENV)/installed-%
+	touch $@
+
+.SECONDARY:

@@ -1,0 +1,41 @@
+"""The `qrbench` command. Each command imports its work when it runs, so that `--help` is instant."""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from qrbench import __version__
+from qrbench.cli.listing import list_command
+from qrbench.cli.run import run_command
+from qrbench.cli.table import table_command
+from qrbench.errors import InputError
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # tables hold τ and β, whatever the locale
+                stream.reconfigure(encoding="utf-8", errors="replace")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="qrbench")
+def main() -> None:
+    """Run quantile regression experiments and print their tables.
+
+    Start with `qrbench run sim2`. `qrbench list` shows what is built in.
+    """
+
+
+for command in (run_command, table_command, list_command):
+    main.add_command(command)

@@ -1,0 +1,24 @@
+"""`qrbench list`."""
+
+import click
+
+
+@click.command("list")
+def list_command() -> None:
+    """List the shipped configs, the methods, the data and the metrics."""
+    from qrbench.data.datasets import DATASETS
+    from qrbench.data.models import MODELS
+    from qrbench.experiment.catalogue import METRICS
+    from qrbench.experiment.document import read_document
+    from qrbench.experiment.shipped import shipped_configs
+    from qrbench.methods.registry import METHODS
+    from qrbench.report.text import notes
+
+    sections = {
+        "Configs": {name: read_document(path).data["title"] for name, path in shipped_configs().items()},
+        "Methods": {name: method.summary for name, method in METHODS.items()},
+        "Data sets": {name: dataset.summary for name, dataset in DATASETS.items()},
+    }
+    for heading, entries in sections.items():
+        click.echo("\n".join([f"{heading}:", *(f"  {name:<17}{text}" for name, text in entries.items()), ""]))
+    click.echo(notes([f"Models: {', '.join(MODELS)}", f"Metrics: {', '.join(METRICS)}"]))

@@ -1,0 +1,41 @@
+"""The metrics that a table can show: their headings, and which way is better."""
+
+import re
+from typing import Literal, NamedTuple
+
+
+class Metric(NamedTuple):
+    """`needs` is what the data must have. `decimals` follows the values unless it is set."""
+
+    heading: str
+    best: Literal["low", "high", "tau"] | None = None
+    needs: Literal["test", "quantile", "slopes", "informative"] | None = None
+    decimals: int | None = None
+
+
+METRICS = {
+    "mad": Metric("MAD", "low", "quantile"),
+    "check_loss": Metric("Check loss", "low", "test"),
+    "coverage": Metric("Coverage", "tau", "test"),
+    "trimmed": Metric("Trimmed", "high", decimals=2),
+    "trimmed_correct": Metric("Trimmed, correct", "high", "informative", 2),
+    "trimmed_wrong": Metric("Trimmed, wrong", "low", "informative", 2),
+    "nonzeros": Metric("Nonzeros", decimals=1),
+    "closeness": Metric("Closeness", "low", "slopes"),
+    "objective": Metric("Objective"),
+    "gap": Metric("Gap"),
+    "iterations": Metric("Iterations", decimals=0),
+    "seconds": Metric("Time (s)", "low"),
+    "speedup": Metric("Speed-up"),
+    "target": Metric("Wanted", decimals=1),
+    "excess_loss": Metric("Excess loss"),
+}
+
+
+def describe(name: str) -> Metric | None:
+    """The metric of that name, which may be one of a numbered or named family."""
+    if match := re.fullmatch(r"coef_([1-9]\d*)", name):
+        return Metric(f"β{match[1]}", decimals=4)
+    if match := re.fullmatch(r"chosen_(\w+)", name):
+        return Metric(f"Chosen {match[1]}")
+    return METRICS.get(name)

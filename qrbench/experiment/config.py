@@ -1,0 +1,127 @@
+"""The keys of a config. The `data` section and a method's options are checked by their own packages."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from qrbench.errors import SettingError
+from qrbench.settings import Section
+
+
+def _check_tau(tau: float) -> float:
+    if not 0 < tau < 1:
+        hint = f" Did you mean {tau / 100:g}?" if 1 < tau < 100 else " The median is 0.5."
+        raise SettingError((), f"is {tau:g}, but τ must lie strictly between 0 and 1.{hint}")
+    return tau
+
+
+def _check_distinct(values: list[float]) -> list[float]:
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise SettingError((index,), f"repeats {value:g}. Remove one.")
+    return values
+
+
+Tau = Annotated[float, AfterValidator(_check_tau)]
+Taus = Annotated[list[Tau], Field(min_length=1, max_length=1000), AfterValidator(_check_distinct)]
+Names = Annotated[list[str], Field(min_length=1)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class _Open(Section):
+    """A section whose other keys belong to another package."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def others(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class MethodEntry(_Open):
+    """The other keys are the method's options."""
+
+    method: str
+    tune: dict[str, Any] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, data: Any) -> Any:
+        return {"method": data} if isinstance(data, str) else data
+
+
+class ScenarioEntry(_Open):
+    """The other keys replace those of `data`."""
+
+    taus: Taus | None = None
+    methods: Names | None = None
+
+
+class Trim(Section):
+    """A coefficient is trimmed if its size is under `absolute`, or under `relative` × Σ|β|."""
+
+    absolute: Annotated[float, Field(gt=0)] | None = None
+    relative: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_one_rule(self) -> Self:
+        if (self.absolute is None) == (self.relative is None):
+            raise SettingError((), "needs one rule: {absolute: 0.1} or {relative: 0.01}.")
+        return self
+
+
+class Benchmark(Section):
+    """A speed-up is against the fastest method of `against`. `targets` has one wanted for each scenario."""
+
+    min_time: Annotated[float, Field(ge=0)] = 0.0
+    against: list[str] = Field(default_factory=list)
+    targets: dict[str, float] = Field(default_factory=dict)
+
+
+class TableSpec(Section):
+    title: str = ""
+    metrics: Names
+    methods: Names | None = None
+    scenarios: Names | None = None
+    layout: Literal["across", "down"] = "down"
+    spread: Literal["sd", "none"] = "sd"
+    pool_taus: bool = False
+    rep: Annotated[int, Field(ge=0)] | None = None
+    headings: dict[str, str] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+
+
+class Config(Section):
+    title: str = ""
+    paper: str | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    reps: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    taus: Taus = Field(default_factory=lambda: [0.25, 0.5, 0.75])
+    data: dict[str, Any] = Field(default_factory=dict)
+    scenarios: dict[str, ScenarioEntry] = Field(default_factory=dict)
+    methods: Annotated[dict[str, MethodEntry], Field(min_length=1)]
+    trim: Trim = Trim(relative=0.01)
+    tables: list[TableSpec] = Field(default_factory=list)
+    notes: list[str] = Field(default_factory=list)
+    benchmark: Benchmark = Benchmark()
+    jobs: Count | None = None
+    time_limit: Annotated[float, Field(gt=0)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_tau(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("taus"), (int, float)):
+            return data | {"taus": [data["taus"]]}
+        return data
+
+    @property
+    def scenario_names(self) -> list[str]:
+        """A config without scenarios has one, whose name is empty."""
+        return list(self.scenarios) or [""]
+
+    def taus_of(self, scenario: str) -> list[float]:
+        return self.scenarios.get(scenario, ScenarioEntry()).taus or self.taus
+
+    def methods_of(self, scenario: str) -> list[str]:
+        wanted = self.scenarios.get(scenario, ScenarioEntry()).methods
+        return [label for label in self.methods if wanted is None or label in wanted]

@@ -1,0 +1,72 @@
+"""One replication: draw the data, then fit, time and score each method."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qrbench.data.draws import Draw
+from qrbench.errors import NotInstalled
+from qrbench.experiment.clock import warmed
+from qrbench.experiment.metrics import score
+from qrbench.experiment.plan import Plan, Task, Unit
+from qrbench.experiment.records import Record, unfitted
+from qrbench.methods.api import warn_of_dropped
+from qrbench.methods.predictions import predict_all
+
+
+def replicate(
+    plan: Plan, task: Task, units: Sequence[Unit], notify: Callable[[str], None], strict: bool = False
+) -> Iterator[list[Record]]:
+    """The records of each unit in turn. An exception is recorded as a failure, unless `strict`."""
+    draw, seed = None, plan.streams(task).method_seed()
+    for unit in units:
+        try:
+            draw = draw or _protected(plan.draw(task))
+            records = _fit(plan, task, unit, draw, seed, notify)
+        except NotInstalled as error:
+            records = unfitted(task, unit, "skipped", str(error))
+        except (Exception, SystemExit) as error:
+            if strict:
+                raise
+            stage = "" if draw else "drawing the data: "
+            records = unfitted(task, unit, "failed", f"{stage}{type(error).__name__}: {error}")
+        yield records
+
+
+def _protected(draw: Draw) -> Draw:
+    """All methods share the draw, so none may change it."""
+    for sample in (draw.train, draw.validation, draw.test):
+        for array in sample or ():
+            array.setflags(write=False)
+    return draw
+
+
+def _fit(
+    plan: Plan, task: Task, unit: Unit, draw: Draw, seed: int, notify: Callable[[str], None]
+) -> list[Record]:
+    recipe, min_time = plan.recipes[unit.label], plan.config.benchmark.min_time
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
+        results = warmed(lambda: recipe.fit(draw.train, unit.taus, draw.validation, seed, min_time), notify)
+        fits = [result.fit for result in results]
+        warn_of_dropped(fits[0], draw.names)
+        predictions: Any = predict_all(fits, draw.test.X) if draw.test else [None] * len(fits)
+    if draw.test and not np.isfinite(predictions).all():
+        raise ValueError("the fit predicts NaN or infinity")
+    message = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
+    records = unfitted(task, unit, "ok", message)
+    for record, result, predicted in zip(records, results, predictions, strict=True):
+        if not result.fit.converged:
+            count = "" if result.fit.iterations is None else f" after {result.fit.iterations} iterations"
+            record |= {
+                "status": "not_converged",
+                "message": f"Not converged{count}. {record['message']}".strip(),
+            }
+        record |= score(result.fit, predicted, draw, plan.config) | {"seconds": result.seconds}
+        record |= {f"chosen_{name}": value for name, value in result.chosen.items()}
+        if result.grid_ends:
+            record["grid_end"] = "; ".join(result.grid_ends)
+    return records

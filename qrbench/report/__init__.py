@@ -1,0 +1,1 @@
+"""Presenting stored runs. Nothing here fits a model."""

@@ -1,0 +1,40 @@
+"""Tables in GitHub's Markdown."""
+
+import re
+
+from tabulate import tabulate
+
+from qrbench.report.tables import Table
+from qrbench.report.text import plain
+
+_WRAPPERS = {"best": "**"}
+_MEANINGS = {"best": "Bold: best."}
+
+
+def escape(text: str) -> str:
+    text = plain(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", text)
+
+
+def heading(text: str) -> str:
+    return f"## {escape(text)}"
+
+
+def notes(texts: list[str]) -> str:
+    # A leading "-", "+" or "1." would start a list of its own.
+    return "\n".join("- " + re.sub(r"^(\d*)([-+.)])(?= |-)", r"\1\\\2", escape(text)) for text in texts)
+
+
+def table(table: Table) -> str:
+    rows = [
+        [f"{(wrap := _WRAPPERS.get(entry.mark, ''))}{escape(entry.text)}{wrap}" for entry in row]
+        for row in table.rows
+    ]
+    alignment = ["left"] * table.stubs + ["right"] * (len(table.header) - table.stubs)
+    body = tabulate(
+        rows, [escape(text) for text in table.header], "pipe", disable_numparse=True, colalign=alignment
+    )
+    marks = {entry.mark for row in table.rows for entry in row}
+    legend = " ".join([table.legend, *(text for mark, text in _MEANINGS.items() if mark in marks)])
+    title = f"### {escape(table.title)}" if table.title else ""
+    return "\n\n".join(filter(None, [title, body, notes([legend, *table.notes])]))
