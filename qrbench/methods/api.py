@@ -1,12 +1,13 @@
 """The front door for fitting from Python."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from qrbench.errors import CollinearityWarning
-from qrbench.methods.inputs import as_problem
-from qrbench.methods.options import check_options, refusal
+from qrbench.errors import CollinearityWarning, InputError
+from qrbench.methods.inputs import as_problem, as_taus
+from qrbench.methods.options import check_options, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.settings import inside
 from qrbench.solvers.fits import Fit
@@ -17,7 +18,7 @@ def fit(
     X: Any,
     y: Any,
     tau: float = 0.5,
-    method: str = "interior",
+    method: str = "auto",
     l1: float = 0.0,
     l2: float = 0.0,
     weights: Any = None,
@@ -30,11 +31,53 @@ def fit(
     method's own (see docs/methods.md). Look at `converged` on the result before you trust it.
     """
     chosen = lookup(method)
-    problem = as_problem(X, y, tau, weights, l1, l2, intercept)
+    problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x)
     options = _admit(method, chosen, problem, options)
     result = solve_all(chosen, problem, [problem.tau], options)[0]
     warn_of_dropped(result, getattr(X, "columns", None))
     return result
+
+
+def process(
+    X: Any,
+    y: Any,
+    taus: Iterable[float] | None = None,
+    method: str = "auto",
+    l1: float = 0.0,
+    l2: float = 0.0,
+    weights: Any = None,
+    intercept: bool = True,
+    **options: Any,
+) -> Sequence[Fit]:
+    """A fit for each of `taus`, in their order, each started from its neighbour where the method can.
+
+    With no `taus`, the simplex method gives the whole quantile process: a sequence of fits with its
+    `breakpoints` in τ, and `at(tau)`.
+    """
+    name = "simplex" if taus is None else "process" if method == "auto" and not options else method
+    chosen = lookup(name)
+    problem = as_problem(X, y, 0.5, weights, l1, l2, intercept)
+    if taus is not None:
+        fits = _at_each(chosen, problem, as_taus(taus), _admit(name, chosen, problem, options))
+    elif method in ("auto", "simplex") and not options and not problem.l2:
+        from qrbench.solvers.process import whole
+
+        fits = whole(problem)
+    else:
+        raise InputError("The whole process comes from the simplex method, with no l2 or options. Give taus.")
+    warn_of_dropped(fits[0], getattr(X, "columns", None))
+    return fits
+
+
+def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> Sequence[Fit]:
+    if method.joint:
+        return solve_all(method, problem, taus, options)
+    fits = {}
+    for tau in sorted(set(taus)):
+        fits[tau] = method.solve(replace(problem, tau=tau), **options)
+        if takes(method, "start"):
+            options = options | {"start": fits[tau]}
+    return [fits[tau] for tau in taus]
 
 
 def solve_all(method: Method, problem: Problem, taus: Sequence[float], options: dict[str, Any]) -> list[Fit]:

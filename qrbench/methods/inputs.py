@@ -12,7 +12,9 @@ from qrbench.solvers.types import Array
 _FLOAT = np.dtype(np.float64)
 
 
-def as_problem(X: Any, y: Any, tau: Any, weights: Any, l1: Any, l2: Any, intercept: Any) -> Problem:
+def as_problem(
+    X: Any, y: Any, tau: Any, weights: Any, l1: Any, l2: Any, intercept: Any, check_x: bool = True
+) -> Problem:
     X = _numbers("X", X)
     if X.ndim == 1:
         X = X[:, None]
@@ -20,7 +22,8 @@ def as_problem(X: Any, y: Any, tau: Any, weights: Any, l1: Any, l2: Any, interce
         raise InputError(f"X must be a table with at least one row, but its shape is {X.shape}.")
     if not intercept and X.shape[1] == 0:
         raise InputError("X has no columns and intercept is False, so there is nothing to fit.")
-    require_finite("X", X)
+    if check_x:
+        require_finite("X", X)
     y = _vector("y", y, len(X))
     if weights is not None:
         weights = _vector("weights", weights, len(X))
@@ -39,6 +42,13 @@ def as_tau(tau: Any) -> float:
     if not 0 < value < 1:
         raise InputError(f"tau must be one number strictly between 0 and 1, not {tau!r}.")
     return value
+
+
+def as_taus(taus: Any) -> list[float]:
+    values = [as_tau(tau) for tau in (taus if np.iterable(taus) else [taus])]
+    if not values:
+        raise InputError("taus is empty. Give at least one quantile level.")
+    return values
 
 
 def as_penalty(name: str, penalty: Any) -> float:

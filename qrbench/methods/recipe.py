@@ -84,7 +84,9 @@ class Recipe:
     ) -> list[Tuned]:
         method = self.method
         l1, l2, intercept = options.pop("l1", 0.0), options.pop("l2", 0.0), options.pop("intercept", True)
-        problem = as_problem(*train, taus[0], None, l1, l2, intercept)
+        problem = as_problem(
+            *train, taus[0], None, l1, l2, intercept, bool(self.tuning) or not method.checks_x
+        )
         if self.tuning:
             return [tune(method, problem, options, self.tuning, validation, seed)]
         return [Tuned(fit, {}, [], fit.seconds or 0.0) for fit in solve_all(method, problem, taus, options)]

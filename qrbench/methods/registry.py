@@ -20,6 +20,7 @@ class Method:
     summary: str
     honours: tuple[str, ...] = ()
     joint: bool = False
+    checks_x: bool = False  # for NaN and infinity, in a pass that it makes anyway
     sweep_target: str | None = None
 
     @cached_property
@@ -40,7 +41,15 @@ def _load(target: str) -> Callable[..., Any]:
 _LP = ("l1", "weights", "intercept")
 
 METHODS = {
+    "auto": Method(
+        "solvers.auto:solve", "The fastest route for the shape (exact)", (*_LP, "l2"), checks_x=True
+    ),
+    "process": Method(
+        "solvers.process:solve", "auto for all τ at once, warm-started (exact)", (*_LP, "l2"), joint=True
+    ),
+    "simplex": Method("solvers.simplex:solve", "Barrodale and Roberts's simplex (exact)", _LP),
     "interior": Method("solvers.interior:solve", "Primal-dual interior point (exact)", (*_LP, "l2")),
+    "smoothing": Method("solvers.smoothing:solve", "Chen's finite smoothing (exact)", _LP),
     "mm": Method("solvers.mm:solve", "Majorize-minimize", _LP),
     "gradient": Method("solvers.gradient:solve", "Gradient descent on a smoothed loss", ("intercept",)),
     "boost": Method("solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss"),

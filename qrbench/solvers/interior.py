@@ -97,10 +97,14 @@ def _iterate(
             break
         # The affine direction aims at μ = 0. How far it gets sets the target of the corrector.
         _aim(state, 0.0, 0.0)
-        dual_step, primal_step = _direction(columns, factor, shrinkage, dual, state, step, kappa)
+        _direction(columns, factor, shrinkage, dual, state, step)
+        dual_step, primal_step = _step_lengths(state, kappa)
         affine = _complementarity_after(state, dual_step, primal_step)
         _aim(state, (affine / complementarity) ** 3 * affine / (2 * n), 1.0)
-        dual_step, primal_step = _direction(columns, factor, shrinkage, dual, state, step, kappa)
+        _direction(columns, factor, shrinkage, dual, state, step)
+        if complementarity < 1e-3 * objective:
+            _refine(columns, factor, ridge, shrinkage, dual, state, step)
+        dual_step, primal_step = _step_lengths(state, kappa)
         if len(ridge):
             dual_step = primal_step = min(dual_step, primal_step)
             imbalance *= 1.0 - dual_step
@@ -157,12 +161,10 @@ def _aim(state: Array, target: float, correct: float) -> None:
 
 @simd_kernel
 def _direction(
-    columns: Array, factor: Array, shrinkage: Array, dual: Array, state: Array, step: Array, kappa: float
-) -> tuple[float, float]:
-    """Solve the Newton system, leaving AΔb in WORK. Returns the step lengths for (z, v) and (b, s, w)."""
-    z, v, s, w = state[Z], state[V], state[S], state[W]
-    dz, ds, dw = state[DZ], state[DS], state[DW]
-    right, inverse_theta, work = state[RIGHT], state[INVERSE_THETA], state[WORK]
+    columns: Array, factor: Array, shrinkage: Array, dual: Array, state: Array, step: Array
+) -> None:
+    """Solve the Newton system for Δb and Δz, leaving AΔb in WORK."""
+    dz, right, inverse_theta, work = state[DZ], state[RIGHT], state[INVERSE_THETA], state[WORK]
     for i in range(len(dual)):
         work[i] = inverse_theta[i] * right[i] + dual[i]
     correlate(columns, work, step)
@@ -171,12 +173,38 @@ def _direction(
     combine(columns, step, work)
     for i in range(len(dual)):
         dz[i] = inverse_theta[i] * (right[i] - work[i])
+
+
+@kernel
+def _refine(
+    columns: Array, factor: Array, ridge: Array, shrinkage: Array, dual: Array, state: Array, step: Array
+) -> None:
+    """Correct the direction once. Near the end Θ spans so many decades that it drifts off A′d = Qb."""
+    scratch, error = state[RIGHT], np.empty(len(step))
     for i in range(len(dual)):
+        scratch[i] = dual[i] + state[DZ, i]
+    correlate(columns, scratch, error)
+    for j in range(len(ridge)):
+        error[j] -= shrinkage[j] + dot(ridge[j], step)
+    cholesky_solve(factor, error)
+    combine(columns, error, scratch)
+    add_scaled(step, 1.0, error)
+    for i in range(len(dual)):
+        state[WORK, i] += scratch[i]
+        state[DZ, i] -= state[INVERSE_THETA, i] * scratch[i]
+
+
+@simd_kernel
+def _step_lengths(state: Array, kappa: float) -> tuple[float, float]:
+    """Complete Δs and Δw. Returns the step lengths for (z, v) and for (b, s, w)."""
+    z, v, s, w = state[Z], state[V], state[S], state[W]
+    dz, ds, dw = state[DZ], state[DS], state[DW]
+    for i in range(len(z)):
         ds[i] -= s[i] + s[i] * dz[i] / z[i]
-    for i in range(len(dual)):
+    for i in range(len(z)):
         dw[i] -= w[i] - w[i] * dz[i] / v[i]
     dual_reach = primal_reach = kappa  # the reciprocal of the longest step, times κ
-    for i in range(len(dual)):
+    for i in range(len(z)):
         if -dz[i] > dual_reach * z[i] or dz[i] > dual_reach * v[i]:
             dual_reach = max(-dz[i] / z[i], dz[i] / v[i])
         if -ds[i] > primal_reach * s[i] or -dw[i] > primal_reach * w[i]:

@@ -19,7 +19,7 @@ from qrbench.solvers.linalg import (
     weighted_gram,
 )
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.program import Solution, plane, prepare
+from qrbench.solvers.program import prepare, raw_plane
 from qrbench.solvers.types import Array, Count, Positive
 
 
@@ -33,7 +33,7 @@ def solve(
     program, frame = prepare(problem)
     coef = program.least_squares()
     iterations, converged = _iterate(*program, coef, epsilon, tol, max_iter)
-    level, slopes = plane(problem, program, frame, Solution(coef, program.upper, iterations, converged))
+    level, slopes = raw_plane(frame, coef)
     intercept = frame.centre[-1] + level - frame.centre[:-1] @ slopes
     return LinearFit.of(problem, intercept, slopes, iterations, converged=converged, dropped=frame.dropped)
 

@@ -1,5 +1,6 @@
 """The problem that every solver is given."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +47,8 @@ def check_loss(residual: Array, tau: float, weights: Array | None = None) -> flo
 
 def require_finite(name: str, values: Array) -> None:
     """Raise an error that gives the first NaN or infinity in `values`, if there is one."""
-    if np.isfinite(np.add.reduce(values, axis=None)):
+    flat = values.ravel("K")
+    if math.isfinite(np.vdot(flat, flat)):
         return
     bad = ~np.isfinite(values)
     if bad.any():  # finite values can overflow the sum too

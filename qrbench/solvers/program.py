@@ -14,7 +14,7 @@ from qrbench.solvers.compiled import kernel
 from qrbench.solvers.conditioning import independent_transform, standardise, whiten
 from qrbench.solvers.fits import LinearFit, starting_plane
 from qrbench.solvers.linalg import combine
-from qrbench.solvers.problem import Problem
+from qrbench.solvers.problem import Problem, require_finite
 from qrbench.solvers.tiles import Rows
 from qrbench.solvers.types import Array, Start
 
@@ -29,6 +29,10 @@ class Program(NamedTuple):
 
     def least_squares(self) -> Array:
         return self.columns @ self.y / len(self.y)
+
+    def rough_fit(self) -> Array:
+        """Least squares with y capped, so that outliers cannot throw it far."""
+        return self.columns @ np.minimum(np.maximum(self.y, -20.0), 20.0) / len(self.y)
 
     def take(self, rows: Array) -> "Program":
         return Program(self.columns.take(rows, axis=1), self.y[rows], self.lower[rows], self.upper[rows])
@@ -60,6 +64,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
     """The well-conditioned program of a problem."""
     kept = None
     if problem.weights is not None and not problem.weights.all():
+        require_finite("X", problem.X)
         kept = np.flatnonzero(problem.weights)
         problem = problem.take(kept)
     n, p = problem.X.shape
@@ -68,6 +73,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
     )
     dropped: tuple[int, ...] = ()
     if not whitened:
+        require_finite("X", problem.X)  # whitening cannot succeed on NaN or infinity
         offsets = np.append(np.zeros(int(problem.intercept)), centre[:p] / scale[:p])
         # A penalised column is never redundant: its own unit row sets it apart, however it is offset.
         transform, lost = independent_transform(columns, offsets * (len(y) == n))
@@ -134,6 +140,9 @@ def restore(
     scaled = np.empty(transform.shape[1])
     combine(transform, coef, scaled)
     first = len(scaled) - p
+    for j in range(len(scaled)):
+        if abs(scaled[j]) < 1e-24:  # what refinement leaves of a true zero
+            scaled[j] = 0.0
     for j in range(len(penalty_dual)):
         # By complementary slackness, a coefficient whose dual is inside its bounds is exactly zero.
         inside = abs(penalty_dual[j]) < (1.0 - 1e-6) * penalty_bound[j]
@@ -153,6 +162,11 @@ def plane(problem: Problem, program: Program, frame: Frame, solution: Solution) 
     )
 
 
+def raw_plane(frame: Frame, coef: Array) -> tuple[float, Array]:
+    """`restore` with no slope rounded to zero."""
+    return restore(coef, frame.transform, frame.scale, coef[:0], coef[:0])
+
+
 def finish(problem: Problem, program: Program, frame: Frame, solution: Solution, tol: float) -> LinearFit:
     """The user's fit, certified on the user's own data. It has converged only if its gap is within tol."""
     level, coef = plane(problem, program, frame, solution)
@@ -161,7 +175,21 @@ def finish(problem: Problem, program: Program, frame: Frame, solution: Solution,
     else:
         dual = np.zeros(len(problem.y))
         dual[frame.kept] = solution.dual[: len(frame.kept)]
-    intercept, objective, gap = audit(problem, frame.centre, level, coef, dual)
+    totals = audit(problem, frame.centre, level, coef, dual)
+    if totals[-1] > tol and problem.l1:  # near interpolation, even tiny slopes cannot be rounded to zero
+        level, coef = raw_plane(frame, solution.coef)
+        totals = audit(problem, frame.centre, level, coef, dual)
+    return certified(
+        problem, frame, Solution(coef, dual, solution.iterations, solution.converged), totals, tol
+    )
+
+
+def certified(
+    problem: Problem, frame: Frame, solution: Solution, totals: tuple[float, ...], tol: float
+) -> LinearFit:
+    """The fit of a solution in the user's coordinates, with the certificate's intercept, objective and gap."""
+    coef, dual = solution.coef, solution.dual
+    intercept, objective, gap = totals
     return LinearFit(
         tau=problem.tau,
         n_features=len(coef),

@@ -1,0 +1,47 @@
+"""The default solver: exact, certified, and put together from the others by the problem's shape.
+
+| shape | route |
+| small | the simplex method |
+| fat | interior point steps, then pivots to a vertex |
+| many rows | Newton steps on a smoothed loss, then pivots among the nearest rows |
+| very many rows | the same on a band, found in three passes over the data (see `tall`) |
+| l2 > 0 | the interior point method alone, as a quadratic program's optimum is no vertex |
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qrbench.solvers import tall
+from qrbench.solvers.certificate import EXACT
+from qrbench.solvers.dense import optimal_vertex
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.interior import KAPPA, follow_central_path
+from qrbench.solvers.problem import Problem, require_finite
+from qrbench.solvers.program import finish, prepare, ridge_matrix, starting_point
+from qrbench.solvers.types import Count, Start
+
+
+def solve(problem: Problem, *, start: Start = None, threads: Count | None = None) -> LinearFit:
+    """X need not have been checked for NaN and infinity: that is done here, in passing."""
+    if tall.is_tall(problem):
+        if problem.weights is not None and not problem.weights.all():
+            return _without_zero_weights(problem, np.flatnonzero(problem.weights), start, threads)
+        if fit := tall.solve(problem, start, threads):
+            return fit
+    program, frame = prepare(problem)
+    coef = program.rough_fit() if start is None else starting_point(problem, program, frame, start)
+    if problem.l2:
+        solution = follow_central_path(program, coef, ridge_matrix(problem, frame), 1e-11, KAPPA, True, 200)
+        solution = solution._replace(converged=True)  # the certificate decides
+    else:
+        penalty_rows = problem.X.shape[1] if problem.l1 else 0
+        solution = optimal_vertex(program, coef, penalty_rows, min(problem.tau, 1 - problem.tau))
+    return finish(problem, program, frame, solution, EXACT)
+
+
+def _without_zero_weights(problem: Problem, kept: np.ndarray, start: Start, threads: int | None) -> LinearFit:
+    require_finite("X", problem.X)
+    fit, dual = solve(problem.take(kept), start=start, threads=threads), np.zeros(len(problem.y))
+    dual[kept] = fit.dual
+    return replace(fit, dual=dual)

@@ -1,0 +1,58 @@
+"""The quickest way to an optimal vertex of a program that is held in memory, chosen by its shape.
+
+The thresholds were measured with configs/solvers.yaml and configs/speed.yaml. They change only the time.
+"""
+
+import numpy as np
+
+from qrbench.solvers.huber import approach, huber_shape
+from qrbench.solvers.interior import KAPPA, NO_RIDGE, follow_central_path
+from qrbench.solvers.program import Program, Solution
+from qrbench.solvers.screening import row_lengths, screened_simplex
+from qrbench.solvers.simplex import OPTIMAL, descend
+from qrbench.solvers.types import Array
+
+
+def is_small(program: Program) -> bool:
+    """Whether pivoting on all rows beats any preparation."""
+    m, n = program.columns.shape
+    return m * n <= 4000 or (n <= 6 * m and m < 100) or m == 0
+
+
+def is_fat(program: Program) -> bool:
+    """Whether the interior point method's few matrix products beat the many pivots."""
+    m, n = program.columns.shape
+    return m >= 100 and n < 12 * m
+
+
+def optimal_vertex(program: Program, coef: Array, penalty_rows: int, tail: float) -> Solution:
+    """`coef` is a first guess, and `tail` is min(τ, 1 − τ)."""
+    if is_small(program):
+        return descend(program, coef)
+    if is_fat(program):
+        return _cross_over(program, coef)
+    return close_in(program, np.zeros(len(coef)), coef, penalty_rows, int(tail * len(program.y)))
+
+
+def close_in(
+    program: Program, pull: Array, coef: Array, penalty_rows: int, band: int, lengths: Array | None = None
+) -> Solution:
+    """Newton steps on a smoothed loss, from a band of `band` rows, and then pivots among the nearest rows."""
+    m, n = program.columns.shape
+    shape = huber_shape(program.lower, program.upper, True, penalty_rows)
+    approach(program.columns, program.y, shape, pull, coef, band, min(n, 3 * m + 10))
+    lengths = row_lengths(program.columns) if lengths is None else lengths
+    status, pivots, dual = screened_simplex(*program, pull, coef, lengths, penalty_rows, 5 * m + 30)
+    return Solution(coef, dual, pivots, status == OPTIMAL)
+
+
+def _cross_over(program: Program, coef: Array) -> Solution:
+    """A rough interior point solution shows which rows are basic, and a few pivots correct the rest."""
+    rough = follow_central_path(program, coef, NO_RIDGE, 1e-5, KAPPA, True, 50)
+    residual = program.y - coef @ program.columns
+    room = np.minimum(rough.dual - program.lower, program.upper - rough.dual) / (
+        program.upper - program.lower
+    )
+    basis = np.argsort(np.abs(residual) / np.maximum(room, 1e-300), kind="stable")[: len(coef)]
+    exact = descend(program, coef, basis)
+    return exact._replace(iterations=rough.iterations + exact.iterations)

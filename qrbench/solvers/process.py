@@ -1,0 +1,129 @@
+"""Exact fits at many τ, each started from its neighbour, and the whole quantile process."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qrbench.errors import InputError
+from qrbench.solvers import auto, tall
+from qrbench.solvers.certificate import EXACT
+from qrbench.solvers.dense import close_in, is_fat, is_small, optimal_vertex
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.program import Program, finish, prepare
+from qrbench.solvers.screening import row_lengths
+from qrbench.solvers.simplex import HELD, descend
+from qrbench.solvers.types import Array
+
+_PAST = 1e-11  # how far past a breakpoint the next interval's vertex is sought
+
+
+def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
+    """A fit for each τ, in the order given."""
+    ascending = sorted(set(taus))
+    separately = problem.l2 or (len(problem.y) > 200_000 and tall.is_tall(replace(problem, tau=0.5)))
+    fits = dict(
+        zip(ascending, (_one_by_one if separately else _in_one_frame)(problem, ascending), strict=True)
+    )
+    return [fits[tau] for tau in taus]
+
+
+def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
+    fit = None
+    for tau in taus:
+        fit = auto.solve(replace(problem, tau=tau), start=fit)
+        yield fit
+
+
+def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
+    """The design is conditioned once. Only the bounds of the dual depend on τ."""
+    base, frame = prepare(replace(problem, tau=0.5))
+    (m, n), rate = base.columns.shape, _bound_rate(problem, base)
+    penalty_rows, lengths = int((rate == 0).sum()), row_lengths(base.columns)
+    coef, basis, side, previous = base.rough_fit(), np.full(m, HELD), np.zeros(n), None
+    for tau in taus:
+        program = _at(base, rate, tau)
+        tail = min(tau, 1 - tau)
+        if is_small(program):
+            solution = descend(program, coef, basis, side)
+        elif previous is None or is_fat(program):
+            solution = optimal_vertex(program, coef, penalty_rows, tail)
+        else:  # about n·Δτ rows have to cross the plane
+            band = int(n * min(tail, 4 * (tau - previous)))
+            solution = close_in(program, np.zeros(m), coef, penalty_rows, band, lengths)
+        yield finish(replace(problem, tau=tau), program, frame, solution, EXACT)
+        previous = tau
+
+
+def _bound_rate(problem: Problem, program: Program) -> Array:
+    """How fast each row's bounds rise with τ: its weight, or 0 for a row of the penalty."""
+    rate = program.upper - program.lower
+    if problem.l1:
+        rate[len(rate) - problem.X.shape[1] :] = 0
+    return rate
+
+
+def _at(median: Program, rate: Array, tau: float) -> Program:
+    data = rate > 0
+    return median._replace(
+        lower=np.where(data, (tau - 1) * rate, median.lower), upper=np.where(data, tau * rate, median.upper)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileProcess(Sequence[LinearFit]):
+    """The solution for every τ. `fits[k]` is optimal from `breakpoints[k]` to `breakpoints[k + 1]`.
+
+    The breakpoints run from 0 to 1. Each fit is certified at a τ inside its interval, and keeps no dual.
+    """
+
+    breakpoints: Array
+    fits: list[LinearFit]
+
+    def at(self, tau: float) -> LinearFit:
+        """The fit of the interval that holds τ. Its `tau` and `objective` are those it was certified at."""
+        if not 0 <= tau <= 1:
+            raise InputError(f"tau must be between 0 and 1, not {tau!r}.")
+        return self.fits[np.searchsorted(self.breakpoints[1:-1], tau)]
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.fits[index]
+
+
+def whole(problem: Problem) -> QuantileProcess:
+    """Parametric programming in τ (Koenker and d'Orey).
+
+    At a fixed vertex the duals are linear in τ. The vertex stays optimal until a basic dual meets a bound,
+    and the simplex method goes on from there.
+    """
+    base, frame = prepare(replace(problem, tau=0.5))
+    (m, n), rate = base.columns.shape, _bound_rate(problem, base)
+    coef, basis, side = base.rough_fit(), np.full(m, HELD), np.zeros(n)
+    breakpoints, total = [0.0], base.columns @ rate
+    fits: list[LinearFit] = []
+    tau, reached, last = 0.0, 0.0, None
+    while tau < 1 - 2 * _PAST:
+        program = _at(base, rate, tau + _PAST)
+        solution = descend(program, coef, basis, side)
+        # A′d = 0 at every τ, so the basic duals move against their own bounds at this rate.
+        drift = -np.linalg.solve(base.columns[:, basis], total)
+        room = np.where(drift > 0, program.upper[basis], program.lower[basis]) - solution.dual[basis]
+        moving = np.abs(drift) > 1e-12 * np.abs(drift).max(initial=0)
+        reached = min(1.0, tau + _PAST + (room[moving] / drift[moving]).min(initial=1.0))
+        reached = 1.0 if reached >= 1 - 2 * _PAST else reached
+        if last is not None and np.linalg.norm(coef - last) <= 1e-11 * (1 + np.linalg.norm(coef)):
+            breakpoints[-1] = reached  # ties gave another basis for the same plane
+        else:
+            middle = (tau + _PAST + reached) / 2
+            dual = solution.dual + (middle - tau - _PAST) * rate
+            dual[basis] += (middle - tau - _PAST) * drift
+            fit = finish(replace(problem, tau=middle), program, frame, solution._replace(dual=dual), EXACT)
+            fits.append(replace(fit, dual=None))
+            breakpoints.append(reached)
+        tau, last = reached, coef.copy()
+    return QuantileProcess(np.array(breakpoints), fits)

@@ -1,0 +1,127 @@
+"""The finite smoothing algorithm (Madsen and Nielsen, 1993; extended to quantiles by Chen).
+
+Newton's method minimises the Huber-type loss H_γ for a falling sequence of γ. While no residual changes
+its status (below, inside or above the band), the minimiser is linear in γ and its dual is constant. So
+each minimiser is extended to γ = 0, and if no status changes on the way, that point is the exact optimum.
+"""
+
+import numpy as np
+
+from qrbench.solvers.certificate import EXACT
+from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.huber import LOWER, SLOPE, UPPER, huber_shape, line_search, smooth_duals, update_gram
+from qrbench.solvers.linalg import (
+    add_scaled,
+    cholesky_solve,
+    combine,
+    correlate,
+    dot,
+    gram_buffer,
+    residuals,
+    shifted_cholesky,
+)
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.program import Solution, finish, prepare, starting_point
+from qrbench.solvers.selection import band_width
+from qrbench.solvers.types import EPSILON, Array, Count, Fraction, Start
+
+
+def solve(
+    problem: Problem, *, ratio: Fraction | None = None, start: Start = None, max_iter: Count = 20_000
+) -> LinearFit:
+    """Each γ is at most `ratio` times the last. `max_iter` counts Newton steps."""
+    program, frame = prepare(problem)
+    coef = starting_point(problem, program, frame, start)
+    shape = huber_shape(program.lower, program.upper, False, 0)
+    ratio = ratio or default_ratio(len(problem.y), problem.X.shape[1] + problem.intercept)
+    solution = Solution(coef, *_iterate(program.columns, program.y, shape, coef, ratio, max_iter))
+    return finish(problem, program, frame, solution, EXACT)
+
+
+def default_ratio(n: int, p: int) -> float:
+    """The default of RRATIO in SAS's QUANTREG."""
+    if n >= 10_000 and p <= 20:
+        return 0.1
+    return 0.9 if p / n >= 0.1 or (n <= 5000 and p >= 300) else 0.5
+
+
+@kernel
+def _iterate(
+    columns: Array, y: Array, shape: Array, coef: Array, ratio: float, max_iter: int
+) -> tuple[Array, int, bool]:
+    m, n = columns.shape
+    residual, change, dual = np.empty(n), np.empty(n), np.empty(n)
+    curvature, included = np.empty(n), np.zeros(n)
+    gram, factor, buffer = np.zeros((m, m)), np.empty((m, m)), gram_buffer(columns)
+    descent, direction = np.empty(m), np.empty(m)
+    residuals(columns, y, coef, residual)
+    size = 1.0 + np.sqrt(dot(coef, coef))
+    gamma = 2.0 * band_width(residual, max(2 * m, n // 4), 1.0, 1e-15 * size)
+    stale, polished = True, 0
+    for iteration in range(1, max_iter + 1):
+        smooth_duals(shape, residual, gamma, dual, curvature)
+        stale = update_gram(columns, curvature, included, buffer, gram) or stale
+        # With fewer than m rows in the band, the shift turns the step along the directions that they leave free.
+        if stale and not shifted_cholesky(gram, 1e-12, factor):
+            break
+        correlate(columns, dual, descent)
+        imbalance = np.sqrt(dot(descent, descent) / max(n * dot(dual, dual), 1e-300))
+        # Newton's method is finite, so steps that change no status, or start from near zero, only polish.
+        polished, stale = polished + (1 if not stale or imbalance < 1e-11 else 0), False
+        if imbalance > 1e-14 and polished < (3 if imbalance < 1e-11 else 20):
+            for j in range(m):
+                direction[j] = gamma * descent[j]
+            cholesky_solve(factor, direction)
+            combine(columns, direction, change)
+            step = line_search(shape, residual, change, 0.0, gamma, dot(descent, direction), 1e-6)
+            add_scaled(coef, step, direction)
+            add_scaled(residual, -step, change)
+            continue
+        polished = 0
+        # At γ = 0 the plane has moved by the least squares fit to the residuals inside the band.
+        direction[:], change[:] = 0.0, 0.0
+        for _ in range(2):
+            for i in range(n):
+                change[i] = curvature[i] * (residual[i] - change[i])
+            correlate(columns, change, descent)
+            cholesky_solve(factor, descent)
+            add_scaled(direction, 1.0, descent)
+            combine(columns, direction, change)
+        previous, size = size, 1.0 + np.sqrt(dot(coef, coef))
+        if size < 0.1 * previous:  # a start thrown off by outliers has rounded the residuals
+            residuals(columns, y, coef, residual)
+            gamma = max(gamma, 1e-13 * previous)
+            continue
+        size = max(size, previous)
+        exact, unchanged = _extend(shape, residual, change, dual, gamma, 16 * EPSILON * size)
+        shrink = 0.0 if exact else ratio * max(unchanged, 1e-3)
+        add_scaled(coef, 1.0 - shrink, direction)
+        if exact:
+            return dual, iteration, True
+        add_scaled(residual, shrink - 1.0, change)
+        gamma *= shrink
+    return dual, iteration, False
+
+
+@simd_kernel
+def _extend(
+    shape: Array, residual: Array, change: Array, dual: Array, gamma: float, rounding: float
+) -> tuple[bool, float]:
+    """Whether the point at γ = 0 is optimal, and else the share of γ down to which no status changes."""
+    objective = slack = mass = unchanged = 0.0
+    for i in range(len(residual)):
+        final = residual[i] - change[i]
+        bound = shape[UPPER, i] if final > 0.0 else shape[LOWER, i]
+        objective += bound * min(max(final, -1e3), 1e3)
+        slack += (bound - dual[i]) * final
+        mass += abs(bound)
+        # At θγ the residual is final + θ·change, and it meets this edge of the band at θ·edge.
+        edge = gamma * bound / shape[SLOPE, i]
+        if dual[i] * final < 0.0 and (dual[i] == shape[LOWER, i] or dual[i] == shape[UPPER, i]):
+            edge = gamma * dual[i] / shape[SLOPE, i]
+        elif dual[i] == bound:
+            continue
+        if abs(final) > rounding:
+            unchanged = max(unchanged, final / (edge - change[i]))
+    return slack <= 1e-12 * objective + rounding * mass, min(unchanged, 1.0)
