@@ -79,11 +79,12 @@ tables:
     pool_taus: true
     spread: none
   - title: qrbench on one thread, against the fastest peer on each draw and τ
-    metrics: [seconds, speedup, target, gap]
+    metrics: [seconds, speedup, target, gap, memory]
     methods: [qrbench, qrbench.process]
     pool_taus: true
     spread: none
 notes:
   - Our times include input checks and the certificate. A peer's time is its solver's call alone, on a
     design that is already in its format, and R's is taken inside R.
+  - Memory is the most that a fit allocates at once, over the size of X.
   - Excess loss is how far a fit's objective is above the lowest on the same draw, relative to it.

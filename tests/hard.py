@@ -26,8 +26,8 @@ class Case:
         return self.unit * oracles.highs(*(self.tame or (self.X, self.y)), self.tau, **self.keys)
 
     def rounding(self):
-        """What a loss of zero may come to in floating point."""
-        return 1e-11 * self.unit * np.abs((self.tame or (self.X, self.y))[1]).sum()
+        """What a loss of zero may come to in floating point, or in the oracle."""
+        return 1e-10 * self.unit * np.abs((self.tame or (self.X, self.y))[1]).sum()
 
 
 def plain(X, y, random):

@@ -26,6 +26,7 @@ METRICS = {
     "gap": Metric("Gap"),
     "iterations": Metric("Iterations", decimals=0),
     "seconds": Metric("Time (s)", "low"),
+    "memory": Metric("Memory / X"),
     "speedup": Metric("Speed-up"),
     "target": Metric("Wanted", decimals=1),
     "excess_loss": Metric("Excess loss"),

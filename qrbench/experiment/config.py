@@ -119,6 +119,9 @@ class Config(Section):
         """A config without scenarios has one, whose name is empty."""
         return list(self.scenarios) or [""]
 
+    def shows(self, metric: str) -> bool:
+        return any(metric in table.metrics for table in self.tables)
+
     def taus_of(self, scenario: str) -> list[float]:
         return self.scenarios.get(scenario, ScenarioEntry()).taus or self.taus
 

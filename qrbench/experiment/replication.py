@@ -1,5 +1,6 @@
 """One replication: draw the data, then fit, time and score each method."""
 
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -58,6 +59,12 @@ def _fit(
         raise ValueError("the fit predicts NaN or infinity")
     message = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
     records = unfitted(task, unit, "ok", message)
+    if plan.config.shows("memory") and fits[0].seconds is None:  # a peer's memory cannot be seen from here
+        share = (
+            _peak_bytes(lambda: recipe.fit(draw.train, unit.taus, draw.validation, seed))
+            / draw.train.X.nbytes
+        )
+        records = [record | {"memory": share} for record in records]
     for record, result, predicted in zip(records, results, predictions, strict=True):
         if not result.fit.converged:
             count = "" if result.fit.iterations is None else f" after {result.fit.iterations} iterations"
@@ -70,3 +77,13 @@ def _fit(
         if result.grid_ends:
             record["grid_end"] = "; ".join(result.grid_ends)
     return records
+
+
+def _peak_bytes(call: Callable[[], object]) -> int:
+    """The most that a call has allocated at once, in Python, NumPy and compiled code."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

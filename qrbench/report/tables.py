@@ -103,7 +103,7 @@ def _legend(spec: TableSpec, reps: int) -> str:
     if reps == 1 and not spec.pool_taus:
         return f"Replication {spec.rep or 0} alone."
     spread = "" if spec.spread == "none" else f" ({spec.spread})"
-    return f"Mean{spread} of {reps} replications{' and all τ' * spec.pool_taus}."
+    return f"Mean{spread} of {reps} replication{'s' * (reps > 1)}{' and all τ' * spec.pool_taus}."
 
 
 def _text(cell: Cell, style: Style, spread: str) -> str:

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrbench.solvers import tall
+from qrbench.solvers import small, tall
 from qrbench.solvers.certificate import EXACT
-from qrbench.solvers.dense import optimal_vertex
+from qrbench.solvers.dense import is_small, optimal_vertex
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.interior import KAPPA, follow_central_path
 from qrbench.solvers.problem import Problem, require_finite
@@ -24,7 +24,11 @@ from qrbench.solvers.types import Count, Start
 
 def solve(problem: Problem, *, start: Start = None, threads: Count | None = None) -> LinearFit:
     """X need not have been checked for NaN and infinity: that is done here, in passing."""
-    if tall.is_tall(problem):
+    n, p = problem.X.shape
+    if is_small(p + 1, n + p * bool(problem.l1)):
+        if start is None and problem.weights is None and not problem.l2 and (fit := small.solve(problem)):
+            return fit
+    elif tall.is_tall(problem):
         if problem.weights is not None and not problem.weights.all():
             return _without_zero_weights(problem, np.flatnonzero(problem.weights), start, threads)
         if fit := tall.solve(problem, start, threads):
@@ -35,7 +39,7 @@ def solve(problem: Problem, *, start: Start = None, threads: Count | None = None
         solution = follow_central_path(program, coef, ridge_matrix(problem, frame), 1e-11, KAPPA, True, 200)
         solution = solution._replace(converged=True)  # the certificate decides
     else:
-        penalty_rows = problem.X.shape[1] if problem.l1 else 0
+        penalty_rows = p if problem.l1 else 0
         solution = optimal_vertex(program, coef, penalty_rows, min(problem.tau, 1 - problem.tau))
     return finish(problem, program, frame, solution, EXACT)
 

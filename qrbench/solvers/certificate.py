@@ -7,7 +7,7 @@ difference of the two objectives. Nothing here trusts the solver's own coordinat
 
 import numpy as np
 
-from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.linalg import combine, dot
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.tiles import TILE, Rows, load_tile
@@ -22,13 +22,13 @@ LOSS, SLACK, DUAL_TOTAL, WEIGHT, HEADER = range(5)
 
 def audit(problem: Problem, centre: Array, level: float, coef: Array, dual: Array) -> tuple[float, ...]:
     """The intercept, objective and relative gap of the plane y = centre[-1] + level + (x − centre)′coef."""
-    return _audit(
+    return audit_rows(
         *Rows.of(problem), problem.tau, problem.l1, problem.l2, problem.intercept, centre, level, coef, dual
     )
 
 
 @kernel
-def _audit(
+def audit_rows(
     flat: Array,
     row_step: int,
     column_step: int,
@@ -43,7 +43,9 @@ def _audit(
     coef: Array,
     dual: Array,
 ) -> tuple[float, ...]:
-    sums, _ = scan(flat, row_step, column_step, y, weights, 0, len(y), tau, centre, level, coef, dual, np.inf)
+    sums, _ = scan(
+        flat, row_step, column_step, y, weights, ZERO, len(y), tau, centre, level, coef, dual, np.inf
+    )
     return summarise(sums, l1, l2, intercept, centre, level, coef)
 
 
@@ -108,7 +110,7 @@ def scan(
     wrong, found = np.empty(last - first if margin < np.inf else 0, np.int64), 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
-        load_tile(flat, row_step, column_step, start, count, centre, tile)
+        load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
         tile_residuals(tile, y[start:], centre[p], level, coef, residual[:count])
         if len(weights):
             for i in range(count):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.compiled import ONE, ZERO, kernel, simd_kernel
 from qrbench.solvers.linalg import add_gram, cholesky, invert_lower, lower_times
-from qrbench.solvers.tiles import load_tile
+from qrbench.solvers.tiles import TILE, load_tile
 from qrbench.solvers.types import EPSILON, Array
 
 _PROBE = 9  # values that a centre or a spread is estimated from
@@ -53,8 +53,8 @@ def standardise(
     if intercept:
         for j in range(p):
             centre[j] = _probe_median(flat, j * column_step, row_step, n, np.nan, probe)
-        centre[p] = _probe_median(y, 0, 1, n, np.nan, probe)
-    spread = _probe_median(y, 0, 1, n, centre[p], probe)
+        centre[p] = _probe_median(y, ZERO, ONE, n, np.nan, probe)
+    spread = _probe_median(y, ZERO, ONE, n, centre[p], probe)
     if spread == 0.0:  # mostly ties: the smallest step between them is the unit
         for i in range(n):
             distance = abs(y[i] - centre[p])
@@ -64,7 +64,8 @@ def standardise(
         scale[p] = spread
     for i in range(n):
         response[i] = (y[i] - centre[p]) / scale[p]
-    load_tile(flat, row_step, column_step, 0, n, centre, columns[first:])
+    for start in range(0, n, TILE):
+        load_tile(flat, row_step, column_step, start, min(TILE, n - start), centre, columns[first:], start)
     for j in range(p):
         column = columns[first + j]
         # The floor keeps a tiny column's ridge term, l2/scale², from swamping the others.

@@ -1,35 +1,33 @@
 """The quickest way to an optimal vertex of a program that is held in memory, chosen by its shape.
 
-The thresholds were measured with configs/solvers.yaml and configs/speed.yaml. They change only the time.
+The thresholds are where the routes' measured times cross. They change only the time, never the answer.
 """
 
 import numpy as np
 
 from qrbench.solvers.huber import approach, huber_shape
-from qrbench.solvers.interior import KAPPA, NO_RIDGE, follow_central_path
+from qrbench.solvers.interior import near_optimum
 from qrbench.solvers.program import Program, Solution
 from qrbench.solvers.screening import row_lengths, screened_simplex
 from qrbench.solvers.simplex import OPTIMAL, descend
 from qrbench.solvers.types import Array
 
 
-def is_small(program: Program) -> bool:
-    """Whether pivoting on all rows beats any preparation."""
-    m, n = program.columns.shape
-    return m * n <= 4000 or (n <= 6 * m and m < 100) or m == 0
+def is_small(m: int, n: int) -> bool:
+    """Whether, for m columns and n rows, pivoting on all rows beats any preparation."""
+    return m * n <= 3000 or (n <= 4 * m and m < 64)
 
 
-def is_fat(program: Program) -> bool:
+def is_fat(m: int, n: int) -> bool:
     """Whether the interior point method's few matrix products beat the many pivots."""
-    m, n = program.columns.shape
-    return m >= 100 and n < 12 * m
+    return m >= 64 and n < m * max(4, m / 25)
 
 
 def optimal_vertex(program: Program, coef: Array, penalty_rows: int, tail: float) -> Solution:
     """`coef` is a first guess, and `tail` is min(τ, 1 − τ)."""
-    if is_small(program):
+    if is_small(*program.columns.shape):
         return descend(program, coef)
-    if is_fat(program):
+    if is_fat(*program.columns.shape):
         return _cross_over(program, coef)
     return close_in(program, np.zeros(len(coef)), coef, penalty_rows, int(tail * len(program.y)))
 
@@ -48,7 +46,7 @@ def close_in(
 
 def _cross_over(program: Program, coef: Array) -> Solution:
     """A rough interior point solution shows which rows are basic, and a few pivots correct the rest."""
-    rough = follow_central_path(program, coef, NO_RIDGE, 1e-5, KAPPA, True, 50)
+    rough = near_optimum(program, coef)
     residual = program.y - coef @ program.columns
     room = np.minimum(rough.dual - program.lower, program.upper - rough.dual) / (
         program.upper - program.lower

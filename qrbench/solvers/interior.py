@@ -21,6 +21,7 @@ from qrbench.solvers.linalg import (
     dot,
     gram_buffer,
     residuals,
+    rough_gram,
     shifted_cholesky,
     weighted_gram,
 )
@@ -56,7 +57,12 @@ def solve(
 def follow_central_path(
     program: Program, coef: Array, ridge: Array, tol: float, kappa: float, by_gap: bool, max_iter: int
 ) -> Solution:
-    return Solution(coef, *_iterate(*program, ridge, coef, tol, kappa, by_gap, max_iter))
+    return Solution(coef, *_iterate(*program, ridge, coef, tol, kappa, by_gap, max_iter, False))
+
+
+def near_optimum(program: Program, coef: Array) -> Solution:
+    """The early part of the path, in single precision. It is only a starting point for an exact method."""
+    return Solution(coef, *_iterate(*program, NO_RIDGE, coef, 1e-5, KAPPA, True, 30, True))
 
 
 @kernel
@@ -71,6 +77,7 @@ def _iterate(
     kappa: float,
     by_gap: bool,
     max_iter: int,
+    rough: bool,
 ) -> tuple[Array, int, bool]:
     m, n = columns.shape
     state, dual = np.zeros((WORK + 1, n)), np.zeros(n)
@@ -92,7 +99,10 @@ def _iterate(
         for j in range(m):
             for k in range(j + 1):
                 gram[j, k] = ridge[j, k] if len(ridge) else 0.0
-        weighted_gram(columns, state[INVERSE_THETA], buffer, gram)
+        if rough:
+            rough_gram(columns, state[INVERSE_THETA], gram)
+        else:
+            weighted_gram(columns, state[INVERSE_THETA], buffer, gram)
         if iteration == max_iter or not shifted_cholesky(gram, 0.0, factor):
             break
         # The affine direction aims at μ = 0. How far it gets sets the target of the corrector.
@@ -102,7 +112,7 @@ def _iterate(
         affine = _complementarity_after(state, dual_step, primal_step)
         _aim(state, (affine / complementarity) ** 3 * affine / (2 * n), 1.0)
         _direction(columns, factor, shrinkage, dual, state, step)
-        if complementarity < 1e-3 * objective:
+        if complementarity < 1e-3 * objective and not rough:
             _refine(columns, factor, ridge, shrinkage, dual, state, step)
         dual_step, primal_step = _step_lengths(state, kappa)
         if len(ridge):

@@ -11,7 +11,7 @@ from llvmlite.binding import add_symbol
 from numba import types
 from numba.extending import get_cython_function_address
 
-from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.types import Array
 
 
@@ -22,12 +22,13 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 
 _dsyrk = _routine("blas", "dsyrk", 10)
+_ssyrk = _routine("blas", "ssyrk", 10)
 _dtrmm = _routine("blas", "dtrmm", 11)
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dtrtri = _routine("lapack", "dtrtri", 6)
 _dgesv = _routine("lapack", "dgesv", 8)
 
-_UPPER, _TRANSPOSE, _PLAIN, _RIGHT = (ord(letter) for letter in "UTNR")
+_UPPER, _TRANSPOSE, _PLAIN, _RIGHT = np.array([ord(letter) for letter in "UTNR"], np.int64)
 
 
 @kernel
@@ -52,7 +53,7 @@ def add_gram(columns: Array, count: int, factor: float, gram: Array) -> None:
     cells, scalars = np.empty(6, np.int32), np.empty(2)
     scalars[0], scalars[1] = factor, 1.0
     m, n = columns.shape
-    upper, transpose, order, depth, stride, _ = _by_reference(cells, _UPPER, _TRANSPOSE, m, count, n, 0)
+    upper, transpose, order, depth, stride, _ = _by_reference(cells, _UPPER, _TRANSPOSE, m, count, n, ZERO)
     alpha, beta = scalars.ctypes.data, scalars.ctypes.data + np.uintp(8)
     _dsyrk(upper, transpose, order, depth, alpha, columns.ctypes.data, stride, beta, gram.ctypes.data, order)
     _keep(cells, scalars)
@@ -62,7 +63,7 @@ def add_gram(columns: Array, count: int, factor: float, gram: Array) -> None:
 def cholesky(matrix: Array) -> bool:
     """Overwrite the lower triangle with its Cholesky factor. False if it is not positive definite."""
     cells = np.empty(6, np.int32)
-    upper, order, info, _, _, _ = _by_reference(cells, _UPPER, len(matrix), 0, 0, 0, 0)
+    upper, order, info, _, _, _ = _by_reference(cells, _UPPER, len(matrix), ZERO, ZERO, ZERO, ZERO)
     _dpotrf(upper, order, matrix.ctypes.data, order, info)
     return cells[2] == 0
 
@@ -108,7 +109,7 @@ def cholesky_solve(factor: Array, vector: Array) -> None:
 def invert_lower(factor: Array) -> bool:
     """Overwrite a lower triangle with its inverse."""
     cells = np.empty(6, np.int32)
-    upper, plain, order, info, _, _ = _by_reference(cells, _UPPER, _PLAIN, len(factor), 0, 0, 0)
+    upper, plain, order, info, _, _ = _by_reference(cells, _UPPER, _PLAIN, len(factor), ZERO, ZERO, ZERO)
     _dtrtri(upper, plain, order, factor.ctypes.data, order, info)
     return cells[3] == 0
 
@@ -118,7 +119,7 @@ def lower_times(lower: Array, columns: Array) -> None:
     """Overwrite `columns` with lower @ columns."""
     cells, one = np.empty(6, np.int32), np.ones(1)
     m, n = columns.shape
-    right, upper, plain, rows, order, _ = _by_reference(cells, _RIGHT, _UPPER, _PLAIN, n, m, 0)
+    right, upper, plain, rows, order, _ = _by_reference(cells, _RIGHT, _UPPER, _PLAIN, n, m, ZERO)
     factor, matrix = lower.ctypes.data, columns.ctypes.data
     _dtrmm(right, upper, plain, plain, rows, order, one.ctypes.data, factor, order, matrix, rows)
     _keep(cells, one)
@@ -132,7 +133,7 @@ def invert(matrix: Array, inverse: Array) -> bool:
     for j in range(m):
         for k in range(m):
             inverse[j, k] = 1.0 if j == k else 0.0
-    order, info, _, _, _, _ = _by_reference(cells, m, 0, 0, 0, 0, 0)
+    order, info, _, _, _, _ = _by_reference(cells, m, ZERO, ZERO, ZERO, ZERO, ZERO)
     _dgesv(order, order, matrix.ctypes.data, order, pivots.ctypes.data, inverse.ctypes.data, order, info)
     _keep(pivots, matrix)
     return cells[1] == 0
@@ -212,3 +213,30 @@ def weighted_gram(columns: Array, weights: Array, buffer: Array, gram: Array) ->
             for i in range(count):
                 buffer[j, i] = column[i] * roots[i]
         add_gram(buffer, count, 1.0, gram)
+
+
+@simd_kernel
+def rough_gram(columns: Array, weights: Array, gram: Array) -> None:
+    """As `weighted_gram`, in single precision and so in half the time."""
+    m, n = columns.shape
+    block = min(n, 528)
+    buffer, roots, total = np.empty((m, block), np.float32), np.empty(block), np.zeros((m, m), np.float32)
+    cells, ones = np.empty(6, np.int32), np.ones(1, np.float32)
+    for start in range(0, n, block):
+        count, part = min(block, n - start), weights[start:]
+        for i in range(count):
+            roots[i] = np.sqrt(part[i])
+        for j in range(m):
+            column = columns[j, start:]
+            for i in range(count):
+                buffer[j, i] = column[i] * roots[i]
+        upper, transpose, order, depth, stride, _ = _by_reference(
+            cells, _UPPER, _TRANSPOSE, m, count, block, ZERO
+        )
+        one = ones.ctypes.data
+        _ssyrk(upper, transpose, order, depth, one, buffer.ctypes.data, stride, one, total.ctypes.data, order)
+        _keep(cells, ones)
+    _keep(buffer, total)
+    for j in range(m):
+        for k in range(j + 1):
+            gram[j, k] += total[j, k]

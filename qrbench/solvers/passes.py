@@ -8,13 +8,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qrbench.solvers.certificate import scan, tile_residuals
-from qrbench.solvers.compiled import kernel, simd_kernel
+from qrbench.solvers.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.linalg import correlate
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.tiles import TILE, Rows, load_tile
 from qrbench.solvers.types import Array
 
-_CHUNK = 256 * TILE  # fixed, so that sums are added in the same order on any number of threads
+_CHUNK = 512 * TILE  # fixed, so that sums are added in the same order on any number of threads
 _OUTLYING = 60.0  # a row whose leverage is this many times the usual is always kept
 
 
@@ -51,7 +51,7 @@ class Passes:
             sums, rows = work(*self._rows, first, min(n, first + _CHUNK), self._tau, self._centre, *arguments)
             return sums, rows.copy()  # which frees the chunk-sized buffer behind it
 
-        if self._threads > 1 and n > 2 * _CHUNK:
+        if self._threads > 1 and n > 4 * _CHUNK:
             with ThreadPoolExecutor(self._threads) as pool:
                 parts = list(pool.map(chunk, range(0, n, _CHUNK)))
         else:
@@ -94,7 +94,7 @@ def _split(
     near, found = np.empty(last - first, np.int64), 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
-        load_tile(flat, row_step, column_step, start, count, centre, tile)
+        load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
         tile_residuals(tile, y[start:], centre[p], level, coef, residual[:count])
         part = dual[start : start + count]
         for i in range(count):

@@ -46,9 +46,9 @@ def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
     for tau in taus:
         program = _at(base, rate, tau)
         tail = min(tau, 1 - tau)
-        if is_small(program):
+        if is_small(m, n):
             solution = descend(program, coef, basis, side)
-        elif previous is None or is_fat(program):
+        elif previous is None or is_fat(m, n):
             solution = optimal_vertex(program, coef, penalty_rows, tail)
         else:  # about n·Δτ rows have to cross the plane
             band = int(n * min(tail, 4 * (tau - previous)))

@@ -13,7 +13,7 @@ from qrbench.solvers.certificate import audit
 from qrbench.solvers.compiled import kernel
 from qrbench.solvers.conditioning import independent_transform, standardise, whiten
 from qrbench.solvers.fits import LinearFit, starting_plane
-from qrbench.solvers.linalg import combine
+from qrbench.solvers.linalg import combine, correlate
 from qrbench.solvers.problem import Problem, require_finite
 from qrbench.solvers.tiles import Rows
 from qrbench.solvers.types import Array, Start
@@ -31,11 +31,20 @@ class Program(NamedTuple):
         return self.columns @ self.y / len(self.y)
 
     def rough_fit(self) -> Array:
-        """Least squares with y capped, so that outliers cannot throw it far."""
-        return self.columns @ np.minimum(np.maximum(self.y, -20.0), 20.0) / len(self.y)
+        return capped_least_squares(self.columns, self.y)
 
     def take(self, rows: Array) -> "Program":
         return Program(self.columns.take(rows, axis=1), self.y[rows], self.lower[rows], self.upper[rows])
+
+
+@kernel
+def capped_least_squares(columns: Array, y: Array) -> Array:
+    """Least squares with y capped, so that outliers cannot throw it far."""
+    capped, coef = np.empty(len(y)), np.empty(len(columns))
+    for i in range(len(y)):
+        capped[i] = min(max(y[i], -20.0), 20.0) / len(y)
+    correlate(columns, capped, coef)
+    return coef
 
 
 class Solution(NamedTuple):
@@ -68,7 +77,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
         kept = np.flatnonzero(problem.weights)
         problem = problem.take(kept)
     n, p = problem.X.shape
-    columns, y, lower, upper, centre, scale, transform, whitened = _prepare(
+    columns, y, lower, upper, centre, scale, transform, whitened = build_program(
         *Rows.of(problem), p, problem.intercept, problem.tau, problem.l1, problem.l2
     )
     dropped: tuple[int, ...] = ()
@@ -85,7 +94,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
 
 
 @kernel
-def _prepare(
+def build_program(
     flat: Array,
     row_step: int,
     column_step: int,
@@ -97,6 +106,7 @@ def _prepare(
     l1: float,
     l2: float,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array, bool]:
+    """The arrays of a `Program` and its `Frame`, and whether the columns could be whitened."""
     n, extra = len(y), p if l1 > 0.0 or l2 > 0.0 else 0
     lower, upper = np.empty(n + extra), np.empty(n + extra)
     total, heaviest = 0.0, 0.0

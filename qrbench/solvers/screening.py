@@ -67,7 +67,7 @@ def screened_simplex(
         correlate(columns, dual, folded)
         add_scaled(folded, 1.0, pull)
         status, more, part_dual = pivot_to_optimum(
-            part, bounds[0], bounds[1], bounds[2], folded, coef, basis, side[:size], MAX_PIVOTS
+            part, bounds[0], bounds[1], bounds[2], folded, coef, basis, side[:size], np.int64(MAX_PIVOTS)
         )
         pivots += more
         for k in range(size):

@@ -70,7 +70,7 @@ def pivot_to_optimum(
     """
     m, n = columns.shape
     edges, balance, row = np.empty((m, m)), np.empty(m), np.empty(m)
-    basic_dual, lengths = np.empty(m), np.empty(m)
+    basic_dual, lengths, spare = np.empty(m), np.empty(m), np.empty(m)
     residual, change, dual = np.empty(n), np.empty(n), np.empty(n)
     distances, weights, crossed = np.empty(n), np.empty(n), np.empty(n, np.int64)
     pivots, tie, reach, status = 0, TIE, np.inf, STOPPED
@@ -127,7 +127,7 @@ def pivot_to_optimum(
             basis[leaving] = entering
             for j in range(m):
                 row[j] = columns[j, entering]
-            _exchange(edges, leaving, row, balance, basic_dual, lengths)
+            _exchange(edges, leaving, row, spare, balance, basic_dual, lengths)
             leaving, need = _choose(basis, basic_dual, lengths, lower, upper, rounding)
             pivots += 1
         if leaving < 0:  # if the fresh residuals overturn this optimum, rounding is larger than assumed
@@ -277,11 +277,18 @@ def _move(
 
 @simd_kernel
 def _exchange(
-    edges: Array, leaving: int, row: Array, balance: Array, basic_dual: Array, lengths: Array
+    edges: Array,
+    leaving: int,
+    row: Array,
+    pivot_edge: Array,
+    balance: Array,
+    basic_dual: Array,
+    lengths: Array,
 ) -> None:
     """Update the edges for `row` in place of basis row `leaving`, and price them again."""
     m = len(row)
-    pivot_edge = edges[leaving].copy()
+    for j in range(m):
+        pivot_edge[j] = edges[leaving, j]
     scale = 1.0 / dot(pivot_edge, row)
     for k in range(m):
         share = 0.0

@@ -57,3 +57,13 @@ def test_a_wide_table_continues_below():
     text = render([made_up(values, tables=[{"metrics": ["mad"], "layout": "across"}])], "text")
     assert max(map(len, text.splitlines())) <= 100
     assert all(label in text for label in values)
+
+
+def test_a_speed_up_is_against_the_fastest_peer_on_each_draw():
+    run = made_up(
+        {"ours": [1.0, 1.0], "P": [2.0, 9.0], "Q": [8.0, 4.0]},
+        metric="seconds",
+        benchmark={"against": ["P", "Q"], "targets": {"": 2.5}},
+        tables=[{"metrics": ["speedup", "target"], "spread": "none"}],
+    )
+    assert line_of(render([run], "text"), "ours") == "0.5 ours 3.000 2.5"

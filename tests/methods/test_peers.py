@@ -1,0 +1,53 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+import qrbench
+from qrbench.errors import NotInstalled
+from qrbench.experiment.store import read_run
+from tests import oracles
+from tests.conftest import missing
+from tests.problems import regression
+
+X, y = regression(0, 400, 3)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "tolerance"),
+    [
+        ("r-quantreg", {"algorithm": "br"}, 1e-9),
+        ("r-quantreg", {"algorithm": "fn", "intercept": False}, 1e-6),
+        ("r-quantreg", {"algorithm": "pfn"}, 1e-6),
+        ("r-quantreg", {"algorithm": "pfnb"}, 1e-6),
+        ("r-quantreg", {"algorithm": "lasso", "l1": 9.0}, 1e-6),
+        ("r-conquer", {}, 0.05),
+        ("statsmodels", {}, 1e-4),
+        ("sklearn", {"l1": 9.0}, 1e-7),
+        ("pyqreg", {}, 1e-6),
+        ("pinball", {"algorithm": "br"}, 1e-9),
+        ("pinball", {"algorithm": "pfn"}, 1e-6),
+    ],
+)
+def test_a_peer_solves_our_problem(method, options, tolerance):
+    try:
+        fit = qrbench.fit(X, y, 0.3, method, **options)
+    except NotInstalled as error:
+        missing(str(error))
+    assert fit.converged and fit.seconds > 0
+    optimum = oracles.highs(X, y, 0.3, options.get("l1", 0.0), intercept=options.get("intercept", True))
+    assert fit.objective == pytest.approx(optimum, rel=tolerance)
+
+
+def test_a_missing_package_gives_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyqreg", None)
+    with pytest.raises(NotInstalled, match="pip install pyqreg2"):
+        qrbench.fit(X, y, 0.3, "pyqreg")
+
+
+def test_a_missing_peer_is_skipped_in_a_run(config, cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    result = cli("run", config({"{method: interior}": "r-quantreg"}), "--reps", 1)
+    assert result.exit_code == 0
+    assert set(read_run(Path("results/small")).records.query("method == 'IP'")["status"]) == {"skipped"}
+    assert "r-cran-quantreg" in result.stdout
