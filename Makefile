@@ -2,9 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 QRBENCH := $(BIN)/qrbench
-PAPERS := sim1 sim2 sim3 sim4 sim5 boston bigmac
+PAPERS := sim1 sim2 sim3 sim4 sim5 boston bigmac newton-sim1 newton-sim2 newton-sim3 newton-sim4 wine \
+	drqr-sim drqr-boston drqr-microarray
+BENCHMARKS := speed speed-methods speed-penalised solvers
 
-.PHONY: help run test lint smoke results tables
+.PHONY: help run test lint smoke results bench tables
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -20,12 +22,17 @@ lint: $(VENV)/ready-dev ## Run ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-smoke: $(VENV)/ready ## Run every config at two replications, into build/smoke
+smoke: $(VENV)/ready ## Run every config at a few replications, into build/smoke
 	rm -rf build/smoke
-	$(QRBENCH) run $(PAPERS) --reps 2 --out build/smoke > /dev/null
+	$(QRBENCH) run $(PAPERS) shootout --reps 2 --out build/smoke > /dev/null
+	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --set benchmark.min_time=0 \
+		--set 'scenarios.*.train=300' --set 'scenarios.*.predictors=12' > /dev/null
 
-results: $(VENV)/ready ## Run every paper's config in full, into results/
-	$(QRBENCH) run $(PAPERS)
+results: $(VENV)/ready ## Run the papers' configs and the shootout in full, into results/
+	$(QRBENCH) run $(PAPERS) shootout
+
+bench: $(VENV)/ready-peers ## Time the solvers against their peers, into results/ (use an idle machine)
+	$(QRBENCH) run $(BENCHMARKS)
 
 tables: $(VENV)/ready ## Print the tables in results/
 	@$(QRBENCH) table results

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 from qrbench.errors import CollinearityWarning, InputError
 
 if TYPE_CHECKING:
-    from qrbench.methods.api import fit, process
+    from qrbench.methods.api import fit, path, process
     from qrbench.report.study import run
 
 __version__ = "0.1.0"
-__all__ = ["CollinearityWarning", "InputError", "fit", "process", "run"]
+__all__ = ["CollinearityWarning", "InputError", "fit", "path", "process", "run"]
 
 # These load on first use, so that `qrbench --help` does not wait for numba and pandas.
 _HOMES = {
     "fit": "qrbench.methods.api",
+    "path": "qrbench.methods.api",
     "process": "qrbench.methods.api",
     "run": "qrbench.report.study",
 }

@@ -37,6 +37,8 @@ def describe(name: str) -> Metric | None:
     """The metric of that name, which may be one of a numbered or named family."""
     if match := re.fullmatch(r"coef_([1-9]\d*)", name):
         return Metric(f"β{match[1]}", decimals=4)
+    if match := re.fullmatch(r"selected_g([1-9]\d*)", name):
+        return Metric(f"#g{match[1]}", decimals=2)
     if match := re.fullmatch(r"chosen_(\w+)", name):
         return Metric(f"Chosen {match[1]}")
     return METRICS.get(name)

@@ -84,7 +84,7 @@ class TableSpec(Section):
     methods: Names | None = None
     scenarios: Names | None = None
     layout: Literal["across", "down"] = "down"
-    spread: Literal["sd", "none"] = "sd"
+    spread: Literal["sd", "se", "none"] = "sd"
     pool_taus: bool = False
     rep: Annotated[int, Field(ge=0)] | None = None
     headings: dict[str, str] = Field(default_factory=dict)
@@ -101,6 +101,7 @@ class Config(Section):
     scenarios: dict[str, ScenarioEntry] = Field(default_factory=dict)
     methods: Annotated[dict[str, MethodEntry], Field(min_length=1)]
     trim: Trim = Trim(relative=0.01)
+    groups: list[list[Count]] = Field(default_factory=list)
     tables: list[TableSpec] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     benchmark: Benchmark = Benchmark()

@@ -27,6 +27,10 @@ def check_references(config: Config) -> None:
         _check_names(("tables", index, "scenarios"), table.scenarios, config.scenarios, "scenario")
         known = [*METRICS, *filter(describe, table.metrics)]
         _check_names(("tables", index, "metrics"), table.metrics, known, "metric")
+        for position, name in enumerate(table.metrics):
+            if name.startswith("selected_g") and int(name.removeprefix("selected_g")) > len(config.groups):
+                problem = f'"{name}" needs that many lists under "groups", as in groups: [[1, 2], [3]].'
+                raise SettingError(("tables", index, "metrics", position), problem)
 
 
 def _check_names(place: Place, names: list[str] | None, known: Collection[str], kind: str) -> None:

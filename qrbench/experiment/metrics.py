@@ -33,5 +33,7 @@ def _sparsity(fit: Fit, coef: Array, draw: Draw, config: Config) -> dict[str, fl
         values["trimmed_wrong"] = (trimmed & draw.truth.informative).sum()
     if draw.truth and draw.truth.slopes:
         values["closeness"] = np.abs(coef - draw.truth.slopes(fit.tau)).sum()
+    for number, group in enumerate(config.groups, 1):
+        values[f"selected_g{number}"] = sum(coef[j - 1] != 0 for j in group if j <= len(coef))
     shown = {name for table in config.tables for name in table.metrics if name.startswith("coef_")}
     return values | {name: coef[int(name[5:]) - 1] for name in shown if int(name[5:]) <= len(coef)}

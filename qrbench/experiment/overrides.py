@@ -1,5 +1,6 @@
 """`--set KEY=VALUE`: changing a config from the command line."""
 
+import warnings
 from typing import Any
 
 from qrbench.errors import InputError
@@ -7,13 +8,18 @@ from qrbench.experiment.document import Document, Place, parse_document
 
 
 def apply_override(document: Document, assignment: str) -> None:
-    """KEY is a dotted path. A `*` in it stands for every entry that already has the rest of the path."""
+    """KEY is a dotted path. A `*` in it stands for every entry that already has the rest of the path.
+
+    A `*` may match nothing, since one command can run several configs. It then says so.
+    """
     origin = f"--set {assignment}"
     targets = _targets(document.data, (), assignment, create=True)
-    if not targets:
+    if not targets and not ("*." in assignment and "=" in assignment):
         raise InputError(
             f"{origin}: expected KEY=VALUE with a key in the config, as in --set data.train=200."
         )
+    if not targets:
+        warnings.warn(f"{origin} changes nothing in {document.label}.", stacklevel=2)
     for parent, place, text in targets:
         parent[place[-1]] = parse_document(text, origin).data
         document.mark(place, origin)

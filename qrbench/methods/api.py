@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qrbench.errors import CollinearityWarning, InputError
 from qrbench.methods.inputs import as_problem, as_taus
@@ -12,6 +12,9 @@ from qrbench.methods.registry import Method, lookup
 from qrbench.settings import inside
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
+
+if TYPE_CHECKING:
+    from qrbench.solvers.drqr import L1Path
 
 
 def fit(
@@ -67,6 +70,15 @@ def process(
         raise InputError("The whole process comes from the simplex method, with no l2 or options. Give taus.")
     warn_of_dropped(fits[0], getattr(X, "columns", None))
     return fits
+
+
+def path(
+    X: Any, y: Any, tau: float = 0.5, l2: float = 0.0, weights: Any = None, intercept: bool = True
+) -> "L1Path":
+    """The exact solution for every l1 ≥ 0: `.l1` has its breakpoints, and `.at(l1)` gives a fit."""
+    from qrbench.solvers import drqr
+
+    return drqr.path(as_problem(X, y, tau, weights, 0.0, l2, intercept))
 
 
 def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> Sequence[Fit]:

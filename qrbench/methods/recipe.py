@@ -31,6 +31,8 @@ class Recipe:
             for key, grid in parsed.grids.items():
                 if key in options:
                     raise SettingError((key,), "is also given a fixed value. Keep one of the two.")
+                if grid == "path" and not method.path_target:
+                    raise SettingError((key,), f'cannot be "path", as {name} has none. Use "auto", or drqr.')
                 for value in grid if isinstance(grid, list) else [1.0]:
                     check_options(method, {key: value})
         return cls(name, options, parsed)
@@ -41,8 +43,8 @@ class Recipe:
 
     @property
     def joint(self) -> bool:
-        """Whether one call fits all τ. Tuning is for one τ at a time."""
-        return self.method.joint and self.tuning is None
+        """Whether one call fits all τ. Most methods are tuned for one τ at a time."""
+        return self.method.joint and (self.tuning is None or self.method.tuned_jointly)
 
     def resolved(self) -> dict[str, Any]:
         """The entry with every default written out."""
@@ -88,5 +90,5 @@ class Recipe:
             *train, taus[0], None, l1, l2, intercept, bool(self.tuning) or not method.checks_x
         )
         if self.tuning:
-            return [tune(method, problem, options, self.tuning, validation, seed)]
+            return tune(method, problem, taus, options, self.tuning, validation, seed)
         return [Tuned(fit, {}, [], fit.seconds or 0.0) for fit in solve_all(method, problem, taus, options)]

@@ -14,14 +14,16 @@ PROBLEM_DEFAULTS: dict[str, Any] = {"l1": 0.0, "l2": 0.0, "weights": None, "inte
 
 @dataclass(frozen=True)
 class Method:
-    """`target` is "module:function". A `joint` solver takes all τ at once and returns a fit for each."""
+    """How to call a method. Each target is "module:function", and is imported when first used."""
 
     target: str
     summary: str
     honours: tuple[str, ...] = ()
-    joint: bool = False
+    joint: bool = False  # it takes all τ at once, and returns a fit for each
+    tuned_jointly: bool = False  # and one choice of its parameters must serve them all
     checks_x: bool = False  # for NaN and infinity, in a pass that it makes anyway
-    sweep_target: str | None = None
+    sweep_target: str | None = None  # fits a list of l1 values faster than one at a time
+    path_target: str | None = None  # gives the whole path in l1
 
     @cached_property
     def solve(self) -> Callable[..., Any]:
@@ -29,8 +31,11 @@ class Method:
 
     @cached_property
     def sweep(self) -> Callable[..., Any] | None:
-        """Fits for a list of l1 values, where one call can do better than a call for each."""
         return _load(self.sweep_target) if self.sweep_target else None
+
+    @cached_property
+    def path(self) -> Callable[..., Any] | None:
+        return _load(self.path_target) if self.path_target else None
 
 
 def _load(target: str) -> Callable[..., Any]:
@@ -51,10 +56,26 @@ METHODS = {
     "interior": Method("solvers.interior:solve", "Primal-dual interior point (exact)", (*_LP, "l2")),
     "smoothing": Method("solvers.smoothing:solve", "Chen's finite smoothing (exact)", _LP),
     "mm": Method("solvers.mm:solve", "Majorize-minimize", _LP),
+    "newton": Method(
+        "solvers.newton:solve",
+        "Generalized Newton on the penalised dual",
+        _LP,
+        sweep_target="solvers.newton:sweep",
+    ),
+    "drqr": Method(
+        "solvers.drqr:solve", "The path in l1 (exact)", (*_LP, "l2"), path_target="solvers.drqr:path"
+    ),
+    "composite": Method(
+        "solvers.composite:solve",
+        "One slope vector for all τ (exact)",
+        ("l1", "l2", "weights"),
+        joint=True,
+        tuned_jointly=True,
+    ),
     "gradient": Method("solvers.gradient:solve", "Gradient descent on a smoothed loss", ("intercept",)),
     "boost": Method("solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss"),
     "svm": Method("solvers.svm:solve", "Support vector quantile regression", ("weights",)),
-    "forest": Method("solvers.forest:solve", "Quantile regression forest", joint=True),
+    "forest": Method("solvers.forest:solve", "Quantile regression forest", joint=True, tuned_jointly=True),
     "r-quantreg": Method(
         "methods.peers.r:quantreg",
         "Peer: R's quantreg (exact)",
@@ -63,6 +84,7 @@ METHODS = {
         sweep_target="methods.peers.r:quantreg_sweep",
     ),
     "r-conquer": Method("methods.peers.r:conquer", "Peer: R's conquer (approximate)", joint=True),
+    "r-kernlab": Method("methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True),
     "statsmodels": Method("methods.peers.python:statsmodels", "Peer: QuantReg (approximate)", ("intercept",)),
     "sklearn": Method("methods.peers.python:sklearn", "Peer: QuantileRegressor, on HiGHS (exact)", _LP),
     "pyqreg": Method("methods.peers.python:pyqreg", "Peer: pyqreg2 (exact)", ("intercept",)),

@@ -48,6 +48,11 @@ class Cell:
         with np.errstate(invalid="ignore", over="ignore"):
             return float(self.values.std(ddof=1)) if self.reps > 1 else math.nan
 
+    @property
+    def se(self) -> float:
+        """The Monte Carlo standard error of the mean."""
+        return self.sd / math.sqrt(max(self.reps, 1))
+
 
 def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[Key, Cell]:
     """Every cell of a run, or of its one replication `rep`. A cell without values is NA, or has no fits."""

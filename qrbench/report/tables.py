@@ -66,7 +66,10 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
         "method": {name: spec.headings.get(name, name) for name in methods},
         "metric": {name: spec.headings.get(name, styles[name].heading) for name in spec.metrics},
     }
-    *down, across = _LAYOUTS[spec.layout][0 if run.config.scenarios else 1 :]
+    *down, across = _LAYOUTS[spec.layout]
+    # A scenario or metric that is the same on every row goes in the legend, not in a column.
+    constant = [field for field in down if field in ("scenario", "metric") and len(labels[field]) == 1]
+    down = [field for field in down if field not in constant]
     marks = rank(shown)
     entries = {
         key: Entry(_text(cell, styles[key.metric], spec.spread), marks.get(key, ""))
@@ -75,7 +78,10 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     header, blocks = _arrange(entries, labels, down, across)
     records = run.records[run.records["scenario"].isin(scenarios) & run.records["method"].isin(methods)]
     records = records if spec.rep is None else records[records["rep"] == spec.rep]
-    legend = _legend(spec, records["rep"].nunique())
+    subject = "".join(
+        f"{field.capitalize()}: {text}. " for field in constant for text in labels[field].values() if text
+    )
+    legend = subject + _legend(spec, records["rep"].nunique())
     return Table(spec.title, header, len(down), blocks, legend, [*caveats(records), *spec.notes])
 
 
@@ -109,5 +115,5 @@ def _legend(spec: TableSpec, reps: int) -> str:
 def _text(cell: Cell, style: Style, spread: str) -> str:
     if not cell.reps:
         return f"failed{INCOMPLETE}" if cell.failed else f"skipped{INCOMPLETE}" if cell.skipped else "NA"
-    text = style.write(cell.mean, None if spread == "none" else cell.sd)
+    text = style.write(cell.mean, {"sd": cell.sd, "se": cell.se}.get(spread))
     return text + UNCONVERGED * bool(cell.not_converged) + INCOMPLETE * bool(cell.failed or cell.skipped)

@@ -14,9 +14,8 @@ import numpy as np
 
 from qrbench.solvers import small, tall
 from qrbench.solvers.certificate import EXACT
-from qrbench.solvers.dense import is_small, optimal_vertex
+from qrbench.solvers.dense import is_small, optimal_solution
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.interior import KAPPA, follow_central_path
 from qrbench.solvers.problem import Problem, require_finite
 from qrbench.solvers.program import finish, prepare, ridge_matrix, starting_point
 from qrbench.solvers.types import Count, Start
@@ -35,12 +34,10 @@ def solve(problem: Problem, *, start: Start = None, threads: Count | None = None
             return fit
     program, frame = prepare(problem)
     coef = program.rough_fit() if start is None else starting_point(problem, program, frame, start)
-    if problem.l2:
-        solution = follow_central_path(program, coef, ridge_matrix(problem, frame), 1e-11, KAPPA, True, 200)
-        solution = solution._replace(converged=True)  # the certificate decides
-    else:
-        penalty_rows = p if problem.l1 else 0
-        solution = optimal_vertex(program, coef, penalty_rows, min(problem.tau, 1 - problem.tau))
+    ridge = ridge_matrix(problem, frame) if problem.l2 else None
+    solution = optimal_solution(
+        program, coef, ridge, p if problem.l1 else 0, min(problem.tau, 1 - problem.tau)
+    )
     return finish(problem, program, frame, solution, EXACT)
 
 

@@ -10,7 +10,8 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba compiles a kernel afresh for each literal integer that another kernel passes it. These are not literal.
+# numba compiles a kernel afresh for each literal integer that another kernel passes it.
+# These are not literal.
 ZERO: Any = np.int64(0)
 ONE: Any = np.int64(1)
 

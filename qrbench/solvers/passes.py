@@ -32,7 +32,7 @@ class Passes:
         self.dual = np.empty(len(problem.y))
 
     def split(self, level: float, coef: Array, inverse_scale: Array, width: float) -> tuple[Array, Array]:
-        """Give each row the dual of its side, or 0 if it is near. Returns [1, X − centre]′d and the near rows.
+        """Give each row its side's dual, or 0 if it is near. Returns [1, X − centre]′d and the near rows.
 
         A row is near if |r| ≤ width·√leverage. With a negative width, none is.
         """

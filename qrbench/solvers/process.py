@@ -9,7 +9,7 @@ import numpy as np
 from qrbench.errors import InputError
 from qrbench.solvers import auto, tall
 from qrbench.solvers.certificate import EXACT
-from qrbench.solvers.dense import close_in, is_fat, is_small, optimal_vertex
+from qrbench.solvers.dense import close_in, is_fat, is_small, optimal_solution
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.program import Program, finish, prepare
@@ -49,7 +49,7 @@ def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
         if is_small(m, n):
             solution = descend(program, coef, basis, side)
         elif previous is None or is_fat(m, n):
-            solution = optimal_vertex(program, coef, penalty_rows, tail)
+            solution = optimal_solution(program, coef, None, penalty_rows, tail)
         else:  # about n·Δτ rows have to cross the plane
             band = int(n * min(tail, 4 * (tau - previous)))
             solution = close_in(program, np.zeros(m), coef, penalty_rows, band, lengths)

@@ -197,7 +197,7 @@ def finish(problem: Problem, program: Program, frame: Frame, solution: Solution,
 def certified(
     problem: Problem, frame: Frame, solution: Solution, totals: tuple[float, ...], tol: float
 ) -> LinearFit:
-    """The fit of a solution in the user's coordinates, with the certificate's intercept, objective and gap."""
+    """The fit of a solution in the user's coordinates. `totals` is what the certificate returned."""
     coef, dual = solution.coef, solution.dual
     intercept, objective, gap = totals
     return LinearFit(

@@ -9,7 +9,7 @@ import numpy as np
 from qrbench.solvers.compiled import kernel, simd_kernel
 from qrbench.solvers.linalg import add_scaled, correlate, dot, residuals
 from qrbench.solvers.selection import band_width
-from qrbench.solvers.simplex import HELD, MAX_PIVOTS, OPTIMAL, TIE, pivot_to_optimum
+from qrbench.solvers.simplex import HELD, OPTIMAL, TIE, UNLIMITED, pivot_to_optimum
 from qrbench.solvers.types import Array
 
 
@@ -67,7 +67,7 @@ def screened_simplex(
         correlate(columns, dual, folded)
         add_scaled(folded, 1.0, pull)
         status, more, part_dual = pivot_to_optimum(
-            part, bounds[0], bounds[1], bounds[2], folded, coef, basis, side[:size], np.int64(MAX_PIVOTS)
+            part, bounds[0], bounds[1], bounds[2], folded, coef, basis, side[:size], UNLIMITED
         )
         pivots += more
         for k in range(size):

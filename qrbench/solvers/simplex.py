@@ -11,6 +11,8 @@ pivot lowers the loss of a problem without ties. Residuals are then recomputed f
 row that is tied there keeps its side, for which any dual is valid.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qrbench.solvers.certificate import EXACT
@@ -25,6 +27,7 @@ from qrbench.solvers.types import Array, Count, Start
 OPTIMAL, UNBOUNDED, STOPPED = range(3)
 HELD = -1  # in a basis: this coefficient is still held at its starting value
 MAX_PIVOTS = 1_000_000
+UNLIMITED: Any = np.int64(MAX_PIVOTS)  # for kernels to pass (see compiled.ZERO)
 
 # Relative to the size of the fitted values:
 TIE = 1e-13  # a residual under this may be on either side

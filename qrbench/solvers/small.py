@@ -7,7 +7,7 @@ from qrbench.solvers.compiled import kernel
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.program import build_program, capped_least_squares, restore
-from qrbench.solvers.simplex import HELD, MAX_PIVOTS, OPTIMAL, pivot_to_optimum
+from qrbench.solvers.simplex import HELD, OPTIMAL, UNLIMITED, pivot_to_optimum
 from qrbench.solvers.tiles import Rows
 from qrbench.solvers.types import Array
 
@@ -61,7 +61,7 @@ def _solve(
         coef,
         np.full(m, HELD),
         np.zeros(len(lower)),
-        np.int64(MAX_PIVOTS),
+        UNLIMITED,
     )
     if status != OPTIMAL:
         return centre, response, 0, (0.0, 0.0, np.inf)

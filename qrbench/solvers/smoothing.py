@@ -62,7 +62,7 @@ def _iterate(
     for iteration in range(1, max_iter + 1):
         smooth_duals(shape, residual, gamma, dual, curvature)
         stale = update_gram(columns, curvature, included, buffer, gram) or stale
-        # With fewer than m rows in the band, the shift turns the step along the directions that they leave free.
+        # With fewer than m rows in the band, the shift turns the step to the directions left free.
         if stale and not shifted_cholesky(gram, 1e-12, factor):
             break
         correlate(columns, dual, descent)

@@ -64,7 +64,7 @@ def solve(problem: Problem, start: Start, threads: int | None) -> LinearFit | No
     nearness = np.sort(np.abs(sample.y - frame.centre[p] - level - coef @ centred) / np.sqrt(leverage))
     share = _band_share(n, len(sample.y), p + 1, problem.tau)
     while share < 0.8:
-        width = max(nearness[int(share * len(nearness))], TIE * frame.scale[p])
+        width = float(max(nearness[int(share * len(nearness))], TIE * frame.scale[p]))
         balance, rows = passes.split(level, coef, inverse_scale, width)
         if fit := _solve_band(problem, frame, passes, guess.copy(), balance, rows):
             return fit
@@ -93,7 +93,9 @@ def _subsample(problem: Problem) -> tuple[Problem, Program, Frame]:
         if not np.isfinite(sample.X).all():
             require_finite("X", problem.X)
         program, frame = prepare(sample)
-        missed = np.setdiff1d(_outside_span(problem, sample, program, frame), rows) if frame.dropped else []
+        missed = (
+            np.setdiff1d(_outside_span(problem, sample, program, frame), rows) if frame.dropped else rows[:0]
+        )
         if not len(missed):
             return sample, program, frame
         rows = np.append(rows, missed)

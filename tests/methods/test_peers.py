@@ -51,3 +51,13 @@ def test_a_missing_peer_is_skipped_in_a_run(config, cli, monkeypatch):
     assert result.exit_code == 0
     assert set(read_run(Path("results/small")).records.query("method == 'IP'")["status"]) == {"skipped"}
     assert "r-cran-quantreg" in result.stdout
+
+
+def test_kernlab_solves_the_problem_of_svm():
+    options = {"C": 3.0, "sigma": 2.0}
+    try:
+        theirs = qrbench.fit(X[:80], y[:80], 0.3, "r-kernlab", **options)
+    except NotInstalled as error:
+        missing(str(error))
+    ours = qrbench.fit(X[:80], y[:80], 0.3, "svm", kernel="rbf", **options)
+    assert theirs.objective == pytest.approx(ours.objective, rel=1e-5)

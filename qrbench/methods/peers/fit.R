@@ -19,7 +19,11 @@ solver <- switch(algorithm,
   pfn = function(tau, extra) quantreg::rq.fit.pfn(x, y, tau)$coefficients,
   pfnb = function(tau, extra) quantreg::rq.fit.pfnb(x, y, tau)$coefficients,
   lasso = function(tau, extra) quantreg::rq.fit.lasso(x, y, tau, lambda = extra)$coefficients,
-  conquer = function(tau, extra) conquer::conquer(x, y, tau)$coeff
+  conquer = function(tau, extra) conquer::conquer(x, y, tau)$coeff,
+  kqr = function(tau, extra) {
+    fit <- kernlab::kqr(x, y, scaled = FALSE, tau = tau, C = extra[1], kpar = list(sigma = extra[2]), fit = FALSE)
+    c(-kernlab::b(fit), kernlab::alpha(fit))
+  }
 )
 
 timed <- function(tau, extra) {

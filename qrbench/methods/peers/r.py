@@ -13,8 +13,9 @@ import numpy as np
 from qrbench.errors import InputError, NotInstalled
 from qrbench.methods.peers import design_of, peer_fit
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, NonNegative
+from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
+from qrbench.solvers.problem import Problem, check_loss
+from qrbench.solvers.types import Array, NonNegative, Positive
 
 _SCRIPT = Path(__file__).with_name("fit.R")
 _NO_PACKAGE = 3  # fit.R's exit status
@@ -39,6 +40,36 @@ def quantreg_sweep(problem: Problem, l1s: Sequence[float], **options: Any) -> li
 
 def conquer(problem: Problem, taus: Sequence[float], *, min_time: NonNegative = 0.0) -> list[LinearFit]:
     return _linear([replace(problem, tau=tau) for tau in taus], "conquer", "conquer", 0, min_time)
+
+
+def kernlab(
+    problem: Problem,
+    taus: Sequence[float],
+    *,
+    C: Positive = 1.0,
+    sigma: Positive | None = None,
+    min_time: NonNegative = 0.0,
+) -> list[KernelFit]:
+    """The problem of `svm` with the RBF kernel, and with the same objective."""
+    X, y = problem.X.copy(), problem.y
+    require_memory(len(y), copies=8)
+    sigma = sigma or default_width(X)
+    jobs = np.array([[tau, C, 0.5 / sigma**2] for tau in taus])
+    answers, K = _call("kernlab", "kqr", X, y, jobs, 0, min_time), rbf(X, X, sigma)
+    return [
+        KernelFit(
+            tau=tau,
+            n_features=X.shape[1],
+            seconds=row[0],
+            converged=bool(row[1]),
+            intercept=row[2],
+            coef=row[3:],
+            objective=check_loss(y - row[2] - K @ row[3:], tau) + row[3:] @ K @ row[3:] / (2 * C),
+            centres=X,
+            sigma=sigma,
+        )
+        for tau, row in zip(taus, answers, strict=True)
+    ]
 
 
 def _linear(

@@ -1,0 +1,24 @@
+title: Boston housing (Choi and Kim 2008, Section 3.2)
+paper: choi2008
+seed: 2008
+reps: 20
+taus: [0.1, 0.5, 0.9]
+data:
+  dataset: boston
+  response: MEDV
+  predictors: [CRIM, ZN, INDUS, CHAS, NOX, RM, AGE, DIS, RAD, TAX, PTRATIO, B, LSTAT]
+  standardise: all
+  train: 337
+methods:
+  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+tables:
+  - title: Table 3.2. 13 predictors, 337 training rows and 169 test rows
+    metrics: [check_loss, nonzeros]
+    spread: se
+notes:
+  - The paper gives neither the split nor the replications. They are those of its microarray study, two thirds
+    for training and 20. The predictors are standardised, and the response is in thousands of dollars.
+  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
+  - The column B encodes a racist modelling assumption. The data is here only to reproduce the paper.

@@ -1,0 +1,22 @@
+title: Gene expression (Choi and Kim 2008, Section 3.3)
+paper: choi2008
+seed: 2008
+reps: 20
+taus: [0.1, 0.5, 0.9]
+data:
+  dataset: trim32
+  standardise: all
+  standardise_response: true
+  train: 80
+methods:
+  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+tables:
+  - title: Table 3.3. 500 probes, 80 training rows and 40 test rows
+    metrics: [check_loss, nonzeros]
+    spread: se
+notes:
+  - The 500 probes are those most correlated with TRIM32. The paper screened by variance first, so its 500 may differ.
+  - The response is standardised, which the size of the paper's errors implies.
+  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - The paper does not give its grid for λ2. Here it takes 7 values over four decades.

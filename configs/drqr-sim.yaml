@@ -1,0 +1,29 @@
+title: L1 against doubly regularized paths (Choi and Kim 2008, Section 3.1)
+paper: choi2008
+seed: 2008
+reps: 20
+taus: [0.5, 0.9]
+data:
+  model: linear
+  coef: [2, 1.5, -1, -1, -1, -0.5, -0.5, -0.5]
+  blocks: [2, 3, 3]
+  noise: {distribution: normal, scale: 2}
+  train: 100
+  test: 1000
+scenarios:
+  p=20 r=0.0: {predictors: 20, correlation: 0.0}
+  p=20 r=0.8: {predictors: 20, correlation: 0.8}
+  p=150 r=0.0: {predictors: 150, correlation: 0.0}
+  p=150 r=0.8: {predictors: 150, correlation: 0.8}
+methods:
+  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+groups: [[1, 2], [3, 4, 5], [6, 7, 8]]
+tables:
+  - title: Table 3.1. Accuracy, and how many predictors of each group are selected
+    metrics: [check_loss, mad, selected_g1, selected_g2, selected_g3]
+    spread: se
+notes:
+  - The paper's noise of "variance 2" is read as a standard deviation of 2, which alone gives its errors.
+  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - The paper does not give its grid for λ2. Here it takes 7 values over four decades.

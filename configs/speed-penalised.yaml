@@ -1,0 +1,46 @@
+title: Paths, kernels and the Newton method
+seed: 1
+reps: 2
+taus: [0.25, 0.5]
+jobs: 1
+data: {test: 0}
+scenarios:
+  path, 100 × 500:
+    {model: linear, coef: [3, 1.5, 0, 0, 2], predictors: 500, correlation: 0.5, train: 100,
+     methods: [whole L1 path, 50 R lassos]}
+  RBF, 200 rows: {model: surface, train: 200, methods: [svm, R kqr]}
+  RBF, 1,000 rows: {model: surface, train: 1000, methods: [svm, R kqr]}
+  10,000 × 10: &tall
+    {model: linear, coef: 1.0, predictors: 10, correlation: 0.5, mean: 2, noise: exponential, spread: 0.5,
+     train: 10000, methods: [newton, newton from zero]}
+  30,000 × 10: {<<: *tall, train: 30000}
+  100,000 × 10: {<<: *tall, train: 100000}
+methods:
+  whole L1 path: {method: drqr, l1: 0}
+  50 R lassos: {method: r-quantreg, algorithm: lasso, min_time: 0, tune: {by: sic, df: elbow, l1: auto, points: 50}}
+  svm: {method: svm, kernel: rbf, sigma: 0.2, C: 10}
+  R kqr: {method: r-kernlab, sigma: 0.2, C: 10}
+  newton: newton
+  newton from zero: {method: newton, head_start: false}
+benchmark:
+  min_time: 0.2
+  against: [50 R lassos, R kqr]
+  targets: {"path, 100 × 500": 50, "RBF, 200 rows": 2, "RBF, 1,000 rows": 2}
+tables:
+  - title: The whole L1 path against 50 calls of rq.fit.lasso
+    scenarios: ["path, 100 × 500"]
+    metrics: [seconds, speedup, target]
+    pool_taus: true
+    spread: none
+  - title: An RBF fit against kernlab
+    scenarios: ["RBF, 200 rows", "RBF, 1,000 rows"]
+    metrics: [seconds, speedup, target, excess_loss]
+    pool_taus: true
+    spread: none
+  - title: The Newton method as rows are added
+    scenarios: ["10,000 × 10", "30,000 × 10", "100,000 × 10"]
+    metrics: [seconds, iterations]
+    pool_taus: true
+    spread: none
+notes:
+  - R's time is the sum of its 50 calls, taken inside R, on penalties spread over four decades.

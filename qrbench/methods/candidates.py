@@ -1,0 +1,53 @@
+"""Fitting the candidates of a tuning search, by the quickest means that the method has."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any
+
+from qrbench.methods.api import solve_all
+from qrbench.methods.options import takes
+from qrbench.methods.registry import Method
+from qrbench.solvers.fits import Fit
+from qrbench.solvers.problem import Problem
+
+Setting = dict[str, Any]
+
+
+@dataclass
+class Candidates:
+    """A candidate is a setting's fits at `taus`. `seconds` adds up the fits that time themselves."""
+
+    method: Method
+    taus: Sequence[float]
+    seconds: float = 0.0
+    _paths: dict[tuple[int, float], Any] = field(default_factory=dict)
+
+    def keep_path(self, problem: Problem) -> Any:
+        """The whole path in l1, which later fits of the same rows and l2 then come from."""
+        assert self.method.path
+        path = self._paths[id(problem.X), problem.l2] = self.method.path(replace(problem, l1=0.0))
+        return path
+
+    def fits(self, problem: Problem, options: Setting, settings: Sequence[Setting]) -> Iterator[list[Fit]]:
+        for others, group in groupby(settings, lambda setting: setting | {"l1": problem.l1}):
+            merged = options | others
+            shared = replace(problem, l1=merged.pop("l1"), l2=float(merged.pop("l2", problem.l2)))
+            l1s = [float(setting.get("l1", problem.l1)) for setting in group]
+            for candidate in self._along_l1(shared, merged, l1s):
+                self.seconds += candidate[0].seconds or 0.0
+                yield candidate
+
+    def _along_l1(self, problem: Problem, options: Setting, l1s: list[float]) -> Iterable[list[Fit]]:
+        method = self.method
+        if method.path:
+            path = self._paths.get((id(problem.X), problem.l2)) or method.path(replace(problem, l1=min(l1s)))
+            yield from ([path.at(l1)] for l1 in l1s)
+        elif method.sweep:
+            yield from ([fit] for fit in method.sweep(problem, l1s, **options))
+        else:
+            for l1 in l1s:
+                candidate = solve_all(method, replace(problem, l1=l1), self.taus, options)
+                if takes(method, "start"):
+                    options = options | {"start": candidate[0]}
+                yield candidate

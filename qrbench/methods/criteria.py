@@ -1,0 +1,29 @@
+"""Scores that weigh a fit's training loss against its degrees of freedom."""
+
+import numpy as np
+
+from qrbench.errors import InputError
+from qrbench.solvers.fits import Fit
+from qrbench.solvers.problem import Problem, check_loss
+from qrbench.solvers.types import Array
+
+_ON_THE_FIT = 1e-6  # of y's spread: a smaller residual puts its row in the elbow set
+
+
+def criterion(name: str, count: str, fit: Fit, residual: Array, problem: Problem) -> float:
+    """GACV is Σρ/(n − df). SIC is log(Σρ/n) + df·log(n)/2n, and this returns its exponential.
+
+    df is the `count` of "nonzeros" or of the "elbow" set. From df = n on, the score is infinite.
+    """
+    n = len(residual)
+    elbow = np.abs(residual) <= _ON_THE_FIT * np.abs(problem.y - problem.y.mean()).mean()
+    if count == "elbow":
+        df = int(elbow.sum())
+    elif fit.coef is None:
+        raise InputError(f"{name} counts nonzero coefficients, and this method has none. Tune by cv.")
+    else:
+        df = int(np.count_nonzero(fit.coef))
+    if df >= n:
+        return np.inf
+    loss = 0.0 if elbow.all() else check_loss(residual, fit.tau, problem.weights)
+    return loss / (n - df) if name == "gacv" else loss / n * n ** (df / (2 * n))

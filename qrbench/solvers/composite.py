@@ -1,0 +1,74 @@
+"""Composite quantile regression: shared slopes, and an intercept for each τ (Choi and Kim, 2008, Section 4).
+
+It minimises Σₖ Σᵢ wᵢ ρ_τₖ(yᵢ − b₀ₖ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖². That is the usual program with the
+data's rows once for each τ, so the exact solvers apply. The planes are parallel, and cannot cross.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qrbench.solvers.certificate import DUAL_TOTAL, EXACT, scan, summarise
+from qrbench.solvers.dense import optimal_solution
+from qrbench.solvers.fits import LinearFit
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.program import Program, Solution, certified, plane, prepare, ridge_matrix
+from qrbench.solvers.tiles import Rows
+
+
+def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
+    """A fit for each τ. They share their slopes, and the objective and gap of the whole."""
+    if problem.weights is not None:
+        problem = problem.take(np.flatnonzero(problem.weights))
+    levels, n = np.unique(taus), len(problem.y)
+    count = len(levels)
+    # With the penalty shared out among the copies, `prepare` scales and caps it for one of them.
+    single, frame = prepare(replace(problem, l1=problem.l1 / count))
+    program = _stack(single, levels, np.ones(n) if problem.weights is None else problem.weights)
+    ridge = np.pad(ridge_matrix(problem, frame)[1:, 1:], (count, 0)) if problem.l2 else None
+    solution = optimal_solution(program, program.rough_fit(), ridge, len(single.y) - n, 0.25)
+
+    duals = solution.dual[: count * n].reshape(count, n)
+    planes = [
+        plane(problem, program, frame, solution._replace(coef=np.append(own, solution.coef[count:])))
+        for own in solution.coef[:count] * np.sqrt(count)
+    ]
+    sums = np.array(
+        [
+            scan(*Rows.of(problem), 0, n, tau, frame.centre, level, coef, dual, np.inf)[0]
+            for tau, (level, coef), dual in zip(levels, planes, duals, strict=True)
+        ]
+    )
+    sums[:, DUAL_TOTAL] = np.abs(sums[:, DUAL_TOTAL])  # each intercept has a constraint of its own
+    fits = {
+        tau: certified(
+            replace(problem, tau=float(tau)),
+            frame,
+            Solution(coef, dual, solution.iterations, solution.converged),
+            summarise(sums.sum(axis=0), problem.l1, problem.l2, True, frame.centre, level, coef),
+            EXACT,
+        )
+        for tau, (level, coef), dual in zip(levels, planes, duals, strict=True)
+    }
+    return [replace(fits[tau], dual=None) for tau in taus]
+
+
+def _stack(single: Program, levels: np.ndarray, weights: np.ndarray) -> Program:
+    """The first column of `single` is its intercept, which no other column or penalty row involves."""
+    count, n = len(levels), len(weights)
+    data, penalty = single.take(np.arange(n)), single.take(np.arange(n, len(single.y)))
+    intercepts = np.kron(np.sqrt(count) * np.eye(count), data.columns[:1])
+    return Program(
+        np.ascontiguousarray(
+            np.block(
+                [
+                    [intercepts, np.zeros((count, len(penalty.y)))],
+                    [np.tile(data.columns[1:], count), penalty.columns[1:]],
+                ]
+            )
+        ),
+        np.append(np.tile(data.y, count), penalty.y),
+        np.append(np.kron(levels - 1, weights), count * penalty.lower),
+        np.append(np.kron(levels, weights), count * penalty.upper),
+    )
