@@ -22,3 +22,7 @@ notes:
   - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
   - The column B encodes a racist modelling assumption. The data is here only to reproduce the paper.
+figures:
+  - kind: coefficients
+    title: Fig. 3.1. The nonzero slopes of the selected models by τ, on one split.
+    methods: [L1QR, DrQR]

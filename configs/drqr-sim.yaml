@@ -27,3 +27,8 @@ notes:
   - The paper's noise of "variance 2" is read as a standard deviation of 2, which alone gives its errors.
   - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
+figures:
+  - kind: paths
+    title: Fig. 2.1. The L1QR and DrQR paths with their test loss, on one draw with p = 20 and r = 0, at τ = 0.5.
+    methods: [L1QR, DrQR]
+    l2: 10

@@ -70,3 +70,5 @@ notes:
   - In Eq. 3 as printed, a large α pushes the fitted quartiles far outwards, which the paper's
     table does not show. The first reading is the one compared with the paper, and used in its other configs.
   - The paper does not give boosting's stopping threshold. It is 1e-4 in all of its configs.
+figures:
+  - {kind: loss, title: "Figs. 1 and 2. The smoothed check loss, its excess and its curvature."}

@@ -34,3 +34,7 @@ notes:
     stopping threshold, which is 1e-4 here.
   - The paper does not give SV-QReg's C. It is 5,000, as in Zheng 2014, which all but removes the penalty.
   - The forest is grown once for all τ, and each τ shows the time of growing it.
+figures:
+  - kind: iterations
+    title: Fig. 3. The objective and the MAD by iteration with the fixed step, on one draw at τ = 0.5.
+    methods: [GDS-QReg 2, BS-QReg 2]

@@ -28,3 +28,8 @@ notes:
     rows, apart from the test rows.
   - The paper's α = 0.5 is read as a width of 0.2 in its Eq. 3 (sim1 shows why). It does not give boosting's
     stopping threshold, which is 1e-4 here.
+figures:
+  - kind: paths
+    title: Fig. 4. The L1 and boosting paths with their test loss, on one draw.
+    methods: [L1-QReg, BS-QReg 2]
+    against: norm

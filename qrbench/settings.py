@@ -63,8 +63,8 @@ def _explain(errors: Sequence[Any], data: Any) -> SettingError:
         return SettingError(path, f'needs the key "{error["loc"][-1]}".')
     if error["type"] == "value_error":
         return error["ctx"]["error"].under(*path)
-    if error["type"] == "too_short":
-        return SettingError(path, "is empty. It needs at least one entry.")
+    if error["type"] in ("too_short", "string_too_short"):
+        return SettingError(path, "is empty, and must not be.")
     alike = [other for other, place in zip(errors, places, strict=True) if place == path]
     out_of_range = [other for other in alike if other["type"].startswith(("greater", "less"))]
     wanted = " or ".join(dict.fromkeys(_wanted(other) for other in out_of_range[:1] or alike))

@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from qrbench import __version__
+from qrbench.cli.check import check_command
 from qrbench.cli.listing import list_command
+from qrbench.cli.report import report_command
 from qrbench.cli.run import run_command
 from qrbench.cli.table import table_command
 from qrbench.errors import InputError
@@ -26,6 +28,14 @@ class _Group(click.Group):
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
+        except BrokenPipeError:
+            raise  # Click ends quietly, as a reader such as `head` expects
+        except OSError as error:
+            click.echo(
+                f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.",
+                err=True,
+            )
+            ctx.exit(2)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(130)
@@ -40,5 +50,5 @@ def main() -> None:
     """
 
 
-for command in (run_command, table_command, list_command):
+for command in (run_command, table_command, report_command, check_command, list_command):
     main.add_command(command)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from qrbench.cli.stored import warn_about
 from qrbench.errors import InputError
 
 
@@ -33,7 +34,6 @@ def run_command(
     CONFIG is a YAML file, or the name of a shipped config such as sim2. The exit status is 1 if any
     fit failed.
     """
-    from qrbench.cli.table import warn_about
     from qrbench.experiment.plan import load_plan
     from qrbench.report.formats import render
     from qrbench.report.study import run_plan

@@ -91,6 +91,28 @@ class TableSpec(Section):
     notes: list[str] = Field(default_factory=list)
 
 
+class FigureSpec(Section):
+    """`l2` is the ridge at which a method that tunes its l2 has its path drawn."""
+
+    kind: Literal["loss", "iterations", "paths", "coefficients"]
+    title: str = ""
+    methods: list[str] = Field(default_factory=list)
+    scenario: str | None = None
+    tau: Tau = 0.5
+    l2: Annotated[float, Field(ge=0)] = 1.0
+    against: Literal["l1", "norm"] = "l1"
+
+
+class KnownDifference(Section):
+    """The cells at every combination of the lists. A list that is left out stands for all."""
+
+    reason: Annotated[str, Field(min_length=1)]
+    scenarios: Names | None = None
+    methods: Names | None = None
+    taus: Taus | None = None
+    metrics: Names | None = None
+
+
 class Config(Section):
     title: str = ""
     paper: str | None = None
@@ -104,6 +126,8 @@ class Config(Section):
     groups: list[list[Count]] = Field(default_factory=list)
     tables: list[TableSpec] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
+    figures: list[FigureSpec] = Field(default_factory=list)
+    known_differences: list[KnownDifference] = Field(default_factory=list)
     benchmark: Benchmark = Benchmark()
     jobs: Count | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None

@@ -1,12 +1,13 @@
 """Checks that span sections of a config: that names refer to something, and that the data can serve."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from qrbench.data.draws import Outline
 from qrbench.errors import SettingError, suggest
 from qrbench.experiment.catalogue import METRICS, describe
-from qrbench.experiment.config import Config
+from qrbench.experiment.config import Config, KnownDifference, TableSpec
 from qrbench.experiment.document import Place
+from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
 
 _LACKS = {
@@ -22,15 +23,38 @@ def check_references(config: Config) -> None:
     _check_names(("benchmark", "targets"), list(config.benchmark.targets), config.scenario_names, "scenario")
     for name, scenario in config.scenarios.items():
         _check_names(("scenarios", name, "methods"), scenario.methods, config.methods, "method label")
+    sections: dict[str, Sequence[TableSpec | KnownDifference]] = {
+        "tables": config.tables,
+        "known_differences": config.known_differences,
+    }
+    for section, entries in sections.items():
+        for index, entry in enumerate(entries):
+            _check_names((section, index, "methods"), entry.methods, config.methods, "method label")
+            _check_names((section, index, "scenarios"), entry.scenarios, config.scenarios, "scenario")
+            known = [*METRICS, *filter(describe, entry.metrics or [])]
+            _check_names((section, index, "metrics"), entry.metrics, known, "metric")
     for index, table in enumerate(config.tables):
-        _check_names(("tables", index, "methods"), table.methods, config.methods, "method label")
-        _check_names(("tables", index, "scenarios"), table.scenarios, config.scenarios, "scenario")
-        known = [*METRICS, *filter(describe, table.metrics)]
-        _check_names(("tables", index, "metrics"), table.metrics, known, "metric")
         for position, name in enumerate(table.metrics):
             if name.startswith("selected_g") and int(name.removeprefix("selected_g")) > len(config.groups):
                 problem = f'"{name}" needs that many lists under "groups", as in groups: [[1, 2], [3]].'
                 raise SettingError(("tables", index, "metrics", position), problem)
+    for index, figure in enumerate(config.figures):
+        _check_names(("figures", index, "methods"), figure.methods, config.methods, "method label")
+        if figure.scenario is not None:
+            _check_names(("figures", index, "scenario"), [figure.scenario], config.scenarios, "scenario")
+        if figure.kind != "loss" and not figure.methods:
+            raise SettingError(("figures", index), 'needs the key "methods".')
+
+
+def check_figures(config: Config, recipes: Mapping[str, Recipe]) -> None:
+    for index, figure in enumerate(config.figures):
+        for label in recipes.keys() & set(figure.methods):
+            method, options = recipes[label].method, recipes[label].options
+            linear = options.get("kernel") != "rbf" and options.get("learner") != "stump"
+            able = takes(method, "history") or (figure.kind == "paths" and "l1" in method.honours)
+            if not linear or not (able or figure.kind == "coefficients"):
+                problem = f'names "{label}", which has no linear {figure.kind} to draw.'
+                raise SettingError(("figures", index, "methods"), problem)
 
 
 def _check_names(place: Place, names: list[str] | None, known: Collection[str], kind: str) -> None:

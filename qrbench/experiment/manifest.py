@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qrbench import __version__
+from qrbench.experiment.departures import departures
 from qrbench.experiment.plan import Plan
 from qrbench.experiment.store import FORMAT
 
@@ -21,6 +22,7 @@ def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
         "name": plan.name,
         "config": plan.resolved(),
         "seed": plan.config.seed,
+        "changed_from_shipped": departures(plan),
         "checksums": plan.checksums(),
         "versions": {"qrbench": __version__, "python": platform.python_version(), **_versions()},
         "machine": {"cpu": _cpu(), "cores": os.cpu_count(), "system": platform.system()},

@@ -9,7 +9,7 @@ from qrbench.data.draws import Draw, Source, Streams
 from qrbench.data.sources import KINDS, open_source
 from qrbench.errors import InputError, SettingError, suggest
 from qrbench.experiment.config import Config, TableSpec
-from qrbench.experiment.consistency import check_against_data, check_references
+from qrbench.experiment.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.document import read_document
 from qrbench.experiment.overrides import apply_override
 from qrbench.experiment.shipped import locate
@@ -97,6 +97,7 @@ def load_plan(
         for label, entry in parsed.methods.items():
             with inside("methods", label):
                 recipes[label] = Recipe.parse(entry.method, entry.others, entry.tune)
+        check_figures(parsed, recipes)
         sources = {name: _source(parsed, name) for name in parsed.scenario_names}
         outlines = {name: source.outline() for name, source in sources.items()}
         check_against_data(parsed, recipes, outlines)

@@ -48,7 +48,7 @@ def as_frame(records: Iterable[Record], config: Config) -> pd.DataFrame:
 
 def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that starts like a formula. `read_records` takes it off again."""
-    text = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
+    text = [name for name in frame if pd.api.types.infer_dtype(frame[name], skipna=True) == "string"]
     return frame.assign(
         **{name: frame[name].astype(object).str.replace(_FORMULA, "'", regex=True) for name in text}
     )

@@ -2,15 +2,19 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from joblib import cpu_count
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from qrbench.experiment.config import Config
+from qrbench.experiment.curves import figure_data
 from qrbench.experiment.manifest import new_manifest, now
 from qrbench.experiment.plan import Plan
 from qrbench.experiment.pool import run_locally
@@ -44,6 +48,20 @@ def execute(plan: Plan, out: Path, jobs: int | None, render: Callable[[Run], str
             records += finished
             bar.update()
     manifest |= {"finished": now(), "wall_seconds": round(time.perf_counter() - start, 1)}
-    run = Run(manifest, Config.parse(manifest["config"]), as_frame(records, plan.config))
+    run = Run(manifest, Config.parse(manifest["config"]), as_frame(records, plan.config), _figures(plan))
     write_run(out / plan.name, run, render(run))
     return run
+
+
+def _figures(plan: Plan) -> list[dict[str, Any]]:
+    """A figure that cannot be made is no reason to lose a run."""
+    made = []
+    for number, spec in enumerate(plan.config.figures, 1):
+        try:
+            with threadpool_limits(1):
+                made.append(figure_data(plan, spec))
+        except Exception as error:
+            warnings.warn(
+                f"{plan.name}: figure {number} is left out. {type(error).__name__}: {error}", stacklevel=1
+            )
+    return [figure for figure in made if figure]

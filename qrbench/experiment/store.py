@@ -1,7 +1,7 @@
 """Reading stored runs."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,10 @@ import pandas as pd
 
 from qrbench.errors import InputError
 from qrbench.experiment.config import Config
-from qrbench.experiment.records import FIXED, read_records
+from qrbench.experiment.records import read_records
 
 FORMAT = 1
-MANIFEST, RECORDS, TABLES = "manifest.json", "records.csv", "tables.md"
+MANIFEST, RECORDS, TABLES, FIGURES = "manifest.json", "records.csv", "tables.md", "figures.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,7 @@ class Run:
     manifest: dict[str, Any]
     config: Config
     records: pd.DataFrame
+    figures: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -44,8 +45,7 @@ def read_run(folder: Path) -> Run:
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         records = read_records(folder / RECORDS)
-        return Run(
-            manifest, Config.parse(manifest["config"]), records[FIXED + list(records.columns[len(FIXED) :])]
-        )
+        figures = json.loads((folder / FIGURES).read_bytes()) if (folder / FIGURES).exists() else []
+        return Run(manifest, Config.parse(manifest["config"]), records, figures)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged: {error}") from None

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from qrbench.experiment.records import records_csv
-from qrbench.experiment.store import MANIFEST, RECORDS, TABLES, Run
+from qrbench.experiment.store import FIGURES, MANIFEST, RECORDS, TABLES, Run
 
 
 def write_run(folder: Path, run: Run, tables: str) -> None:
@@ -12,3 +12,5 @@ def write_run(folder: Path, run: Run, tables: str) -> None:
     manifest = json.dumps(run.manifest, indent=1, ensure_ascii=False) + "\n"
     for name, text in ((RECORDS, records_csv(run.records)), (TABLES, tables), (MANIFEST, manifest)):
         (folder / name).write_bytes(text.encode())
+    if run.figures:
+        (folder / FIGURES).write_text(json.dumps(run.figures))

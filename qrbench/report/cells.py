@@ -24,7 +24,7 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """`values` has one entry for each replication that has the metric, and `at` their numbers.
+    """`values` has one entry for each replication that has the metric, and `at` says which, for pairing.
 
     The counts are of this method's fits. Unconverged ones are among the values; the others are not.
     """
@@ -58,9 +58,12 @@ def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[
     """Every cell of a run, or of its one replication `rep`. A cell without values is NA, or has no fits."""
     records = with_relative_metrics(run.records, run.config)
     records = records if rep is None else records[records["rep"] == rep]
-    records = records.assign(tau=POOLED) if pool_taus else records
+    records = records.assign(draw_tau=records["tau"], tau=POOLED if pool_taus else records["tau"])
     metrics = [name for name in records if describe(name) and pd.api.types.is_numeric_dtype(records[name])]
-    values, reps = records[metrics].to_numpy(dtype=float), records["rep"].to_numpy()
+    values, reps = (
+        records[metrics].to_numpy(dtype=float),
+        records.groupby(["rep", "draw_tau"]).ngroup().to_numpy(),
+    )
     statuses = records["status"].to_numpy()
     shown = [name for table in run.config.tables for name in table.metrics if name not in metrics]
     cells = {}

@@ -11,43 +11,75 @@ from qrbench.experiment.records import spreadsheet_safe
 from qrbench.experiment.store import Run
 from qrbench.report import latex, markdown, text
 from qrbench.report.cells import cells_of
+from qrbench.report.comparison import comparison_tables, counts_by_paper
 from qrbench.report.tables import tables_of
+from qrbench.report.verdicts import Comparison, compare
 
 _WRITERS: dict[str, Any] = {"text": text, "markdown": markdown, "latex": latex}
 _COLUMNS = ["experiment", "scenario", "method", "tau", "metric", "mean", "sd", "reps"]
 
 
-def render(runs: Sequence[Run], form: str) -> str:
-    if form == "csv":
-        frame = pd.DataFrame([row for run in runs for row in _rows(run)], columns=_COLUMNS)
-        return spreadsheet_safe(frame).to_csv(index=False, lineterminator="\n")
+def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: str | None = None) -> str:
+    """`spread` overrides what the brackets hold. In CSV, "se" adds a column."""
+    if form in _WRITERS:
+        return _document(runs, _WRITERS[form], with_papers, spread)
+    rows = [row for run in runs for row in _rows(run, with_papers)]
     if form == "json":
-        rows = [{name: _json(value) for name, value in row.items()} for run in runs for row in _rows(run)]
+        rows = [{name: _json(value) for name, value in row.items()} for row in rows]
         return json.dumps(rows, indent=1, ensure_ascii=False) + "\n"
-    writer = _WRITERS[form]
-    parts = ["% Needs \\usepackage{booktabs,graphicx}"] if form == "latex" else []
-    for run in runs:
-        parts += [
-            writer.heading(title_of(run)),
-            *map(writer.table, tables_of(run)),
-            writer.notes(run.config.notes),
-        ]
-    return "\n\n".join(filter(None, parts)) + "\n"
+    frame = pd.DataFrame(
+        rows, columns=_COLUMNS + ["published", "verdict"] * with_papers + ["se"] * (spread == "se")
+    )
+    return spreadsheet_safe(frame).to_csv(index=False, lineterminator="\n")
 
 
 def title_of(run: Run) -> str:
     return f"{run.name}: {run.config.title}" if run.config.title else run.name
 
 
-def _rows(run: Run) -> list[dict[str, Any]]:
+def _document(runs: Sequence[Run], writer: Any, with_papers: bool, spread: str | None) -> str:
+    parts = ["% Needs \\usepackage{booktabs,graphicx}"] if writer is latex else []
+    everything: list[Comparison] = []
+    for run in runs:
+        comparisons = compare(run) if with_papers else []
+        everything += comparisons
+        if not with_papers:
+            body = [*map(writer.table, tables_of(run, spread)), writer.notes(run.config.notes)]
+        elif comparisons:
+            body = [
+                *map(writer.table, comparison_tables(run, comparisons, spread)),
+                writer.notes(run.config.notes),
+            ]
+        else:
+            body = [writer.notes(["No published table mirrors this run."])]
+        parts += [writer.heading(title_of(run)), *body]
+    if everything:
+        parts += [writer.heading("All runs"), writer.table(counts_by_paper(everything))]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _rows(run: Run, with_papers: bool) -> list[dict[str, Any]]:
     """A row for each cell that has values, or that a table shows and that lacks them for want of fits."""
-    shown = {name for table in run.config.tables for name in table.metrics}
-    return [
-        {"experiment": run.name, **key._asdict(), "mean": cell.mean, "sd": cell.sd, "reps": cell.reps}
-        | {"not_converged": cell.not_converged, "failed": cell.failed, "skipped": cell.skipped}
-        for key, cell in cells_of(run).items()
-        if cell.reps or (key.metric in shown and (cell.failed or cell.skipped))
-    ]
+    compared = {comparison.published.key: comparison for comparison in compare(run)} if with_papers else {}
+    rows = []
+    for key, cell in cells_of(run).items():
+        if not (
+            cell.reps or key in compared or (run.config.shows(key.metric) and (cell.failed or cell.skipped))
+        ):
+            continue
+        row = {"experiment": run.name, **key._asdict(), "mean": cell.mean, "sd": cell.sd, "reps": cell.reps}
+        row |= {
+            "se": cell.se,
+            "not_converged": cell.not_converged,
+            "failed": cell.failed,
+            "skipped": cell.skipped,
+        }
+        if with_papers:
+            found = compared.get(key)
+            row |= {"published": found and found.published.value, "verdict": found and found.verdict}
+            row |= {"reason": found and found.reason}
+        rows.append(row)
+    return rows
 
 
 def _json(value: Any) -> Any:

@@ -2,11 +2,11 @@
 
 import unicodedata
 
+from qrbench.report.ranking import BEST, TIED
 from qrbench.report.tables import Table
 from qrbench.report.text import plain
 
-_COMMANDS = {"best": r"\textbf"}
-_MEANINGS = {"best": "Bold: best."}
+_COMMANDS = {BEST: r"\textbf", TIED: r"\textit"}
 _GREEK = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi"
 _GREEK += " mathrm{o} pi rho varsigma sigma tau upsilon varphi chi psi omega"
 _MATH = {chr(ord("α") + index): name for index, name in enumerate(_GREEK.split())} | {
@@ -83,8 +83,6 @@ def table(table: Table) -> str:
                 for text, mark in row
             ]
             pages[-1].append(r"\midrule " * (index == 0 or not pages[-1]) + " & ".join(texts) + r" \\")
-    marks = {entry.mark for row in table.rows for entry in row}
-    legend = " ".join([table.legend, *(text for mark, text in _MEANINGS.items() if mark in marks)])
     lines = []
     for page in pages:
         lines += [
@@ -97,7 +95,7 @@ def table(table: Table) -> str:
             *page,
             r"\bottomrule",
             r"\end{tabular}}\par\smallskip",
-            notes([legend, *table.notes] if page is pages[-1] else ["Continued below."]),
+            notes(table.footnotes("Bold:", "Italic:") if page is pages[-1] else ["Continued below."]),
             r"\end{minipage}\par\medskip",
         ]
     return "\n".join(lines)

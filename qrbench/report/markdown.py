@@ -4,11 +4,11 @@ import re
 
 from tabulate import tabulate
 
+from qrbench.report.ranking import BEST, TIED
 from qrbench.report.tables import Table
 from qrbench.report.text import plain
 
-_WRAPPERS = {"best": "**"}
-_MEANINGS = {"best": "Bold: best."}
+_WRAPPERS = {BEST: "**", TIED: "*"}
 
 
 def escape(text: str) -> str:
@@ -34,7 +34,5 @@ def table(table: Table) -> str:
     body = tabulate(
         rows, [escape(text) for text in table.header], "pipe", disable_numparse=True, colalign=alignment
     )
-    marks = {entry.mark for row in table.rows for entry in row}
-    legend = " ".join([table.legend, *(text for mark, text in _MEANINGS.items() if mark in marks)])
     title = f"### {escape(table.title)}" if table.title else ""
-    return "\n\n".join(filter(None, [title, body, notes([legend, *table.notes])]))
+    return "\n\n".join(filter(None, [title, body, notes(table.footnotes("Bold:", "Italic:"))]))

@@ -10,7 +10,7 @@ from qrbench.experiment.store import Run
 from qrbench.report.caveats import INCOMPLETE, UNCONVERGED, caveats
 from qrbench.report.cells import POOLED, Cell, Key, cells_of
 from qrbench.report.numbers import Style
-from qrbench.report.ranking import rank
+from qrbench.report.ranking import BEST, TIED, rank
 
 # The fields that run down a table, and last the one that runs across it.
 _LAYOUTS = {
@@ -41,10 +41,21 @@ class Table:
     def rows(self) -> list[list[Entry]]:
         return [row for block in self.blocks for row in block]
 
+    def footnotes(self, best: str, tied: str) -> list[str]:
+        """The legend and the notes. `best` and `tied` are how a format shows those marks."""
+        marks = {entry.mark for row in self.rows for entry in row}
+        meanings = {BEST: f"{best} best.", TIED: f"{tied} cannot be told from the best (paired t test, 5%)."}
+        return [
+            " ".join([self.legend, *(text for mark, text in meanings.items() if mark in marks)]),
+            *self.notes,
+        ]
 
-def tables_of(run: Run) -> list[Table]:
+
+def tables_of(run: Run, spread: str | None = None) -> list[Table]:
+    """The config's tables that have anything to show. `spread` overrides what their brackets hold."""
+    specs = [spec.model_copy(update={"spread": spread or spec.spread}) for spec in run.config.tables]
     cells = cache(partial(cells_of, run))
-    built = [_table(run, spec, cells(spec.rep, spec.pool_taus)) for spec in run.config.tables]
+    built = [_table(run, spec, cells(spec.rep, spec.pool_taus)) for spec in specs]
     return [table for table in built if table.blocks]
 
 
@@ -72,7 +83,7 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     down = [field for field in down if field not in constant]
     marks = rank(shown)
     entries = {
-        key: Entry(_text(cell, styles[key.metric], spec.spread), marks.get(key, ""))
+        key: Entry(cell_text(cell, styles[key.metric], spec.spread), marks.get(key, ""))
         for key, cell in shown.items()
     }
     header, blocks = _arrange(entries, labels, down, across)
@@ -112,7 +123,7 @@ def _legend(spec: TableSpec, reps: int) -> str:
     return f"Mean{spread} of {reps} replication{'s' * (reps > 1)}{' and all τ' * spec.pool_taus}."
 
 
-def _text(cell: Cell, style: Style, spread: str) -> str:
+def cell_text(cell: Cell, style: Style, spread: str) -> str:
     if not cell.reps:
         return f"failed{INCOMPLETE}" if cell.failed else f"skipped{INCOMPLETE}" if cell.skipped else "NA"
     text = style.write(cell.mean, {"sd": cell.sd, "se": cell.se}.get(spread))

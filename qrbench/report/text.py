@@ -4,11 +4,11 @@ import textwrap
 
 from tabulate import SEPARATING_LINE, tabulate
 
+from qrbench.report.ranking import BEST, TIED
 from qrbench.report.tables import Table
 
 WIDTH = 100
-_SIGNS = {"best": "*"}
-_MEANINGS = {"best": "* best."}
+_SIGNS = {BEST: "*", TIED: "~"}
 
 
 def plain(text: str) -> str:
@@ -34,10 +34,8 @@ def table(table: Table) -> str:
             parts.append(_draw(table, columns))
             columns = []
         columns.append(column)
-    marks = {entry.mark for row in table.rows for entry in row}
-    legend = " ".join([table.legend, *(text for mark, text in _MEANINGS.items() if mark in marks)])
     body = "\n\n".join([*parts, _draw(table, columns)])
-    return "\n".join(filter(None, [notes([table.title]), body, notes([legend, *table.notes])]))
+    return "\n".join(filter(None, [notes([table.title]), body, notes(table.footnotes("*", "~"))]))
 
 
 def _draw(table: Table, columns: list[int]) -> str:

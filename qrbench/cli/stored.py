@@ -1,0 +1,40 @@
+"""What the commands that read stored runs share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from qrbench.errors import InputError
+
+if TYPE_CHECKING:
+    from qrbench.experiment.store import Run
+
+paths_argument = click.argument(
+    "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+
+
+def load_runs(paths: Iterable[Path]) -> tuple[list["Run"], bool]:
+    """The runs that can be read, and whether any could not. Those are named on stderr."""
+    from qrbench.experiment.store import find_runs, read_run
+
+    runs, unreadable = [], False
+    for folder in {folder.resolve(): folder for path in paths for folder in find_runs(path)}.values():
+        try:
+            runs.append(read_run(folder))
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            unreadable = True
+    if not runs:
+        raise SystemExit(2)
+    return runs, unreadable
+
+
+def warn_about(run: "Run") -> None:
+    from qrbench.report.caveats import caveats
+    from qrbench.report.text import plain
+
+    for caveat in caveats(run.records):
+        click.echo(f"Warning: {run.name}: {plain(caveat).lstrip('†‡ ')}", err=True)

@@ -1,0 +1,17 @@
+"""The report's figures, drawn from stored runs alone."""
+
+from collections.abc import Iterator
+
+from qrbench.experiment.store import Run
+from qrbench.report.figures import accuracy, agreement, curves, scaling
+from qrbench.report.figures.style import Chart, Palette
+from qrbench.report.verdicts import Comparison
+
+
+def charts_of(run: Run, comparisons: list[Comparison], palette: Palette) -> Iterator[Chart]:
+    yield from curves.stored_figures(run, palette)
+    yield from agreement.by_method(run, comparisons, palette)
+    yield from scaling.time_against_size(run, palette)
+    if not run.config.benchmark.min_time:
+        yield from accuracy.spreads(run, palette)
+        yield from accuracy.against_time(run, palette)

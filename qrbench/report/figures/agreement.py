@@ -1,0 +1,80 @@
+"""Ours against the published values."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qrbench.experiment.store import Run
+from qrbench.report.figures.style import GREY, Chart, Palette, grid, legend, logarithmic
+from qrbench.report.numbers import Style
+from qrbench.report.published import PAPERS
+from qrbench.report.verdicts import DIFFERS, MATCH, NEAR, NEAR_SHARE, NOT_COMPARABLE, Comparison
+
+_VERDICT_LOOKS: dict[str, dict[str, Any]] = {
+    MATCH: {"color": "#222222", "marker": "o", "markersize": 3},
+    NEAR: {"color": "#888888", "marker": "s", "markersize": 4, "markerfacecolor": "none"},
+    DIFFERS: {"color": "#BB0022", "marker": "x", "markersize": 5},
+}
+_BAND = f"On the line they agree, and the band is ±{NEAR_SHARE:.0%}."
+
+
+def overall(comparisons: Sequence[Comparison]) -> Iterator[Chart]:
+    shown = [each for each in _comparable(comparisons) if each.published.value > 0 and each.cell.mean > 0]
+    papers = [paper for paper in PAPERS if any(each.published.paper == paper for each in shown)]
+    if not papers:
+        return
+    figure, axes = grid(1, len(papers), 3.2)
+    for paper, own in zip(papers, axes.flat, strict=True):
+        cells = [each for each in shown if each.published.paper == paper]
+        for verdict, look in _VERDICT_LOOKS.items():
+            _scatter(own, [each for each in cells if each.verdict == verdict], look)
+        logarithmic(own, "xy")
+        _diagonal(own, PAPERS[paper])
+    legend(figure, _VERDICT_LOOKS)
+    yield Chart(
+        "published", f"Ours against published, for every comparable cell that is not zero. {_BAND}", figure
+    )
+
+
+def by_method(run: Run, comparisons: Sequence[Comparison], palette: Palette) -> Iterator[Chart]:
+    shown = _comparable(comparisons)
+    metrics = list(dict.fromkeys(each.published.key.metric for each in shown))
+    if not metrics:
+        return
+    looks = {each.published.key.method: palette.look(run, each.published.key.method) for each in shown}
+    columns = min(len(metrics), 3)
+    figure, axes = grid(-(-len(metrics) // columns), columns, 3.1)
+    for metric, own in zip(metrics, axes.flat, strict=False):
+        for label, look in looks.items():
+            cells = [
+                each
+                for each in shown
+                if (each.published.key.method, each.published.key.metric) == (label, metric)
+            ]
+            _scatter(own, cells, look | {"markersize": 4.5, "alpha": 0.85})
+        _diagonal(own, Style.suiting(metric, []).heading)
+    for spare in axes.flat[len(metrics) :]:
+        spare.remove()
+    legend(figure, looks)
+    yield Chart("published", f"Ours against published. {_BAND}", figure)
+
+
+def _comparable(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    return [each for each in comparisons if each.verdict != NOT_COMPARABLE]
+
+
+def _scatter(axes: Any, cells: list[Comparison], look: dict[str, Any]) -> None:
+    axes.plot(
+        [each.published.value for each in cells], [each.cell.mean for each in cells], linestyle="none", **look
+    )
+
+
+def _diagonal(axes: Any, title: str) -> None:
+    limits = [*axes.get_xlim(), *axes.get_ylim()]
+    ends = np.array([min(limits), max(limits)])
+    axes.fill_between(
+        ends, ends * (1 - NEAR_SHARE), ends * (1 + NEAR_SHARE), color=GREY, alpha=0.15, linewidth=0
+    )
+    axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
+    axes.set(title=title, xlabel="Published", ylabel="Ours", xlim=ends, ylim=ends, box_aspect=1)
