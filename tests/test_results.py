@@ -12,7 +12,7 @@ from qrbench.report.formats import render
 
 RESULTS = Path(__file__).parents[1] / "results"
 PUBLISHED = pd.read_csv(Path(qrbench.report.__file__).parent / "published.csv", keep_default_na=False)
-PUBLISHED = PUBLISHED[PUBLISHED["paper"] == "zheng2011"]
+PUBLISHED["method"] = PUBLISHED["method"].str.replace("QReg R", "QReg exact")
 
 
 @pytest.mark.parametrize("name", PUBLISHED["experiment"].unique())
