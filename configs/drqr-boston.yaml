@@ -10,8 +10,8 @@ data:
   standardise: all
   train: 337
 methods:
-  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
-  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+  L1QR: {method: drqr, tune: {by: gacv, df: elbow, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: elbow, l1: path, l2: auto, points: 7}}
 tables:
   - title: Table 3.2. 13 predictors, 337 training rows and 169 test rows
     metrics: [check_loss, nonzeros]
@@ -19,7 +19,8 @@ tables:
 notes:
   - The paper gives neither the split nor the replications. They are those of its microarray study, two thirds
     for training and 20. The predictors are standardised, and the response is in thousands of dollars.
-  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - GACV is taken at every breakpoint of the path, with df the number of rows that the fit passes through. The
+    paper counts nonzero slopes, but that bars the fits with more slopes than rows that its Table 3.3 reports.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
   - The column B encodes a racist modelling assumption. The data is here only to reproduce the paper.
 figures:

@@ -9,8 +9,8 @@ data:
   standardise_response: true
   train: 80
 methods:
-  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
-  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+  L1QR: {method: drqr, tune: {by: gacv, df: elbow, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: elbow, l1: path, l2: auto, points: 7}}
 tables:
   - title: Table 3.3. 500 probes, 80 training rows and 40 test rows
     metrics: [check_loss, nonzeros]
@@ -18,5 +18,6 @@ tables:
 notes:
   - The 500 probes are those most correlated with TRIM32. The paper screened by variance first, so its 500 may differ.
   - The response is standardised, which the size of the paper's errors implies.
-  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - GACV is taken at every breakpoint of the path, with df the number of rows that the fit passes through. The
+    paper counts nonzero slopes, but that bars the fits with more slopes than rows that its Table 3.3 reports.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.

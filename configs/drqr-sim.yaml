@@ -16,8 +16,8 @@ scenarios:
   p=150 r=0.0: {predictors: 150, correlation: 0.0}
   p=150 r=0.8: {predictors: 150, correlation: 0.8}
 methods:
-  L1QR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path}}
-  DrQR: {method: drqr, tune: {by: gacv, df: nonzeros, l1: path, l2: auto, points: 7}}
+  L1QR: {method: drqr, tune: {by: gacv, df: elbow, l1: path}}
+  DrQR: {method: drqr, tune: {by: gacv, df: elbow, l1: path, l2: auto, points: 7}}
 groups: [[1, 2], [3, 4, 5], [6, 7, 8]]
 tables:
   - title: Table 3.1. Accuracy, and how many predictors of each group are selected
@@ -25,7 +25,8 @@ tables:
     spread: se
 notes:
   - The paper's noise of "variance 2" is read as a standard deviation of 2, which alone gives its errors.
-  - GACV takes df as the number of nonzero slopes, as the paper defines it, over every breakpoint of the path.
+  - GACV is taken at every breakpoint of the path, with df the number of rows that the fit passes through. The
+    paper counts nonzero slopes, but that bars the fits with more slopes than rows that its Table 3.3 reports.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
 figures:
   - kind: paths
