@@ -7,13 +7,15 @@ from qrbench.errors import CollinearityWarning, InputError
 
 if TYPE_CHECKING:
     from qrbench.methods.api import fit, path, process
+    from qrbench.methods.estimator import QuantileRegressor
     from qrbench.report.study import run
 
 __version__ = "0.1.0"
-__all__ = ["CollinearityWarning", "InputError", "fit", "path", "process", "run"]
+__all__ = ["CollinearityWarning", "InputError", "QuantileRegressor", "fit", "path", "process", "run"]
 
 # These load on first use, so that `qrbench --help` does not wait for numba and pandas.
 _HOMES = {
+    "QuantileRegressor": "qrbench.methods.estimator",
     "fit": "qrbench.methods.api",
     "path": "qrbench.methods.api",
     "process": "qrbench.methods.api",

@@ -1,6 +1,8 @@
 """The errors and warnings that qrbench raises on purpose."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -37,6 +39,26 @@ class NotInstalled(InputError):
 
 class CollinearityWarning(UserWarning):
     """Some columns add nothing to the ones before them, and were given a coefficient of zero."""
+
+
+class Notice(UserWarning):
+    """What was detected in a file, or done about it."""
+
+
+def notify(subject: str, notices: list[str]) -> None:
+    for notice in notices:
+        warnings.warn(f"{subject}: {notice}", Notice, stacklevel=2)
+
+
+@contextmanager
+def blaming(*path: str | int) -> Iterator[None]:
+    """Place any other `InputError` of the block at the setting that led to it."""
+    try:
+        yield
+    except SettingError:
+        raise
+    except InputError as error:
+        raise SettingError(path, f"cannot be used. {error}") from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -9,11 +9,17 @@ import click
 
 from qrbench import __version__
 from qrbench.cli.check import check_command
+from qrbench.cli.fit import fit_command
+from qrbench.cli.init import init_command
 from qrbench.cli.listing import list_command
 from qrbench.cli.report import report_command
 from qrbench.cli.run import run_command
 from qrbench.cli.table import table_command
-from qrbench.errors import InputError
+from qrbench.errors import InputError, Notice
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    click.echo(f"{'Note' if category is Notice else 'Warning'}: {message}", err=True)
 
 
 class _Group(click.Group):
@@ -23,7 +29,8 @@ class _Group(click.Group):
                 stream.reconfigure(encoding="utf-8", errors="replace")
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)
+                warnings.showwarning = _show_warning
+                warnings.simplefilter("default", UserWarning)
                 return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
@@ -46,9 +53,18 @@ class _Group(click.Group):
 def main() -> None:
     """Run quantile regression experiments and print their tables.
 
-    Start with `qrbench run sim2`. `qrbench list` shows what is built in.
+    Start with `qrbench run sim2`, or `qrbench fit FILE --response COL` for your own data.
+    `qrbench list` shows what is built in.
     """
 
 
-for command in (run_command, table_command, report_command, check_command, list_command):
+for command in (
+    run_command,
+    table_command,
+    report_command,
+    check_command,
+    fit_command,
+    init_command,
+    list_command,
+):
     main.add_command(command)

@@ -6,16 +6,18 @@ import click
 
 from qrbench.cli.stored import load_runs, paths_argument, warn_about
 
-
-@click.command("table")
-@paths_argument
-@click.option(
+format_option = click.option(
     "--format",
     "form",
     type=click.Choice(["text", "markdown", "latex", "csv", "json"]),
     default="text",
     show_default=True,
 )
+
+
+@click.command("table")
+@paths_argument
+@format_option
 @click.option("--compare", is_flag=True, help="Set the published value beside ours, with a verdict.")
 @click.option(
     "--spread",

@@ -1,41 +1,73 @@
 """Turning a frame into a design matrix, by rules that are learned from some rows and applied to any."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Array
+from qrbench.data.limits import require_small_design
+from qrbench.data.reader.columns import is_text
 
 
 @dataclass(frozen=True)
 class Design:
-    """Numeric columns, standardised or not, in the frame's order, and then their squares.
+    """The frame's columns in order, standardised or not, and then their squares.
 
-    An indicator (a column of zeros and ones) is neither standardised nor squared.
+    A text column becomes an indicator for each of its `levels` but the first, which is the baseline. A
+    level that was not seen in learning counts as the baseline. Indicators, and any other columns of zeros
+    and ones, are neither standardised nor squared.
     """
 
-    columns: list[str]
+    levels: dict[str, list[str] | None]
     centre: Array
     scale: Array
     squared: Array
 
     @classmethod
     def learn(cls, frame: pd.DataFrame, standardise: bool = False, squares: bool = False) -> "Design":
-        X = frame.to_numpy(dtype=float)
+        levels = {
+            name: sorted(frame[name].dropna().unique()) if is_text(frame[name]) else None for name in frame
+        }
+        width = sum(1 if own is None else len(own) - 1 for own in levels.values())
+        require_small_design(len(frame), width + squares * sum(own is None for own in levels.values()))
+        design = cls(levels, np.zeros(width), np.ones(width), np.empty(0, int))
+        if not (standardise or squares):
+            return design
+        X = design.apply(frame)
         continuous = ~((X == 0) | (X == 1)).all(axis=0)
-        centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
         if standardise:
-            centre[continuous], scale[continuous] = centre_and_scale(X[:, continuous])
-        return cls(list(frame.columns), centre, scale, np.flatnonzero(continuous & squares))
+            design.centre[continuous], design.scale[continuous] = centre_and_scale(X[:, continuous])
+        return replace(design, squared=np.flatnonzero(continuous & squares))
 
     @property
     def names(self) -> list[str]:
-        return self.columns + [f"{self.columns[j]}²" for j in self.squared]
+        names = [
+            column
+            for name, own in self.levels.items()
+            for column in ([name] if own is None else [f"{name}={level}" for level in own[1:]])
+        ]
+        return names + [f"{names[j]}²" for j in self.squared]
 
     def apply(self, frame: pd.DataFrame) -> Array:
-        X = (frame[self.columns].to_numpy(dtype=float) - self.centre) / self.scale
-        return np.hstack([X, X[:, self.squared] ** 2]) if len(self.squared) else X
+        width = len(self.centre)
+        X, at = np.zeros((len(frame), width + len(self.squared)), order="F"), 0
+        for name, own in self.levels.items():
+            if own is None:
+                X[:, at] = (frame[name].to_numpy() - self.centre[at]) / self.scale[at]
+            else:
+                codes = frame[name].cat.set_categories(own).cat.codes.to_numpy().astype(np.intp)
+                X[codes > 0, at + codes[codes > 0] - 1] = 1.0
+            at += 1 if own is None else len(own) - 1
+        X[:, width:] = X[:, self.squared] ** 2
+        return X
+
+    def knows(self, frame: pd.DataFrame) -> Array:
+        """Which rows have no missing value, and no level that was not seen in learning."""
+        known = [
+            frame[name].notna() if own is None else frame[name].isin(own) for name, own in self.levels.items()
+        ]
+        return np.logical_and.reduce([np.ones(len(frame), bool), *known])
 
 
 def centre_and_scale(values: Array) -> tuple[Array, Array]:

@@ -55,6 +55,7 @@ class Outline(NamedTuple):
 
     train: int
     offers: set[str]
+    most_reps: int | None = None
 
 
 class Source(Protocol):

@@ -1,14 +1,14 @@
-"""The largest design that qrbench will build."""
+"""The largest design that qrbench will build, and the largest file that it will read."""
 
-from qrbench.errors import SettingError
+from qrbench.errors import InputError
 
 MAX_CELLS = 10**9  # 8 GB of float64, five times the largest benchmark
+MAX_FILE_BYTES = 4 * 10**9  # after unpacking
 
 
 def require_small_design(rows: int, columns: int) -> None:
     if rows * max(columns, 1) > MAX_CELLS:
-        raise SettingError(
-            (),
-            f"would make a design of {rows:,} rows by {columns:,} columns, over the limit of {MAX_CELLS:,} "
-            "values. Use fewer rows or predictors.",
+        raise InputError(
+            f"The design would have {rows:,} rows and {columns:,} columns, over the limit of {MAX_CELLS:,} "
+            "values. Use fewer rows or predictors, or leave out a text column with many values."
         )

@@ -8,36 +8,20 @@ from pydantic import Field, model_validator
 from qrbench.data.draws import Array, Draw, Outline, Sample, Streams, Truth
 from qrbench.data.limits import require_small_design
 from qrbench.data.noise import Noise
-from qrbench.errors import SettingError
+from qrbench.errors import SettingError, blaming
 from qrbench.settings import Section
 
 Size = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 
 
-class Simulation(Section):
-    """The sizes of the three samples, each drawn from a stream of its own."""
-
+class Sizes(Section):
     model: str
     train: Count
     validation: Size = 0
     test: Size = 1000
 
-    def sample(self, random: np.random.Generator, n: int) -> Sample:
-        raise NotImplementedError
-
-    def truth(self) -> Truth | None:
-        raise NotImplementedError
-
-    def draw(self, streams: Streams) -> Draw:
-        validation, test = (
-            self.sample(streams.generator(purpose), n) if n else None
-            for purpose, n in (("validation", self.validation), ("test", self.test))
-        )
-        return Draw(self.sample(streams.generator("train"), self.train), validation, test, self.truth())
-
-    def outline(self) -> Outline:
-        truth = self.truth()
+    def outline_with(self, truth: Truth | None) -> Outline:
         offers: dict[str, Any] = {
             "validation": self.validation,
             "test": self.test,
@@ -46,14 +30,8 @@ class Simulation(Section):
         offers |= {"slopes": truth and truth.slopes, "informative": truth and truth.informative is not None}
         return Outline(self.train, {name for name, offered in offers.items() if offered})
 
-    def resolved(self) -> dict[str, Any]:
-        return self.model_dump()
 
-    def checksums(self) -> dict[str, str]:
-        return {}
-
-
-class Model(Simulation):
+class Model(Sizes):
     """`noise_columns` independent standard normal predictors follow the model's own."""
 
     noise: Noise = Noise()
@@ -86,12 +64,30 @@ class Model(Simulation):
             X = np.hstack([X, random.standard_normal((n, self.noise_columns))])
         return Sample(X, y)
 
+    def draw(self, streams: Streams) -> Draw:
+        """Each sample has a stream of its own, so the size of one does not change another."""
+        validation, test = (
+            self.sample(streams.generator(purpose), n) if n else None
+            for purpose, n in (("validation", self.validation), ("test", self.test))
+        )
+        return Draw(self.sample(streams.generator("train"), self.train), validation, test, self.truth())
+
+    def outline(self) -> Outline:
+        return self.outline_with(self.truth())
+
+    def resolved(self) -> dict[str, Any]:
+        return self.model_dump()
+
+    def checksums(self) -> dict[str, str]:
+        return {}
+
     def _padded(self, slopes: Any) -> Array:
         return np.pad(np.asarray(slopes, dtype=float), (0, self.width + self.noise_columns - len(slopes)))
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        require_small_design(self.train + self.validation + self.test, self.width + self.noise_columns)
+        with blaming():
+            require_small_design(self.train + self.validation + self.test, self.width + self.noise_columns)
         return self
 
 

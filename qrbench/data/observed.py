@@ -1,9 +1,9 @@
-"""Replications of real data: split the rows, then build the design."""
+"""Replications of real data, from a named data set or a user's file: split the rows, then build the design."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -11,74 +11,82 @@ from qrbench.data.datasets import DATASETS
 from qrbench.data.design import Design, centre_and_scale
 from qrbench.data.downloads import checksum
 from qrbench.data.draws import Array, Draw, Outline, Sample, Streams
-from qrbench.errors import SettingError, suggest
-from qrbench.settings import Section
+from qrbench.data.reader.options import ReadOptions
+from qrbench.data.reader.ordering import time_order
+from qrbench.data.reader.selection import select
+from qrbench.data.reader.table import Table, read_table
+from qrbench.data.splits import Split
+from qrbench.errors import SettingError, blaming, notify, suggest
+from qrbench.files import without_folders
 
-Rows = Annotated[int, Field(ge=0)] | Annotated[float, Field(gt=0, lt=1)]
 
-
-class ObservedSpec(Section):
-    """`train` and `validation` are numbers of rows, or shares of them. The other rows are the test set."""
-
-    dataset: str
+class _Spec(Split):
     response: str | None = None
     predictors: Annotated[list[str], Field(min_length=1)] | None = None
-    train: Rows = 0.75
-    validation: Rows = 0
     standardise: Literal["train", "all", "none"] = "train"
     standardise_response: bool = False
     squares: bool = False
 
 
+class DatasetSpec(_Spec):
+    dataset: str
+
+
+class FileSpec(_Spec, ReadOptions):
+    file: str
+    response: str
+    time: str | None = None
+    date_format: str | None = None
+
+
 @dataclass(frozen=True)
 class Observed:
-    spec: ObservedSpec
+    spec: _Spec
     predictors: pd.DataFrame
     response: Array
     files: dict[str, str]
 
+    def __post_init__(self) -> None:
+        self.outline()
+        Design.learn(self.predictors)  # which refuses a design that is too large
+
     @classmethod
-    def load(cls, spec: ObservedSpec) -> "Observed":
+    def of_dataset(cls, spec: DatasetSpec) -> "Observed":
         if spec.dataset not in DATASETS:
             raise SettingError(
                 ("dataset",), f'"{spec.dataset}" is unknown. {suggest(spec.dataset, DATASETS)}'
             )
         dataset = DATASETS[spec.dataset]
         frame, path = dataset.load(), dataset.path()
+        table = Table(spec.dataset, list(frame.columns), frame.set_axis(range(frame.shape[1]), axis=1))
         response = spec.response or dataset.responses[0]
-        names = spec.predictors or [name for name in frame if name not in (response, *dataset.responses)]
-        for place, name in [
-            (("response",), response),
-            *((("predictors", at), x) for at, x in enumerate(names)),
-        ]:
-            if name not in frame:
-                raise SettingError(place, f'"{name}" is not a column. {suggest(name, frame.columns)}')
-        if response in names:
-            raise SettingError(("predictors",), f'includes the response, "{response}". Remove it.')
-        source = cls(spec, frame[names], frame[response].to_numpy(), {path.name: checksum(path)})
-        source._sizes()
-        return source
+        _find_columns(table, response, spec)
+        variables = select(table, response, spec.predictors, reserved=dataset.responses)
+        return cls(spec, variables.predictors, variables.response, {path.name: checksum(path)})
 
-    def _sizes(self) -> tuple[int, int]:
-        n = len(self.response)
-        train, validation = (
-            rows if isinstance(rows, int) else round(rows * n)
-            for rows in (self.spec.train, self.spec.validation)
-        )
-        if train < 1 or train + validation >= n:
-            also = f" and {validation} validation" if validation else ""
-            raise SettingError(
-                ("train",),
-                f"asks for {train} training{also} rows, but the data has {n}. "
-                f"Take from 1 to {n - 1} in all, so that some are left to test on.",
-            )
-        return train, validation
+    @classmethod
+    def of_file(cls, spec: FileSpec, folder: Path) -> "Observed":
+        if spec.time and spec.split != "time":
+            raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
+        path = folder / Path(spec.file).expanduser()
+        with blaming("file"):
+            table = read_table(path, spec, spec.response)
+        _find_columns(table, spec.response, spec)
+        with blaming("file"):
+            reserved = [spec.time] if spec.time else []
+            variables = select(table, spec.response, spec.predictors, None, spec.categorical, reserved)
+        predictors, response = variables.predictors, variables.response
+        if spec.time:
+            with blaming("time"):
+                order = time_order(table, spec.time, predictors.index, spec.date_format)
+            predictors, response = predictors.iloc[order], response[order]
+        notify(table.label, table.notices)
+        return cls(spec, predictors, response, {without_folders(spec.file): table.checksum})
 
     def draw(self, streams: Streams) -> Draw:
         spec = self.spec
-        order = streams.generator("split").permutation(len(self.response))
-        train, validation, test = np.split(order, np.cumsum(self._sizes()))
-        known = order if spec.standardise == "all" else train
+        train, validation, test = spec.rows(len(self.response), streams)
+        known = slice(None) if spec.standardise == "all" else train
         design = Design.learn(self.predictors.iloc[known], spec.standardise != "none", spec.squares)
         X, y = design.apply(self.predictors), self.response
         if spec.standardise_response:
@@ -88,11 +96,22 @@ class Observed:
         return Draw(Sample(X[train], y[train]), held, Sample(X[test], y[test]), names=design.names)
 
     def outline(self) -> Outline:
-        train, validation = self._sizes()
-        return Outline(train, {"test", "validation"} if validation else {"test"})
+        train, validation = self.spec.sizes(len(self.response))
+        most_reps = self.spec.folds if self.spec.split == "time" else None
+        return Outline(train, {"test", "validation"} if validation else {"test"}, most_reps)
 
     def resolved(self) -> dict[str, Any]:
-        return self.spec.model_dump()
+        section = self.spec.model_dump()
+        return section | ({"file": without_folders(section["file"])} if "file" in section else {})
 
     def checksums(self) -> dict[str, str]:
         return self.files
+
+
+def _find_columns(table: Table, response: str, spec: _Spec) -> None:
+    """Look each name up first, so that a wrong one is blamed on its own line."""
+    with blaming("response"):
+        table.find(response)
+    for index, name in enumerate(spec.predictors or []):
+        with blaming("predictors", index):
+            table.find(name)

@@ -67,6 +67,9 @@ def check_against_data(
     config: Config, recipes: Mapping[str, Recipe], outlines: Mapping[str, Outline]
 ) -> None:
     for scenario, outline in outlines.items():
+        if outline.most_reps and config.reps > outline.most_reps:
+            problem = f"is {config.reps}, but a split in time has only data.folds = {outline.most_reps}."
+            raise SettingError(("reps",), f"{problem} Lower reps, or raise folds.")
         for label in config.methods_of(scenario):
             tuning, place = recipes[label].tuning, ("methods", label, "tune")
             if tuning and tuning.by == "validation" and "validation" not in outline.offers:

@@ -124,8 +124,11 @@ def _l1_path(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array, 
 def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float], seed: int) -> list[Panel]:
     slopes = {}
     for label, recipe in recipes.items():
-        groups = [taus] if recipe.joint else [[tau] for tau in taus]
-        fits = [each.fit for group in groups for each in recipe.fit(draw.train, group, draw.validation, seed)]
+        fits = [
+            each.fit
+            for group in recipe.groups(taus)
+            for each in recipe.fit(draw.train, group, draw.validation, seed)
+        ]
         slopes[label] = np.array([fit.coef for fit in fits], dtype=float)
     shown, names = _largest(np.vstack(list(slopes.values()))), _names(draw)
     return [

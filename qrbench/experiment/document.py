@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from qrbench.data.reader.decoding import as_utf8
 from qrbench.errors import InputError, SettingError
 
 Place = tuple[str | int, ...]
@@ -51,13 +52,17 @@ def read_document(path: Path) -> Document:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, the limit for a config. Is it a data file?")
-    document = parse_document(raw, str(path))
+    try:
+        text = as_utf8(raw)[0].decode()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    document = parse_document(text, str(path))
     if not isinstance(document.data, dict):
         raise InputError(f'{path}, line 1: a config is a mapping with keys such as "data" and "methods".')
     return document
 
 
-def parse_document(text: str | bytes, label: str) -> Document:
+def parse_document(text: str, label: str) -> Document:
     document = Document(label)
     try:
         _check_depth(text, label)
@@ -81,7 +86,7 @@ def parse_document(text: str | bytes, label: str) -> Document:
     return document
 
 
-def _check_depth(text: str | bytes, label: str) -> None:
+def _check_depth(text: str, label: str) -> None:
     """Refuse deep nesting from the event stream, before the recursive composer meets it."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):

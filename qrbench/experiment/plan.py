@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qrbench.data.draws import Draw, Source, Streams
+from qrbench.data.draws import Draw, Outline, Source, Streams
 from qrbench.data.sources import KINDS, open_source
-from qrbench.errors import InputError, SettingError, suggest
+from qrbench.errors import InputError, SettingError, blaming, suggest
 from qrbench.experiment.config import Config, TableSpec
 from qrbench.experiment.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.document import read_document
@@ -43,11 +43,11 @@ class Plan:
         return [Task(scenario, rep) for rep in range(self.config.reps) for scenario in self.sources]
 
     def units(self, scenario: str) -> list[Unit]:
-        taus = tuple(self.config.taus_of(scenario))
+        taus = self.config.taus_of(scenario)
         return [
             Unit(label, group)
             for label in self.config.methods_of(scenario)
-            for group in ([taus] if self.recipes[label].joint else [(tau,) for tau in taus])
+            for group in self.recipes[label].groups(taus)
         ]
 
     def streams(self, task: Task) -> Streams:
@@ -69,7 +69,11 @@ class Plan:
         return config
 
     def checksums(self) -> dict[str, str]:
-        return {name: sha for source in self.sources.values() for name, sha in source.checksums().items()}
+        parts: list[Any] = [
+            *self.sources.values(),
+            *(recipe.code for recipe in self.recipes.values() if recipe.code),
+        ]
+        return {name: sha for part in parts for name, sha in part.checksums().items()}
 
 
 def load_plan(
@@ -96,10 +100,10 @@ def load_plan(
         recipes = {}
         for label, entry in parsed.methods.items():
             with inside("methods", label):
-                recipes[label] = Recipe.parse(entry.method, entry.others, entry.tune)
+                recipes[label] = Recipe.parse(entry.method, entry.others, entry.tune, path.parent)
         check_figures(parsed, recipes)
-        sources = {name: _source(parsed, name) for name in parsed.scenario_names}
-        outlines = {name: source.outline() for name, source in sources.items()}
+        opened = {name: _source(parsed, name, path.parent) for name in parsed.scenario_names}
+        outlines = {name: outline for name, (_, outline) in opened.items()}
         check_against_data(parsed, recipes, outlines)
     except SettingError as error:
         raise document.blame(error) from None
@@ -108,7 +112,7 @@ def load_plan(
         wanted = {"mad": "quantile", "check_loss": "test", "coverage": "test"}
         metrics = [name for name, need in wanted.items() if need in offered] or ["objective"]
         parsed = parsed.model_copy(update={"tables": [TableSpec(metrics=[*metrics, "seconds"])]})
-    return Plan(path.stem, parsed, sources, recipes)
+    return Plan(path.stem, parsed, {name: source for name, (source, _) in opened.items()}, recipes)
 
 
 def _only(config: Config, labels: Sequence[str], path: Path) -> Config:
@@ -121,12 +125,14 @@ def _only(config: Config, labels: Sequence[str], path: Path) -> Config:
     return config.model_copy(update={"methods": kept})
 
 
-def _source(config: Config, scenario: str) -> Source:
+def _source(config: Config, scenario: str, folder: Path) -> tuple[Source, Outline]:
     own = config.scenarios[scenario].others if config.scenarios else {}
     replaces_kind = any(kind in own for kind in KINDS)
     shared = {key: value for key, value in config.data.items() if not (replaces_kind and key in KINDS)}
     try:
-        return open_source(shared | own)
+        with blaming():
+            source = open_source(shared | own, folder)
+            return source, source.outline()
     except SettingError as error:
         mine = error.path[0] in own if error.path else bool(own)
         raise (error.under("scenarios", scenario) if mine else error.under("data")) from None

@@ -25,16 +25,20 @@ def as_problem(
     if check_x:
         require_finite("X", X)
     y = _vector("y", y, len(X))
-    if weights is not None:
-        weights = _vector("weights", weights, len(X))
-        if weights.min() < 0:
-            row = int(np.argmax(weights < 0))
-            raise InputError(
-                f"weights has {weights[row]:g} at row {row} (counting from 0). None may be negative."
-            )
-        if not weights.any():
-            raise InputError("weights are all zero. At least one row needs a positive weight.")
+    weights = as_weights("weights", weights, len(X))
     return Problem(X, y, as_tau(tau), weights, as_penalty("l1", l1), as_penalty("l2", l2), bool(intercept))
+
+
+def as_weights(name: str, weights: Any, n: int) -> Array | None:
+    if weights is None:
+        return None
+    values = _vector(name, weights, n)
+    if values.min() < 0:
+        row = int(np.argmax(values < 0))
+        raise InputError(f"{name} has {values[row]:g} at {position((row,))}. None may be negative.")
+    if not values.any():
+        raise InputError(f"{name} is all zero. At least one row needs a weight above zero.")
+    return values
 
 
 def as_tau(tau: Any) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import create_model
 
 from qrbench.errors import SettingError
+from qrbench.methods.custom import CustomMethod
 from qrbench.methods.registry import METHODS, PROBLEM_DEFAULTS, Method
 from qrbench.settings import Section
 from qrbench.solvers.types import NonNegative
@@ -34,7 +35,13 @@ def options_model(method: Method) -> type[Section]:
 
 
 def takes(method: Method, option: str) -> bool:
-    return option in options_model(method).model_fields
+    """Whether the method has one of the options that qrbench sets itself. A user's method never has."""
+    return not isinstance(method, CustomMethod) and option in options_model(method).model_fields
+
+
+def defaults(method: Method) -> dict[str, Any]:
+    fields = {} if isinstance(method, CustomMethod) else options_model(method).model_fields
+    return {name: field.default for name, field in fields.items()}
 
 
 def refusal(part: str) -> SettingError:
@@ -48,6 +55,8 @@ def refusal(part: str) -> SettingError:
 
 def check_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
     """The given options, validated."""
+    if isinstance(method, CustomMethod):
+        return method.check(options)
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()}
     for part in _PROBLEM_TYPES:
         if part in given and part not in method.honours and given.pop(part) != PROBLEM_DEFAULTS[part]:

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from qrbench.errors import SettingError
+from qrbench.errors import SettingError, blaming
 from qrbench.methods.api import solve_all
+from qrbench.methods.custom import CustomMethod
 from qrbench.methods.inputs import as_problem
-from qrbench.methods.options import check_options, options_model, takes
+from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.methods.timing import median_time
 from qrbench.methods.tuning import Sample, Tuned, Tuning, tune
 from qrbench.settings import inside
+from qrbench.usercode import UserCode, is_reference
 
 
 @dataclass(frozen=True)
@@ -19,39 +22,62 @@ class Recipe:
     name: str
     options: dict[str, Any]
     tuning: Tuning | None = None
+    code: UserCode | None = None
 
     @classmethod
-    def parse(cls, name: str, options: dict[str, Any], tuning: dict[str, Any] | None) -> "Recipe":
-        method = lookup(name)
-        options = check_options(method, options)
-        if tuning is None:
-            return cls(name, options)
+    def parse(
+        cls, name: str, options: dict[str, Any], tuning: dict[str, Any] | None, folder: Path = Path()
+    ) -> "Recipe":
+        """A user's file is looked for relative to `folder`."""
+        with blaming("method"):
+            code = UserCode.find(name, folder) if is_reference(name) else None
         with inside("tune"):
-            parsed = Tuning.parse(tuning)
-            for key, grid in parsed.grids.items():
+            recipe = cls(
+                code.label if code else name, options, None if tuning is None else Tuning.parse(tuning), code
+            )
+        method = recipe.method
+        if isinstance(method, CustomMethod):
+            method.check_form(options)
+        options = check_options(method, options)
+        with inside("tune"):
+            for key, grid in recipe.tuned.items():
                 if key in options:
                     raise SettingError((key,), "is also given a fixed value. Keep one of the two.")
                 if grid == "path" and not method.path_target:
                     raise SettingError((key,), f'cannot be "path", as {name} has none. Use "auto", or drqr.')
                 for value in grid if isinstance(grid, list) else [1.0]:
                     check_options(method, {key: value})
-        return cls(name, options, parsed)
+        return replace(recipe, options=options)
+
+    @property
+    def tuned(self) -> dict[str, Any]:
+        return self.tuning.grids if self.tuning else {}
 
     @property
     def method(self) -> Method:
-        return lookup(self.name)
+        return CustomMethod.of(self.code, {*self.options, *self.tuned}) if self.code else lookup(self.name)
 
     @property
-    def joint(self) -> bool:
-        """Whether one call fits all τ. Most methods are tuned for one τ at a time."""
-        return self.method.joint and (self.tuning is None or self.method.tuned_jointly)
+    def is_plain(self) -> bool:
+        """Whether it estimates linear quantile regression with an intercept, and shrinks nothing."""
+        changed = (
+            any(self.options.get(name) for name in ("l1", "l2")) or self.options.get("intercept") is False
+        )
+        return not (
+            self.code or self.tuning or self.method.shrinks or changed or self.options.get("kernel") == "rbf"
+        )
+
+    def groups(self, taus: Sequence[float]) -> list[tuple[float, ...]]:
+        """The τ of each call: all at once for a joint method, unless each is to be tuned by itself."""
+        method = self.method
+        joint = method.joint and (self.tuning is None or method.tuned_jointly)
+        return [tuple(taus)] if joint else [(tau,) for tau in taus]
 
     def resolved(self) -> dict[str, Any]:
         """The entry with every default written out."""
-        defaults = {name: field.default for name, field in options_model(self.method).model_fields.items()}
-        left_open = {"seed", "min_time", *(self.tuning.grids if self.tuning else ())}
+        left_open = {"seed", "min_time", *self.tuned}
         entry = {"method": self.name} | {
-            key: value for key, value in defaults.items() if key not in left_open
+            key: value for key, value in defaults(self.method).items() if key not in left_open
         }
         return entry | self.options | ({"tune": self.tuning.model_dump()} if self.tuning else {})
 
@@ -62,33 +88,29 @@ class Recipe:
         validation: Sample | None,
         seed: int,
         min_time: float = 0.0,
+        weights: Any = None,
     ) -> list[Tuned]:
-        """The fits at `taus`, of which there is one unless the recipe is joint, each with its seconds."""
-        options = {
-            name: value
-            for name, value in (("seed", seed), ("min_time", min_time))
-            if takes(self.method, name)
-        }
-        if "min_time" in options:  # a peer repeats and times itself
-            return self._fit(train, taus, validation, seed, options | self.options)
-        results, seconds = median_time(
-            lambda: self._fit(train, taus, validation, seed, options | self.options), min_time
-        )
-        return [replace(result, seconds=seconds) for result in results]
-
-    def _fit(
-        self,
-        train: Sample,
-        taus: Sequence[float],
-        validation: Sample | None,
-        seed: int,
-        options: dict[str, Any],
-    ) -> list[Tuned]:
+        """The fits for one of the `groups`, each with its seconds."""
         method = self.method
+        if weights is not None and "weights" not in method.honours:
+            raise refusal("weights").under(self.name)
+        ours = {
+            name: value for name, value in (("seed", seed), ("min_time", min_time)) if takes(method, name)
+        }
+        options = ours | self.options | ({"stream_seed": seed} if self.code else {})
         l1, l2, intercept = options.pop("l1", 0.0), options.pop("l2", 0.0), options.pop("intercept", True)
-        problem = as_problem(
-            *train, taus[0], None, l1, l2, intercept, bool(self.tuning) or not method.checks_x
-        )
-        if self.tuning:
-            return tune(method, problem, taus, options, self.tuning, validation, seed)
-        return [Tuned(fit, {}, [], fit.seconds or 0.0) for fit in solve_all(method, problem, taus, options)]
+
+        def call() -> list[Tuned]:
+            problem = as_problem(
+                *train, taus[0], weights, l1, l2, intercept, bool(self.tuning) or not method.checks_x
+            )
+            if self.tuning:
+                return tune(method, problem, taus, options, self.tuning, validation, seed)
+            return [
+                Tuned(fit, {}, [], fit.seconds or 0.0) for fit in solve_all(method, problem, taus, options)
+            ]
+
+        if "min_time" in ours:  # a peer repeats and times itself
+            return call()
+        results, seconds = median_time(call, min_time)
+        return [replace(result, seconds=seconds) for result in results]

@@ -21,6 +21,7 @@ class Method:
     honours: tuple[str, ...] = ()
     joint: bool = False  # it takes all τ at once, and returns a fit for each
     tuned_jointly: bool = False  # and one choice of its parameters must serve them all
+    shrinks: bool = False  # or ties τ together, even with no penalty, so plain standard errors do not apply
     checks_x: bool = False  # for NaN and infinity, in a pass that it makes anyway
     sweep_target: str | None = None  # fits a list of l1 values faster than one at a time
     path_target: str | None = None  # gives the whole path in l1
@@ -71,11 +72,14 @@ METHODS = {
         ("l1", "l2", "weights"),
         joint=True,
         tuned_jointly=True,
+        shrinks=True,
     ),
     "gradient": Method("solvers.gradient:solve", "Gradient descent on a smoothed loss", ("intercept",)),
-    "boost": Method("solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss"),
-    "svm": Method("solvers.svm:solve", "Support vector quantile regression", ("weights",)),
-    "forest": Method("solvers.forest:solve", "Quantile regression forest", joint=True, tuned_jointly=True),
+    "boost": Method("solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss", shrinks=True),
+    "svm": Method("solvers.svm:solve", "Support vector quantile regression", ("weights",), shrinks=True),
+    "forest": Method(
+        "solvers.forest:solve", "Quantile regression forest", joint=True, tuned_jointly=True, shrinks=True
+    ),
     "r-quantreg": Method(
         "methods.peers.r:quantreg",
         "Peer: R's quantreg (exact)",
@@ -84,7 +88,9 @@ METHODS = {
         sweep_target="methods.peers.r:quantreg_sweep",
     ),
     "r-conquer": Method("methods.peers.r:conquer", "Peer: R's conquer (approximate)", joint=True),
-    "r-kernlab": Method("methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True),
+    "r-kernlab": Method(
+        "methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True, shrinks=True
+    ),
     "statsmodels": Method("methods.peers.python:statsmodels", "Peer: QuantReg (approximate)", ("intercept",)),
     "sklearn": Method("methods.peers.python:sklearn", "Peer: QuantileRegressor, on HiGHS (exact)", _LP),
     "pyqreg": Method("methods.peers.python:pyqreg", "Peer: pyqreg2 (exact)", ("intercept",)),

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 from qrbench.errors import InputError, SettingError
 from qrbench.methods.candidates import Candidates, Setting
 from qrbench.methods.criteria import criterion
+from qrbench.methods.custom import CustomMethod
 from qrbench.methods.grids import HAVE_DEFAULTS, default_grid
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
@@ -119,7 +120,8 @@ def _cross_validate(
     for fold in range(folds):
         train, held = problem.take(fold_of != fold), problem.take(fold_of == fold)
         # The loss is a sum over rows, so a penalty shrinks with the fold to mean the same.
-        share = len(train.y) / n
+        # How a user's method scales its own is not known.
+        share = 1.0 if isinstance(candidates.method, CustomMethod) else len(train.y) / n
         train = replace(train, l1=train.l1 * share, l2=train.l2 * share)
         fits = candidates.fits(train, _rescale(options, share), [_rescale(each, share) for each in settings])
         losses += [
@@ -131,7 +133,7 @@ def _cross_validate(
 
 def _rescale(setting: Setting, share: float) -> Setting:
     return {
-        name: value * share ** _SCALING[name] if name in _SCALING else value
+        name: value * share ** _SCALING[name] if name in _SCALING and share < 1 else value
         for name, value in setting.items()
     }
 

@@ -15,18 +15,17 @@ from qrbench.report.comparison import comparison_tables, counts_by_paper
 from qrbench.report.tables import tables_of
 from qrbench.report.verdicts import Comparison, compare
 
-_WRITERS: dict[str, Any] = {"text": text, "markdown": markdown, "latex": latex}
+WRITERS: dict[str, Any] = {"text": text, "markdown": markdown, "latex": latex}
 _COLUMNS = ["experiment", "scenario", "method", "tau", "metric", "mean", "sd", "reps"]
 
 
 def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: str | None = None) -> str:
     """`spread` overrides what the brackets hold. In CSV, "se" adds a column."""
-    if form in _WRITERS:
-        return _document(runs, _WRITERS[form], with_papers, spread)
+    if form in WRITERS:
+        return _document(runs, WRITERS[form], with_papers, spread)
     rows = [row for run in runs for row in _rows(run, with_papers)]
     if form == "json":
-        rows = [{name: _json(value) for name, value in row.items()} for row in rows]
-        return json.dumps(rows, indent=1, ensure_ascii=False) + "\n"
+        return json.dumps(finite_or_none(rows), indent=1, ensure_ascii=False) + "\n"
     frame = pd.DataFrame(
         rows, columns=_COLUMNS + ["published", "verdict"] * with_papers + ["se"] * (spread == "se")
     )
@@ -82,5 +81,10 @@ def _rows(run: Run, with_papers: bool) -> list[dict[str, Any]]:
     return rows
 
 
-def _json(value: Any) -> Any:
+def finite_or_none(value: Any) -> Any:
+    """The same data with null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: finite_or_none(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [finite_or_none(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -45,10 +45,8 @@ class Table:
         """The legend and the notes. `best` and `tied` are how a format shows those marks."""
         marks = {entry.mark for row in self.rows for entry in row}
         meanings = {BEST: f"{best} best.", TIED: f"{tied} cannot be told from the best (paired t test, 5%)."}
-        return [
-            " ".join([self.legend, *(text for mark, text in meanings.items() if mark in marks)]),
-            *self.notes,
-        ]
+        legend = " ".join([self.legend, *(text for mark, text in meanings.items() if mark in marks)])
+        return [line for line in (legend, *self.notes) if line]
 
 
 def tables_of(run: Run, spread: str | None = None) -> list[Table]:

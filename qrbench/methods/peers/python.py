@@ -33,7 +33,7 @@ def statsmodels(problem: Problem, *, max_iter: Count = 1000, min_time: NonNegati
 def sklearn(problem: Problem, *, min_time: NonNegative = 0.0) -> LinearFit:
     weights = np.ones(len(problem.y)) if problem.weights is None else problem.weights
     model = _require("sklearn.linear_model", "scikit-learn").QuantileRegressor(
-        quantile=problem.tau, alpha=problem.l1 / len(weights), fit_intercept=problem.intercept
+        quantile=problem.tau, alpha=problem.l1 / weights.sum(), fit_intercept=problem.intercept
     )
     _, seconds = median_time(lambda: model.fit(problem.X, problem.y, problem.weights), min_time)
     coef = np.append(model.intercept_, model.coef_) if problem.intercept else model.coef_

@@ -94,6 +94,10 @@ class Palette:
         }
 
 
+def colour_of(method: str) -> str:
+    return _COLOURS.get(method, _SPARE[0])
+
+
 @contextmanager
 def drawing() -> Iterator[None]:
     """Make and save figures inside this."""

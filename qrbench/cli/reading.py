@@ -1,0 +1,67 @@
+"""What the commands that read a user's data file share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qrbench.errors import notify
+
+if TYPE_CHECKING:
+    from qrbench.data.reader.options import ReadOptions
+    from qrbench.data.reader.selection import Variables
+
+_OPTIONS = [
+    click.argument("file", type=click.Path(path_type=Path)),
+    click.option("--response", metavar="COL", required=True, help="The column to predict."),
+    click.option(
+        "--predictors", metavar="A,B", help="The columns to predict from.  [default: all suitable ones]"
+    ),
+    click.option("--categorical", metavar="A,B", help="Columns to take as text, though they hold numbers."),
+    click.option("--delimiter", help="One character, tab or whitespace.  [default: detected]"),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"),
+    click.option("--encoding", help="Such as windows-1250.  [default: detected]"),
+    click.option(
+        "--header-row", type=click.IntRange(min=0), help="The header's row; 0 for none.  [default: detected]"
+    ),
+    click.option("--sheet", help="The sheet of a workbook.  [default: the one with the response]"),
+]
+
+
+def file_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def read_variables(
+    file: Path,
+    response: str,
+    predictors: str | None,
+    categorical: str | None,
+    weights: str | None = None,
+    **reading: Any,
+) -> tuple["Variables", "ReadOptions"]:
+    """Read the file, and say on stderr what was detected."""
+    from qrbench.data.reader.options import ReadOptions
+    from qrbench.data.reader.selection import select
+    from qrbench.data.reader.table import read_table
+
+    options = ReadOptions.parse(reading | {"categorical": _names(categorical) or []})
+    table = read_table(file, options, response)
+    try:
+        return select(table, response, _names(predictors), weights, options.categorical), options
+    finally:
+        notify(table.label, table.notices)
+
+
+def _names(listed: str | None) -> list[str] | None:
+    """A name that holds a comma can be given in double quotes."""
+    import csv
+
+    return (
+        None
+        if listed is None
+        else [name for name in next(csv.reader([listed], skipinitialspace=True)) if name]
+    )

@@ -1,0 +1,72 @@
+"""A user's own data generator: `generate(rng, n, **options)` returns (X, y[, quantile[, slopes]])."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth
+from qrbench.data.limits import require_small_design
+from qrbench.data.models import Sizes
+from qrbench.errors import InputError, SettingError
+from qrbench.usercode import UserCode, check_keywords
+
+
+@dataclass(frozen=True)
+class Generated:
+    """All three samples come from one call, so a generator may draw its own coefficients at random."""
+
+    code: UserCode
+    sizes: Sizes
+    options: dict[str, Any]
+
+    @classmethod
+    def parse(cls, code: UserCode, section: dict[str, Any]) -> "Generated":
+        sizes = Sizes.parse({key: value for key, value in section.items() if key in Sizes.model_fields})
+        require_small_design(sizes.train + sizes.validation + sizes.test, 1)
+        options = {key: value for key, value in section.items() if key not in Sizes.model_fields}
+        check_keywords(code.load(), options, positional=2, also=Sizes.model_fields)
+        return cls(code, sizes, options)
+
+    def draw(self, streams: Streams) -> Draw:
+        train, validation = self.sizes.train, self.sizes.validation
+        n = train + validation + self.sizes.test
+        made = self.code.load()(streams.generator("generator"), n, **self.options)
+        if not (isinstance(made, tuple) and 2 <= len(made) <= 4):
+            raise InputError(
+                "A generator must return (X, y), and may add quantile(X, tau) and the true slopes."
+            )
+        X, y = np.array(made[0], dtype=float), np.array(made[1], dtype=float)
+        if X.shape[:1] != (n,) or X.ndim > 2 or y.shape != (n,):
+            raise InputError(f"It was asked for {n} rows, but X has shape {X.shape} and y {y.shape}.")
+        cuts = [train, train + validation]
+        samples = [
+            Sample(*part) for part in zip(np.split(X.reshape(n, -1), cuts), np.split(y, cuts), strict=True)
+        ]
+        held, test = (sample if len(sample.y) else None for sample in samples[1:])
+        return Draw(samples[0], held, test, _truth(*made[2:]))
+
+    def outline(self) -> Outline:
+        try:
+            return self.sizes.outline_with(self.draw(Streams(0, "", 0)).truth)
+        except Exception as error:
+            raise SettingError(
+                ("model",), f"failed on a trial draw. {type(error).__name__}: {error}"
+            ) from None
+
+    def resolved(self) -> dict[str, Any]:
+        return self.sizes.model_dump() | {"model": self.code.label} | self.options
+
+    def checksums(self) -> dict[str, str]:
+        return self.code.checksums()
+
+
+def _truth(quantile: Any = None, slopes: Any = None) -> Truth | None:
+    if quantile is None:
+        return None
+    known = None if slopes is None else np.asarray(slopes, dtype=float)
+    return Truth(
+        lambda X, tau: np.asarray(quantile(X, tau), dtype=float).reshape(len(X)),
+        None if known is None else lambda tau: known,
+        None if known is None else known != 0,
+    )

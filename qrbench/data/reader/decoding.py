@@ -1,0 +1,46 @@
+"""From bytes to UTF-8, for data files and configs alike."""
+
+import codecs
+
+from qrbench.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+GUESSED = "windows-1252"
+
+
+def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str]:
+    """The text as UTF-8 without a byte-order mark, and the encoding that it was in."""
+    errors = "strict" if encoding else "replace"  # a stray byte in some label must not stop the read
+    encoding = encoding or _detect(raw)
+    if encoding != "utf-8" or not raw.isascii():
+        try:
+            raw = raw.decode(encoding, errors).lstrip("\ufeff").encode()
+        except LookupError:
+            raise InputError(f'"{encoding}" is not an encoding. Try utf-8, utf-16 or windows-1252.') from None
+        except UnicodeError as error:
+            raise InputError(f"It is not valid {encoding}: {error}.") from None
+    if b"\0" in raw:
+        raise InputError("It holds a NUL byte, so it is damaged or is not a text file.")
+    return raw, encoding
+
+
+def _detect(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:2000]
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > len(high) / 2 and not low.count(0) > len(low) / 20:
+            return encoding
+    if raw.isascii():
+        return "utf-8"
+    # A code page's accents are almost never valid UTF-8, so a file in which most are has only been damaged.
+    text = raw.decode("utf-8", "replace")
+    invalid = text.count("\ufffd") - raw.count("\ufffd".encode())
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid if invalid else 1
+    return "utf-8" if valid > invalid else GUESSED

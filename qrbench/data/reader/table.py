@@ -1,0 +1,161 @@
+"""From a file to its columns, each either numbers or text as it stands."""
+
+import hashlib
+import io
+import re
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from qrbench.data.reader import unpacking
+from qrbench.data.reader.decoding import GUESSED, as_utf8
+from qrbench.data.reader.layout import DELIMITERS, WHITESPACE, Layout, find_layout, fold, tidy
+from qrbench.data.reader.numerals import MISSING, evidence
+from qrbench.data.reader.options import ReadOptions, option
+from qrbench.errors import InputError, suggest
+
+# For pandas to recognise as it parses. Other spellings take the slower way, through `columns`.
+_USUAL_MISSING = sorted({*MISSING, *map(str.upper, MISSING), "NaN"})
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+
+
+@dataclass
+class Table:
+    """The frame's columns are numbered as `names` is, and its index is the row's number in the file."""
+
+    label: str
+    names: list[str]
+    frame: pd.DataFrame
+    decimal: str | None = None
+    notices: list[str] = field(default_factory=list)
+    content: bytes = b""
+
+    @cached_property
+    def checksum(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.label}: {problem}")
+
+    def find(self, name: str) -> int:
+        """The column of that name, in any letter case and spacing unless that is ambiguous."""
+        found = [at for at, own in enumerate(self.names) if own == name.strip()]
+        found = found or [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
+        if len(found) > 1:
+            raise self.error(
+                f'Columns {found[0] + 1} and {found[1] + 1} are both named "{name}". Rename one.'
+            )
+        if not found or not name.strip():
+            hint = suggest(name, filter(None, self.names))
+            if not hint.startswith("Did"):
+                hint += f" If that is not the header, give {option('header_row', 'N')}; 0 means that there is none."
+            raise self.error(f'It has no column "{name}". {hint}')
+        return found[0]
+
+
+def read_table(path: Path, options: ReadOptions, landmark: str, text_columns: tuple[str, ...] = ()) -> Table:
+    """`landmark` is a column that the file should have. `text_columns` stay text, even if they look numeric."""
+    notices: list[str] = []
+    try:
+        content = raw = unpacking.content_of(path, notices)
+        if raw.startswith(unpacking.PARQUET):
+            frame = unpacking.parquet_frame(raw)
+            names = [tidy(name) for name in frame.columns]
+            frame = frame.set_axis(range(len(names)), axis=1).set_axis(range(1, len(frame) + 1))
+            return Table(str(path), names, frame, options.decimal, notices, content)
+        if raw.startswith(unpacking.XLSX):
+            raw = unpacking.sheet_as_csv(raw, options.sheet, landmark, notices)
+            layout = find_layout(raw, options.model_copy(update={"delimiter": ","}), landmark, notices)
+            decimal = parsed_as = "."  # a workbook's true numbers are written out here with points
+            decimal = options.decimal or decimal
+        else:
+            raw = _decode(raw, options, notices)
+            layout = find_layout(raw, options, landmark, notices)
+            notices.append(f"The delimiter is {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}.")
+            decimal = parsed_as = options.decimal or _decimal_mark(layout, notices)  # type: ignore[assignment]
+        as_text = {fold(name) for name in (*options.categorical, *text_columns)}
+        frame = _parse(
+            raw, layout, parsed_as, [at for at, name in enumerate(layout.names) if fold(name) in as_text]
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Table(str(path), layout.names, _without_footer(frame, notices), decimal, notices, content)
+
+
+def _decode(raw: bytes, options: ReadOptions, notices: list[str]) -> bytes:
+    raw, encoding = as_utf8(raw, options.encoding)
+    if encoding == GUESSED and not options.encoding:
+        notices.append(
+            f"It is not UTF-8, so it is read as {GUESSED}. If names look wrong, give {option('encoding', 'NAME')}."
+        )
+    elif encoding != "utf-8":
+        notices.append(f"The encoding is {encoding}.")
+    return raw.rstrip(b"\x1a")  # the end-of-file mark of old Windows tools
+
+
+def _decimal_mark(layout: Layout, notices: list[str]) -> str | None:
+    """The mark that the first rows call for. None if they do not say."""
+    mark, two_ways = evidence(cell for row in layout.sample for cell in row[:200])
+    if mark is None and two_ways:
+        if layout.delimiter == "," or ("." in two_ways and layout.delimiter != ";"):
+            return "."
+        raise InputError(two_ways_problem(two_ways))
+    if mark == ",":
+        notices.append("The decimal mark is a comma.")
+    return mark
+
+
+def two_ways_problem(value: str) -> str:
+    return (
+        f"{value} could have a decimal mark or a thousands separator, and no other value says which. "
+        f"Name the decimal mark with {option('decimal', repr(','))} or {option('decimal', repr('.'))}."
+    )
+
+
+def _parse(raw: bytes, layout: Layout, decimal: str | None, text_columns: list[int]) -> pd.DataFrame:
+    width = len(layout.names)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are sorted out later
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            frame = pd.read_csv(
+                io.BytesIO(raw),
+                sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
+                header=None,
+                names=range(width),
+                index_col=False,
+                skiprows=layout.skip,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=_USUAL_MISSING,
+                decimal=decimal or ".",
+                dtype=dict.fromkeys(text_columns, object),
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            problem = f"Row {found[1]} has {found[2]} fields, but the header has {width}."
+        elif found := re.search(r"inside string starting at row (\d+)", str(error)):
+            raise InputError(f"A quotation mark in row {int(found[1]) + 1} is never closed.") from None
+        else:
+            problem = f"Its first row of data has more fields than the header's {width}."
+        raise InputError(f"{problem} Put values that hold the delimiter in quotes.") from None
+    return frame.set_axis(range(layout.skip + 1, layout.skip + 1 + len(frame)))
+
+
+def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """Drop a row of totals, and lone notes, from the end of a table."""
+    end = len(frame)
+    for at in range(end - 1, max(end - 12, 1), -1):
+        cells = [cell for cell in frame.iloc[at].dropna() if str(cell).strip()]
+        words = cells[0].strip() if cells and isinstance(cells[0], str) else ""
+        note = len(cells) == 1 and " " in words and frame.shape[1] > 1 and pd.notna(frame.iat[at, 0])
+        if note or (_SUMMARY.fullmatch(words) and (frame.iloc[:at] != cells[0]).all(axis=None)):
+            notices.append(f'Left out row {frame.index[at]}, a footer ("{words[:30]}").')
+            end = at
+        elif cells:
+            break
+    return frame.iloc[:end]

@@ -1,0 +1,103 @@
+"""Getting at a file's content. Its first bytes say what it is, whatever its name."""
+
+import csv
+import gzip
+import io
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+
+import pandas as pd
+
+from qrbench.data.limits import MAX_FILE_BYTES
+from qrbench.data.reader.layout import fold
+from qrbench.data.reader.options import option
+from qrbench.errors import InputError, suggest
+
+XLSX, PARQUET, _GZIP, _XLS = b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+
+
+def content_of(path: Path, notices: list[str]) -> bytes:
+    try:
+        _require_small(path.stat().st_size)
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"It cannot be read: {error.strerror}.") from None
+    if raw.startswith(_GZIP):
+        notices.append("Unpacked gzip.")
+        raw = _gunzip(raw)
+    if raw.startswith(_XLS):
+        raise InputError("It is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    return raw
+
+
+def _require_small(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"It holds over {MAX_FILE_BYTES:,} bytes, the limit for a data file.")
+
+
+def _gunzip(raw: bytes) -> bytes:
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            while block := file.read(2**24):
+                _require_small(unpacked.tell() + unpacked.write(block))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"Its gzip data is damaged: {error}.") from None
+    return unpacked.getvalue()
+
+
+def parquet_frame(raw: bytes) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(io.BytesIO(raw))
+    except ImportError:
+        raise InputError('Parquet needs pyarrow: pip install pyarrow, or the extra "parquet".') from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Its Parquet data is damaged: {error}") from None
+
+
+def sheet_as_csv(raw: bytes, wanted: str | None, landmark: str, notices: list[str]) -> bytes:
+    """The `wanted` sheet, or else the one with a cell named `landmark`, so that it is read like any text."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            _require_small(sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are of no use here
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            for sheet in sheets.values():
+                sheet.reset_dimensions()  # some programs record them wrongly
+            name = _choose_sheet(sheets, wanted, landmark)
+            text = io.StringIO()
+            csv.writer(text).writerows(sheets[name].iter_rows(values_only=True))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, ValueError):
+        raise InputError("It is a zip archive, but not a readable .xlsx workbook.") from None
+    notices.append(f'Read the sheet "{name}".')
+    return text.getvalue().encode()
+
+
+def _choose_sheet(sheets: dict, wanted: str | None, landmark: str) -> str:
+    if wanted is not None:
+        named = [name for name in sheets if fold(name) == fold(wanted)]
+        if not named:
+            raise InputError(f'It has no sheet "{wanted}". {suggest(wanted, sheets)}')
+        return named[0]
+    holding = [
+        name
+        for name, sheet in sheets.items()
+        if any(
+            fold(str(cell)) == fold(landmark)
+            for row in sheet.iter_rows(max_row=100, values_only=True)
+            for cell in row
+        )
+    ]
+    if len(holding) > 1:
+        raise InputError(
+            f'The sheets {", ".join(holding)} all have "{landmark}". Choose with {option("sheet", holding[0])}.'
+        )
+    return holding[0] if holding else next(iter(sheets))

@@ -1,0 +1,139 @@
+"""`qrbench fit`: one method on all the rows of one file, at one or more τ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qrbench.data.design import Design
+from qrbench.data.draws import Array
+from qrbench.data.reader.selection import Variables
+from qrbench.methods.api import warn_of_dropped
+from qrbench.methods.inference import Inference, bootstrap, sandwich
+from qrbench.methods.inputs import as_problem
+from qrbench.methods.predictions import predict_all
+from qrbench.methods.recipe import Recipe
+from qrbench.methods.tuning import Tuned
+from qrbench.solvers.fits import Fit, LinearFit
+from qrbench.solvers.kernels import KernelFit
+from qrbench.solvers.problem import Problem, check_loss
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`kind` is "sandwich", "bootstrap" or "none"."""
+
+    kind: str = "sandwich"
+    level: float = 0.95
+    resamples: int = 1000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`plane` is the intercept and slopes in the file's units, if the fit is linear. `loss` is a mean."""
+
+    tuned: Tuned
+    plane: Array | None
+    inference: Inference | None
+    loss: float
+    pseudo_r1: float
+
+    @property
+    def fit(self) -> Fit:
+        return self.tuned.fit
+
+
+@dataclass(frozen=True)
+class Analysis:
+    variables: Variables
+    recipe: Recipe
+    design: Design
+    uncertainty: Uncertainty
+    estimates: list[Estimate]
+
+    @property
+    def terms(self) -> list[str]:
+        return ["(Intercept)", *self.design.names]
+
+    def predict(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+        """A column for each τ, sorted within each row so that none cross, and how many rows that changed.
+
+        A row with a missing value, or with a level that the fit never saw, has no prediction.
+        """
+        known, fits = self.design.knows(frame), [estimate.fit for estimate in self.estimates]
+        quantiles = np.full((len(frame), len(fits)), np.nan)
+        if known.any():
+            quantiles[known] = predict_all(fits, self.design.apply(frame[known])).T
+        crossed = int((np.diff(quantiles, axis=1) < 0).any(axis=1).sum())
+        return pd.DataFrame(
+            np.sort(quantiles, axis=1), frame.index, [f"q{fit.tau:g}" for fit in fits]
+        ), crossed
+
+
+def analyse(
+    variables: Variables,
+    recipe: Recipe,
+    taus: Sequence[float],
+    standardise: bool,
+    uncertainty: Uncertainty,
+    seed: int,
+) -> Analysis:
+    design = Design.learn(variables.predictors, standardise)
+    train, weights, ascending = (
+        (design.apply(variables.predictors), variables.response),
+        variables.weights,
+        sorted(set(taus)),
+    )
+    results = [
+        each
+        for group in recipe.groups(ascending)
+        for each in recipe.fit(train, group, None, seed, weights=weights)
+    ]
+    warn_of_dropped(results[0].fit, design.names)
+    total, estimates = len(train[1]) if weights is None else weights.sum(), []
+    for result, fitted in zip(
+        results, predict_all([result.fit for result in results], train[0]), strict=True
+    ):
+        fit, y = result.fit, train[1]
+        loss = check_loss(y - fitted, fit.tau, weights)
+        constant = check_loss(
+            y - np.quantile(y, fit.tau, weights=weights, method="inverted_cdf"), fit.tau, weights
+        )
+        linear = fit.coef is not None and not isinstance(fit, KernelFit)
+        inference = None
+        if isinstance(fit, LinearFit) and recipe.is_plain and uncertainty.kind != "none":
+            inference = _infer(variables, design, recipe, _in_file_units(fit, design), uncertainty, seed)
+        plane = np.append(*_unscaled(fit, design)) if linear else None
+        estimates.append(
+            Estimate(result, plane, inference, loss / total, 1 - loss / constant if constant else np.nan)
+        )
+    return Analysis(variables, recipe, design, uncertainty, estimates)
+
+
+def _unscaled(fit: Any, design: Design) -> tuple[float, Array]:
+    slopes = fit.coef / design.scale
+    return fit.intercept - design.centre @ slopes, slopes
+
+
+def _in_file_units(fit: Any, design: Design) -> LinearFit:
+    intercept, coef = _unscaled(fit, design)
+    return replace(fit, intercept=intercept, coef=coef)
+
+
+def _infer(
+    variables: Variables, design: Design, recipe: Recipe, fit: LinearFit, uncertainty: Uncertainty, seed: int
+) -> Inference:
+    X = Design.learn(variables.predictors).apply(variables.predictors)
+    problem = as_problem(X, variables.response, fit.tau, variables.weights, 0.0, 0.0, True)
+    if uncertainty.kind == "sandwich":
+        return sandwich(problem, fit, uncertainty.level)
+
+    def refit(resample: Problem) -> LinearFit:
+        train = (resample.X - design.centre) / design.scale, resample.y
+        return _in_file_units(
+            recipe.fit(train, [fit.tau], None, seed, weights=resample.weights)[0].fit, design
+        )
+
+    return bootstrap(problem, refit, uncertainty.level, uncertainty.resamples, seed)

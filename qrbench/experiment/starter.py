@@ -1,0 +1,66 @@
+"""`qrbench init`: a first config for a user's file, with methods that suit its size."""
+
+import json
+from typing import Any
+
+from qrbench.data.design import Design
+from qrbench.data.reader.selection import Variables
+
+_KERNEL_ROWS = 600  # beyond this, tuning a kernel takes minutes
+_LARGE = 20_000
+
+
+def starter_config(variables: Variables, file: str, reading: dict[str, Any]) -> str:
+    """`file` is the data's path relative to the config, and `reading` the reader's options that were given."""
+    rows, width = len(variables.response), len(Design.learn(variables.predictors).names)
+    train = 0.75 * rows
+    tune = "by: cv" if train >= 10 else "by: cv, folds: 2"
+    methods = [
+        (train > 2 * width, "linear: {method: auto}", "exact linear quantile regression"),
+        (
+            True,
+            f"lasso: {{method: auto, tune: {{{tune}, l1: auto, points: 12}}}}",
+            "the same with an L1 penalty",
+        ),
+        (rows <= _LARGE, "stumps: {method: boost, learner: stump, alpha: 0.1}", "additive, not linear"),
+        (
+            train <= _KERNEL_ROWS,
+            f"kernel: {{method: svm, kernel: rbf, tune: {{{tune}, C: auto, points: 8}}}}",
+            "smooth, not linear",
+        ),
+        (rows <= _LARGE, "forest: {method: forest, trees: 100}", "interactions too"),
+        (
+            rows > _LARGE,
+            'trees: {method: "sklearn.ensemble:HistGradientBoostingRegressor", loss: quantile}',
+            "boosted trees",
+        ),
+    ]
+    predictors = list(variables.predictors)
+    lines = [
+        f"title: {_quoted(f'Quantiles of {variables.response_name}')}",
+        "seed: 1",
+        f"reps: {10 if rows <= _LARGE else 3}  # splits of the rows; more make small differences clearer",
+        "taus: [0.1, 0.5, 0.9]",
+        "data:",
+        f"  file: {_quoted(file)}  # relative to this config",
+        *(f"  {key}: {_quoted(value)}" for key, value in reading.items()),
+        f"  response: {_quoted(variables.response_name)}",
+        f"  predictors: {_quoted(predictors)}"
+        if len(predictors) <= 40
+        else "  # predictors: all suitable columns",
+        "  split: random  # or kfold (remove train), or time (with time: COLUMN, and reps: 5)",
+        "  train: 0.75  # the share of rows to learn from; the others are the test",
+        "  standardise_response: true  # so losses are in standard deviations of the response",
+        "methods:",
+        *(f"  {entry}  # {comment}" for wanted, entry, comment in methods if wanted),
+        "  # mine: my_method.py:fit  # your own function fit(X, y, tau)",
+        "tables:",
+        "  - title: A lower check loss is better, and coverage should be near τ",
+        "    metrics: [check_loss, coverage, seconds]",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _quoted(value: Any) -> str:
+    """JSON is YAML, and leaves no doubt that a name such as "no" or "2020" is text."""
+    return json.dumps(value, ensure_ascii=False)

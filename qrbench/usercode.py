@@ -1,0 +1,164 @@
+"""A user's code, named as `file.py:name` or `package.module:name`.
+
+A file is read once, with the files beside it that it imports, and runs from memory after that. So every
+worker runs the same code, wherever it is and whatever is edited meanwhile.
+"""
+
+import ast
+import contextlib
+import hashlib
+import importlib
+import importlib.abc
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from qrbench.errors import InputError, SettingError, suggest
+from qrbench.files import without_folders
+
+
+def is_reference(name: object) -> bool:
+    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+
+
+@dataclass(frozen=True, eq=False)
+class UserCode:
+    """`sources` maps the name of each bundled module to its path and text."""
+
+    label: str
+    module: str
+    attribute: str
+    sources: dict[str, tuple[Path, bytes]]
+
+    @classmethod
+    def find(cls, reference: str, folder: Path) -> "UserCode":
+        """Bundle the code and try loading it. A path is relative to `folder`."""
+        place, _, attribute = reference.rpartition(":")
+        if not place or not all(part.isidentifier() for part in attribute.split(".")):
+            raise InputError(f'"{reference}" must name a function or class too, as in my_method.py:fit.')
+        sources: dict[str, tuple[Path, bytes]] = {}
+        if place.endswith(".py"):
+            path = (folder / Path(place).expanduser()).absolute()
+            if not path.is_file():
+                raise InputError(
+                    f"There is no file {folder / place}. A path in a config is relative to the config."
+                )
+            module = f"_user_{path.stem}".replace(".", "_")
+            _bundle(module, path, path.parent, sources)
+        else:
+            module = place
+            _bundle_top_level(place.partition(".")[0], folder.absolute(), sources)
+        code = cls(f"{without_folders(place)}:{attribute}", module, attribute, sources)
+        try:
+            target = code.load()
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{place} cannot be imported. {type(error).__name__}: {error}") from None
+        if not callable(target):
+            raise InputError(f"{reference} is neither a function nor a class.")
+        return code
+
+    def load(self) -> Any:
+        _FINDER.offer(self.sources)
+        with contextlib.redirect_stdout(sys.stderr):  # stdout is for results
+            module = importlib.import_module(self.module)
+        try:
+            return reduce(getattr, self.attribute.split("."), module)
+        except AttributeError:
+            names = [name for name in dir(module) if not name.startswith("_")]
+            raise InputError(f"{self.label} does not exist. {suggest(self.attribute, names)}") from None
+
+    def checksums(self) -> dict[str, str]:
+        """Of the bundled files, or else of the installed file that defines the target, with its version."""
+        texts = [text for _, text in self.sources.values()]
+        if not texts:
+            texts = [str(getattr(sys.modules[self.module.partition(".")[0]], "__version__", "")).encode()]
+            with contextlib.suppress(TypeError, OSError):
+                texts.append(Path(inspect.getfile(self.load())).read_bytes())
+        return {self.label: hashlib.sha256(b"\0".join(texts)).hexdigest()}
+
+
+def _bundle(name: str, path: Path, root: Path, sources: dict[str, tuple[Path, bytes]]) -> None:
+    sources[name] = (path, path.read_bytes())
+    with contextlib.suppress(SyntaxError, ValueError):  # importing it will report these
+        for node in ast.walk(ast.parse(sources[name][1])):
+            imported = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            if isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                imported = [node.module]
+            for other in imported:
+                _bundle_top_level(other.partition(".")[0], root, sources)
+
+
+def _bundle_top_level(name: str, root: Path, sources: dict[str, tuple[Path, bytes]]) -> None:
+    """Bundle the module or package of that name in `root`, if there is one."""
+    if name in sources or name == "qrbench" or name in sys.stdlib_module_names:
+        return
+    if (root / f"{name}.py").is_file():
+        _bundle(name, root / f"{name}.py", root, sources)
+    elif (root / name / "__init__.py").is_file():
+        for path in sorted(
+            (root / name).rglob("*.py"), key=lambda path: (len(path.parts), path.stem != "__init__", path)
+        ):
+            parts = path.relative_to(root).with_suffix("").parts
+            _bundle(".".join(parts).removesuffix(".__init__"), path, root, sources)
+
+
+class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Serves bundled modules to `import`."""
+
+    def __init__(self) -> None:
+        self._sources: dict[str, tuple[Path, bytes]] = {}
+
+    def offer(self, sources: dict[str, tuple[Path, bytes]]) -> None:
+        if any(self._sources.get(name) != source for name, source in sources.items()):
+            for name in sources:  # one has changed, and the others may hold parts of the old one
+                sys.modules.pop(name, None)
+            self._sources |= sources
+        if sources and self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name not in self._sources:
+            return None
+        file = self._sources[name][0]
+        locations = [str(file.parent)] if file.stem == "__init__" else None
+        return importlib.util.spec_from_file_location(
+            name, file, loader=self, submodule_search_locations=locations
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        path, text = self._sources[module.__name__]
+        exec(compile(text, str(path), "exec"), module.__dict__)
+
+
+_FINDER = _Finder()
+
+
+def keywords_of(target: Callable[..., Any], positional: int) -> dict[str, inspect.Parameter] | None:
+    """The parameters after the first `positional` that can be given by name. None if any name will do."""
+    try:
+        parameters = list(inspect.signature(target).parameters.values())
+    except (TypeError, ValueError):
+        return None
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return {each.name: each for each in parameters[positional:] if each.kind is not each.VAR_POSITIONAL}
+
+
+def check_keywords(
+    target: Callable[..., Any], given: Iterable[str], positional: int, also: Iterable[str] = ()
+) -> None:
+    known = keywords_of(target, positional)
+    for key in given if known is not None else ():
+        if key not in (known or {}):
+            raise SettingError(
+                (key,), f'has no option "{key}". {suggest(key, [*(known or {}), *also])}', about_key=True
+            )
