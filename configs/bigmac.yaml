@@ -29,3 +29,14 @@ notes:
     stopping threshold, which is 1e-4 here.
   - The paper does not give SV-QReg's C. It is 5,000, as in Zheng 2014, which all but removes the penalty.
   - The forest is grown once for all τ, and each τ shows the time of growing it.
+known_differences:
+  - methods: [BS-QReg 1, BS-QReg 2, BS-QReg stump]
+    metrics: [check_loss, trimmed]
+    reason: >-
+      Boosting's result depends on its stopping threshold, which the paper does not give. No one value gives
+      all of its tables.
+  - methods: [GDS-QReg 1, GDS-QReg 2]
+    metrics: [trimmed]
+    reason: >-
+      Unknown. The paper gives no stopping rule for gradient descent, and its constant times suggest a cap on
+      iterations.

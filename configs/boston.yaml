@@ -33,3 +33,14 @@ notes:
   - The paper does not give SV-QReg's C. It is 5,000, as in Zheng 2014, which all but removes the penalty.
   - The forest is grown once for all τ, and each τ shows the time of growing it.
   - The column B encodes a racist modelling assumption. The data is here only to reproduce the paper.
+known_differences:
+  - methods: [BS-QReg 1, BS-QReg 2]
+    metrics: [check_loss, trimmed]
+    reason: >-
+      Boosting's result depends on its stopping threshold, which the paper does not give. No one value gives
+      all of its tables.
+  - methods: [QReg forest]
+    metrics: [check_loss]
+    reason: >-
+      The paper does not give the forest's leaf size. Ours is 5, and larger leaves give errors nearer to the
+      paper's.

@@ -27,3 +27,11 @@ figures:
   - kind: coefficients
     title: Fig. 3.1. The nonzero slopes of the selected models by τ, on one split.
     methods: [L1QR, DrQR]
+known_differences:
+  - metrics: [check_loss]
+    taus: [0.1, 0.9]
+    reason: >-
+      Unknown. An unpenalised fit by R has our errors, not the paper's.
+  - metrics: [nonzeros]
+    reason: >-
+      Unknown. The paper's models keep one to three predictors fewer, whichever count GACV takes as df.

@@ -21,3 +21,12 @@ notes:
   - GACV is taken at every breakpoint of the path, with df the number of rows that the fit passes through. The
     paper counts nonzero slopes, but that bars the fits with more slopes than rows that its Table 3.3 reports.
   - The paper does not give its grid for λ2. Here it takes 7 values over four decades.
+known_differences:
+  - metrics: [check_loss]
+    reason: >-
+      The paper's 500 probes were screened by variance first, so they are probably not these. That cannot be
+      checked.
+  - methods: [L1QR]
+    metrics: [nonzeros]
+    reason: >-
+      Unknown. GACV falls all the way to interpolation, and the paper does not say where its path ends.

@@ -33,3 +33,21 @@ figures:
     title: Fig. 2.1. The L1QR and DrQR paths with their test loss, on one draw with p = 20 and r = 0, at τ = 0.5.
     methods: [L1QR, DrQR]
     l2: 10
+known_differences:
+  - scenarios: [p=20 r=0.0, p=20 r=0.8]
+    metrics: [check_loss, mad]
+    taus: [0.9]
+    reason: >-
+      Unknown. The paper's errors are well above even those of an unpenalised fit by R.
+  - scenarios: [p=20 r=0.8]
+    methods: [L1QR]
+    metrics: [mad]
+    taus: [0.5]
+    reason: >-
+      Unknown. The paper's MAD is that of an unpenalised fit, and GACV does better here.
+  - scenarios: [p=150 r=0.0]
+    methods: [DrQR]
+    metrics: [check_loss]
+    taus: [0.9]
+    reason: >-
+      Unknown. Both sides nearly interpolate, and the paper does not say where its path ends.

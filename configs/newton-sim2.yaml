@@ -26,3 +26,15 @@ notes:
   - The rows that the paper computed with R run on our exact solver, and are labelled "exact".
   - A predictor is trimmed when its coefficient is under 1% of the sum of all the slopes, in size.
   - The paper gives neither δ nor its grid for λ. Here δ is 1e-4, and λ takes 30 values over four decades.
+known_differences:
+  - methods: [L1 QReg exact]
+    metrics: [mad, trimmed_correct]
+    reason: >-
+      The paper does not give its grid for λ. A grid that stops at 2 gives its R rows, while ours goes on to
+      the larger λ that validate better.
+  - methods: [N-QReg, SV-QReg]
+    metrics: [trimmed_correct, trimmed_wrong]
+    taus: [0.25, 0.75]
+    reason: >-
+      Unknown. Both methods interpolate here, so their slopes are the same at every τ. The paper's counts
+      change with τ.

@@ -31,3 +31,13 @@ notes:
   - Ridge K-QReg is the column that the paper quotes from Li et al. (2007). Here it is run, with C tuned on the
     validation rows.
   - The paper gives neither δ nor its grid for λ. Here δ is 1e-4, and λ takes 30 values over four decades.
+known_differences:
+  - methods: [Ridge K-QReg]
+    scenarios: [laplace]
+    reason: >-
+      The paper quotes this column from a study whose Laplace noise evidently had scale 1. At that scale it
+      reappears.
+  - methods: [Newton K-QReg]
+    metrics: [mad]
+    reason: >-
+      Not certain. The column fits ε = 0.1, which shrinks more than the ε = 0.01 of the text.

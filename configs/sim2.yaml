@@ -38,3 +38,19 @@ figures:
   - kind: iterations
     title: Fig. 3. The objective and the MAD by iteration with the fixed step, on one draw at τ = 0.5.
     methods: [GDS-QReg 2, BS-QReg 2]
+known_differences:
+  - methods: [SV-QReg]
+    metrics: [mad]
+    reason: >-
+      The paper's SV-QReg errors are test check losses, not MADs. Our check losses equal them, deviations
+      included.
+  - methods: [QReg forest]
+    metrics: [mad]
+    reason: >-
+      The column is as low as a correct linear model's. Zheng 2014 has 1.6 to 1.8 for a forest on the same
+      model, as we do.
+  - methods: [BS-QReg 2]
+    metrics: [mad]
+    reason: >-
+      Boosting's result depends on its stopping threshold, which the paper does not give. No one value gives
+      all of its tables.

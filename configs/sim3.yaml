@@ -28,3 +28,22 @@ notes:
     stopping threshold, which is 1e-4 here.
   - The paper does not give SV-QReg's C. It is 5,000, as in Zheng 2014, which all but removes the penalty.
   - The forest is grown once for all τ, and each τ shows the time of growing it.
+known_differences:
+  - methods: [SV-QReg]
+    metrics: [mad]
+    reason: >-
+      The paper's SV-QReg errors are test check losses, not MADs. Our check losses equal them, deviations
+      included.
+  - metrics: [trimmed_correct]
+    reason: >-
+      The text trims under 0.1, but the counts fit the 1% rule of the paper's other tables, which gives 61 for
+      GDS-QReg. Boosting's also depend on its stopping threshold.
+  - methods: [SV-QReg]
+    metrics: [trimmed_wrong]
+    reason: >-
+      Unknown. The paper's SV-QReg loses half of the true predictors, which no interpolating fit of ours does.
+  - methods: [BS-QReg 1, BS-QReg 2]
+    metrics: [mad, trimmed_wrong]
+    reason: >-
+      Boosting's result depends on its stopping threshold, which the paper does not give. No one value gives
+      all of its tables.

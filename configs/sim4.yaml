@@ -28,3 +28,13 @@ notes:
     stopping threshold, which is 1e-4 here.
   - The paper does not give SV-QReg's C. It is 5,000, as in Zheng 2014, which all but removes the penalty.
   - The forest is grown once for all τ, and each τ shows the time of growing it.
+known_differences:
+  - methods: [SV-QReg]
+    metrics: [mad]
+    reason: >-
+      The paper's SV-QReg errors are test check losses, not MADs. Our check losses equal them, deviations
+      included.
+  - methods: [SV-QReg]
+    metrics: [trimmed_correct, trimmed_wrong]
+    reason: >-
+      Unknown. With C = 5,000 the fit is all but the linear program's, and it trims as that does.

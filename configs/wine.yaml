@@ -39,3 +39,14 @@ notes:
   - The rows that the paper computed with R run on our exact solver, and are labelled "exact".
   - A predictor is trimmed when its coefficient is under 1% of the sum of all the slopes, in size.
   - The paper gives neither δ nor its grid for λ. Here δ is 1e-4, and λ takes 30 values over four decades.
+known_differences:
+  - methods: [QReg forest]
+    metrics: [check_loss]
+    reason: >-
+      The paper does not give the forest's leaf size. Ours is 5, and larger leaves give errors nearer to the
+      paper's.
+  - methods: [L1 N-QReg, L1 QReg exact]
+    metrics: [trimmed]
+    reason: >-
+      The paper does not give its grid for λ. A grid that stops at 2 gives its R rows, while ours goes on to
+      the larger λ that validate better.
