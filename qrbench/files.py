@@ -1,6 +1,8 @@
 """Small helpers for files and their paths."""
 
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 
@@ -26,3 +28,24 @@ def write_atomically(path: Path, content: bytes) -> None:
 def without_folders(path: str) -> str:
     """A path as a stored run may show it: an absolute one could give away a user's name."""
     return Path(path).name if Path(path).expanduser().is_absolute() else path
+
+
+def exchange(first: Path, second: Path) -> None:
+    """Swap two folders, in one step where the system can: Linux and macOS on their usual file systems.
+
+    Elsewhere it takes three renames. If the process dies between them, both folders are still whole.
+    """
+    if sys.platform in ("linux", "darwin"):
+        library, paths, swap, here = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second)), 2, -100
+        if hasattr(library, "renameat2") and library.renameat2(here, paths[0], here, paths[1], swap) == 0:
+            return
+        if hasattr(library, "renamex_np") and library.renamex_np(*paths, swap) == 0:
+            return
+    aside = first.with_name(f"{first.name}.old")
+    second.rename(aside)
+    try:
+        first.rename(second)
+    except BaseException:
+        aside.rename(second)
+        raise
+    aside.rename(first)

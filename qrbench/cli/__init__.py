@@ -1,14 +1,18 @@
 """The `qrbench` command. Each command imports its work when it runs, so that `--help` is instant."""
 
 import io
+import signal
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from qrbench import __version__
 from qrbench.cli.check import check_command
+from qrbench.cli.debug import debug_command
 from qrbench.cli.fit import fit_command
 from qrbench.cli.init import init_command
 from qrbench.cli.listing import list_command
@@ -22,13 +26,23 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
     click.echo(f"{'Note' if category is Notice else 'Warning'}: {message}", err=True)
 
 
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM wind things up as Ctrl-C does."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # tables hold τ and β, whatever the locale
                 stream.reconfigure(encoding="utf-8", errors="replace")
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _terminate_as_interrupt():
                 warnings.showwarning = _show_warning
                 warnings.simplefilter("default", UserWarning)
                 return super().invoke(ctx)
@@ -65,6 +79,7 @@ for command in (
     check_command,
     fit_command,
     init_command,
+    debug_command,
     list_command,
 ):
     main.add_command(command)

@@ -33,6 +33,7 @@ def check_command(paths: tuple[Path, ...]) -> None:
                 if compared
                 else "no cell to compare"
             )
+            cells += f" ({run.unfinished})" * bool(run.unfinished)
             click.echo(f"ok   {plain(run.name)}: no failed fit, {cells}")
         failed |= bool(found)
     raise SystemExit(1 if failed else 2 * unreadable)

@@ -1,9 +1,12 @@
 """`qrbench run`."""
 
+import shlex
 from pathlib import Path
+from typing import Any
 
 import click
 
+from qrbench.cli.planning import plan_options
 from qrbench.cli.stored import warn_about
 from qrbench.errors import InputError
 
@@ -14,42 +17,41 @@ from qrbench.errors import InputError
     "--out", type=click.Path(path_type=Path), default="results", show_default=True, help="Folder of runs."
 )
 @click.option("--reps", type=click.IntRange(min=1), help="Replications, in place of the config's.")
-@click.option("--seed", type=click.IntRange(min=0), help="Seed, in place of the config's.")
 @click.option("--jobs", type=click.IntRange(min=1), help="Worker processes.  [default: all cores]")
-@click.option("--method", "methods", metavar="LABEL", multiple=True, help="Run only this method. Repeatable.")
-@click.option(
-    "--set", "overrides", metavar="KEY=VALUE", multiple=True, help="Change a config key. Repeatable."
-)
+@plan_options
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask.distributed cluster at this address.")
 def run_command(
-    configs: tuple[str, ...],
-    out: Path,
-    reps: int | None,
-    seed: int | None,
-    jobs: int | None,
-    methods: tuple[str, ...],
-    overrides: tuple[str, ...],
+    configs: tuple[str, ...], out: Path, jobs: int | None, scheduler: str | None, **changes: Any
 ) -> None:
     """Run experiments, store them and print their tables.
 
-    CONFIG is a YAML file, or the name of a shipped config such as sim2. The exit status is 1 if any
-    fit failed.
+    CONFIG is a YAML file, or the name of a shipped config such as sim2. After an interruption, the same
+    command resumes. The exit status is 1 if any fit failed.
     """
     from qrbench.experiment.plan import load_plan
+    from qrbench.experiment.workspace import Workspace
     from qrbench.report.formats import render
     from qrbench.report.study import run_plan
 
-    plans = [
-        load_plan(config, reps=reps, seed=seed, methods=methods, overrides=overrides) for config in configs
-    ]
-    names = [plan.name for plan in plans]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f'Two configs are named "{name}", and would share {out / name}. Rename one.')
-    failed = False
-    for plan in plans:
-        run = run_plan(plan, out, jobs)
+    plans = [load_plan(config, **changes) for config in configs]
+    targets = [Workspace(out, plan.name).target for plan in plans]
+    for target in targets:
+        if targets.count(target) > 1:
+            raise InputError(f'Two configs are named "{target.name}", and would share {target}. Rename one.')
+    any_failed = False
+    for config, plan in zip(configs, plans, strict=True):
+        run = run_plan(plan, out, jobs, scheduler)
         click.echo(render([run], "text"))
         warn_about(run)
-        click.echo(f"Saved {out / plan.name}", err=True)
-        failed |= bool((run.records["status"] == "failed").any())
-    raise SystemExit(int(failed))
+        failed = run.records[run.records["status"] == "failed"]
+        if len(failed):
+            any_failed = True
+            click.echo(f"For the traceback: {_debug_command(config, failed.iloc[0], changes)}", err=True)
+    raise SystemExit(int(any_failed))
+
+
+def _debug_command(config: str, record: Any, changes: dict[str, Any]) -> str:
+    words = ["qrbench", "debug", config, "--rep", str(record["rep"]), "--method", record["method"]]
+    words += ["--scenario", record["scenario"]] * bool(record["scenario"])
+    words += ["--seed", str(changes["seed"])] * (changes["seed"] is not None)
+    return shlex.join(words + [word for override in changes["overrides"] for word in ("--set", override)])

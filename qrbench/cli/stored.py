@@ -36,5 +36,5 @@ def warn_about(run: "Run") -> None:
     from qrbench.report.caveats import caveats
     from qrbench.report.text import plain
 
-    for caveat in caveats(run.records):
+    for caveat in [*filter(None, [run.unfinished]), *caveats(run.records)]:
         click.echo(f"Warning: {run.name}: {plain(caveat).lstrip('†‡ ')}", err=True)

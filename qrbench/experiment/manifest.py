@@ -1,6 +1,8 @@
 """manifest.json: what was run, and on what. It names no path, user or host."""
 
 import contextlib
+import hashlib
+import json
 import os
 import platform
 from datetime import UTC, datetime
@@ -8,28 +10,37 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from qrbench import __version__
 from qrbench.experiment.departures import departures
+from qrbench.experiment.identity import identity
 from qrbench.experiment.plan import Plan
 from qrbench.experiment.store import FORMAT
 
+_NO_EFFECT_ON_RECORDS = ("title", "notes", "figures", "known_differences", "jobs")
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "quantile-forest")
 
 
 def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
-    return {
+    manifest = {
         "format": FORMAT,
         "name": plan.name,
         "config": plan.resolved(),
         "seed": plan.config.seed,
         "changed_from_shipped": departures(plan),
         "checksums": plan.checksums(),
-        "versions": {"qrbench": __version__, "python": platform.python_version(), **_versions()},
+        "versions": {"qrbench": identity(), "python": platform.python_version(), **_versions()},
         "machine": {"cpu": _cpu(), "cores": os.cpu_count(), "system": platform.system()},
         "workers": jobs,
         "threads_per_worker": 1,
         "started": now(),
     }
+    return manifest | {"fingerprint": _fingerprint(manifest)}
+
+
+def _fingerprint(manifest: dict[str, Any]) -> str:
+    """A digest of all that the records depend on. Only work with the same one is resumed."""
+    config = {key: value for key, value in manifest["config"].items() if key not in _NO_EFFECT_ON_RECORDS}
+    text = json.dumps([config, manifest["checksums"], manifest["versions"]])
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def now() -> str:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from qrbench.experiment.clock import COMPILING, STARTED
+from qrbench.experiment.journal import Finished
 from qrbench.experiment.plan import Plan, Task
 from qrbench.experiment.records import Record, unfitted
 
@@ -41,19 +42,23 @@ class Worker:
         self._closed = self._timed_out = False
         self._starting = threading.Lock()
 
-    def run(self, task: Task, backwards: bool = False) -> list[Record]:
+    def run(self, task: Task, backwards: bool = False) -> Finished:
         units = self._plan.units(task.scenario)[:: -1 if backwards else 1]
         records: list[Record] = []
+        work = 0.0
         while units:
             self._process = self._process or self._start()
             try:
                 self._send((task, units))
                 while units:
-                    records += self._receive()
+                    more, seconds = self._receive()
+                    records, work = records + more, work + seconds
                     units.pop(0)
             except _BROKEN:
+                if self._closed:  # by the runner, so the fit is not to blame
+                    raise InterruptedError from None
                 records += unfitted(task, units.pop(0), "failed", self._bury())
-        return records
+        return Finished(task.scenario, task.rep, records, work)
 
     def close(self) -> None:
         with self._starting:
@@ -62,6 +67,7 @@ class Worker:
         if process:
             _kill(process)
             process.wait()
+            _close_pipes(process)
 
     def _start(self) -> Any:
         with self._starting:
@@ -88,7 +94,7 @@ class Worker:
         pickle.dump(pickle.dumps(message), self._process.stdin)
         self._process.stdin.flush()
 
-    def _receive(self) -> list[Record]:
+    def _receive(self) -> tuple[list[Record], float]:
         alarm, limit = None, self._plan.config.time_limit
         while True:
             try:
@@ -96,9 +102,9 @@ class Worker:
             finally:
                 if alarm:
                     alarm.cancel()
-            if isinstance(reply, list):
+            if isinstance(reply, tuple):
                 return reply
-            if reply == COMPILING:
+            if reply == COMPILING:  # which stops the clock until the fit is begun again
                 self._on_compile()
             elif reply == STARTED and limit:
                 alarm = threading.Timer(limit, self._time_out, [self._process])
@@ -116,13 +122,17 @@ class Worker:
             process.wait(1)
         _kill(process)
         code = process.wait()
-        for pipe in (process.stdin, process.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        _close_pipes(process)
         if self._timed_out:
             self._timed_out = False
             return f"The fit passed the time limit of {self._plan.config.time_limit:g} s."
         return f"The worker crashed ({signal.strsignal(-code) if code < 0 else f'exit status {code}'})."
+
+
+def _close_pipes(process: Any) -> None:
+    for pipe in (process.stdin, process.stdout):
+        with contextlib.suppress(OSError):
+            pipe.close()
 
 
 def _kill(process: Any) -> None:
@@ -135,7 +145,7 @@ def _kill(process: Any) -> None:
 
 def run_locally(
     plan: Plan, tasks: Sequence[Task], jobs: int, on_compile: Callable[[], None]
-) -> Generator[tuple[Task, list[Record]], None, None]:
+) -> Generator[Finished, None, None]:
     """Each task's records, as it completes. Closing the iterator ends the workers."""
     pending, lock = iter(tasks), threading.Lock()
     finished: queue.Queue[Any] = queue.Queue()
@@ -148,7 +158,7 @@ def run_locally(
                     task = next(pending, None)
                 if task is None:
                     return
-                finished.put((task, worker.run(task, backwards)))
+                finished.put(worker.run(task, backwards))
         except Exception as error:
             finished.put(error)
 

@@ -1,55 +1,73 @@
-"""Running a plan to the end, and storing it."""
+"""Running a plan to the end, from wherever an earlier attempt stopped, and storing it."""
 
-import sys
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import closing
-from functools import cache
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from qrbench.experiment.cluster import Cluster
 from qrbench.experiment.config import Config
 from qrbench.experiment.curves import figure_data
+from qrbench.experiment.journal import Journal, read_journal
 from qrbench.experiment.manifest import new_manifest, now
 from qrbench.experiment.plan import Plan
 from qrbench.experiment.pool import run_locally
-from qrbench.experiment.records import Record, as_frame
+from qrbench.experiment.progress import Progress
+from qrbench.experiment.records import as_frame
 from qrbench.experiment.store import Run
-from qrbench.experiment.writer import write_run
+from qrbench.experiment.workspace import Workspace
 
 
-def execute(plan: Plan, out: Path, jobs: int | None, render: Callable[[Run], str], progress: bool) -> Run:
+def execute(
+    plan: Plan,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    render: Callable[[Run], str],
+    progress: Progress,
+) -> Run:
     """Run every task and write out/<name>. `render` makes the text of tables.md."""
-    jobs = jobs or plan.config.jobs or cpu_count()
-    manifest, tasks, start = new_manifest(plan, jobs), plan.tasks(), time.perf_counter()
-    records: list[Record] = []
-
-    @cache
-    def announce_compiling() -> None:
-        if progress:
-            tqdm.write("Compiling the solvers. This happens once, and takes up to half a minute.", sys.stderr)
-
-    with (
-        closing(run_locally(plan, tasks, jobs, announce_compiling)) as results,
-        tqdm(
-            total=len(tasks),
-            desc=plan.name,
-            unit="rep",
-            disable=not progress,
-            mininterval=0.2 if sys.stderr.isatty() else 15,
-        ) as bar,
-    ):
-        for _, finished in results:
-            records += finished
-            bar.update()
-    manifest |= {"finished": now(), "wall_seconds": round(time.perf_counter() - start, 1)}
-    run = Run(manifest, Config.parse(manifest["config"]), as_frame(records, plan.config), _figures(plan))
-    write_run(out / plan.name, run, render(run))
+    workspace, start, tasks = Workspace(out, plan.name), time.perf_counter(), plan.tasks()
+    with ExitStack() as stack:
+        cluster = stack.enter_context(closing(Cluster(scheduler, progress.say))) if scheduler else None
+        stack.enter_context(workspace.locked())
+        jobs = cluster.threads if cluster else jobs or plan.config.jobs or cpu_count()
+        manifest = new_manifest(plan, jobs) | {"cluster": bool(cluster)}
+        partial = workspace.partial(manifest)
+        finished, damaged = read_journal(partial)
+        progress.begin(len(finished), len(tasks), damaged, workspace.other_partials(partial))
+        manifest["resumed_replications"] = len(finished)
+        pending = [task for task in tasks if task not in finished]
+        results = (
+            cluster.run(plan, pending) if cluster else run_locally(plan, pending, jobs, progress.compiling)
+        )
+        try:
+            with closing(Journal(partial)) as journal, closing(results), closing(progress):
+                for result in results:
+                    journal.append(result)
+                    finished[result.scenario, result.rep] = result
+                    progress.advance()
+            figures = _figures(plan)
+            manifest |= {"finished": now(), "wall_seconds": round(time.perf_counter() - start, 2)}
+            manifest["work_seconds"] = round(sum(result.seconds for result in finished.values()), 2)
+            records = as_frame(
+                (record for result in finished.values() for record in result.records), plan.config
+            )
+            run = Run(manifest, Config.parse(manifest["config"]), records, figures)
+            archived = workspace.publish(partial, run, render(run))
+        except BaseException:
+            progress.say(
+                f"{len(finished)} of {len(tasks)} replications are kept in {partial}. The same command resumes."
+            )
+            raise
+    progress.say(
+        f"Saved {workspace.target}" + (f". The run it replaces is now {archived}" if archived else "")
+    )
     return run
 
 

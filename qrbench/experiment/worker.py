@@ -6,6 +6,7 @@ import queue
 import signal
 import sys
 import threading
+import time
 from typing import Any, BinaryIO
 
 
@@ -46,8 +47,10 @@ def main() -> None:
     reply("ready")
     while True:
         task, units = pickle.loads(inbox.get())
+        start = time.perf_counter()
         for records in replicate(plan, task, units, notify):
-            reply(records)
+            reply((records, time.perf_counter() - start))
+            start = time.perf_counter()
 
 
 if __name__ == "__main__":

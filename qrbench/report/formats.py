@@ -33,7 +33,8 @@ def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: st
 
 
 def title_of(run: Run) -> str:
-    return f"{run.name}: {run.config.title}" if run.config.title else run.name
+    name = f"{run.name} ({run.unfinished})" if run.unfinished else run.name
+    return f"{name}: {run.config.title}" if run.config.title else name
 
 
 def _document(runs: Sequence[Run], writer: Any, with_papers: bool, spread: str | None) -> str:
@@ -73,6 +74,7 @@ def _rows(run: Run, with_papers: bool) -> list[dict[str, Any]]:
             "failed": cell.failed,
             "skipped": cell.skipped,
         }
+        row["partial"] = bool(run.unfinished)
         if with_papers:
             found = compared.get(key)
             row |= {"published": found and found.published.value, "verdict": found and found.verdict}

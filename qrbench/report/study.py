@@ -7,6 +7,7 @@ import pandas as pd
 
 from qrbench.errors import InputError
 from qrbench.experiment.plan import Plan, load_plan
+from qrbench.experiment.progress import Progress
 from qrbench.experiment.runner import execute
 from qrbench.experiment.store import Run
 from qrbench.report.formats import render
@@ -21,6 +22,7 @@ def run(
     jobs: int | None = None,
     methods: Sequence[str] = (),
     overrides: Iterable[str] = (),
+    scheduler: str | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Run a config, store it under `out` and return its records.
@@ -31,8 +33,12 @@ def run(
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     plan = load_plan(config, reps=reps, seed=seed, methods=methods, overrides=overrides)
-    return run_plan(plan, Path(out), jobs, progress).records
+    return run_plan(plan, Path(out), jobs, scheduler, progress).records
 
 
-def run_plan(plan: Plan, out: Path, jobs: int | None, progress: bool = True) -> Run:
-    return execute(plan, out, jobs, lambda finished: render([finished], "markdown"), progress)
+def run_plan(plan: Plan, out: Path, jobs: int | None, scheduler: str | None, progress: bool = True) -> Run:
+    if jobs and scheduler:
+        raise InputError("--jobs counts workers on this machine, and a cluster has its own. Leave one out.")
+    return execute(
+        plan, out, jobs, scheduler, lambda run: render([run], "markdown"), Progress(plan.name, progress)
+    )

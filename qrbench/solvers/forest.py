@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from quantile_forest import RandomForestQuantileRegressor
 
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
@@ -13,7 +13,7 @@ from qrbench.solvers.types import Array, Count
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ForestFit(Fit):
-    forest: RandomForestQuantileRegressor = field(repr=False)
+    forest: Any = field(repr=False)
 
     def quantiles(self, X: Array, taus: Sequence[float]) -> Array:
         """A column for each τ. Each tree spreads a unit of weight over the rows in the leaf of x."""
@@ -33,6 +33,8 @@ def solve(
     seed: int = 0,
 ) -> list[ForestFit]:
     """One forest for all τ. Nodes of over `leaf_size` rows are split on the best of `features` columns."""
+    from quantile_forest import RandomForestQuantileRegressor  # slow, and not needed to check a config
+
     p = problem.X.shape[1]
     forest = RandomForestQuantileRegressor(
         n_estimators=trees,

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from qrbench.experiment import runner
+from qrbench.experiment.journal import Finished
 from qrbench.experiment.replication import replicate
 from qrbench.methods.registry import METHODS
 from qrbench.report.gate import objections
@@ -15,10 +16,8 @@ SIM2 = {"name": "sim2", "paper": "zheng2011"}  # which has 0.636 (0.147) for IP-
 
 def in_this_process(plan, tasks, *_):
     for task in tasks:
-        yield (
-            task,
-            [record for unit in replicate(plan, task, plan.units(task.scenario), len) for record in unit],
-        )
+        units = replicate(plan, task, plan.units(task.scenario), len)
+        yield Finished(*task, [record for unit in units for record in unit], 0.0)
 
 
 @pytest.mark.parametrize("reps", [5, 100])

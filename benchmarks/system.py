@@ -1,0 +1,97 @@
+"""Measure what a config cannot: compiling, the runner's scaling and overhead, and the file reader.
+
+`make bench` runs this after the solver benchmarks. Each figure is a ratio to a baseline of the same run.
+"""
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import psutil
+from tabulate import tabulate
+
+from qrbench.data.reader.options import ReadOptions
+from qrbench.data.reader.selection import select
+from qrbench.data.reader.table import read_table
+
+
+class Measured(NamedTuple):
+    """The whole command's seconds, the part that workers spent on replications, and its processes' peak."""
+
+    seconds: float
+    work: float
+    megabytes: float
+
+
+def run_sim2(folder: Path, *options: str) -> Measured:
+    command = [sys.executable, "-m", "qrbench", "run", "sim2", "--out", str(folder), *options]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children()]))
+        time.sleep(0.1)
+    seconds = time.perf_counter() - start
+    if process.returncode:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return Measured(
+        seconds, json.loads((folder / "sim2/manifest.json").read_bytes())["work_seconds"], peak / 1e6
+    )
+
+
+def runner_rows(folder: Path) -> list[list[str]]:
+    cold, warm = (run_sim2(folder, "--reps", "2", "--jobs", "2") for _ in range(2))
+    one, two = (run_sim2(folder, "--jobs", jobs) for jobs in "12")
+    long = run_sim2(folder, "--jobs", "2", "--reps", "1000")
+    return [
+        ["First-time compiling for sim2", f"{cold.seconds - warm.seconds:.0f} s", "under 30 s"],
+        ["sim2 on two workers", f"{two.seconds:.0f} s", "about 60 s"],
+        [
+            "Speed-up of two workers on one",
+            f"{one.seconds / two.seconds:.2f}× ({one.seconds:.0f} s on one)",
+            "1.7×",
+        ],
+        ["Runner's share of a serial sim2", f"{1 - one.work / one.seconds:.1%}", "under 10%"],
+        ["Time at 1,000 replications", f"{long.seconds / two.seconds:.1f}× that at 100", "at most 11×"],
+        [
+            "Peak memory at 1,000 replications",
+            f"{long.megabytes / two.megabytes:.2f}× ({long.megabytes:.0f} MB in all processes)",
+            "at most 1.5×",
+        ],
+    ]
+
+
+def reader_rows(folder: Path) -> list[list[str]]:
+    random, rows, path = np.random.default_rng(0), [], folder / "million.csv"
+    numbers = pd.DataFrame(random.normal(size=(1_000_000, 10)).round(5), columns=[*"abcdefghi", "y"])
+    mixed = numbers.iloc[:, 5:].assign(group=random.choice(["north", "south", "east"], len(numbers)))
+    for name, frame in (("10 numeric columns", numbers), ("5 numeric and 1 text", mixed)):
+        frame.to_csv(path, index=False)
+        ratios = []
+        for _ in range(7):
+            start = time.perf_counter()
+            pd.read_csv(path)
+            middle = time.perf_counter()
+            select(read_table(path, ReadOptions(), "y"), "y")
+            ratios.append((time.perf_counter() - middle) / (middle - start))
+        rows.append(
+            [f"Reading 1,000,000 rows, {name}", f"{statistics.median(ratios):.2f}× read_csv", "at most 1.5×"]
+        )
+    return rows
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print(
+            tabulate(runner_rows(Path(scratch)) + reader_rows(Path(scratch)), ["What", "Measured", "Wanted"])
+        )

@@ -1,0 +1,53 @@
+"""`qrbench debug`."""
+
+from typing import Any
+
+import click
+
+from qrbench.cli.planning import plan_options
+from qrbench.errors import InputError, suggest
+
+
+@click.command("debug")
+@click.argument("config")
+@click.option(
+    "--rep",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="The replication, as in the records.",
+)
+@click.option("--scenario", help="[default: the first]")
+@plan_options
+@click.option("--pdb", "post_mortem", is_flag=True, help="Open the debugger where a fit raises.")
+def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool, **changes: Any) -> None:
+    """Rerun one replication in this process, with tracebacks.
+
+    It prints the records as CSV and stores nothing. No time limit applies, and Ctrl-C shows where a fit is.
+    """
+    import contextlib
+    import faulthandler
+    import pdb
+    import sys
+    import traceback
+
+    from threadpoolctl import threadpool_limits
+
+    from qrbench.experiment.plan import Task, load_plan
+    from qrbench.experiment.records import as_frame, records_csv
+    from qrbench.experiment.replication import replicate
+
+    plan = load_plan(config, reps=rep + 1, **changes)
+    task = Task(plan.config.scenario_names[0] if scenario is None else scenario, rep)
+    if task.scenario not in plan.sources:
+        raise InputError(f'{config} has no scenario "{scenario}". {suggest(scenario, plan.config.scenarios)}')
+    faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in compiled code then shows its Python frames
+    try:
+        with threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):
+            units = list(replicate(plan, task, plan.units(task.scenario), lambda _: None, strict=True))
+    except BaseException as error:
+        traceback.print_exc()
+        if post_mortem:
+            pdb.post_mortem()
+        raise SystemExit(130 if isinstance(error, KeyboardInterrupt) else 1) from None
+    click.echo(records_csv(as_frame((record for unit in units for record in unit), plan.config)), nl=False)

@@ -1,0 +1,55 @@
+"""What a run says on stderr as it goes."""
+
+import contextlib
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+_LOG_SECONDS = 15  # between updates where stderr is a file
+
+# tqdm's own lock is a multiprocessing one, which can start a helper process and leak when the run is killed.
+tqdm.set_lock(threading.RLock())
+
+
+class Progress:
+    def __init__(self, name: str, shown: bool) -> None:
+        self._name, self._shown, self._announced = name, shown, False
+        self._bar: Any = None
+
+    def say(self, text: str) -> None:
+        if self._shown:
+            with contextlib.suppress(OSError):  # the log may be on the disk that has just filled
+                tqdm.write(text, sys.stderr)
+
+    def begin(self, done: int, total: int, damaged: int, others: list[Path]) -> None:
+        for folder in others:
+            self.say(
+                f"Not resuming {folder}: its config, data, code or versions differ. Delete it if it is not needed."
+            )
+        if done or damaged:
+            redone = " A torn or damaged entry is ignored, and its work is done again." * bool(damaged)
+            self.say(f"Resuming {self._name}: {done} of {total} replications are done.{redone}")
+        interval = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_SECONDS
+        self._bar = tqdm(
+            desc=self._name,
+            total=total,
+            initial=done,
+            unit="rep",
+            disable=not self._shown,
+            mininterval=interval,
+            maxinterval=4 * _LOG_SECONDS,
+        )
+
+    def advance(self) -> None:
+        self._bar.update()
+
+    def compiling(self) -> None:
+        if not self._announced:
+            self._announced = True
+            self.say("Compiling the solvers. This happens once, and takes about half a minute.")
+
+    def close(self) -> None:
+        self._bar.close()
