@@ -1,24 +1,64 @@
-"""The committed runs in results/ against the shipped configs and the published tables."""
+"""The committed runs in results/, against the shipped configs, the papers and the README."""
 
+from collections import Counter
+from functools import cache
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-import qrbench.report
+from qrbench.experiment.plan import Task, load_plan
+from qrbench.experiment.replication import replicate
+from qrbench.experiment.shipped import shipped_configs
 from qrbench.experiment.store import read_run
-from qrbench.report.cells import Key, cells_of
 from qrbench.report.formats import render
+from qrbench.report.gate import objections
+from qrbench.report.published import PAPERS
+from qrbench.report.verdicts import VERDICTS, compare
+from tests.conftest import need_dataset
 
-RESULTS = Path(__file__).parents[1] / "results"
-PUBLISHED = pd.read_csv(Path(qrbench.report.__file__).parent / "published.csv", keep_default_na=False)
-PUBLISHED["method"] = PUBLISHED["method"].str.replace("QReg R", "QReg exact")
+ROOT = Path(__file__).parents[1]
+DOWNLOADED = {"bigmac": "bigmac", "drqr-microarray": "trim32"}
 
 
-@pytest.mark.parametrize("name", PUBLISHED["experiment"].unique())
-def test_every_published_cell_has_a_counterpart(name):
-    run = read_run(RESULTS / name)
-    cells = cells_of(run)
-    for row in PUBLISHED[PUBLISHED["experiment"] == name].itertuples():
-        assert cells[Key(row.scenario, row.method, row.tau, row.metric)].reps > 0
-    assert max(map(len, render([run], "text").splitlines())) <= 100
+@cache
+def stored(name):
+    return read_run(ROOT / "results" / name)
+
+
+def plan_of(name):
+    if name in DOWNLOADED:
+        need_dataset(DOWNLOADED[name])
+    return load_plan(name)
+
+
+@pytest.mark.parametrize("name", shipped_configs())
+def test_each_config_has_run_in_full_as_it_now_stands(name):
+    run = stored(name)
+    assert list(objections(run)) == []
+    assert set(run.records["status"]) <= {"ok", "not_converged"}
+    for compared in (False, True):
+        assert max(map(len, render([run], "text", compared).splitlines())) <= 100
+    assert run.manifest["config"] == plan_of(name).resolved()
+
+
+@pytest.mark.parametrize("name", ["sim4", "bigmac", "newton-sim1", "drqr-sim"])
+def test_a_stored_replication_can_be_made_again(name):
+    plan = plan_of(name)
+    task = Task(plan.config.scenario_names[0], 7)
+    units = [unit for unit in plan.units(task.scenario) if plan.recipes[unit.label].name != "forest"]
+    kept = stored(name).records.set_index(["scenario", "rep", "tau", "method"])["check_loss"]
+    for records in replicate(plan, task, units, lambda _: None, strict=True):
+        for record in records:
+            assert record["check_loss"] == pytest.approx(
+                kept[*task, record["tau"], record["method"]], rel=5e-3
+            )
+
+
+def test_every_published_cell_has_a_counterpart_and_the_docs_count_them_right():
+    comparisons = [each for name in shipped_configs() for each in compare(stored(name))]
+    assert len(comparisons) == 693 and all(each.cell.reps for each in comparisons)
+    counts = Counter((each.published.paper, each.verdict) for each in comparisons)
+    for page in ("README.md", "docs/reproduction.md"):
+        for paper, title in PAPERS.items():
+            row = " | ".join([title, *(str(counts[paper, verdict]) for verdict in VERDICTS)])
+            assert row in (ROOT / page).read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ from qrbench.cli.stored import load_runs, paths_argument
 @click.command("check")
 @paths_argument
 def check_command(paths: tuple[Path, ...]) -> None:
-    """Fail on failed fits, or on new differences from a paper.
+    """Fail on failed fits or new differences from a paper.
 
     The exit status is 1 if a run has failed fits, or a cell that differs from its paper and is not under
     known_differences in its config. A run shorter than the paper's is not failed for its noise.

@@ -7,11 +7,10 @@ import click
 
 from qrbench.cli.reading import file_options, read_variables
 from qrbench.cli.table import format_option
-from qrbench.errors import InputError, notify
+from qrbench.errors import InputError
 from qrbench.files import write_atomically
 
 if TYPE_CHECKING:
-    from qrbench.data.reader.options import ReadOptions
     from qrbench.experiment.analysis import Analysis
     from qrbench.methods.recipe import Recipe
 
@@ -92,9 +91,13 @@ def fit_command(
     except Exception as error:
         raise click.ClickException(f"The fit failed. {type(error).__name__}: {error}") from None
     click.echo(render_analysis(analysis, form), nl=False)
-    _warn(analysis)
+    for doubt in analysis.doubts():
+        click.echo(f"Warning: {doubt}", err=True)
     if new and out:
-        _predict(analysis, new, read_options, out)
+        write_atomically(
+            out, analysis.predict(new, read_options).to_csv(index=False, lineterminator="\n").encode()
+        )
+        click.echo(f"Saved {out}", err=True)
     if plot:
         _plot(analysis, plot)
     raise SystemExit(int(not all(estimate.fit.converged for estimate in analysis.estimates)))
@@ -135,47 +138,6 @@ def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str,
         return Recipe.parse(
             method, options, {"by": "cv", "points": 20 // len(tuned), **tuned} if tuned else None
         )
-
-
-def _warn(analysis: "Analysis") -> None:
-    import math
-    import warnings
-
-    for estimate in analysis.estimates:
-        problems = [f"the choice is at an end of its grid ({end})" for end in estimate.tuned.grid_ends]
-        if not estimate.fit.converged:
-            problems.append("the fit did not converge. Try --standardise, or a larger --option max_iter=N")
-        if estimate.inference and math.isnan(estimate.inference.se[0]):
-            problems.append(
-                "too few distinct rows lie near the fit to estimate a density. Try --se bootstrap"
-            )
-        for problem in problems:
-            warnings.warn(f"At τ = {estimate.fit.tau:g}, {problem}.", stacklevel=1)
-
-
-def _predict(analysis: "Analysis", new: Path, options: "ReadOptions", out: Path) -> None:
-    from qrbench.data.reader.selection import same_predictors
-    from qrbench.data.reader.table import read_table
-
-    like, text = (
-        analysis.variables.predictors,
-        tuple(name for name, own in analysis.design.levels.items() if own),
-    )
-    shared = options.model_copy(update={"header_row": None if options.header_row else options.header_row})
-    table = read_table(new, shared, next(iter(like), ""), text)
-    quantiles, crossed = analysis.predict(same_predictors(table, like))
-    blank = quantiles.index[quantiles.iloc[:, 0].isna()]
-    if len(blank):
-        table.notices.append(
-            f"No prediction for {len(blank)} of {len(quantiles)} rows, the first row {blank[0]}: "
-            "a value is missing, or is text that the fit never saw."
-        )
-    table.notices += [
-        f"Quantiles crossed in {crossed} of {len(quantiles)} rows, and were put in order."
-    ] * bool(crossed)
-    notify(table.label, table.notices)
-    write_atomically(out, quantiles.to_csv(index=False, lineterminator="\n").encode())
-    click.echo(f"Saved {out}", err=True)
 
 
 def _plot(analysis: "Analysis", plot: Path) -> None:

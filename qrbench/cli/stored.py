@@ -19,9 +19,13 @@ paths_argument = click.argument(
 def load_runs(paths: Iterable[Path]) -> tuple[list["Run"], bool]:
     """The runs that can be read, and whether any could not. Those are named on stderr."""
     from qrbench.experiment.store import find_runs, read_run
+    from qrbench.report.published import place_of
 
     runs, unreadable = [], False
-    for folder in {folder.resolve(): folder for path in paths for folder in find_runs(path)}.values():
+    folders = [
+        folder for path in paths for folder in sorted(find_runs(path), key=lambda run: place_of(run.name))
+    ]
+    for folder in {folder.resolve(): folder for folder in folders}.values():
         try:
             runs.append(read_run(folder))
         except InputError as error:

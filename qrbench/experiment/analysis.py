@@ -1,7 +1,8 @@
 """`qrbench fit`: one method on all the rows of one file, at one or more τ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import pandas as pd
 
 from qrbench.data.design import Design
 from qrbench.data.draws import Array
-from qrbench.data.reader.selection import Variables
+from qrbench.data.reader.options import ReadOptions
+from qrbench.data.reader.selection import Variables, same_predictors
+from qrbench.data.reader.table import read_table
+from qrbench.errors import notify
 from qrbench.methods.api import warn_of_dropped
 from qrbench.methods.inference import Inference, bootstrap, sandwich
 from qrbench.methods.inputs import as_problem
@@ -57,19 +61,42 @@ class Analysis:
     def terms(self) -> list[str]:
         return ["(Intercept)", *self.design.names]
 
-    def predict(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-        """A column for each τ, sorted within each row so that none cross, and how many rows that changed.
+    def doubts(self) -> Iterator[str]:
+        for estimate in self.estimates:
+            at = f"At τ = {estimate.fit.tau:g},"
+            for end in estimate.tuned.grid_ends:
+                yield f"{at} the choice is at an end of its grid ({end})."
+            if not estimate.fit.converged:
+                yield f"{at} the fit did not converge. Try --standardise, or a larger --option max_iter=N."
+            if estimate.inference and np.isnan(estimate.inference.se[0]):
+                yield f"{at} the data is too sparse or too tied to estimate a density. Try --se bootstrap."
+
+    def predict(self, path: Path, options: ReadOptions) -> pd.DataFrame:
+        """Quantiles for the rows of another file, a column for each τ, sorted in each row so that none cross.
 
         A row with a missing value, or with a level that the fit never saw, has no prediction.
         """
+        like, text = self.variables.predictors, tuple(name for name, own in self.design.levels.items() if own)
+        options = options.model_copy(
+            update={"header_row": None if options.header_row else options.header_row}
+        )
+        table = read_table(path, options, next(iter(like), ""), text)
+        frame = same_predictors(table, like)
         known, fits = self.design.knows(frame), [estimate.fit for estimate in self.estimates]
         quantiles = np.full((len(frame), len(fits)), np.nan)
         if known.any():
             quantiles[known] = predict_all(fits, self.design.apply(frame[known])).T
-        crossed = int((np.diff(quantiles, axis=1) < 0).any(axis=1).sum())
-        return pd.DataFrame(
-            np.sort(quantiles, axis=1), frame.index, [f"q{fit.tau:g}" for fit in fits]
-        ), crossed
+        if not known.all():
+            table.notices.append(
+                f"No prediction for {(~known).sum()} of {len(frame)} rows, the first row {frame.index[~known][0]}: "
+                "a value is missing, or is text that the fit never saw."
+            )
+        if crossed := (np.diff(quantiles, axis=1) < 0).any(axis=1).sum():
+            table.notices.append(
+                f"Quantiles crossed in {crossed} of {len(frame)} rows, and were put in order."
+            )
+        notify(table.label, table.notices)
+        return pd.DataFrame(np.sort(quantiles, axis=1), frame.index, [f"q{fit.tau:g}" for fit in fits])
 
 
 def analyse(

@@ -1,4 +1,4 @@
-"""Keeping out of a fit's time the compiling or importing that its first call sets off."""
+"""Keeping the compiling and importing that a fit sets off out of its time, and out of its time limit."""
 
 import sys
 from collections.abc import Callable
@@ -8,36 +8,41 @@ from numba.core import event
 
 Result = TypeVar("Result")
 
-# What a clock tells its listener.
-STARTED, STOPPED, COMPILING = "started", "stopped", "compiling"
+# What a clock tells its listener. A cold start is one that may have libraries to import first.
+STARTED, STARTED_COLD, STOPPED, COMPILING = "started", "started cold", "stopped", "compiling"
 
 
 class _Watch(event.Listener):
-    def __init__(self, callback: Callable[[], None]) -> None:
-        self.callback = callback
+    """Calls back at the start and the end of the outermost of some nested events."""
+
+    def __init__(self, begin: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
+        self._begin, self._end, self._depth, self.seen = begin, end, 0, False
 
     def on_start(self, event: event.Event) -> None:
-        self.callback()
+        self._depth, self.seen = self._depth + 1, True
+        if self._depth == 1:
+            self._begin()
 
     def on_end(self, event: event.Event) -> None:
-        pass
+        self._depth -= 1
+        if self._depth == 0:
+            self._end()
 
 
-def warmed(call: Callable[[], Result], notify: Callable[[str], None]) -> Result:
+def warmed(call: Callable[[], Result], notify: Callable[[str], None], cold: bool) -> Result:
     """The result of `call`, which is made again if it had to load, compile or import code."""
-    loads: list[None] = []
-    for _ in range(2):
-        loads.clear()
-        modules = len(sys.modules)
-        with (
-            event.install_listener("numba:compiler_lock", _Watch(lambda: loads.append(None))),
-            event.install_listener("numba:compile", _Watch(lambda: notify(COMPILING))),
-        ):
-            notify(STARTED)
-            try:
-                result = call()
-            finally:
-                notify(STOPPED)
-        if not loads and len(sys.modules) == modules:
-            break
-    return result
+    result, loaded = _watched(call, notify, STARTED_COLD if cold else STARTED)
+    return _watched(call, notify, STARTED)[0] if loaded else result
+
+
+def _watched(call: Callable[[], Result], notify: Callable[[str], None], start: str) -> tuple[Result, bool]:
+    modules, loading = len(sys.modules), _Watch(lambda: notify(STOPPED), lambda: notify(start))
+    with (
+        event.install_listener("numba:compiler_lock", loading),
+        event.install_listener("numba:compile", _Watch(lambda: notify(COMPILING))),
+    ):
+        notify(start)
+        try:
+            return call(), loading.seen or len(sys.modules) != modules
+        finally:
+            notify(STOPPED)

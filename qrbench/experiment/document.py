@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from qrbench.data.reader.decoding import as_utf8
-from qrbench.errors import InputError, SettingError
+from qrbench.errors import InputError, SettingError, notify
 
 Place = tuple[str | int, ...]
 
@@ -52,10 +52,12 @@ def read_document(path: Path) -> Document:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, the limit for a config. Is it a data file?")
+    notices: list[str] = []
     try:
-        text = as_utf8(raw)[0].decode()
+        text = as_utf8(raw, notices, "save it as UTF-8").decode()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    notify(str(path), notices)
     document = parse_document(text, str(path))
     if not isinstance(document.data, dict):
         raise InputError(f'{path}, line 1: a config is a mapping with keys such as "data" and "methods".')
@@ -75,6 +77,7 @@ def parse_document(text: str, label: str) -> Document:
             if "\\t" in str(error.problem)
             else "Check indentation, brackets and quotes."
         )
+        hint += " The file has no-break spaces, which are not spaces to YAML." * ("\u00a0" in text)
         line = mark.line + 1 if mark else 1
         raise InputError(f"{label}, line {line}: not valid YAML: {error.problem}{within}. {hint}") from None
     except yaml.YAMLError as error:

@@ -15,7 +15,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from qrbench.experiment.clock import COMPILING, STARTED
+from qrbench.experiment.clock import COMPILING, STARTED, STARTED_COLD
 from qrbench.experiment.journal import Finished
 from qrbench.experiment.plan import Plan, Task
 from qrbench.experiment.records import Record, unfitted
@@ -30,6 +30,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+_IMPORT_SECONDS = 20  # allowed on top of the time limit for a cold start
 _BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 
@@ -104,10 +105,12 @@ class Worker:
                     alarm.cancel()
             if isinstance(reply, tuple):
                 return reply
-            if reply == COMPILING:  # which stops the clock until the fit is begun again
+            if reply == COMPILING:
                 self._on_compile()
-            elif reply == STARTED and limit:
-                alarm = threading.Timer(limit, self._time_out, [self._process])
+            elif reply in (STARTED, STARTED_COLD) and limit:
+                alarm = threading.Timer(
+                    limit + _IMPORT_SECONDS * (reply == STARTED_COLD), self._time_out, [self._process]
+                )
                 alarm.daemon = True
                 alarm.start()
 

@@ -16,6 +16,8 @@ from qrbench.experiment.records import Record, unfitted
 from qrbench.methods.api import warn_of_dropped
 from qrbench.methods.predictions import predict_all
 
+_used: set[str] = set()  # the methods that this process has called
+
 
 def replicate(
     plan: Plan, task: Task, units: Sequence[Unit], notify: Callable[[str], None], strict: bool = False
@@ -48,10 +50,16 @@ def _fit(
     plan: Plan, task: Task, unit: Unit, draw: Draw, seed: int, notify: Callable[[str], None]
 ) -> list[Record]:
     recipe, min_time = plan.recipes[unit.label], plan.config.benchmark.min_time
+    if recipe.code:
+        recipe.code.load()  # off the clock
+    cold = not recipe.code and recipe.name not in _used
+    _used.add(recipe.name)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
-        results = warmed(lambda: recipe.fit(draw.train, unit.taus, draw.validation, seed, min_time), notify)
+        results = warmed(
+            lambda: recipe.fit(draw.train, unit.taus, draw.validation, seed, min_time), notify, cold
+        )
         fits = [result.fit for result in results]
         warn_of_dropped(fits[0], draw.names)
         predictions: Any = predict_all(fits, draw.test.X) if draw.test else [None] * len(fits)

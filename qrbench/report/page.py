@@ -66,7 +66,12 @@ def _images(prefix: str, charts: Iterable[Chart], folder: Path | None) -> list[d
 
 
 def _config_text(run: Run) -> str:
-    config = {key: value for key, value in run.manifest["config"].items() if value not in (None, [], {}, "")}
+    def pruned(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: pruned(item) for key, item in value.items() if item not in (None, [], {}, "")}
+        return [pruned(item) for item in value] if isinstance(value, list) else value
+
+    config = pruned(run.manifest["config"])
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
 
 

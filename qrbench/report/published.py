@@ -65,3 +65,9 @@ def published_cells() -> tuple[Published, ...]:
             )
             for row in csv.DictReader(file)
         )
+
+
+def place_of(experiment: str) -> int:
+    """A sort key that follows the papers' order, with other experiments last."""
+    order = list(dict.fromkeys(cell.experiment for cell in published_cells()))
+    return order.index(experiment) if experiment in order else len(order)

@@ -6,7 +6,7 @@
 3. A second pass keeps the rows near that plane and folds the others into one linear term. That small
    program is solved exactly (the idea of Portnoy and Koenker, 1997).
 4. A third pass certifies the result. Rows found on the wrong side join the small program, and if there
-   are many, the band is widened.
+   are many, the band is widened, unless the cause is a mass of ties (see `plateau`).
 """
 
 import math
@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qrbench.solvers import plateau
 from qrbench.solvers.certificate import EXACT, summarise
 from qrbench.solvers.dense import close_in
 from qrbench.solvers.fits import LinearFit
@@ -47,8 +48,11 @@ def is_tall(problem: Problem) -> bool:
     return n >= MIN_ROWS and not problem.l2 and 4 * sample_size(problem) <= n
 
 
-def solve(problem: Problem, start: Start, threads: int | None) -> LinearFit | None:
-    """The certified fit, or None if the band would have to hold most rows. All weights are positive."""
+def solve(problem: Problem, start: Start, threads: int | None, untied: bool = False) -> LinearFit | None:
+    """The certified fit, or None if the band would have to hold most rows. All weights are positive.
+
+    `untied` says that there is no use in looking for a plateau.
+    """
     n, p = problem.X.shape
     sample, program, frame = _subsample(problem)
     if not len(program.columns):
@@ -62,13 +66,17 @@ def solve(problem: Problem, start: Start, threads: int | None) -> LinearFit | No
     leverage = np.empty(len(sample.y))
     leverages(centred, inverse_scale, leverage)
     nearness = np.sort(np.abs(sample.y - frame.centre[p] - level - coef @ centred) / np.sqrt(leverage))
-    share = _band_share(n, len(sample.y), p + 1, problem.tau)
+    share, failed = _band_share(n, len(sample.y), p + 1, problem.tau), False
     while share < 0.8:
         width = float(max(nearness[int(share * len(nearness))], TIE * frame.scale[p]))
+        if not untied and (failed or width < 1e-3 * share * frame.scale[p]):  # the two signs of ties
+            untied = True
+            if fit := plateau.solve(problem, program, frame, lambda other: solve(other, None, threads, True)):
+                return fit
         balance, rows = passes.split(level, coef, inverse_scale, width)
         if fit := _solve_band(problem, frame, passes, guess.copy(), balance, rows):
             return fit
-        share = 4 * max(share, len(rows) / n)
+        share, failed = 4 * max(share, len(rows) / n), True
     return None
 
 

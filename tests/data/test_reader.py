@@ -240,6 +240,7 @@ def test_limits_on_data(monkeypatch):
         read(gzip.compress(CLEAN.encode() * 20))
 
 
+@pytest.mark.filterwarnings("ignore::qrbench.errors.Notice")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_configs_as_windows_saves_them(config, encoding, newline):

@@ -162,6 +162,12 @@ def test_a_crash_or_a_hang_costs_that_fit_alone(cli, uninterrupted):
     assert set(records["check_loss"][~failed]) == set(uninterrupted["check_loss"][:4])
 
 
+def test_a_slow_import_does_not_count_against_the_time_limit(cli):
+    write_study("time_limit: 1")
+    Path("mine.py").write_text(Path("mine.py").read_text() + "time.sleep(1.5)\n")
+    assert cli(*RUN, "--reps", 1).exit_code == 0
+
+
 @pytest.mark.parametrize(
     ("fault", "words"), [("raise", "ZeroDivisionError"), ("segfault", "Segmentation fault")]
 )

@@ -73,6 +73,12 @@ def is_date(table: Table, at: int) -> bool:
     return sum(bool(_DATE.fullmatch(str(value).strip())) for value in head) > _SHARE * len(head)
 
 
+def could_be_day_numbers(column: pd.Series) -> bool:
+    """Whole numbers that all fall in 2000 to 2040, as a spreadsheet counts days."""
+    head = column.iloc[:2000].dropna()
+    return bool((head.between(36_526, 51_501) & (head % 1 == 0)).all())
+
+
 def is_one_of_a_kind(text: pd.Series) -> bool:
     """Whether a text column names its rows, and so cannot group them."""
     levels, filled = len(text.cat.categories), text.count()

@@ -10,13 +10,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-GUESSED = "windows-1252"
+_GUESSED = "windows-1252"
 
 
-def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str]:
-    """The text as UTF-8 without a byte-order mark, and the encoding that it was in."""
+def as_utf8(raw: bytes, notices: list[str], remedy: str, encoding: str | None = None) -> bytes:
+    """The text as UTF-8 without a byte-order mark. `remedy` is what to do if a guess is wrong."""
     errors = "strict" if encoding else "replace"  # a stray byte in some label must not stop the read
-    encoding = encoding or _detect(raw)
+    if not encoding:
+        encoding = _detect(raw)
+        if encoding == _GUESSED:
+            notices.append(f"It is not UTF-8, so it is read as {_GUESSED}. If text looks wrong, {remedy}.")
+        elif encoding != "utf-8":
+            notices.append(f"The encoding is {encoding}.")
     if encoding != "utf-8" or not raw.isascii():
         try:
             raw = raw.decode(encoding, errors).lstrip("\ufeff").encode()
@@ -24,9 +29,11 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, str]:
             raise InputError(f'"{encoding}" is not an encoding. Try utf-8, utf-16 or windows-1252.') from None
         except UnicodeError as error:
             raise InputError(f"It is not valid {encoding}: {error}.") from None
+        if "\ufffd".encode() in raw:
+            notices.append(f"Some bytes are not valid {encoding}, and show as \ufffd.")
     if b"\0" in raw:
         raise InputError("It holds a NUL byte, so it is damaged or is not a text file.")
-    return raw, encoding
+    return raw
 
 
 def _detect(raw: bytes) -> str:
@@ -43,4 +50,4 @@ def _detect(raw: bytes) -> str:
     text = raw.decode("utf-8", "replace")
     invalid = text.count("\ufffd") - raw.count("\ufffd".encode())
     valid = len(text) - len(text.encode("ascii", "ignore")) - invalid if invalid else 1
-    return "utf-8" if valid > invalid else GUESSED
+    return "utf-8" if valid > invalid else _GUESSED

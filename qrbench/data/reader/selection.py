@@ -9,6 +9,7 @@ import pandas as pd
 from qrbench.data.draws import Array
 from qrbench.data.reader.columns import (
     as_text,
+    could_be_day_numbers,
     is_date,
     is_one_of_a_kind,
     is_text,
@@ -79,6 +80,10 @@ def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, 
             column = as_text(table.frame[at]) if at in text else typed(table, at)
             if at in text or not (is_text(column) and is_one_of_a_kind(column)):
                 chosen[at] = column
+                if not is_text(column) and could_be_day_numbers(column):
+                    table.notices.append(
+                        f'"{name}" is a predictor, but its values could be a spreadsheet\'s dates.'
+                    )
                 continue
             reason = "is an identifier: its text differs from row to row"
         shown = f'"{name}"' if name else f"column {at + 1}"

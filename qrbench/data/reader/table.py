@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from qrbench.data.reader import unpacking
-from qrbench.data.reader.decoding import GUESSED, as_utf8
+from qrbench.data.reader.decoding import as_utf8
 from qrbench.data.reader.layout import DELIMITERS, WHITESPACE, Layout, find_layout, fold, tidy
 from qrbench.data.reader.numerals import MISSING, evidence
 from qrbench.data.reader.options import ReadOptions, option
@@ -59,6 +59,7 @@ class Table:
 def read_table(path: Path, options: ReadOptions, landmark: str, text_columns: tuple[str, ...] = ()) -> Table:
     """`landmark` is a column that the file should have. `text_columns` stay text, even if they look numeric."""
     notices: list[str] = []
+    decimal: str | None
     try:
         content = raw = unpacking.content_of(path, notices)
         if raw.startswith(unpacking.PARQUET):
@@ -69,13 +70,15 @@ def read_table(path: Path, options: ReadOptions, landmark: str, text_columns: tu
         if raw.startswith(unpacking.XLSX):
             raw = unpacking.sheet_as_csv(raw, options.sheet, landmark, notices)
             layout = find_layout(raw, options.model_copy(update={"delimiter": ","}), landmark, notices)
-            decimal = parsed_as = "."  # a workbook's true numbers are written out here with points
-            decimal = options.decimal or decimal
+            # Its true numbers were written out with points. The option is for numbers typed as text.
+            decimal, parsed_as = options.decimal or ".", "."
         else:
-            raw = _decode(raw, options, notices)
+            raw = as_utf8(raw, notices, f"give {option('encoding', 'NAME')}", options.encoding)
+            raw = raw.rstrip(b"\x1a")  # the end-of-file mark of old Windows tools
             layout = find_layout(raw, options, landmark, notices)
             notices.append(f"The delimiter is {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}.")
-            decimal = parsed_as = options.decimal or _decimal_mark(layout, notices)  # type: ignore[assignment]
+            decimal = options.decimal or _decimal_mark(layout, notices)
+            parsed_as = decimal or "."
         as_text = {fold(name) for name in (*options.categorical, *text_columns)}
         frame = _parse(
             raw, layout, parsed_as, [at for at, name in enumerate(layout.names) if fold(name) in as_text]
@@ -83,17 +86,6 @@ def read_table(path: Path, options: ReadOptions, landmark: str, text_columns: tu
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Table(str(path), layout.names, _without_footer(frame, notices), decimal, notices, content)
-
-
-def _decode(raw: bytes, options: ReadOptions, notices: list[str]) -> bytes:
-    raw, encoding = as_utf8(raw, options.encoding)
-    if encoding == GUESSED and not options.encoding:
-        notices.append(
-            f"It is not UTF-8, so it is read as {GUESSED}. If names look wrong, give {option('encoding', 'NAME')}."
-        )
-    elif encoding != "utf-8":
-        notices.append(f"The encoding is {encoding}.")
-    return raw.rstrip(b"\x1a")  # the end-of-file mark of old Windows tools
 
 
 def _decimal_mark(layout: Layout, notices: list[str]) -> str | None:
@@ -115,7 +107,7 @@ def two_ways_problem(value: str) -> str:
     )
 
 
-def _parse(raw: bytes, layout: Layout, decimal: str | None, text_columns: list[int]) -> pd.DataFrame:
+def _parse(raw: bytes, layout: Layout, decimal: str, text_columns: list[int]) -> pd.DataFrame:
     width = len(layout.names)
     try:
         with warnings.catch_warnings():
@@ -132,7 +124,7 @@ def _parse(raw: bytes, layout: Layout, decimal: str | None, text_columns: list[i
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=_USUAL_MISSING,
-                decimal=decimal or ".",
+                decimal=decimal,
                 dtype=dict.fromkeys(text_columns, object),
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:

@@ -71,6 +71,8 @@ def _scatter(axes: Any, cells: list[Comparison], look: dict[str, Any]) -> None:
 
 
 def _diagonal(axes: Any, title: str) -> None:
+    axes.update_datalim(axes.dataLim.get_points()[:, ::-1])  # so that both axes span all the points
+    axes.autoscale_view()
     limits = [*axes.get_xlim(), *axes.get_ylim()]
     ends = np.array([min(limits), max(limits)])
     axes.fill_between(

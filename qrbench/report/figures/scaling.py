@@ -1,6 +1,9 @@
 """Time against the size of the problem, for runs whose scenarios differ in size."""
 
 from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
 
 from qrbench.experiment.store import Run
 from qrbench.report.cells import POOLED, Key, cells_of
@@ -8,26 +11,29 @@ from qrbench.report.figures.style import Chart, Palette, grid, legend, logarithm
 
 
 def time_against_size(run: Run, palette: Palette) -> Iterator[Chart]:
-    """Time depends on both rows and columns, so the sizes are listed in order, not put on one axis."""
-    sizes = {
-        name: (entry.others.get("predictors") or 1) * entry.others["train"]
+    """Time depends on both rows and columns, so the problems are listed, not put on one numeric axis."""
+    shapes = {
+        name: (entry.others["train"], entry.others.get("predictors"))
         for name, entry in run.config.scenarios.items()
         if "model" in entry.others
     }
-    if len(set(sizes.values())) < 3 or not run.config.shows("seconds"):
+    if len({rows for rows, _ in shapes.values()}) < 3 or not run.config.shows("seconds"):
         return
-    cells, scenarios = cells_of(run, pool_taus=True), sorted(sizes, key=lambda name: sizes[name])
+    cells, names = cells_of(run, pool_taus=True), list(shapes)
+    series = [list(group) for _, group in groupby(range(len(names)), lambda at: shapes[names[at]][1])]
     figure, axes = grid(1, 1, 4.2)
     panel, looks = axes[0, 0], {}
     for label in run.config.methods:
-        found = {at: cells.get(Key(name, label, POOLED, "seconds")) for at, name in enumerate(scenarios)}
-        times = {at: 1e3 * cell.mean for at, cell in found.items() if cell and cell.reps}
-        if times:
+        found = [cells.get(Key(name, label, POOLED, "seconds")) for name in names]
+        times = np.array([1e3 * cell.mean if cell else np.nan for cell in found])
+        if not np.isnan(times).all():
             looks[label] = palette.look(run, label)
-            panel.plot(list(times), list(times.values()), linewidth=0.9, markersize=5, **looks[label])
+            for places in series:
+                panel.plot(places, times[places], linewidth=0.9, markersize=5, **looks[label])
     if looks:
         logarithmic(panel, "y")
-        panel.set_xticks(range(len(scenarios)), [short(name) for name in scenarios], rotation=30, ha="right")
-        panel.set(xlabel="Problems, by the size of X", ylabel="Time of a fit (ms)")
+        panel.set_xticks(range(len(names)), [short(name) for name in names], rotation=30, ha="right")
+        panel.set(ylabel="Time of a fit (ms)")
         legend(figure, looks)
-        yield Chart("time-size", "Time against problem size, averaged over replications and τ.", figure)
+        caption = "Time against problem size. A line joins problems that differ only in their rows."
+        yield Chart("time-size", caption, figure)

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from qrbench.experiment.store import Run
 from qrbench.report.text import plain
@@ -67,6 +67,7 @@ class Chart:
     def encoded(self, form: str) -> bytes:
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format=form, dpi=130)
+        self.figure.set_layout_engine(None)  # laying out is the slow part, and once is enough
         return buffer.getvalue()
 
 
@@ -75,23 +76,21 @@ class Palette:
 
     def __init__(self, runs: Sequence[Run]) -> None:
         self._colours = dict(_COLOURS)
-        self._markers: dict[tuple[str, str], str] = {}
+        self._variants: dict[tuple[str, str], int] = {}
         for run in runs:
             for label, entry in run.config.methods.items():
                 spare = _SPARE[(len(self._colours) - len(_COLOURS)) % len(_SPARE)]
                 self._colours.setdefault(entry.method, spare)
-                if (entry.method, label) not in self._markers:
-                    taken = sum(method == entry.method for method, _ in self._markers)
-                    self._markers[entry.method, label] = _MARKERS[taken % len(_MARKERS)]
+                taken = sum(method == entry.method for method, _ in self._variants)
+                self._variants.setdefault((entry.method, label), taken)
 
     def colour(self, run: Run, label: str) -> str:
         return self._colours[run.config.methods[label].method]
 
     def look(self, run: Run, label: str) -> dict[str, Any]:
-        return {
-            "color": self.colour(run, label),
-            "marker": self._markers[run.config.methods[label].method, label],
-        }
+        colour, variant = self.colour(run, label), self._variants[run.config.methods[label].method, label]
+        face = "white" if variant % 2 else colour
+        return {"color": colour, "marker": _MARKERS[variant % len(_MARKERS)], "markerfacecolor": face}
 
 
 def colour_of(method: str) -> str:
@@ -134,4 +133,4 @@ def logarithmic(axes: Any, which: str) -> None:
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
         )
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())

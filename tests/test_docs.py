@@ -1,0 +1,67 @@
+"""The guides' commands run, and the docs' links and tables hold."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from qrbench.experiment.config import Config
+from qrbench.experiment.plan import load_plan
+from qrbench.methods.options import defaults
+from qrbench.methods.registry import METHODS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("page", "leaves"),
+    [
+        ("your-data.md", ["results/reds/tables.md", "slopes.png", "quantiles.csv"]),
+        ("your-method.md", ["results/mine/tables.md"]),
+        ("python.md", ["studies/sim5/tables.md"]),
+    ],
+)
+def test_a_guide_runs_as_written(page, leaves):
+    shutil.copytree(ROOT / "qrbench/data/bundled", "qrbench/data/bundled")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, code in blocks(page):
+        if named := re.match(r"# (\w+\.py)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+            continue
+        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-Pc", code]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+        assert done.returncode == 0, f"{code}\n{done.stderr}"
+    assert all(Path(path).is_file() for path in leaves)
+
+
+def test_the_example_config_is_valid(config):
+    assert load_plan(config(text=blocks("config.md")[0][1])).config.scenario_names == ["small", "large"]
+
+
+def test_every_key_method_and_option_is_documented():
+    assert [key for key in Config.model_fields if f"`{key}`" not in text("config.md")] == []
+    names = {name for method in METHODS.values() for name in defaults(method)} | set(METHODS)
+    assert {name for name in names if f"`{name}`" not in text("methods.md")} == {"intercept", "min_time"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
