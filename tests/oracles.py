@@ -22,12 +22,12 @@ def highs(X, y, tau, l1=0.0, weights=None, intercept=True):
     weights = np.ones(n) if weights is None else weights
     design = sparse.csr_array(np.column_stack([np.full(n, float(intercept)), X]))
     penalty = np.append(0.0, np.full(p, l1))
-    result = linprog(
-        np.concatenate([penalty, penalty, tau * weights, (1 - tau) * weights]),
-        A_eq=sparse.hstack([design, -design, sparse.eye(n), -sparse.eye(n)]),
-        b_eq=y,
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
+    cost = np.concatenate([penalty, penalty, tau * weights, (1 - tau) * weights])
+    equalities = sparse.hstack([design, -design, sparse.eye(n), -sparse.eye(n)])
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    result = linprog(cost, A_eq=equalities, b_eq=y, options=tight)
+    if not result.success:  # older versions of its simplex now and then give up at these tolerances
+        result = linprog(cost, A_eq=equalities, b_eq=y, method="highs-ipm")
     assert result.success, result.message
     return result.fun
 

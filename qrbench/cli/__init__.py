@@ -27,13 +27,17 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Let SIGTERM wind things up as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _interruptible() -> Iterator[None]:
+    """Let SIGTERM wind things up as Ctrl-C does, and SIGINT too where a script's `&` has turned it off."""
+    previous = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 class _Group(click.Group):
@@ -42,7 +46,7 @@ class _Group(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # tables hold τ and β, whatever the locale
                 stream.reconfigure(encoding="utf-8", errors="replace")
         try:
-            with warnings.catch_warnings(), _terminate_as_interrupt():
+            with warnings.catch_warnings(), _interruptible():
                 warnings.showwarning = _show_warning
                 warnings.simplefilter("default", UserWarning)
                 return super().invoke(ctx)

@@ -7,7 +7,7 @@ import click
 
 from qrbench.cli.reading import file_options, read_variables
 from qrbench.cli.table import format_option
-from qrbench.errors import InputError
+from qrbench.errors import InputError, SettingError
 from qrbench.files import write_atomically
 
 if TYPE_CHECKING:
@@ -126,7 +126,6 @@ def _check_outputs(plot: Path | None, new: Path | None, out: Path | None, file: 
 
 def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str, ...]) -> "Recipe":
     from qrbench.methods.recipe import Recipe
-    from qrbench.settings import inside
 
     if not all("=" in assignment for assignment in assignments):
         raise InputError("--option takes KEY=VALUE, as in --option kernel=rbf.")
@@ -134,10 +133,11 @@ def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str,
     given |= {name: text for name, text in (("l1", l1), ("l2", l2)) if text is not None}
     tuned = {name: "auto" for name, text in given.items() if text == "cv"}
     options = {name: _value(text) for name, text in given.items() if name not in tuned}
-    with inside("fit"):
-        return Recipe.parse(
-            method, options, {"by": "cv", "points": 20 // len(tuned), **tuned} if tuned else None
-        )
+    tuning = {"by": "cv", "points": 20 // len(tuned), **tuned} if tuned else None
+    try:
+        return Recipe.parse(method, options, tuning)
+    except SettingError as error:
+        raise InputError(f"--{error}" if error.path == ("method",) else str(error.under(method))) from None
 
 
 def _plot(analysis: "Analysis", plot: Path) -> None:

@@ -54,6 +54,9 @@ class Cluster:
         logging.getLogger("distributed.client").addFilter(_not_about_reconnecting)
         self._distributed, self._address, self._run = distributed, address, uuid.uuid4().hex
         try:
+            distributed.comm.get_address_host_port(
+                address
+            )  # a client with a malformed address cannot be closed
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(

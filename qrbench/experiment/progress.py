@@ -23,6 +23,7 @@ class Progress:
         if self._shown:
             with contextlib.suppress(OSError):  # the log may be on the disk that has just filled
                 tqdm.write(text, sys.stderr)
+                sys.stderr.flush()
 
     def begin(self, done: int, total: int, damaged: int, others: list[Path]) -> None:
         for folder in others:

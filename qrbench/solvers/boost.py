@@ -151,7 +151,8 @@ def _best_stump(columns: Array, order: Array, score: Array, mean: float) -> tupl
             if below * below > most * (k * (n - k)):
                 left, right = columns[j, order[j, k - 1]], columns[j, order[j, k]]
                 if left < right:
-                    best, most = j, below * below / (k * (n - k))
+                    # Two columns can cut the rows alike. The margin lets the first win, not rounding.
+                    best, most = j, (1.0 + 1e-10) * below * below / (k * (n - k))
                     a, b = mean + below / k, -below / k - below / (n - k)
                     middle = (left + right) / 2.0
                     cut = middle if middle < right else left

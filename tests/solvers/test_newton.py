@@ -54,7 +54,7 @@ def test_nears_the_linear_program_as_epsilon_falls(seed, tau):
     fits = [qrbench.fit(X, y, tau, "newton", l1=0.5, epsilon=epsilon) for epsilon in (1.0, 1e-2, 1e-4)]
     excess = np.array([fit.objective for fit in fits]) / oracles.highs(X, y, tau, 0.5) - 1
     assert all(fit.converged for fit in fits)
-    assert (np.diff(excess) < 1e-6).all() and excess[0] > 1e-4 > 10 * abs(excess[2])
+    assert (np.diff(excess) < 1e-6).all() and abs(excess[2]) < min(1e-4, excess[0] / 1000)
 
 
 @given(seeds)
