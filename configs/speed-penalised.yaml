@@ -18,7 +18,7 @@ scenarios:
 methods:
   whole L1 path: {method: drqr, l1: 0}
   50 R lassos: {method: r-quantreg, algorithm: lasso, min_time: 0, tune: {by: sic, df: elbow, l1: auto, points: 50}}
-  svm: {method: svm, kernel: rbf, sigma: 0.2, C: 10}
+  svm: {method: svm, kernel: rbf, sigma: 0.2, C: 10, tol: 1e-10}
   R kqr: {method: r-kernlab, sigma: 0.2, C: 10}
   newton: newton
   newton from zero: {method: newton, head_start: false}

@@ -81,7 +81,7 @@ class Observed:
                 order = time_order(table, spec.time, predictors.index, spec.date_format)
             predictors, response = predictors.iloc[order], response[order]
         notify(table.label, table.notices)
-        return cls(spec, predictors, response, {without_folders(spec.file): table.checksum})
+        return cls(spec, predictors, response, {without_folders(spec.file): checksum(path)})
 
     def draw(self, streams: Streams) -> Draw:
         spec = self.spec

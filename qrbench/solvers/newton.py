@@ -138,14 +138,24 @@ def _head_start(problem: Problem, epsilon: float) -> Array:
     program, frame = prepare(problem)
     (m, rows), n = program.columns.shape, len(problem.y)
     shape, coef = huber_shape(program.lower, program.upper, True, rows - n), program.rough_fit()
-    band, narrowest = int(min(problem.tau, 1 - problem.tau) * n), m + 2
-    spring, dual, curvature = np.zeros((3, rows))
-    for _ in range(7):
-        gamma = approach(program.columns, program.y, shape, program.columns @ spring, coef, band, narrowest)
-        residual = program.y - coef @ program.columns
-        spring[:n], band = epsilon * frame.scale[-1] * residual[:n], band // 10
+    band, stiffness = int(min(problem.tau, 1 - problem.tau) * n), epsilon * frame.scale[-1]
+    data, part, own = program.columns[:, :n], program, shape
+    moments, gram, folded = data @ program.y[:n], data @ data.T, np.zeros(m)
+    dual, curvature = np.empty((2, rows))
+    for turn in range(8):
+        # The ε·r term pulls on the plane. It is weak, so its value at the last plane will do.
+        pull = folded + stiffness * (moments - gram @ coef) * bool(turn)
+        gamma = approach(part.columns, part.y, own, pull, coef, band, max(band // 5, m + 2))
+        band //= 5
+        if turn == 2:  # from here on, only the nearest rows can change sides
+            residual = program.y - coef @ program.columns
+            near = np.append(np.argpartition(np.abs(residual[:n]), n // 10)[: n // 10], np.arange(n, rows))
+            dual[:] = np.where(residual > 0, program.upper, program.lower)
+            dual[near] = 0.0
+            part, own, folded = program.take(near), shape.take(near, axis=1), program.columns @ dual
+    residual = program.y - coef @ program.columns
     smooth_duals(shape, residual, gamma, dual, curvature)
-    return (dual + spring)[:n]
+    return (dual + stiffness * residual)[:n]
 
 
 @kernel
@@ -166,7 +176,9 @@ def _minimise(
     balance, balance_excess, balance_change = np.empty(m), np.empty(m), np.empty(m)
     excess, gradient, diagonal, direction = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     correlate(columns, u, balance)
-    active, chosen, moved = np.empty((m, n)), np.full(m, -1), np.inf
+    active, chosen, moved = columns, np.arange(m), np.inf
+    if penalty[1, m - 1] > 0.0:  # without a penalty every column is active, and none need be copied
+        active = columns.copy()
     for iteration in range(max_iter + 1):
         _outside(u, bounds, excess)
         _outside(balance, penalty, balance_excess)

@@ -213,7 +213,7 @@ def test_a_doubtful_file_names_the_cause(content, message):
         ("a,price\nx,price\n1,7\n3,8\n", {"header_row": 2}, ["x"], [1]),
         (workbook(a=(FRAME, 0), b=(FRAME[["count", "price"]], 0)), {"sheet": "B"}, ["count"], [1200]),
         ("id,price\n4,7\n3,8\n", {"predictors": ["ID"]}, ["id"], [4]),
-        ("x,ok,price\n1,TRUE,7\n2,FALSE,8\n3,TRUE,9\n", {}, ["x", "ok=True"], [1, 1]),
+        ("x,ok,price\n1,TRUE,7\n2,FALSE,8\n3,TRUE,9\n", {}, ["x", "ok=TRUE"], [1, 1]),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,
 )
@@ -229,6 +229,13 @@ def test_trouble_far_down_a_long_file(sep, decimal):
     assert (X[0, 0], X[-1, 0]) == (1.125, 1000.5)
     with pytest.raises(InputError, match='Row 300002, column "x": "oops"'):
         read(lines(f"x{sep}price", *rows, f"oops{sep}3"))
+
+
+def test_a_long_file_that_turns_out_not_to_be_utf_8():
+    names, X, _, notices = read(
+        lines("x,town,price", *["1.5,Bern,2"] * 200_000, "2.5,Köln,3").encode("cp1252")
+    )
+    assert (names, X[-1].tolist()) == (["x", "town=Köln"], [2.5, 1]) and "windows-1252" in notices
 
 
 def test_limits_on_data(monkeypatch):

@@ -33,11 +33,14 @@ def is_text(column: pd.Series) -> bool:
 
 def as_text(column: pd.Series) -> pd.Series:
     """The column as trimmed, sorted categories, with NaN where it is missing."""
-    codes, values = pd.factorize(column)
+    codes, values = (
+        (column.cat.codes.to_numpy(), column.cat.categories) if is_text(column) else pd.factorize(column)
+    )
     texts = [None if numerals.is_missing(text) else text for text in map(tidy, values)]
     levels = pd.Categorical(texts)
+    recoded = np.append(levels.codes, -1).astype(levels.codes.dtype)
     return pd.Series(
-        pd.Categorical.from_codes(np.append(levels.codes, -1)[codes], levels.categories), column.index
+        pd.Categorical.from_codes(recoded.take(codes), levels.categories, validate=False), column.index
     )
 
 
@@ -101,6 +104,8 @@ def typed(table: Table, at: int, must_be_numeric: bool = False) -> pd.Series:
     parsed = [
         float(level) if _INFINITE.fullmatch(level) else numerals.parse(level, decimal) for level in levels
     ]
+    if levels and parsed.count(None) == len(levels) and not must_be_numeric:
+        return text
     values = np.array([*parsed, None], dtype=float)[codes]
     stray = np.isnan(values) & (codes >= 0)
     words = parsed.count(None)

@@ -14,9 +14,9 @@ from qrbench.errors import InputError
 
 WHITESPACE = " "
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", WHITESPACE: "whitespace"}
-_SAMPLE_BYTES = 2**20
+SAMPLE_BYTES = 2**20
 _SAMPLE_ROWS = 150
-_SCORED_CELLS = 1500
+_SCORED_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Layout:
     names: list[str]
     skip: int
     sample: list[list[str]]
+    padded: bool  # spaces follow the delimiter
 
 
 def tidy(text: object) -> str:
@@ -41,14 +42,18 @@ def fold(name: str) -> str:
 
 def find_layout(raw: bytes, options: ReadOptions, landmark: str, notices: list[str]) -> Layout:
     """`landmark` is a name that the header should hold, which tells it from titles and notes."""
-    text = raw[:_SAMPLE_BYTES].decode(errors="ignore")
-    if len(raw) > _SAMPLE_BYTES:
+    text = raw[:SAMPLE_BYTES].decode(errors="ignore")
+    if len(raw) > SAMPLE_BYTES:
         text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1] or text
+    text = "\n".join(text.split("\n", 10 * _SAMPLE_ROWS)[: 10 * _SAMPLE_ROWS])  # a row may span lines
     if not text.strip():
         raise InputError("It is empty.")
     declared = re.match(r'"?sep=(.)"?[,;]* *[\r\n]', text, re.IGNORECASE)
     given = _named_delimiter(options.delimiter) if options.delimiter else declared and declared[1]
-    splits = {delimiter: _rows(text, delimiter) for delimiter in ([given] if given else DELIMITERS)}
+    present = [
+        delimiter for delimiter in DELIMITERS if delimiter in text or delimiter == "	"
+    ]  # a tab suits one column
+    splits = {delimiter: _rows(text, delimiter) for delimiter in ([given] if given else present)}
     for rows in splits.values() if declared else ():
         rows[0] = []
     delimiter = max(splits, key=lambda candidate: _score(splits[candidate], landmark))
@@ -65,7 +70,7 @@ def find_layout(raw: bytes, options: ReadOptions, landmark: str, notices: list[s
     if not sample:
         raise InputError("It has a header, but no rows of data.")
     names = [tidy(cell) for cell in rows[skip - 1]] if skip else []
-    return Layout(delimiter, _align(names, sample, delimiter), skip, sample)
+    return Layout(delimiter, _align(names, sample, delimiter), skip, sample, f"{delimiter} " in text)
 
 
 def _named_delimiter(given: str) -> str:

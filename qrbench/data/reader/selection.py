@@ -53,7 +53,7 @@ def select(
     )
     for name in frame:
         if is_text(frame[name]):
-            levels = frame[name].nunique()
+            levels = int(np.count_nonzero(np.bincount(frame[name].cat.codes)))
             table.notices.append(
                 f'"{name}" is text with {levels} value{"s" * (levels > 1)}, and becomes indicators.'
             )
@@ -71,7 +71,7 @@ def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, 
     chosen = {}
     for at in candidates:
         name = table.names[at]
-        if table.frame[at].isna().all() or (table.frame[at].dtype.kind == "O" and _blank(table.frame[at])):
+        if _blank(table.frame[at]):
             table.notices += [f'Left out "{name}", which is empty.'] * bool(name)
             continue
         reason = None if at in text else reason_to_leave_out(table, at)
@@ -92,7 +92,10 @@ def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, 
 
 
 def _blank(column: pd.Series) -> bool:
-    return not as_text(column.iloc[:100]).count() and not as_text(column).count()
+    return all(
+        not part.count() or (part.dtype.kind == "O" and not as_text(part).count())
+        for part in (column.iloc[:100], column)
+    )
 
 
 def _named(table: Table, wanted: list[int], target: int, text: set[int]) -> dict[int, pd.Series]:

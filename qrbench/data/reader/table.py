@@ -1,11 +1,10 @@
 """From a file to its columns, each either numbers or text as it stands."""
 
-import hashlib
+import contextlib
 import io
 import re
 import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +12,7 @@ import pandas as pd
 from qrbench.data.reader import unpacking
 from qrbench.data.reader.decoding import as_utf8
 from qrbench.data.reader.layout import DELIMITERS, WHITESPACE, Layout, find_layout, fold, tidy
-from qrbench.data.reader.numerals import MISSING, evidence
+from qrbench.data.reader.numerals import MISSING, evidence, is_missing, is_number
 from qrbench.data.reader.options import ReadOptions, option
 from qrbench.errors import InputError, suggest
 
@@ -31,11 +30,6 @@ class Table:
     frame: pd.DataFrame
     decimal: str | None = None
     notices: list[str] = field(default_factory=list)
-    content: bytes = b""
-
-    @cached_property
-    def checksum(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.label}: {problem}")
@@ -58,34 +52,47 @@ class Table:
 
 def read_table(path: Path, options: ReadOptions, landmark: str, text_columns: tuple[str, ...] = ()) -> Table:
     """`landmark` is a column that the file should have. `text_columns` stay text, even if they look numeric."""
-    notices: list[str] = []
-    decimal: str | None
+    as_text = {fold(name) for name in (*options.categorical, *text_columns)}
     try:
-        content = raw = unpacking.content_of(path, notices)
+        if not options.encoding and (head := unpacking.head_if_plain(path)):
+            with contextlib.suppress(UnicodeDecodeError):  # further down, it is not UTF-8 after all
+                return _from_text(path, head, options, landmark, as_text, [], whole=False)
+        notices: list[str] = []
+        raw = unpacking.content_of(path, notices)
         if raw.startswith(unpacking.PARQUET):
             frame = unpacking.parquet_frame(raw)
             names = [tidy(name) for name in frame.columns]
             frame = frame.set_axis(range(len(names)), axis=1).set_axis(range(1, len(frame) + 1))
-            return Table(str(path), names, frame, options.decimal, notices, content)
+            return Table(str(path), names, frame, options.decimal, notices)
         if raw.startswith(unpacking.XLSX):
             raw = unpacking.sheet_as_csv(raw, options.sheet, landmark, notices)
             layout = find_layout(raw, options.model_copy(update={"delimiter": ","}), landmark, notices)
             # Its true numbers were written out with points. The option is for numbers typed as text.
-            decimal, parsed_as = options.decimal or ".", "."
-        else:
-            raw = as_utf8(raw, notices, f"give {option('encoding', 'NAME')}", options.encoding)
-            raw = raw.rstrip(b"\x1a")  # the end-of-file mark of old Windows tools
-            layout = find_layout(raw, options, landmark, notices)
-            notices.append(f"The delimiter is {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}.")
-            decimal = options.decimal or _decimal_mark(layout, notices)
-            parsed_as = decimal or "."
-        as_text = {fold(name) for name in (*options.categorical, *text_columns)}
-        frame = _parse(
-            raw, layout, parsed_as, [at for at, name in enumerate(layout.names) if fold(name) in as_text]
+            frame = _parse(io.BytesIO(raw), layout, ".", as_text, notices)
+            return Table(str(path), layout.names, frame, options.decimal or ".", notices)
+        raw = as_utf8(raw, notices, f"give {option('encoding', 'NAME')}", options.encoding)
+        return _from_text(
+            path, raw.rstrip(unpacking.DOS_END), options, landmark, as_text, notices, whole=True
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Table(str(path), layout.names, _without_footer(frame, notices), decimal, notices, content)
+
+
+def _from_text(
+    path: Path,
+    raw: bytes,
+    options: ReadOptions,
+    landmark: str,
+    as_text: set[str],
+    notices: list[str],
+    whole: bool,
+) -> Table:
+    """Unless `raw` is the `whole` text, it is the start of the file at `path`."""
+    layout = find_layout(raw, options, landmark, notices)
+    notices.append(f"The delimiter is {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}.")
+    decimal = options.decimal or _decimal_mark(layout, notices)
+    frame = _parse(io.BytesIO(raw) if whole else path.absolute(), layout, decimal or ".", as_text, notices)
+    return Table(str(path), layout.names, frame, decimal, notices)
 
 
 def _decimal_mark(layout: Layout, notices: list[str]) -> str | None:
@@ -107,25 +114,28 @@ def two_ways_problem(value: str) -> str:
     )
 
 
-def _parse(raw: bytes, layout: Layout, decimal: str, text_columns: list[int]) -> pd.DataFrame:
+def _parse(
+    source: io.BytesIO | Path, layout: Layout, decimal: str, as_text: set[str], notices: list[str]
+) -> pd.DataFrame:
     width = len(layout.names)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are sorted out later
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frame = pd.read_csv(
-                io.BytesIO(raw),
+                source,
+                compression=None,
                 sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
                 header=None,
                 names=range(width),
                 index_col=False,
                 skiprows=layout.skip,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=layout.padded,
                 keep_default_na=False,
                 na_values=_USUAL_MISSING,
                 decimal=decimal,
-                dtype=dict.fromkeys(text_columns, object),
+                dtype=_text_types(layout, as_text),
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
@@ -135,7 +145,17 @@ def _parse(raw: bytes, layout: Layout, decimal: str, text_columns: list[int]) ->
         else:
             problem = f"Its first row of data has more fields than the header's {width}."
         raise InputError(f"{problem} Put values that hold the delimiter in quotes.") from None
-    return frame.set_axis(range(layout.skip + 1, layout.skip + 1 + len(frame)))
+    return _without_footer(frame.set_axis(range(layout.skip + 1, layout.skip + 1 + len(frame))), notices)
+
+
+def _text_types(layout: Layout, as_text: set[str]) -> dict[int, str]:
+    """Columns of words are read as they stand, so that TRUE stays TRUE. Repeated words are fastest as categories."""
+    types = {}
+    for at, name in enumerate(layout.names):
+        cells = [row[at] for row in layout.sample if at < len(row) and not is_missing(row[at])]
+        if fold(name) in as_text or (cells and not any(map(is_number, cells))):
+            types[at] = "category" if 4 * len(set(cells)) < len(cells) else "object"
+    return types
 
 
 def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """Getting at a file's content. Its first bytes say what it is, whatever its name."""
 
+import codecs
 import csv
 import gzip
 import io
+import mmap
 import warnings
 import zipfile
 import zlib
@@ -11,10 +13,11 @@ from pathlib import Path
 import pandas as pd
 
 from qrbench.data.limits import MAX_FILE_BYTES
-from qrbench.data.reader.layout import fold
+from qrbench.data.reader.layout import SAMPLE_BYTES, fold
 from qrbench.data.reader.options import option
 from qrbench.errors import InputError, suggest
 
+DOS_END = b"\x1a"  # the end-of-file mark of old Windows tools
 XLSX, PARQUET, _GZIP, _XLS = b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 
@@ -30,6 +33,22 @@ def content_of(path: Path, notices: list[str]) -> bytes:
     if raw.startswith(_XLS):
         raise InputError("It is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
     return raw
+
+
+def head_if_plain(path: Path) -> bytes | None:
+    """The start of a large file that looks like plain UTF-8, which pandas reads fastest from its path."""
+    try:
+        if not SAMPLE_BYTES < path.stat().st_size <= MAX_FILE_BYTES:
+            return None
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as whole:
+            head = whole[: SAMPLE_BYTES + 1]
+            packed = head.startswith((XLSX, PARQUET, _GZIP, _XLS, codecs.BOM_UTF8))
+            if packed or whole[-1] == DOS_END[0] or whole.find(b"\0") >= 0:
+                return None
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except (OSError, ValueError):
+        return None
+    return head
 
 
 def _require_small(size: int) -> None:
