@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qrbench.experiment.store import Run
 from qrbench.report.cells import Cell, Key, cells_of
-from qrbench.report.figures.style import Chart, Palette, grid, legend, logarithmic, short
+from qrbench.report.figures.style import GREY, Chart, Palette, grid, legend, logarithmic, short
 from qrbench.report.numbers import Style
 
 
@@ -23,7 +23,7 @@ def spreads(run: Run, palette: Palette) -> Iterator[Chart]:
         if not metrics:
             continue
         labels, taus = list(dict.fromkeys(key.method for key in own)), _some_taus(run, scenario)
-        figure, axes = grid(len(metrics), len(taus), 0.75 + 0.17 * len(labels), sharex="row", sharey=True)
+        figure, axes = grid(len(metrics), len(taus), 0.75 + 0.17 * len(labels), sharey=True)
         for metric, row in zip(metrics, axes, strict=True):
             unit, heading = (
                 (1e3, "Time (ms)") if metric == "seconds" else (1, Style.suiting(metric, []).heading)
@@ -33,7 +33,13 @@ def spreads(run: Run, palette: Palette) -> Iterator[Chart]:
                     if cell := own.get(Key(scenario, label, tau, metric)):
                         _box(panel, place, cell.values * unit, palette.colour(run, label))
                 panel.set(xlabel=heading, title=f"τ = {tau:g}" if metric == metrics[0] else "")
-            _scale(row[0], "x", [cell for key, cell in own.items() if key.metric == metric])
+                if metric == "coverage":  # each τ has an axis of its own, around the line that is wanted
+                    panel.axvline(tau, color=GREY, linewidth=0.8)
+                elif panel is not row[0]:
+                    panel.sharex(row[0])
+            if metric != "coverage":
+                row[0].autoscale(axis="x")
+                _scale(row[0], "x", [cell for key, cell in own.items() if key.metric == metric])
         axes[0, 0].set_yticks(range(len(labels)), [short(label) for label in labels])
         axes[0, 0].set_ylim(len(labels) - 0.4, -0.6)
         caption = "Spread over replications: the median, the middle half and the middle 90%."

@@ -24,7 +24,7 @@ def overall(comparisons: Sequence[Comparison]) -> Iterator[Chart]:
     papers = [paper for paper in PAPERS if any(each.published.paper == paper for each in shown)]
     if not papers:
         return
-    figure, axes = grid(1, len(papers), 3.2)
+    figure, axes = grid(1, len(papers), 2.9)
     for paper, own in zip(papers, axes.flat, strict=True):
         cells = [each for each in shown if each.published.paper == paper]
         for verdict, look in _VERDICT_LOOKS.items():
@@ -44,7 +44,7 @@ def by_method(run: Run, comparisons: Sequence[Comparison], palette: Palette) -> 
         return
     looks = {each.published.key.method: palette.look(run, each.published.key.method) for each in shown}
     columns = min(len(metrics), 3)
-    figure, axes = grid(-(-len(metrics) // columns), columns, 3.1)
+    figure, axes = grid(-(-len(metrics) // columns), columns, 3.1 if columns < 3 else 2.7)
     for metric, own in zip(metrics, axes.flat, strict=False):
         for label, look in looks.items():
             cells = [
@@ -79,4 +79,8 @@ def _diagonal(axes: Any, title: str) -> None:
         ends, ends * (1 - NEAR_SHARE), ends * (1 + NEAR_SHARE), color=GREY, alpha=0.15, linewidth=0
     )
     axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
-    axes.set(title=title, xlabel="Published", ylabel="Ours", xlim=ends, ylim=ends, box_aspect=1)
+    axes.set(title=title, xlabel="Published", ylabel="Ours", xlim=ends, ylim=ends)
+    if (
+        axes.get_gridspec().ncols < 3
+    ):  # three fill the width as they are, and squaring them clips their labels
+        axes.set_box_aspect(1)
