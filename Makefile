@@ -25,8 +25,8 @@ lint: $(VENV)/ready-dev ## Run ruff and mypy
 smoke: $(VENV)/ready ## Run every config at a few replications, into build/smoke, and check those
 	rm -rf build/smoke
 	$(QRBENCH) run $(PAPERS) shootout --reps 3 --out build/smoke > /dev/null
-	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --set benchmark.min_time=0 \
-		--set 'scenarios.*.train=300' --set 'scenarios.*.predictors=12' > /dev/null
+	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --set benchmark.min_time=0 --set time_limit=120 \
+		--set 'scenarios.*.train=1000' --set 'scenarios.*.predictors=8' --set 'scenarios.*.taus=[0.4, 0.5]' > /dev/null
 	$(QRBENCH) check build/smoke
 
 check: $(VENV)/ready ## Fail if results/ has failed fits or new differences from the papers
