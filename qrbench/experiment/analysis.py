@@ -108,30 +108,27 @@ def analyse(
     seed: int,
 ) -> Analysis:
     design = Design.learn(variables.predictors, standardise)
-    train, weights, ascending = (
-        (design.apply(variables.predictors), variables.response),
-        variables.weights,
-        sorted(set(taus)),
-    )
+    X, y, weights = design.apply(variables.predictors), variables.response, variables.weights
     results = [
         each
-        for group in recipe.groups(ascending)
-        for each in recipe.fit(train, group, None, seed, weights=weights)
+        for group in recipe.groups(sorted(set(taus)))
+        for each in recipe.fit((X, y), group, None, seed, weights=weights)
     ]
     warn_of_dropped(results[0].fit, design.names)
-    total, estimates = len(train[1]) if weights is None else weights.sum(), []
-    for result, fitted in zip(
-        results, predict_all([result.fit for result in results], train[0]), strict=True
-    ):
-        fit, y = result.fit, train[1]
+    total, estimates = len(y) if weights is None else weights.sum(), []
+    with_errors = recipe.is_plain and uncertainty.kind != "none"
+    raw = Design.learn(variables.predictors).apply(variables.predictors) if standardise and with_errors else X
+    for result, fitted in zip(results, predict_all([result.fit for result in results], X), strict=True):
+        fit = result.fit
         loss = check_loss(y - fitted, fit.tau, weights)
         constant = check_loss(
             y - np.quantile(y, fit.tau, weights=weights, method="inverted_cdf"), fit.tau, weights
         )
         linear = fit.coef is not None and not isinstance(fit, KernelFit)
         inference = None
-        if isinstance(fit, LinearFit) and recipe.is_plain and uncertainty.kind != "none":
-            inference = _infer(variables, design, recipe, _in_file_units(fit, design), uncertainty, seed)
+        if isinstance(fit, LinearFit) and with_errors:
+            problem = as_problem(raw, y, fit.tau, weights, 0.0, 0.0, True)
+            inference = _infer(problem, design, recipe, _in_file_units(fit, design), uncertainty, seed)
         plane = np.append(*_unscaled(fit, design)) if linear else None
         estimates.append(
             Estimate(result, plane, inference, loss / total, 1 - loss / constant if constant else np.nan)
@@ -150,10 +147,9 @@ def _in_file_units(fit: Any, design: Design) -> LinearFit:
 
 
 def _infer(
-    variables: Variables, design: Design, recipe: Recipe, fit: LinearFit, uncertainty: Uncertainty, seed: int
+    problem: Problem, design: Design, recipe: Recipe, fit: LinearFit, uncertainty: Uncertainty, seed: int
 ) -> Inference:
-    X = Design.learn(variables.predictors).apply(variables.predictors)
-    problem = as_problem(X, variables.response, fit.tau, variables.weights, 0.0, 0.0, True)
+    """`problem` and `fit` are in the file's units."""
     if uncertainty.kind == "sandwich":
         return sandwich(problem, fit, uncertainty.level)
 
