@@ -15,7 +15,7 @@ def default_grid(name: str, problem: Problem, options: dict[str, Any], points: i
     X, kernel = problem.X, options.get("kernel") == "rbf"
     if name == "sigma":
         return (default_width(X) * np.geomspace(4, 1 / 16, points)).tolist()
-    weights = np.ones(len(X)) if problem.weights is None else problem.weights
+    weights = problem.row_weights()
     if name == "l1":
         if kernel:
             require_memory(len(X), copies=2)

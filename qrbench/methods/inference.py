@@ -43,15 +43,14 @@ def sandwich(problem: Problem, fit: LinearFit, level: float) -> Inference:
 
     Each row's density is 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross.
     """
-    if problem.weights is not None:
-        problem = problem.take(np.flatnonzero(problem.weights))
+    problem = problem.without_zero_weights()
     n, tau = len(problem.y), problem.tau
     width = hall_sheather(tau, n)
     high, low = (auto.solve(replace(problem, tau=tau + step), start=fit) for step in (width, -width))
     kept = np.flatnonzero(~np.isnan(plane_of(high)))
     distance = high.predict(problem.X) - low.predict(problem.X)
     apart = distance > 1e-9 * np.abs(problem.y - np.median(problem.y)).mean()
-    weights = np.ones(n) if problem.weights is None else problem.weights
+    weights = problem.row_weights()
     density = np.divide(2 * width * weights, distance, out=np.zeros(n), where=apart)
 
     # Working in an orthonormal basis keeps the digits that X′X would lose.
@@ -70,8 +69,7 @@ def bootstrap(
     problem: Problem, refit: Callable[[Problem], LinearFit], level: float, resamples: int, seed: int
 ) -> Inference:
     """The pairs bootstrap, with percentile intervals. A resample that lacks a column says nothing of it."""
-    if problem.weights is not None:
-        problem = problem.take(np.flatnonzero(problem.weights))
+    problem = problem.without_zero_weights()
     random, n = np.random.default_rng(seed), len(problem.y)
     planes = np.array([plane_of(refit(problem.take(random.integers(n, size=n)))) for _ in range(resamples)])
     usable = (~np.isnan(planes)).sum(axis=0) > 1

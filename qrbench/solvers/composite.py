@@ -19,13 +19,12 @@ from qrbench.solvers.tiles import Rows
 
 def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
     """A fit for each τ. They share their slopes, and the objective and gap of the whole."""
-    if problem.weights is not None:
-        problem = problem.take(np.flatnonzero(problem.weights))
+    problem = problem.without_zero_weights()
     levels, n = np.unique(taus), len(problem.y)
     count = len(levels)
     # With the penalty shared out among the copies, `prepare` scales and caps it for one of them.
     single, frame = prepare(replace(problem, l1=problem.l1 / count))
-    program = _stack(single, levels, np.ones(n) if problem.weights is None else problem.weights)
+    program = _stack(single, levels, problem.row_weights())
     ridge = np.pad(ridge_matrix(problem, frame)[1:, 1:], (count, 0)) if problem.l2 else None
     solution = optimal_solution(program, program.rough_fit(), ridge, len(single.y) - n, 0.25)
 

@@ -96,7 +96,7 @@ def path(problem: Problem) -> L1Path:
     """The path from the constant fit down to the problem's l1."""
     kept = np.arange(len(problem.y)) if problem.weights is None else np.flatnonzero(problem.weights)
     part, p = problem.take(kept), problem.X.shape[1]
-    weights = np.ones(len(kept)) if part.weights is None else part.weights
+    weights = part.row_weights()
     columns, y, centre, scale = standardise(*Rows.of(part)[:4], p, part.intercept, part.l2 / weights.sum(), 0)
     unit = scale[:p].min(initial=np.inf) if p else 1.0  # l1 = unit·λ
     unpenalised = np.zeros(int(part.intercept))

@@ -81,8 +81,7 @@ def _along(
     step_tol: float,
     max_iter: int,
 ) -> Iterator[Fit]:
-    if problem.weights is not None:
-        problem = problem.take(np.flatnonzero(problem.weights))
+    problem = problem.without_zero_weights()
     (n, p), y, tau = problem.X.shape, problem.y, problem.tau
     design = problem.X
     if kernel == "rbf" or system == "direct":
@@ -92,7 +91,7 @@ def _along(
         design = rbf(design, design, sigma)
     columns = np.empty((design.shape[1] + 1, n))
     columns[0], columns[1:] = float(problem.intercept), design.T
-    weights = np.ones(n) if problem.weights is None else problem.weights
+    weights = problem.row_weights()
     bounds = np.array([(tau - 1) * weights, tau * weights])
     limit = tol * epsilon * (np.abs(y - y.mean()).mean() or abs(y[0]) or 1.0)
     many_rows = n >= max(2000, 50 * len(columns))

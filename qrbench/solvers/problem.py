@@ -33,6 +33,12 @@ class Problem:
         lasso = self.l1 * float(np.abs(coef).sum()) if self.l1 else 0.0
         return lasso + (self.l2 / 2 * float(coef @ coef) if self.l2 else 0.0)
 
+    def row_weights(self) -> Array:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    def without_zero_weights(self) -> "Problem":
+        return self if self.weights is None else self.take(np.flatnonzero(self.weights))
+
     def take(self, rows: Array) -> "Problem":
         """The same problem on some of its rows."""
         weights = None if self.weights is None else self.weights[rows]

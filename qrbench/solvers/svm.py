@@ -97,8 +97,7 @@ def solve(
     max_iter: Count = 100,
 ) -> Fit:
     """Stop at a relative duality gap of `tol`. The objective includes the penalty ‖f‖²/2C."""
-    if problem.weights is not None:
-        problem = problem.take(np.flatnonzero(problem.weights))
+    problem = problem.without_zero_weights()
     n, p = problem.X.shape
     origin, level = problem.X.mean(axis=0), float(np.median(problem.y))
     model: _Model
@@ -124,7 +123,7 @@ def _iterate(
     problem: Problem, y: Array, model: _Model, tol: float, max_iter: int
 ) -> tuple[Array, float, float, int]:
     n, tau = len(y), problem.tau
-    weights = np.ones(n) if problem.weights is None else problem.weights
+    weights = problem.row_weights()
     parameters, dual = np.zeros(model.size), np.zeros(n)
     distances = np.array([(1 - tau) * weights, tau * weights])  # z and v
     parts = np.maximum([-y, y], 0.0) + check_loss(y, tau, weights) / (n * weights)  # s and w

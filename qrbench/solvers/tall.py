@@ -187,7 +187,7 @@ def _embed(part: Problem, frame: Frame) -> Program:
     columns = slopes @ ((part.X - centre[:-1]) / scale[:-1]).T
     if first:
         columns += frame.transform[:, :1]
-    weights = np.ones(len(part.y)) if part.weights is None else part.weights
+    weights = part.row_weights()
     program = Program(
         columns, (part.y - centre[-1]) / scale[-1], (part.tau - 1) * weights, part.tau * weights
     )

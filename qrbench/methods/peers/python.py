@@ -31,7 +31,7 @@ def statsmodels(problem: Problem, *, max_iter: Count = 1000, min_time: NonNegati
 
 
 def sklearn(problem: Problem, *, min_time: NonNegative = 0.0) -> LinearFit:
-    weights = np.ones(len(problem.y)) if problem.weights is None else problem.weights
+    weights = problem.row_weights()
     model = _require("sklearn.linear_model", "scikit-learn").QuantileRegressor(
         quantile=problem.tau, alpha=problem.l1 / weights.sum(), fit_intercept=problem.intercept
     )
