@@ -179,12 +179,12 @@ def _slack(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], share: floa
     slack = pd.DataFrame(_ITERATIVE._asdict(), old.index, dtype=float)
     slack.loc[old.reindex(columns=["gap"])["gap"].notna()] = _CERTIFIED
     slack.loc[old.index.get_level_values("method").isin(forests)] = _FOREST
-    if share is not None:
-        slack["share"] = share
     now, before = (each.reindex(columns=["unique", "objective"]).astype(float) for each in (new, old))
     as_good = np.isclose(now["objective"], before["objective"], rtol=_SAME_OBJECTIVE, atol=0.0)
     several = ((now["unique"] == 0) | (before["unique"] == 0)) & as_good
     slack.loc[several] = slack.loc[several].clip(lower=pd.Series(_OTHER_OPTIMUM._asdict()), axis=1)
+    if share is not None:
+        slack["share"] = share
     slack.loc[(new["status"] != "ok") | (old["status"] != "ok")] = _UNCONVERGED
     losses = old.reindex(columns=["mad", "check_loss"]).abs().max(axis=1).fillna(0)
     return slack.assign(

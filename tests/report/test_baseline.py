@@ -133,3 +133,4 @@ def test_another_optimum_passes_only_if_there_are_several_and_it_is_as_good(cli,
         altering("objective", lambda value: value * objective, ONE)(records)
 
     assert cli("check", copy_of("sim2", change), "--against", RESULTS / "sim2").exit_code == status
+    assert cli("check", "fresh/sim2", "--against", RESULTS / "sim2", "--tolerance", 0.01).exit_code == 1
