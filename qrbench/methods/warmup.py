@@ -12,7 +12,7 @@ from qrbench.methods.registry import METHODS
 from qrbench.solvers.numerics.selection import tally
 
 
-def warm_ups() -> list[Callable[[], None]]:
+def warm_ups() -> list[Callable[[], object]]:
     ours = [name for name, method in METHODS.items() if method.target.startswith("solvers.")]
     return [
         *(partial(_fit, 60, 3, method=name) for name in ours),
@@ -25,12 +25,8 @@ def warm_ups() -> list[Callable[[], None]]:
         partial(_fit, 30, 200, l1=3.0),
         partial(_fit, 300, 100, filled=0.05),
         partial(_fit, 2000, 3, method="newton"),
-        _tally,
+        partial(tally, np.arange(3)),
     ]
-
-
-def _tally() -> None:
-    tally(np.arange(3))
 
 
 def _fit(n: int, p: int, filled: float = 1.0, **options: Any) -> None:

@@ -78,9 +78,8 @@ def _close_in(
     )
 
 
-compiled_close_in = kernel(
-    _close_in
-)  # for other kernels. A single fit is spared the seconds that it takes to compile
+# For other kernels. A single fit is spared the seconds that it takes to compile.
+compiled_close_in = kernel(_close_in)
 
 
 def _cross_over(program: Program, coef: Array) -> Solution:

@@ -42,7 +42,7 @@ class Band:
         return Solution(coef, dual, pivots, True) if optimal else None
 
 
-# One kernel does it all, since threads that took the GIL between its steps would be slower than one alone.
+# One kernel does it all, so that threads need not take the GIL between its steps.
 @kernel
 def _solve(
     columns: Array,

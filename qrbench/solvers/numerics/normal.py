@@ -198,11 +198,12 @@ class ByRows(Normal):
     def __init__(self, design: Matrix, rows: int) -> None:
         super().__init__(design)
         self.top = design[:rows]
+        self.squares = self.top * self.top
         self.inner = normal_equations(sparse.vstack([self.top.T, sparse.eye_array(rows)], "csr"))
 
     def limit(self, weights: Array) -> None:
         own = weights[: self.top.shape[0]]
-        own /= np.maximum(own * ((self.top * self.top) @ (1 / weights[-len(self.held) :])) / _STIFFEST, 1.0)
+        own /= np.maximum(own * (self.squares @ (1 / weights[-len(self.held) :])) / _STIFFEST, 1.0)
 
     def _factor(self, weights: Array) -> bool:
         self.theta, self.diagonal = weights[: self.top.shape[0]], weights[-len(self.held) :]
