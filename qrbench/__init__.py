@@ -3,9 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qrbench.errors import CollinearityWarning, FitWarning, InputError, LabelWarning
+from qrbench.errors import CollinearityWarning, FileWarning, FitWarning, InputError, LabelWarning, Notice
 
 if TYPE_CHECKING:
+    from qrbench.data.reader.read import read
     from qrbench.methods.api import fit, path, process
     from qrbench.methods.estimator import QuantileRegressor
     from qrbench.model.quantreg import quantreg
@@ -14,14 +15,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CollinearityWarning",
+    "FileWarning",
     "FitWarning",
     "InputError",
     "LabelWarning",
+    "Notice",
     "QuantileRegressor",
     "fit",
     "path",
     "process",
     "quantreg",
+    "read",
     "run",
 ]
 
@@ -32,6 +36,7 @@ _HOMES = {
     "path": "qrbench.methods.api",
     "process": "qrbench.methods.api",
     "quantreg": "qrbench.model.quantreg",
+    "read": "qrbench.data.reader.read",
     "run": "qrbench.study",
 }
 

@@ -1,17 +1,23 @@
 """The errors and warnings that qrbench raises on purpose."""
 
+import json
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 _MOST_NOTICES = 12
+
+Interface = Literal["python", "command", "config"]
+INTERFACE: ContextVar[Interface] = ContextVar("interface", default="python")
 
 
 class InputError(ValueError):
@@ -77,6 +83,38 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+@contextmanager
+def speaking(interface: Interface) -> Iterator[None]:
+    """Within the block, messages spell settings as this interface takes them."""
+    token = INTERFACE.set(interface)
+    try:
+        yield
+    finally:
+        INTERFACE.reset(token)
+
+
+def option(name: str, value: Any = True) -> str:
+    """A setting as the user would type it: an argument, a flag or a config's key. `...` is for them to fill in."""
+    interface = INTERFACE.get()
+    if interface != "command":
+        text = (
+            "..."
+            if value is ...
+            else repr(value)
+            if interface == "python"
+            else json.dumps(value, ensure_ascii=False)
+        )
+        return f"{name}={text}" if interface == "python" else f"{name}: {text}"
+    flag = f"--{name.replace('_', '-')}"
+    if value is True:
+        return flag
+    items = value if isinstance(value, list) else [value]
+    text = ",".join(f'"{each}"' if items is value and "," in str(each) else str(each) for each in items)
+    return (
+        f"{flag} ..." if value is ... else f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    )
+
+
 def listing(names: Sequence[object], most: int = 8) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(f'"{shortened(str(name))}"' for name in names[:most]) + more
@@ -105,9 +143,7 @@ def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
 def notify(subject: str, notices: list[str]) -> None:
     for notice in _thinned(notices):
-        warnings.warn(
-            f"{subject}: {notice}", FileWarning if isinstance(notice, Alarm) else Notice, stacklevel=2
-        )
+        warn(f"{subject}: {notice}", FileWarning if isinstance(notice, Alarm) else Notice)
 
 
 def _thinned(notices: list[str]) -> Iterator[str]:

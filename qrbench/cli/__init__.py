@@ -22,7 +22,7 @@ from qrbench.cli.rank import rank_command
 from qrbench.cli.report import report_command
 from qrbench.cli.run import run_command
 from qrbench.cli.table import table_command
-from qrbench.errors import InputError, Notice, interruptible
+from qrbench.errors import InputError, Notice, interruptible, speaking
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -49,7 +49,7 @@ class _Group(click.Group):
             if isinstance(stream, io.TextIOWrapper):  # tables hold τ and β, whatever the locale
                 stream.reconfigure(encoding="utf-8", errors="replace")
         try:
-            with warnings.catch_warnings(), _stoppable():
+            with warnings.catch_warnings(), _stoppable(), speaking("command"):
                 warnings.showwarning = _show_warning
                 warnings.simplefilter("default", UserWarning)
                 return interruptible(super().invoke)(ctx)

@@ -148,12 +148,11 @@ def fit_command(
 
 def _predict(model: "Model", like: Any, new: Path, options: "ReadOptions", interval: bool, out: Path) -> None:
     """`like` is the frame that the model was fitted to, which says what is text."""
-    from qrbench.data.reader.columns import is_text
     from qrbench.data.reader.selection import same_predictors
     from qrbench.data.reader.table import read_table
 
     options = options.model_copy(update={"header_row": None if options.header_row else options.header_row})
-    text = tuple(name for name in like if is_text(like[name]))
+    text = tuple(name for name in like if like[name].dtype == "category")
     table = read_table(new, options, next(iter(like), ""), text, sift=True)
     quantiles, crossed = model.predict_and_count(same_predictors(table, like), interval)
     if len(lacking := quantiles.index[quantiles.iloc[:, 0].isna()]):

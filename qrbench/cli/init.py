@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from qrbench.cli.reading import file_options, read_variables
-from qrbench.errors import InputError
+from qrbench.errors import FitWarning, InputError, warn
 
 
 @click.command("init")
@@ -19,6 +19,8 @@ from qrbench.errors import InputError
 )
 def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     """Write a config that compares methods on your data."""
+    from qrbench.data.design import Design
+    from qrbench.data.leaks import leak
     from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
     from qrbench.experiment.config.starter import starter_config
     from qrbench.files import write_atomically
@@ -34,6 +36,11 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     variables, options = read_variables(file, keep_rows=True, **reading)
     if variables.predictors.empty or len(variables.response) < 4:
         raise InputError(f"{file}: comparing methods takes at least one predictor and four complete rows.")
+    design = Design.learn(variables.predictors)
+    if caution := leak(
+        design.apply(variables.predictors), variables.response, design.names, variables.response_name
+    ):
+        warn(caution, FitWarning)
     out.parent.mkdir(parents=True, exist_ok=True)
     if piped:
         write_atomically(file := copy, packed_bytes(STANDARD_INPUT))

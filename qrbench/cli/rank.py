@@ -23,6 +23,8 @@ def rank_command(paths: tuple[Path, ...], metric: str | None, form: str) -> None
 
     runs, unreadable = load_runs(paths)
     result = standings(runs, metric)
+    for caution in runs[0].cautions if len(runs) == 1 else ():
+        click.echo(f"Warning: {caution}", err=True)
     if form in WRITERS:
         click.echo(WRITERS[form].table(result.table()))
     else:

@@ -32,6 +32,12 @@ _OPTIONS = [
     ),
     click.option("--missing", metavar="A,B", help="More values that mean missing, as in --missing=-999."),
     click.option("--not-missing", metavar="A,B", help="Values that do not, as NA for North America."),
+    click.option("--date-format", metavar="FORMAT", help="Such as %d/%m/%Y, for dates that read two ways."),
+    click.option(
+        "--as-is",
+        is_flag=True,
+        help="Make no guess about rows and columns: leave none out, and reinterpret no value.",
+    ),
 ]
 
 
@@ -69,7 +75,6 @@ def read_variables(
     table = read_table(file, options, landmark)
     choices: dict[str, Any] = {
         "weights": weights,
-        "categorical": options.categorical,
         "keep_rows": keep_rows,
         "cluster": cluster,
     }

@@ -66,6 +66,7 @@ class Outline(NamedTuple):
     offers: set[str]
     most_reps: int | None = None
     intercept: bool = True
+    cautions: tuple[str, ...] = ()  # what makes any comparison on this data misleading
 
 
 class Source(Protocol):

@@ -13,9 +13,12 @@ from qrbench.data.design import Design, centre_and_scale, standardising
 from qrbench.data.downloads import checksum
 from qrbench.data.draws import Array, Draw, Outline, Sample, Streams
 from qrbench.data.formula import Formula, FormulaDesign, finite_rows
+from qrbench.data.leaks import leak
+from qrbench.data.reader.cells import is_numeric
+from qrbench.data.reader.columns import unusable
+from qrbench.data.reader.dates import as_dates, time_order
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.ordering import time_order
-from qrbench.data.reader.selection import Variables, select, select_for
+from qrbench.data.reader.selection import Variables, select, select_for, usable
 from qrbench.data.reader.table import Table, read_table
 from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
 from qrbench.data.splits import Split
@@ -23,6 +26,11 @@ from qrbench.errors import Alarm, SettingError, blaming, notify, suggest
 from qrbench.files import without_folders
 from qrbench.matrices import rescaled
 from qrbench.spread import robust_centre_and_scale
+
+_WRITTEN_IF_SET = (
+    "formula",
+    "as_is",
+)  # so that a run that does without them has the data of an earlier release's
 
 
 class _Spec(Split):
@@ -52,7 +60,6 @@ class DatasetSpec(_Spec):
 class FileSpec(_Spec, ReadOptions):
     file: str
     time: str | None = None
-    date_format: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Observed:
     response: Array
     files: dict[str, str]
     intercept: bool = True
+    cautions: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -70,8 +78,18 @@ class Observed:
         """With the rows in this `order`. A design that is too large is refused here."""
         formula = spec.parsed_formula()
         if formula is None:
-            Design.learn(variables.predictors)
-            return cls(spec, variables.predictors.iloc[order], variables.response[order], files)
+            plain = Design.learn(variables.predictors)
+            found = leak(
+                plain.apply(variables.predictors), variables.response, plain.names, variables.response_name
+            )
+            return cls(
+                spec,
+                variables.predictors.iloc[order],
+                variables.response[order],
+                files,
+                True,
+                (found,) * bool(found),
+            )
         frame = variables.frame.iloc[order]
         with blaming("formula"):
             y, (design, X) = formula.response_of(frame), formula.learn(frame)
@@ -80,7 +98,14 @@ class Observed:
             str(spec.formula),
             [Alarm(f"Dropped {(~kept).sum():,} rows, in which a term is not a number.")] * (not kept.all()),
         )
-        return cls(spec, frame[kept], y[kept], files, design.intercept)
+        return cls(
+            spec,
+            frame[kept],
+            y[kept],
+            files,
+            design.intercept,
+            tuple(filter(None, [leak(X[kept], y[kept], design.names, formula.response)])),
+        )
 
     @classmethod
     def of_dataset(cls, spec: DatasetSpec) -> "Observed":
@@ -106,12 +131,21 @@ class Observed:
             raise SettingError((), 'needs the key "response", or a "formula".')
         with blaming("file"):
             table = read_table(path, spec, landmark)
-            variables = _select(
-                table, spec, landmark, categorical=spec.categorical, reserved=[spec.time] if spec.time else []
-            )
+            variables = _select(table, spec, landmark, reserved=[spec.time] if spec.time else [])
         if spec.time:
             with blaming("time"):
-                order = time_order(table, spec.time, variables.predictors.index, spec.date_format)
+                at = table.find(spec.time)
+                dated = (
+                    spec.date_format
+                    or unusable(table, at)
+                    or (table.options.as_is and not is_numeric(table.columns[at]))
+                )
+                times = (
+                    as_dates(table, at, order_alone=True)
+                    if dated
+                    else usable(table, at, must_be_numeric=True)
+                )
+                order = time_order(table, spec.time, times, variables.predictors.index)
         notify(table.label, table.notices)
         sha = hashlib.sha256(packed_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
         return cls.of(spec, variables, {without_folders(spec.file): sha}, order)
@@ -147,10 +181,18 @@ class Observed:
     def outline(self) -> Outline:
         train, validation = self.spec.sizes(len(self.response))
         most_reps = self.spec.folds if self.spec.split == "time" else None
-        return Outline(train, {"test", "validation"} if validation else {"test"}, most_reps, self.intercept)
+        return Outline(
+            train,
+            {"test", "validation"} if validation else {"test"},
+            most_reps,
+            self.intercept,
+            self.cautions,
+        )
 
     def resolved(self) -> dict[str, Any]:
-        section = self.spec.model_dump(exclude=set() if self.spec.formula else {"formula"})
+        section = self.spec.model_dump(
+            exclude={key for key in _WRITTEN_IF_SET if not getattr(self.spec, key, None)}
+        )
         return section | ({"file": without_folders(section["file"])} if "file" in section else {})
 
     def checksums(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from qrbench.data.draws import Source
 from qrbench.data.generated import Generated
 from qrbench.data.models import MODELS
 from qrbench.data.observed import DatasetSpec, FileSpec, Observed
-from qrbench.errors import SettingError, blaming, suggest
+from qrbench.errors import SettingError, blaming, speaking, suggest
 from qrbench.usercode import UserCode, is_reference
 
 KINDS = ("model", "dataset", "file")
@@ -39,7 +39,8 @@ def _observed(spec: DatasetSpec | FileSpec, folder: Path, read: dict[str, Any]) 
         exclude={"train", "validation", "folds", "standardise", "standardise_response", "squares"}
     )
     if rows not in read:
-        read[rows] = (
-            Observed.of_dataset(spec) if isinstance(spec, DatasetSpec) else Observed.of_file(spec, folder)
-        )
+        with speaking("config"):
+            read[rows] = (
+                Observed.of_dataset(spec) if isinstance(spec, DatasetSpec) else Observed.of_file(spec, folder)
+            )
     return replace(read[rows], spec=spec)

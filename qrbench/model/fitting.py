@@ -9,6 +9,7 @@ import pandas as pd
 
 from qrbench.data.design import Design, standardising
 from qrbench.data.formula import Formula, FormulaDesign, finite_rows
+from qrbench.data.leaks import leak
 from qrbench.errors import FitWarning, InputError, warn
 from qrbench.matrices import Matrix, is_sparse
 from qrbench.methods.inputs import as_problem
@@ -111,6 +112,8 @@ def fit_model(
             "Frequency weights count repeated rows, so they must be given, and be whole numbers."
         )
     recipe = recipe if intercept else recipe.without_intercept()
+    if caution := leak(rows.X, rows.y, rows.design.names, rows.response):
+        warn(caution, FitWarning)
     columns, response = Scaling(), Scaling()
     if standardise:  # without an intercept, centring would put one back
         centre, scale = standardising(problem.X)

@@ -43,7 +43,10 @@ def _document(runs: Sequence[Run], writer: Any, with_papers: bool, spread: str |
         comparisons = compare(run) if with_papers else []
         everything += comparisons
         if not with_papers:
-            body = [*map(writer.table, tables_of(run, spread)), writer.notes(run.config.notes)]
+            body = [
+                *map(writer.table, tables_of(run, spread)),
+                writer.notes([*run.cautions, *run.config.notes]),
+            ]
             if writer is text and (ranked := standings_if_any(run)):
                 body.append(text.table(ranked.table()))
         elif comparisons:

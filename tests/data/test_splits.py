@@ -51,7 +51,7 @@ def test_standardising_and_encoding_come_from_the_training_rows():
 
 def test_dates_that_read_two_ways_need_a_format():
     days = pd.DatetimeIndex([f"2024-{1 + at // 10}-{1 + at % 10}" for at in range(40)])
-    with pytest.raises(InputError, match=r"read two ways\. Set date_format"):
+    with pytest.raises(InputError, match=r"read two ways\. Give date_format"):
         source("%d/%m/%Y", days, split="time", time="day")
     settled = source("%d/%m/%Y", days, split="time", time="day", date_format="%d/%m/%Y")
     assert draws(settled, 1)[0].train.y.tolist() == list(range(30))

@@ -6,8 +6,9 @@ layout       the delimiter, the `header` and any row of units
 lines        what is no row of data: comments, notes, a second table
 delimited    the parsing itself, which gives a `table`
 totals       rows that sum up the others
-columns      what each column is, with `numerals` and `missing`
-selection    the response, its predictors and, with `gaps`, their complete rows
+columns      what each column is, with `cells`, `numerals`, `dates` and `missing`
+selection    the response, its predictors and, with `incomplete`, their complete rows
+read         or else the whole table, for `qrbench.read`
 
 What a step does about a file goes into a list of notices for the user.
 """

@@ -1,7 +1,6 @@
 """Reading a column's cells as text or as numbers."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,17 @@ import pandas as pd
 
 from qrbench.data.draws import Array
 from qrbench.data.reader.names import tidy
-from qrbench.data.reader.numerals import Numeral, evidence, split, two_ways_problem
-from qrbench.data.reader.options import option
+from qrbench.data.reader.numerals import Numeral, are_choices, evidence, has_letters, split, two_ways_problem
 from qrbench.data.reader.table import Column, Table
 from qrbench.data.reader.workbooks import UNCALCULATED
-from qrbench.errors import listing, shortened
+from qrbench.errors import listing, option, shortened
 
 UNCALCULATED_REASON = (
     "holds formulas whose results the file lacks. Open it in a spreadsheet program and save it"
 )
+FEW = 20  # distinct values, up to which they may well be a factor's levels
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_UNIT = re.compile(r"[kcmµn]?[gml]|[kMG](B|W|Hz)|m?s|min|h|lbs?|oz|ft|yrs?|°.*|.*[/²³].*")
 
 
 def is_numeric(column: Column) -> bool:
@@ -70,56 +70,72 @@ class Reading(NamedTuple):
         return np.array([*(value is None for value in self.values), False])[self.codes]
 
     def is_text(self) -> bool:
-        """Whether words make up the column, and are not strays among its numbers."""
-        words = self.values.count(None)
-        numbers = sum(value is not None and value == value for value in self.values)
+        """Whether its words are levels, as in 1, 2, 3 and 4+, and not strays among its numbers."""
+        words, wordy = self.values.count(None), self.rows_of_words().sum()
+        numbers = [value for value in self.values if value is not None and value == value]
         if not (words and numbers):
-            return bool(words)
-        wordy = self.rows_of_words().sum()
-        return bool(wordy > np.count_nonzero(~np.isnan(self.by_row())) and numbers <= max(words, 4))
+            return not numbers
+        if wordy > np.count_nonzero(~np.isnan(self.by_row())) and len(numbers) <= max(words, 4):
+            return True
+        recurring = len(self.texts) < len(self.codes) and (wordy > 1 or len(self.codes) < 10)
+        return all(value % 1 == 0 for value in numbers) and (
+            words > FEW or (len(numbers) <= 12 and recurring)
+        )
 
 
 def try_numbers(table: Table, at: int) -> Reading:
     texts, codes = spellings(table.columns[at])
     numerals = [split(text) for text in texts]
-    gaps = [
+    absent = [
         (each is None or bool(table.missing.added)) and table.missing.among_numbers(text)
         for text, each in zip(texts, numerals, strict=True)
     ]
-    numerals = _with_one_unit([None if gap else each for each, gap in zip(numerals, gaps, strict=True)])
+    found = {
+        text: each for text, each, gone in zip(texts, numerals, absent, strict=True) if each and not gone
+    }
+    words = _labels_among(table, found, texts, codes)
+    numerals = [None if text in words else found.get(text) for text in texts]
     decimal, doubtful = _decimal_mark(table, [each for each in numerals if each])
     values = [
         np.nan
-        if gap
-        else numeral.value(decimal)
-        if numeral
+        if gone
+        else each.value(decimal)
+        if each
         else float(text)
         if _INFINITE.fullmatch(text)
         else None
-        for text, numeral, gap in zip(texts, numerals, gaps, strict=True)
+        for text, each, gone in zip(texts, numerals, absent, strict=True)
     ]
     return Reading(texts, codes, numerals, values, doubtful)
 
 
-def unit_of(numeral: Numeral) -> str:
-    return numeral.unit.removesuffix("s") if len(numeral.unit) > 3 else numeral.unit
-
-
-def _with_one_unit(numerals: list[Numeral | None]) -> list[Numeral | None]:
-    """Letters are a unit if every value has the same, and a flag if they are a usual one. Else they make words."""
-    units = Counter(unit_of(each) for each in numerals if each and each.digits.strip("+-0.,"))
-    if len(units) <= 1 and not (
-        units and any(each and each.unit and unit_of(each) not in units for each in numerals)
+def _labels_among(table: Table, found: dict[str, Numeral], texts: list[str], codes: Array) -> set[str]:
+    """The texts that could be numbers alone, but are labels in this column: 1A, a 2* beside a 2, or the options 1,3."""
+    adorned = {text for text, each in found.items() if each.digits != text}
+    if table.options.as_is:
+        return adorned
+    commas = {text for text in found if "," in text and found[text].value(".") is None}
+    odd_ones = table.decimal == "." and 2 * len(commas) < len(found)
+    if table.decimal != "," and (
+        odd_ones or are_choices(list(found), len(texts) == len(codes) or not table.settled)
     ):
-        return numerals
-    return [
-        each
-        if not (each and each.has_letters)
-        else each._replace(unit="", flag=each.unit)
-        if each.could_be_flag and "" in units
-        else None
-        for each in numerals
-    ]
+        adorned |= commas
+    if not adorned:
+        return adorned
+    whole = not any(re.search(r"[.,]\d", each.digits) for each in found.values() if each.unit)
+    units = {each.unit for each in found.values() if each.unit or each.digits.strip("+-0.,")}
+    if lettered := {text for text in adorned if has_letters(found[text].unit)}:
+        unit = found[some := min(lettered)].unit
+        is_unit = not whole or _UNIT.fullmatch(unit) or re.search(r"\d ([a-z]|[A-Z]{2,3}$)|^\D", some)
+        return set() if len(units) == 1 and is_unit else lettered
+    common = np.array([*(text in adorned for text in texts), False])[codes].mean() > 0.3
+    lists = any("," in text and found[text].digits == text for text in adorned)
+    flags = (
+        common
+        and len(found) <= 12
+        and all(each.digits.isdigit() and not each.unit for each in found.values())
+    )
+    return adorned if lists or flags else set()
 
 
 def _decimal_mark(table: Table, numerals: list[Numeral]) -> tuple[str, str | None]:
@@ -130,8 +146,7 @@ def _decimal_mark(table: Table, numerals: list[Numeral]) -> tuple[str, str | Non
     mark, two_ways = evidence(numerals)
     if mark or not two_ways:
         return mark or table.decimal or ".", None
-    separator = "." if "." in two_ways else ","
-    decimal = table.decimal or "."
+    separator, decimal = "." if "." in two_ways else ",", table.decimal or "."
     grouped = table.decimal and any(
         each.digits.strip("+-0") and separator not in each.digits for each in numerals
     )
@@ -143,43 +158,31 @@ def as_numbers(table: Table, at: int, reading: Reading, could_be_text: bool) -> 
     name, strays = table.names[at], reading.rows_of_words()
     if strays.any():
         row = int(np.argmax(strays))
-        word = reading.texts[reading.codes[row]]
+        word = reading.texts[reading.codes[row]][:40]
         if word == UNCALCULATED:
             raise table.error(f'Column "{name}" {UNCALCULATED_REASON}.')
-        advice = f" If the column is text, give {option('categorical', name, listed=True)}." * could_be_text
+        advice = f" If the column is a factor, give {option('categorical', [name])}."
         raise table.error(
-            f'Row {table.rows[row]}, column "{name}": "{word[:40]}" is not a number. Correct it, or if it means '
-            f"missing, give {option('missing', repr(word[:40]), listed=True)}.{advice * _few_numbers(reading)}"
+            f'Row {table.rows[row]}, column "{name}": "{word}" is not a number. Correct it, or if it means '
+            f"missing, give {option('missing', [word])}.{advice * (could_be_text and len(reading.texts) <= FEW)}"
         )
     if reading.doubtful:
         raise table.error(f'Column "{name}": {two_ways_problem(reading.doubtful)}')
     units = {
-        unit_of(each) for each, value in zip(reading.numerals, reading.values, strict=True) if each and value
+        each.unit for each, value in zip(reading.numerals, reading.values, strict=True) if each and value
     }
     if len(units) > 1:
         shown = " and ".join(sorted(unit or "no sign" for unit in units))
         raise table.error(f'Column "{name}" mixes units: {shown}. Write all its values alike.')
-    table.notices += _notices(table, name, reading)
-    return reading.by_row()
-
-
-def _few_numbers(reading: Reading) -> bool:
-    """Whether indicators could be sensible for it."""
-    return len(reading.texts) <= 20
-
-
-def _notices(table: Table, name: str, reading: Reading) -> list[str]:
-    """What was read as missing, and the oddest spelling that was read as a number."""
     pairs = list(zip(reading.texts, reading.values, strict=True))
-    marks = [text for text, value in pairs if value != value and not table.missing.in_text(text)]
-    odd = [(text, value) for text, value in pairs if value == value and _is_odd(text, value)]
-    notices = [
-        f'In "{name}", {listing(marks, 4)} {"is" if len(marks) == 1 else "are"} read as missing.'
-    ] * bool(marks)
-    if odd:
+    if marks := [text for text, value in pairs if value != value and not table.missing.in_text(text)]:
+        table.notices.append(
+            f'In "{name}", {listing(marks, 4)} {"is" if len(marks) == 1 else "are"} read as missing.'
+        )
+    if odd := [(text, value) for text, value in pairs if value == value and _is_odd(text, value)]:
         text, value = max(odd, key=lambda pair: sum(not letter.isdigit() for letter in pair[0]))
-        notices.append(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
-    return notices
+        table.notices.append(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
+    return reading.by_row()
 
 
 def _is_odd(text: str, value: float | None) -> bool:

@@ -1,5 +1,6 @@
-"""Deciding what a column is: numbers, text, or something that is no predictor."""
+"""Deciding from its values what a column is: numbers, a factor, dates, or something that is no predictor."""
 
+import math
 import re
 from collections import defaultdict
 
@@ -7,143 +8,114 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Array
-from qrbench.data.reader.cells import (
-    UNCALCULATED_REASON,
-    as_numbers,
-    as_text,
-    is_numeric,
-    try_numbers,
-    unit_of,
-)
+from qrbench.data.reader.cells import FEW, UNCALCULATED_REASON, as_numbers, as_text, is_numeric, try_numbers
+from qrbench.data.reader.dates import CLOCK, are_dates
+from qrbench.data.reader.names import fold
 from qrbench.data.reader.numerals import split
-from qrbench.data.reader.options import option
 from qrbench.data.reader.table import Column, Table
 from qrbench.data.reader.workbooks import UNCALCULATED
-from qrbench.errors import Alarm, listing, shortened
+from qrbench.errors import Alarm, listing, option, shortened
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?(\d\d)?)?"
 _TIME = re.compile(
-    rf"{_CLOCK}|(\d+ days?,? )?\d+:\d\d?(:\d\d)?([.,]\d+)?|\d\d?\.\d\d\.00|(\d+ ?[dhms][a-z]* ?){{2,4}}", re.I
-)
-_DATE = re.compile(
-    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d{{4}}-\d\d|\d\d?([-/.])\d\d?\3(\d\d)?\d\d|(\d\d?\.?[- ]?)?{_MONTH}[- ]?(\d\d)?\d\d"
-    rf"|{_MONTH} \d\d?,? \d{{4}})([ t]{_CLOCK})?",
-    re.IGNORECASE,
+    rf"{CLOCK}|(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)?|\d\d?\.\d\d\.00|(\d+ ?[dhms][a-z]* ?){{2,4}}", re.I
 )
 _DATE_NAME = re.compile(r"(?<![a-z])(date|datum)(?![a-z])|[a-z](?-i:Date)", re.IGNORECASE)
-_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?(id|uuid|guid)|id[ _.-].*)|.*[a-z](Id|ID)")
-_ROW_NUMBER = re.compile(
-    r"(index|idx|row|row[ _.]?(names?|number)|obs|no|nr|#|key|level_0|x|\.\.\.1)\.?", re.IGNORECASE
-)
-_NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?")
+_ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid|guid)|id[ _.-].*)|.*[a-z](Id|ID)")
+_COUNTER_NAME = re.compile(r"(?i:index|idx|row([ _.]?number)?|obs|no|nr|#|key|level_0)\.?|X")
+_ROW_NAMES = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.1|row[ _.]?names", re.IGNORECASE)
+_TICK = re.compile(r"[xX✓✔☑√×•]|[*★]+")
 _LOOSE = re.compile(
-    r"(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=\w)|[\s_'’\"!()/]"
+    r"(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=\w)|[\s_'’\"!()]"
 )  # but A+ is not A-, nor 1.5 15
-_SHARE = 0.8  # of values that must look like dates
 _HEAD = 200
-_SPREADSHEET_DAYS = 36_526, 51_501  # 2000 to 2040
 
-DATES, TIMES, EMPTY, JUNK = "holds dates", "holds times or durations", "is empty", "holds only punctuation"
-
-
-def is_text(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype)
+DATES, EMPTY, UNTICKED = "holds dates", "is empty", "no"
 
 
 def _head(table: Table, at: int) -> list:
     """The first values of a column that is not numbers, without the missing ones."""
     column = table.columns[at]
     for part in (column[:_HEAD], column):
-        values = (each for each in np.asarray(part, object)[~pd.isna(part)][: 10 * _HEAD].tolist())
-        if found := [
-            each for each in values if not (isinstance(each, str) and table.missing.among_numbers(each))
-        ]:
+        values = np.asarray(part, object)[~pd.isna(part)][: 10 * _HEAD].tolist()
+        if found := [each for each in values if not (isinstance(each, str) and table.missing.in_text(each))]:
             return found[:_HEAD]
     return []
 
 
 def unusable(table: Table, at: int) -> str | None:
-    """Why a column can be read neither as numbers nor as levels."""
+    """Why a column is neither numbers nor a factor."""
     column = table.columns[at]
-    if is_numeric(column) or at in table.labels:
-        return None
+    if is_numeric(column):
+        return EMPTY if column[0] != column[0] and np.isnan(column).all() else None
     if column.dtype.kind in "mMc":
-        return {"M": DATES, "m": TIMES, "c": "holds complex numbers"}[column.dtype.kind]
+        return {"M": DATES, "m": "holds durations", "c": "holds complex numbers"}[column.dtype.kind]
     head = _head(table, at)
     if any(isinstance(each, (list, dict, tuple, np.ndarray, bytes)) for each in head):
         return (
             "holds binary data" if isinstance(head[0], bytes) else "holds lists or records, not single values"
         )
     texts = [str(each).strip() for each in head]
-    if texts and set(texts) == {UNCALCULATED}:
+    if not any(text.strip(' ,;|"') for text in texts):
+        return EMPTY
+    if set(texts) == {UNCALCULATED}:
         return UNCALCULATED_REASON
-    for reason, pattern in ((TIMES, _TIME), (DATES, _DATE)):
-        if sum(bool(pattern.fullmatch(text)) for text in texts) > _SHARE * len(texts):
-            return reason
-    return None
+    if at in table.labels or table.options.as_is:
+        return None
+    if len(set(texts)) > min(FEW, len(texts) - 1) and sum(map(bool, map(_TIME.fullmatch, texts))) > 0.8 * len(
+        texts
+    ):
+        return "holds times or durations"
+    return DATES if are_dates(texts) else None
 
 
 def reason_to_leave_out(table: Table, at: int) -> str | None:
-    """Why a column is no predictor unless it is asked for by name."""
+    """Why a column is no predictor unless it is named as one. Its name counts only where its values agree."""
     name, column = table.names[at], table.columns[at]
-    if nothing := holds_nothing(table, at):
-        return nothing
-    if _NO_NAME.fullmatch(name):
-        return "has no name, like row names or an index"
-    if not is_numeric(column):
-        return unusable(table, at) or ("is an identifier" if _IDENTIFIER.fullmatch(name) else None)
-    if _DATE_NAME.search(name):  # as 20240131, or as a spreadsheet's count of days
-        head = _numbers_in(column[:_HEAD])
-        if (
-            len(head)
-            and (((head >= 19000101) & (head <= 21001231)) | ((head >= 10_000) & (head <= 80_000))).all()
-        ):
-            return DATES
-    # R calls its row numbers X when it reads them back in, but a lower-case x is a predictor.
-    counter = _ROW_NUMBER.fullmatch(name) and name != "x" and not (name == "X" and len(table.names) < 3)
-    if counter or _IDENTIFIER.fullmatch(name):
-        head = _numbers_in(column[: 10 * _HEAD])
-        if (head % 1 == 0).all() and (_IDENTIFIER.fullmatch(name) or (np.diff(head) == 1).all()):
-            return "is an identifier"
-    return None
-
-
-def _numbers_in(column: Array) -> Array:
-    return column[np.isfinite(column)].astype(float)
-
-
-def holds_nothing(table: Table, at: int) -> str | None:
-    column = table.columns[at]
-    if is_numeric(column):
-        return EMPTY if column[0] != column[0] and np.isnan(column).all() else None
-    if column.dtype.kind != "O":
+    if (reason := unusable(table, at)) or table.options.as_is:
+        return reason
+    if _ROW_NAMES.fullmatch(name):
+        return "has no name" if name.startswith("Unnamed") else "holds row names"
+    if not is_numeric(column) or at in table.labels:
         return None
-    head = _head(table, at)
-    if not head:
-        return None if table.missing.kept and as_text(table, at).notna().any() else EMPTY
-    return JUNK if all(isinstance(each, str) and not each.strip(' ,;|"') for each in head) else None
+    dated, counter = _DATE_NAME.search(name), _COUNTER_NAME.fullmatch(name)
+    if not (dated or counter or _ID_NAME.fullmatch(name)):
+        return None
+    values = column[: 10 * _HEAD].astype(float)
+    values = values[np.isfinite(values)]
+    if len(values) < 3 or (values % 1).any():
+        return None
+    if dated:  # as 20240131, or as a spreadsheet's count of days, from 1990 to 2040
+        spelt = (
+            (values // 1e4 > 1800)
+            & (values // 1e4 < 2200)
+            & (values // 100 % 100 <= 12)
+            & (values % 100 <= 31)
+        )
+        return DATES if spelt.all() or (values.min() >= 32_874 and values.max() <= 51_501) else None
+    if counter:  # R calls its row numbers X when it reads them back in, but beside Y and Z, X is a variable
+        lettered = name == "X" and (at > 0 or len(table.names) < 3 or {"Y", "Z", "y"} & set(table.names))
+        return "numbers the rows" if not lettered and (np.diff(values) == 1).all() else None
+    return "is an identifier" if len(np.unique(values)) > min(FEW, len(values) - 1) else None
 
 
 def reason_against_levels(text: pd.Categorical) -> str | None:
     """Why a text column cannot group its rows: its values mostly differ."""
     levels = text.categories
     filled = np.count_nonzero(text.codes >= 0) if len(levels) > 2 else len(text)
-    if not (len(levels) == filled > 2 or (len(levels) > 20 and len(levels) > filled / 2)):
+    if not (len(levels) == filled > 2 or (len(levels) > FEW and len(levels) > filled / 2)):
         return None
     some = list(levels[:: 1 + len(levels) // _HEAD])
     numerals = [each for each in map(split, some) if each]
-    units = sorted({unit_of(each) for each in numerals})
-    if len(numerals) > _SHARE * len(some) and 1 < len(units) <= 4:
+    if len(numerals) > 0.8 * len(some) and 1 < len(units := sorted({each.unit for each in numerals})) <= 4:
         return f"mixes units: {listing(units)}"
-    if sum(bool(re.match(r"[<>~≈≤≥(\[+-]|\d+(\.\d+)? ?[-–/±x]", each)) for each in some) > _SHARE * len(some):
+    if sum(bool(re.match(r"[<>~≈≤≥(\[+-]|\d+(\.\d+)? ?[-–/±x:]", each)) for each in some) > 0.8 * len(some):
         return f'holds values such as "{shortened(some[0], 30)}", which are not plain numbers'
     return "is an identifier: its text differs from row to row"
 
 
 def typed(table: Table, at: int, must_be_numeric: bool = False) -> Column:
-    """The column as floats or as text. Numbers with a stray word among them are an error."""
-    column = table.columns[at]
+    """The column as floats or as a factor. Numbers with a stray word among them are an error."""
+    column, name = table.columns[at], table.names[at]
     if at in table.labels and not must_be_numeric and _is_all_labelled(table, at):
         return levels_of(table, at)
     if is_numeric(column):
@@ -153,55 +125,88 @@ def typed(table: Table, at: int, must_be_numeric: bool = False) -> Column:
         if len(set(map(str, head))) > _HEAD / 2 and not any(split(str(each)) for each in head):
             return levels_of(table, at)  # which spares a million names the trial as numbers
     reading = try_numbers(table, at)
-    if reading.is_text() and not must_be_numeric:
-        return levels_of(table, at)
-    return _checked(table, at, as_numbers(table, at, reading, could_be_text=not must_be_numeric))
+    words = [text for text, value in zip(reading.texts, reading.values, strict=True) if value is None]
+    if must_be_numeric or not (reading.is_text() or (words and table.options.as_is)):
+        return _checked(table, at, as_numbers(table, at, reading, could_be_text=not must_be_numeric))
+    if words and 2 * np.count_nonzero(~np.isnan(reading.by_row())) > len(column):
+        remedy = f"If that means missing, give {option('missing', words[:1])}."
+        table.notices.append(
+            f'"{name}" is read as a factor, as it has {listing(words, 3)} among its numbers. {remedy}'
+        )
+    return levels_of(table, at)
 
 
 def _is_all_labelled(table: Table, at: int) -> bool:
-    """A measurement may have labels for a few special values, and is no category for that."""
+    """A measurement may have labels for a few special values, and is no factor for that."""
     column, labels = table.columns[at], table.labels[at]
     if not is_numeric(column):
         return True
-    values = np.unique(_numbers_in(column)).tolist()
-    special = [f"{value:g} ({labels[value]})" for value in values if value in labels]
+    values = np.unique(column[np.isfinite(column)].astype(float)).tolist()
+    special = [value for value in values if value in labels]
     if 0 < len(special) < len(values):
+        shown = listing([f"{value:g} ({labels[value]})" for value in special], 4)
+        remedy = f"If those mean missing, give {option('missing', [f'{special[0]:g}'])}."
         table.notices.append(
             Alarm(
-                f'"{table.names[at]}" is read as numbers, since only some values have labels: {listing(special, 4)}. '
-                f"If those mean missing, give {option('missing', special[0].split()[0], listed=True)}."
+                f'"{table.names[at]}" is read as numbers, since only some values have labels: {shown}. {remedy}'
             )
         )
     return len(special) == len(values)
 
 
+def are_ticks(levels: list[str]) -> bool:
+    return (
+        bool(levels)
+        and all(map(_TICK.fullmatch, levels))
+        and len({level[0].lower() for level in levels}) == 1
+    )
+
+
 def levels_of(table: Table, at: int) -> pd.Categorical:
-    """`as_text`, with a word about levels that may be one."""
-    text, alike = as_text(table, at), defaultdict(list)
-    for level in text.categories if not reason_against_levels(text) else ():
-        alike[_LOOSE.sub("", level).casefold()].append(level)
+    """`as_text`, where a blank beside ticks is a level, and with a warning of levels that may be mistakes."""
+    text, name, alike = as_text(table, at), table.names[at], defaultdict(list)
+    if reason_against_levels(text):
+        return text
+    levels = text.categories.tolist()
+    if not table.options.as_is and are_ticks(levels) and (blank := blanks_in(table.columns[at])).any():
+        table.notices.append(f'In "{name}", a blank beside "{levels[0]}" is read as "{UNTICKED}".')
+        return pd.Categorical(np.where(blank, UNTICKED, np.asarray(text, object)), [UNTICKED, *levels])
+    for level in levels:
+        alike[fold(_LOOSE.sub("", level))].append(level)
     if twins := [listing(group, 3) for key, group in alike.items() if key and len(group) > 1]:
+        shown = f"are separate levels: {'; '.join(twins[:3])}. If they mean the same, write them alike."
+        table.notices.append(
+            Alarm(f'In "{name}", some values differ only in letter case or punctuation, and {shown}')
+        )
+    for level in {"na", "n.a.", "N.A.", "."}.intersection(levels) - table.missing.kept:
         table.notices.append(
             Alarm(
-                f'In "{table.names[at]}", some values differ only in letter case or punctuation, and are separate '
-                f"levels: {'; '.join(twins[:3])}. If they mean the same, write them alike."
+                f'In "{name}", "{level}" is a level. If it means missing, give {option("missing", [level])}.'
             )
         )
     return text
 
 
+def blanks_in(column: Column) -> Array:
+    cells = pd.Series(np.asarray(column, object))
+    return (cells.isna() | (cells.astype(str).str.strip() == "")).to_numpy()
+
+
 def _checked(table: Table, at: int, values: Array) -> Array:
-    """The values without the user's codes for missing. An infinity is an error."""
+    """The values without the user's codes for missing. Others that look like such codes are noted."""
     if codes := table.missing.added and table.missing.codes():
         values = np.where(np.isin(values, codes), np.nan, values)
-    low, high, name = float(np.fmin.reduce(values)), float(np.fmax.reduce(values)), table.names[at]
-    if np.inf in (-low, high, low, -high):
-        row = table.rows[int(np.argmax(np.isinf(values)))]
-        raise table.error(f'Row {row}, column "{name}" is infinite. Correct it, or leave the cell empty.')
-    if low == low:
-        table.suspects += [(code, name, count) for code, count in table.missing.suspects(values, (low, high))]
-    if _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1] and not np.nanmax(values % 1):
-        table.notices.append(f'"{name}" is read as numbers, but its values could be a spreadsheet\'s dates.')
+    ends = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if math.inf in map(abs, ends):
+        table.infinite[at] = table.rows[int(np.argmax(np.isinf(values)))]
+    elif ends[0] == ends[0]:
+        table.suspects += [
+            (code, table.names[at], count) for code, count in table.missing.suspects(values, ends)
+        ]
+    if 36_526 <= ends[0] < ends[1] <= 51_501 and not (table.typed or np.nanmax(values % 1)):  # 2000 to 2040
+        table.notices.append(
+            f'"{table.names[at]}" is read as numbers, though they could be a spreadsheet\'s dates.'
+        )
     return values
 
 
@@ -216,7 +221,7 @@ def warn_of_codes(table: Table) -> None:
             Alarm(
                 f"{text} lies far from the other values of {listing([name for name, _ in places], 5)}, and occurs "
                 f"{'once' if total == 1 else f'{total:,} times'}. It is read as a number. If it means missing, give "
-                f"{option('missing', text, listed=True)}; if not, --not-missing={text} ends this warning."
+                f"{option('missing', [text])}; if not, {option('not_missing', [text])} ends this warning."
             )
         )
     table.suspects.clear()

@@ -6,7 +6,7 @@ import mmap
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from qrbench.data.reader.fields import WHITESPACE
 from qrbench.data.reader.frames import is_json
 from qrbench.data.reader.layout import Layout
 from qrbench.data.reader.lines import Sieve
-from qrbench.data.reader.missing import USUAL
+from qrbench.data.reader.missing import IN_TEXT, USUAL
 from qrbench.data.reader.names import fold
-from qrbench.data.reader.numerals import evidence, split, two_ways_problem
+from qrbench.data.reader.numerals import are_choices, evidence, split, two_ways_problem
 from qrbench.data.reader.signatures import TEXT, format_of
 from qrbench.errors import InputError
 
@@ -27,7 +27,7 @@ DOS_END = b"\x1a"  # the end-of-file mark of old Windows tools
 LARGE = 2**20
 
 # For pandas to recognise as it parses. Other spellings take the slower way, through `columns`.
-_USUAL_MISSING = sorted({*USUAL, *map(str.upper, USUAL), "NaN"} - {"\\n"})
+_USUAL_MISSING = sorted({*IN_TEXT, "."})
 _MORE_LINES = 8  # that the head has beyond its first megabyte, so that a very wide file shows some rows
 _SAMPLED_CELLS = 200
 
@@ -64,8 +64,16 @@ def head_if_plain(path: Path) -> bytes | None:
 
 def decimal_mark(layout: Layout, notices: list[str]) -> str | None:
     """The mark that the first rows call for. None if they do not say."""
-    columns = layout.numeric[:_SAMPLED_CELLS]
-    mark, two_ways = evidence(split(row[at]) for row in layout.sample for at in columns if at < len(row))
+    columns = [[row[at] for row in layout.sample if at < len(row)] for at in layout.numeric[:_SAMPLED_CELLS]]
+    found = [
+        evidence(map(split, own[:40]))
+        for own in columns
+        if layout.delimiter == ";" or not are_choices(own, rising=True)
+    ]
+    marks, two_ways = [mark for mark, _ in found if mark], next((value for _, value in found if value), None)
+    likelier = ",." if layout.delimiter == ";" else ".,"  # for a tie
+    mark = max(likelier, key=marks.count) if marks else None
+    mark = "." if layout.delimiter == "," and "." in marks else mark
     if mark is None and two_ways:
         if layout.delimiter == "," or ("." in two_ways and layout.delimiter != ";"):
             return "."
@@ -75,40 +83,43 @@ def decimal_mark(layout: Layout, notices: list[str]) -> str | None:
     return mark
 
 
+def _body(file: IO[bytes], layout: Layout) -> IO[bytes]:
+    start = re.match(rb"(?:[^\r\n]*(?:\r\n|\r|\n)){%d}" % layout.skipped_lines, layout.head)
+    file.seek(start.end() if start else len(layout.head))
+    return file
+
+
 def parse_regular(source: Path | bytes, layout: Layout, decimal: str, as_text: set[str]) -> Parsed | None:
     """The rows of a file in which every line after the header is one, or else None."""
-    if layout.skipped_lines > 1 and isinstance(
-        source, Path
-    ):  # a quotation mark up there could mislead pandas
+    types = _text_types(layout, as_text)
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+        file.seek(-99, io.SEEK_END)
+        blank_lines = (tail := file.read())[len(tail.rstrip()) :].splitlines()[1:]
+        try:
+            frame = _read_csv(_body(file, layout), layout, decimal, types)
+        except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeDecodeError):
+            return None
+    frame = frame.iloc[: -len(blank_lines)] if blank_lines else frame
+    words = any(kind.kind not in "iuf" and at not in types for at, kind in enumerate(frame.dtypes))
+    if words or any(_spans_lines(frame[at]) for at in types):
         return None
-    types, skip = _text_types(layout, as_text), layout.skipped_lines
-    if isinstance(source, bytes):
-        start = re.match(rb"(?:[^\r\n]*(?:\r\n|\r|\n)){%d}" % skip, source)
-        source, skip = source[start.end() if start else 0 :], 0
-    try:
-        frame = _read_csv(source, layout, decimal, types, skiprows=skip)
-    except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeDecodeError):
-        return None
-    kinds = [dtype.kind for dtype in frame.dtypes]
-    words = any(kind not in "iuf" and at not in types for at, kind in enumerate(kinds))
-    if words or any(_is_irregular(frame[at], first=at == 0) for at in types):
-        return None
-    empty = _empty_rows(frame)
-    rows = np.arange(layout.skip + 1, layout.skip + 1 + len(frame))
-    frame, rows = (frame[~empty], rows[~empty]) if empty.any() else (frame, rows)
-    footer = frame.iloc[-1:, layout.numeric[:_SAMPLED_CELLS]].isna().all(axis=None) and 0 in types
+    # A blank line or a note leaves every column of numbers empty, and at most one other filled.
+    empty = np.ones(len(frame), bool)
+    for at in layout.numeric or frame:
+        if not (empty := empty & frame[at].isna().to_numpy()).any():
+            break
+    noted = empty.any() and (frame[empty].count(axis=1) < 2).any()
     short = layout.delimiter == WHITESPACE and frame.iloc[:, -1].hasnans
-    return None if footer or short else Parsed(frame, rows)
+    return None if noted or short else Parsed(frame, np.arange(layout.skip + 1, layout.skip + 1 + len(frame)))
 
 
 def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], sieve: Sieve) -> Parsed:
-    lines = [line.decode() for line in text.splitlines()[layout.skipped_lines :]]
-    kept = list(sieve.rows(lines))
+    kept = list(sieve.rows(_body(io.BytesIO(text), layout).read().decode()))
     if not kept:
         raise InputError("It has a header, but no rows of data.")
     body, types = "\n".join(line for _, line in kept).encode(), _text_types(layout, as_text)
     try:
-        frame = _read_csv(body, layout, decimal, types, low_memory=False)
+        frame = _read_csv(io.BytesIO(body), layout, decimal, types, low_memory=False)
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise InputError(f"Its quotation marks or delimiters are irregular: {str(error).strip()}") from None
     if len(frame) != len(kept):
@@ -117,7 +128,7 @@ def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], s
 
 
 def _read_csv(
-    source: Path | bytes, layout: Layout, decimal: str, types: dict[int, str], **more: Any
+    source: IO[bytes], layout: Layout, decimal: str, types: dict[int, str], **more: Any
 ) -> pd.DataFrame:
     """Text columns keep their NA, which may be a value there."""
     columns = range(len(layout.names))
@@ -125,8 +136,7 @@ def _read_csv(
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a file is read again
         warnings.simplefilter("error", pd.errors.ParserWarning)
         return pd.read_csv(
-            io.BytesIO(source) if isinstance(source, bytes) else source.absolute(),
-            compression=None,
+            source,
             sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
             header=None,
             names=columns,
@@ -155,19 +165,8 @@ def _text_types(layout: Layout, as_text: set[str]) -> dict[int, str]:
     return types
 
 
-def _is_irregular(column: pd.Series, first: bool) -> bool:
-    """Whether a text column shows a quoted text that spans lines, or the first column a comment."""
-    texts = (
-        column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column.dropna().to_numpy()
+def _spans_lines(column: pd.Series) -> bool:
+    joined = "".join(
+        map(str, column.cat.categories if column.dtype == "category" else column.dropna().tolist())
     )
-    joined = "\0" + "\0".join(texts)
-    return "\n" in joined or "\r" in joined or (first and "\0#" in joined)
-
-
-def _empty_rows(frame: pd.DataFrame) -> Array:
-    empty = np.ones(len(frame), bool)
-    for at in frame:
-        empty &= frame[at].isna().to_numpy()
-        if not empty.any():
-            break
-    return empty
+    return "\n" in joined or "\r" in joined

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from qrbench.data.reader.numerals import is_number
+
 WHITESPACE = " "
 _SAMPLE_LETTERS = 400_000  # in the first rows of a very wide file
 
@@ -16,8 +18,17 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    """Whether it surely is one. "#1" and "#N/A" could start a row of data."""
+    """Whether it opens as a comment does. It may still be a row, such as "# of visits,12"."""
     return bool(re.match(r'\s*"?(#+( |$)|##|//|% |```)', line))
+
+
+def records(text: str, delimiters: str) -> list[str]:
+    """The lines, with those that a well-formed quoted field spans as one."""
+    if '"' not in text and "\r" not in text:
+        return text.removesuffix("\n").split("\n")
+    edge = rf"[^\r\n {re.escape(delimiters)}]"
+    record = rf'((?:[^"\r\n]++|(?<!{edge})"(?:[^"]++|"")*+"(?!{edge})|")*+)(?:\r\n?|\n|\Z)'
+    return re.findall(record, text)[:-1]
 
 
 def cells_of(line: str, delimiter: str) -> Row:
@@ -32,14 +43,17 @@ def cells_of(line: str, delimiter: str) -> Row:
 
 def rows_below(lines: list[str], number: int, delimiter: str, most: int) -> Iterator[tuple[int, Row]]:
     """The first rows after row `number`, with their own numbers, up to a blank line once there are a few."""
-    count = letters = 0
+    count, letters, width = 0, 0, len(cells_of(lines[number - 1], delimiter))
     for at in range(number, len(lines)):
         blank = is_blank(lines[at])
         if count >= most or (count >= 5 and (letters > _SAMPLE_LETTERS or blank)):
             return
-        if not (blank or is_comment(lines[at])):
+        cells = cells_of(lines[at], delimiter)
+        if not (
+            blank or (is_comment(lines[at]) and not (len(cells) == width and any(map(is_number, cells))))
+        ):
             count, letters = count + 1, letters + len(lines[at])
-            yield at + 1, cells_of(lines[at], delimiter)
+            yield at + 1, cells
 
 
 def filled(row: Row) -> int:

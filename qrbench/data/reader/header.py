@@ -20,53 +20,51 @@ from qrbench.data.reader.numerals import is_bare, is_number
 from qrbench.errors import InputError
 
 _ROWS, _CELLS = 30, 200  # below a line, that it is judged by
-_MOST_TRIED = 20  # lines, from each end of those that have the landmark
+_MOST_TRIED = 20  # lines, from each end of those that name the response
 _TABLE_ROWS = 3  # of numbers: with fewer before the next header, a line is part of a preamble
 
 
 class _Trial(NamedTuple):
     """A line as the header. `rows` has the numbers of the rows of numbers below it."""
 
+    shape: float  # how alike the rows are, and how much of them is numbers
     number: int
     delimiter: str
-    names: list[str]
     rows: list[int]
-    spare: int  # fields that most rows have beyond the names
-    full: bool  # it names over half of the columns
-    shape: float  # how alike the rows are, and how much of them is numbers
+    fits: bool  # it names most columns. R's row names have no name, and a row may leave out its last field
+    squarely: bool  # every row below it has a field for each of its names
+    wordy: bool
 
 
-def find_header(lines: list[str], delimiters: list[str], given: int | None, landmark: str) -> tuple[int, str]:
-    """The header's row, counting from 1, and the delimiter. `landmark` is a name that the header should hold."""
+def find_header(lines: list[str], delimiters: list[str], given: int | None, response: str) -> tuple[int, str]:
+    """The header's row, counting from 1, and the delimiter. `response`, if not empty, is one of its names."""
     if given is not None and given > len(lines):
         raise InputError(f"It has no row {given} to take the header from.")
-    key = fold(landmark)
+    key = fold(response)
     present = [each for each in delimiters if each == delimiters[0] or any(each in line for line in lines)]
     numbers = [given] if given is not None else _likely_lines(lines, key)
     pairs = [(number, each) for number in numbers for each in present]
-    pairs = [(number, each) for number, each in pairs if number and _holds(lines[number - 1], each, key)] or [
-        (number, each) for number, each in pairs if given is not None or not is_comment(lines[number - 1])
-    ]
-    if not pairs:
-        raise InputError("It holds only comments.")
+    pairs = [(at, each) for at, each in pairs if at and key and _holds(lines[at - 1], each, key)] or pairs
     if len(pairs) == 1:
         return pairs[0]
     by_line: dict[int, _Trial] = {}
     for trial in sorted((_try(lines, *pair) for pair in pairs), key=lambda each: -each.shape):
         by_line.setdefault(trial.number, trial)
     trials = [by_line[number] for number in sorted(by_line)]
-    best = max(trials, key=lambda trial: _rank(trial, trials, lines, key))
+    best = max(trials, key=lambda trial: _rank(trial, trials, lines))
     return best.number, best.delimiter
 
 
 def _likely_lines(lines: list[str], key: str) -> list[int]:
-    """The first few, those that have the landmark before any numbers begin, and the first that have it."""
-    first = (number for number, line in enumerate(lines, 1) if not (is_blank(line) or is_comment(line)))
-    named = [number for number, line in enumerate(lines, 1) if key in fold(line.replace('""', '"'))]
+    """The first few, those that have the key before any numbers begin, and the first that have it."""
+    filled_lines = {number: line for number, line in enumerate(lines, 1) if not is_blank(line)}
+    first = (number for number, line in filled_lines.items() if not is_comment(line))
+    named = [number for number, line in filled_lines.items() if key in fold(line.replace('""', '"'))]
     wordy = [
         number for number in named if not re.search(r"(^|[\t;,| ])-?[\d.]+($|[\t;,| ])", lines[number - 1])
     ]
-    return sorted({*islice(first, 5), *named[:_MOST_TRIED], *wordy[:_MOST_TRIED], *wordy[-_MOST_TRIED:]})
+    likely = {*islice(first, 5), *named[:_MOST_TRIED], *wordy[:_MOST_TRIED], *wordy[-_MOST_TRIED:]}
+    return sorted(likely) or [*filled_lines][:1]
 
 
 def _holds(line: str, delimiter: str, key: str) -> bool:
@@ -82,50 +80,44 @@ def _try(lines: list[str], number: int, delimiter: str) -> _Trial:
     cells = list(
         islice((cell for row in rows.values() for cell in row if not missing.among_numbers(cell)), _CELLS)
     )
-    shape = (
-        (count / len(rows) if width > 1 else 0.5)
-        + sum(map(is_number, cells)) / max(len(cells), 1)
-        + (len(names) == width)
-    )
-    numeric = [at for at, row in rows.items() if any(map(is_number, row[:_CELLS]))]
+    shape = (count / len(rows) if width > 1 else 0.5) + sum(map(is_number, cells)) / max(len(cells), 1)
     full = 2 * filled(names) > min(width, max(map(filled, rows.values()), default=0))
-    return _Trial(number, delimiter, names, numeric, width - len(names), full, shape)
+    return _Trial(
+        shape + (len(names) == width) * (1.0 if delimiter == WHITESPACE or width < 2 else 1.5),
+        number,
+        delimiter,
+        rows=[at for at, row in rows.items() if any(map(is_number, row[:_CELLS]))],
+        fits=full and abs(width - len(names)) <= 1 + (delimiter != WHITESPACE) * len(names) // 2,
+        squarely=len(names) == width and count == len(rows) and list(rows)[:2] == [number + 1, number + 2],
+        wordy=not any(map(is_bare, names[:2])),
+    )
 
 
-def _rank(trial: _Trial, trials: list[_Trial], lines: list[str], key: str) -> tuple[float, ...]:
-    """Of the lines that head a table, the first table's wins. Of comments above one table, the last that fits."""
+def _rank(trial: _Trial, trials: list[_Trial], lines: list[str]) -> tuple[float, ...]:
+    """A first line that heads a rectangle wins, and else the first table's. Of comments, the last that fits."""
     rivals = [
-        other
+        other.number
         for other in trials
-        if other.number > trial.number
-        and other.full
-        and _fits(other)
-        and key in map(fold, other.names)
-        and _is_wordy(other)
+        if other.number > trial.number and other.fits and other.wordy and other.rows
+        if other.number not in trial.rows and (not trial.squarely or is_blank(lines[other.number - 2]))
         if not is_comment(lines[other.number - 1]) or is_blank(lines[trial.number])
     ]
-    heads_rows = not rivals or sum(row < rivals[0].number for row in trial.rows) >= _TABLE_ROWS
+    heads_rows = not rivals or sum(row < rivals[0] for row in trial.rows) >= _TABLE_ROWS
     commented = trial.number > 0 and is_comment(lines[trial.number - 1])
-    table_start = trial.rows[0] if trial.rows else len(lines) + 1
-    fits = trial.full and _fits(trial)
     return (
-        fits and heads_rows,
-        fits,
-        _is_wordy(trial),
-        -table_start,
+        trial.number == 1
+        and trial.fits
+        and trial.squarely
+        and heads_rows
+        and (not commented or 2 in trial.rows),
+        trial.fits and heads_rows,
+        trial.fits,
+        trial.wordy,
+        -(trial.rows[0] if trial.rows else len(lines) + 1),
         not commented,
-        not trial.spare,
+        trial.squarely,
         trial.number * commented,
     )
-
-
-def _fits(trial: _Trial) -> bool:
-    """R's row names have no name, and a row may leave out its last field."""
-    return abs(trial.spare) <= 1 + (trial.delimiter != WHITESPACE) * len(trial.names) // 2
-
-
-def _is_wordy(trial: _Trial) -> bool:
-    return not any(map(is_bare, trial.names[:2]))
 
 
 def names_in(cells: Row, delimiter: str) -> list[str]:

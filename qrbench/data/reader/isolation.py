@@ -3,32 +3,35 @@
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from qrbench.errors import InputError, shortened
+from qrbench.errors import INTERFACE, InputError, shortened
 
 Result = TypeVar("Result")
 
-_SECONDS, _SECONDS_A_MEGABYTE = 20, 10
+_SECONDS, _SECONDS_A_MEGABYTE = 20, 10  # of the processor, so that a busy machine changes nothing
+_PATIENCE = 30  # times that on the clock, for Windows, which has no such timer
 _MEMORY, _MEMORY_A_BYTE = 4 * 2**30, 400
 
 
 def isolated(form: str, read: Callable[..., Result], content: bytes, *arguments: Any) -> Result:
     """`read(content, *arguments)`, where any failure is an error that says the file is damaged."""
     paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    seconds = _SECONDS + _SECONDS_A_MEGABYTE * len(content) / 1e6
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
-            input=pickle.dumps((read, content, arguments)),
+            input=pickle.dumps((read, content, arguments, seconds, INTERFACE.get())),
             capture_output=True,
             env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            timeout=_SECONDS + _SECONDS_A_MEGABYTE * len(content) / 1e6,
+            timeout=_PATIENCE * seconds,
         )
-        outcome = RuntimeError("its reader crashed") if done.returncode else pickle.loads(done.stdout)
+        outcome = RuntimeError("its reader crashed or hung") if done.returncode else pickle.loads(done.stdout)
     except subprocess.TimeoutExpired:
         outcome = RuntimeError("its reader did not finish")
     if isinstance(outcome, Exception):
@@ -45,12 +48,13 @@ def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     warnings.simplefilter("ignore")
-    read, content, arguments = pickle.load(sys.stdin.buffer)
+    read, content, arguments, seconds, interface = pickle.load(sys.stdin.buffer)
+    INTERFACE.set(interface)
     with contextlib.suppress(ImportError, ValueError, OSError):  # Windows has no such limit
         import resource
 
-        most = _MEMORY + _MEMORY_A_BYTE * len(content)
-        resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY + _MEMORY_A_BYTE * len(content),) * 2)
     try:
         outcome = read(content, *arguments)
     except InputError as error:

@@ -10,7 +10,7 @@ from qrbench.data.reader.fields import (
     cells_of,
     filled,
     is_blank,
-    is_comment,
+    records,
     rows_below,
     usual_width,
 )
@@ -18,12 +18,11 @@ from qrbench.data.reader.header import find_header, names_in
 from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import tidy
 from qrbench.data.reader.numerals import is_bare, is_number
-from qrbench.data.reader.options import ReadOptions, option
-from qrbench.errors import InputError, shortened
+from qrbench.data.reader.options import ReadOptions
+from qrbench.errors import InputError, option, shortened
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", WHITESPACE: "whitespace"}
 _SAMPLE_ROWS, _MORE_LINES = 150, 1500
-_HEADER_LINES = 8  # that a name in quotes may span
 _UNIT_ROWS = 3
 _MANY_COLUMNS = 200  # beyond which fewer cells are looked at
 _KIND_ROWS = 15  # values that say whether a column holds numbers
@@ -36,6 +35,7 @@ class Layout:
     `skip` rows, which take `skipped_lines` lines, come before the data. Its first rows are the `sample`.
     """
 
+    head: bytes
     delimiter: str
     names: list[str]
     numeric: list[int]
@@ -45,26 +45,29 @@ class Layout:
     padded: bool  # spaces follow the delimiter
 
 
-def find_layout(head: bytes, options: ReadOptions, landmark: str, notices: list[str]) -> Layout:
-    """`landmark` is a name that the header should hold, which tells it from titles and notes."""
-    lines = list(_joined(_first_lines(head, landmark, options.header_row or 0)))
+def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[str]) -> Layout:
+    """`response`, if not empty, is a name that the header holds, which tells it from titles and notes."""
+    lines = _first_lines(head, response, options)
     declared = re.fullmatch(r'"?sep=(.)"?[,;]* *', lines[0], re.IGNORECASE) if lines else None
     if declared:
         lines[0] = ""
     if all(map(is_blank, lines)):
         raise InputError("It is empty.")
     given = _named_delimiter(options.delimiter) if options.delimiter else declared and declared[1]
-    skip, delimiter = find_header(
-        lines, [given] if given else list(_DELIMITERS), options.header_row, landmark
-    )
-    if above := sum(not is_blank(line) for line in lines[: max(skip - 1, 0)]):
-        notices.append(f"Took row {skip} as the header, and skipped the {above} with text above it.")
+    first = next(number for number, line in enumerate(lines, 1) if not is_blank(line))
+    header_row = first if options.as_is and options.header_row is None else options.header_row
+    skip, delimiter = find_header(lines, [given] if given else list(_DELIMITERS), header_row, response)
+    if skip > first and header_row is None:
+        notices.append(
+            f"Took row {skip} as the header. To start above it, give {option('header_row', first)}."
+        )
     names = names_in(cells_of(lines[skip - 1], delimiter), delimiter) if skip else []
     missing, rows = Missing.of(options), dict(rows_below(lines, skip, delimiter, _SAMPLE_ROWS))
-    for number in _unit_rows(rows, missing) if skip else ():
+    for number in _unit_rows(rows, missing) if skip and not options.as_is else ():
         skip, _ = number, rows.pop(number)
+        text = shortened(tidy(lines[skip - 1]), 40)
         notices.append(
-            f'Left out row {number}, which holds units or labels ("{shortened(tidy(lines[skip - 1]), 40)}").'
+            f'Left out row {number}, which holds units or labels ("{text}"). {option("as_is")} keeps it.'
         )
     if not rows:
         raise InputError("It has a header, but no rows of data.")
@@ -73,32 +76,26 @@ def find_layout(head: bytes, options: ReadOptions, landmark: str, notices: list[
     numeric = [at for at in range(len(names)) if _holds_numbers(sample, at, missing)]
     padded = any(f"{delimiter} " in lines[number - 1] for number in rows)
     return Layout(
-        delimiter, names, numeric, skip, skip + sum(line.count("\n") for line in lines[:skip]), sample, padded
+        head,
+        delimiter,
+        names,
+        numeric,
+        skip,
+        skip + sum(line.count("\n") for line in lines[:skip]),
+        sample,
+        padded,
     )
 
 
-def _first_lines(head: bytes, landmark: str, header_row: int) -> list[str]:
-    """Up to well past any opening comments, and past where the landmark first occurs."""
-    lines, word = head.splitlines(), landmark.lower().encode(errors="ignore")
-    plain = next((at for at, line in enumerate(lines) if not line.startswith(b"#")), 0)
+def _first_lines(head: bytes, response: str, options: ReadOptions) -> list[str]:
+    """Up to well past any opening comments, and past where the response is first named."""
+    lines, word = (
+        records(head.decode(errors="ignore"), f"\t;,|{(options.delimiter or '')[:1]}"),
+        response.lower(),
+    )
+    plain = next((at for at, line in enumerate(lines) if not line.startswith("#")), 0)
     named = next((at for at in range(plain, len(lines)) if word in lines[at].lower()), len(lines))
-    return [line.decode(errors="ignore") for line in lines[: max(named, header_row) + _MORE_LINES]]
-
-
-def _joined(lines: list[str]) -> Iterator[str]:
-    """The lines, with those that a short quoted text spans as one."""
-    at = 0
-    while at < len(lines):
-        span = 1
-        if (
-            lines[at].count('"') % 2
-            and re.search(r'(^|[\t;,| ])"[^"]*$', lines[at])
-            and not is_comment(lines[at])
-        ):
-            ends = (k for k, line in enumerate(lines[at + 1 : at + _HEADER_LINES], 2) if line.count('"') % 2)
-            span = next(ends, 1)
-        yield "\n".join(lines[at : at + span])
-        at += span
+    return lines[: max(named, options.header_row or 0) + _MORE_LINES]
 
 
 def _named_delimiter(given: str) -> str:
@@ -119,24 +116,22 @@ def _holds_numbers(rows: list[Row], at: int, missing: Missing) -> bool:
 
 
 def _unit_rows(rows: dict[int, Row], missing: Missing) -> Iterator[int]:
-    """The first rows, if they have words where most columns of numbers have numbers, or are a line of dashes."""
+    """The first rows, if they are dashes, or have words where the numbers are and no text that recurs below."""
     pairs = list(rows.items())
     for count, (number, row) in enumerate(pairs[: min(_UNIT_ROWS, len(pairs) - 1)], 1):
         below = [other for _, other in pairs[count:]]
-        offset = len(below[-1]) - len(row)  # with whitespace, the columns that have no unit leave no trace
-        places = [
-            at
-            for at in range(min(len(row), _MANY_COLUMNS))
-            if _holds_numbers(below, at + max(offset, 0), missing)
-        ]
-        bare = [at for at in places if any(at < len(other) and is_bare(other[at]) for other in below[:5])]
-        cells = [
-            (row[at], is_bare if at in bare else is_number)
-            for at in places
-            if not missing.among_numbers(row[at])
-        ]
-        words = sum(not is_one(cell) for cell, is_one in cells)
-        if not (2 * words > len(cells) or re.fullmatch(r"[-=+|: ]*[-=]{3}[-=+|: ]*", "".join(row))):
+        offset = max(
+            len(below[-1]) - len(row), 0
+        )  # with whitespace, the columns that have no unit leave no trace
+        cells = {
+            at: cell for at, cell in enumerate(row[:_MANY_COLUMNS], offset) if not missing.among_numbers(cell)
+        }
+        units = [cell for at, cell in cells.items() if _holds_numbers(below, at, missing)]
+        recurs = any(
+            other[at : at + 1] == [cell] for at, cell in cells.items() for other in below[_UNIT_ROWS:]
+        )
+        is_data = recurs or not units or any(is_bare(cell.lstrip(" <>=~≈≤≥")) for cell in units)
+        if is_data and not re.fullmatch(r"[-=+|: ]*[-=]{3}[-=+|: ]*", "".join(row)):
             return
         yield number
 
@@ -158,7 +153,7 @@ def _align(names: list[str], sample: list[Row], delimiter: str) -> list[str]:
         if any(is_number(cell) for row in full for cell in row[len(names) :]):
             raise InputError(
                 f"Its header has {len(names)} names, but its rows have {width} fields. Put values that hold the "
-                f"delimiter in quotes, or give {option('delimiter', 'tab')} or {option('header_row', '2')}."
+                f"delimiter in quotes, or give {option('delimiter', 'tab')} or {option('header_row', 2)}."
             )
     # Rows may end in empty fields that the header lacks.
     spare = [len(row) for row in sample if not filled(row[len(names) :])]

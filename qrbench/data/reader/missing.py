@@ -1,6 +1,7 @@
 """What stands for a missing value: in any column, among numbers, and as a number itself."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from qrbench.data.draws import Array
 from qrbench.data.reader.numerals import split
 from qrbench.data.reader.options import ReadOptions
 
-USUAL = frozenset({"", "na", "n/a", "nan", "#n/a", ".", "null", "<na>", "\\n"})
+# Among words the letter case counts, since Na is sodium. Among numbers it does not.
+IN_TEXT = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "NULL", "null", "<NA>", "\\N"})
+USUAL = frozenset({*map(str.lower, IN_TEXT), "."})
 
 # As statistical offices, databases, Stata, SAS and Excel write them. In a column of text they are values.
 _MARK = re.compile(
@@ -22,38 +25,47 @@ _HUGE = 1e20  # fill values of netCDF and of GIS programs
 
 
 class Missing(NamedTuple):
-    """The usual spellings, with the user's `added` and without their `kept`, all in lower case."""
+    """The usual spellings, with the user's `added` and without their `kept`, all in lower case.
+
+    `marks` says that signs such as ? are missing among numbers.
+    """
 
     added: frozenset[str] = frozenset()
     kept: frozenset[str] = frozenset()
+    marks: bool = True
 
     @classmethod
     def of(cls, options: ReadOptions) -> "Missing":
-        return cls(*(frozenset(map(_spelling, values)) for values in (options.missing, options.not_missing)))
+        added, kept = (frozenset(map(_spelling, values)) for values in (options.missing, options.not_missing))
+        return cls(added, kept, not options.as_is)
 
     def in_text(self, text: str) -> bool:
         spelling = _spelling(text)
-        return spelling in self.added or (spelling in USUAL and spelling not in self.kept)
+        return spelling in self.added or (text.strip() in IN_TEXT and spelling not in self.kept)
 
     def among_numbers(self, text: str) -> bool:
         """NA can be a region's name, but never a number. So it is missing here, whatever is `kept`."""
         spelling = _spelling(text)
-        marked = spelling not in self.kept and _MARK.fullmatch(text.strip())
+        marked = self.marks and spelling not in self.kept and _MARK.fullmatch(text.strip())
         return spelling in USUAL or spelling in self.added or bool(marked)
 
     def codes(self) -> list[float]:
         return _numbers(self.added)
 
-    def suspects(self, values: Array, ends: tuple[float, float]) -> list[tuple[float, int]]:
-        """Each of a column's `ends` that looks like a code for a gap, with its count."""
-        found = []
+    def suspects(self, values: Array, ends: tuple[float, float]) -> Iterator[tuple[float, int]]:
+        """Each of a column's `ends` that looks like a code for missing and lies far from the rest, with its count."""
         for end in dict.fromkeys(ends):
-            if end and (abs(end) >= _HUGE or round(end, 3) == end):
-                same = values == end
-                count = int(np.count_nonzero(same))
-                if (count > 1 or _is_long_code(end)) and end not in _numbers(self.kept):
-                    found += [(end, count)] * _is_far_off(end, count, values[~same & ~np.isnan(values)])
-        return found
+            nines, huge = bool(_NINES.fullmatch(f"{end:.15g}")), abs(end) >= _HUGE
+            if not (nines or huge or (end < 0 and end % 100 == 0)) or end in _numbers(self.kept):
+                continue
+            count, others = int(np.count_nonzero(values == end)), values[(values != end) & ~np.isnan(values)]
+            long = huge or (nines and abs(end) > 900)
+            if len(others) and (long or (count > 1 and np.ptp(others) > 0 and not -9 < end < 77)):
+                low, high = others.min(), others.max()
+                if end < 0 <= low or max(low - end, end - high) > max(
+                    (0.75 if nines else 3) * (high - low), 10
+                ):
+                    yield end, count
 
 
 def _spelling(text: str) -> str:
@@ -63,26 +75,3 @@ def _spelling(text: str) -> str:
 def _numbers(texts: frozenset[str]) -> list[float]:
     numerals = [numeral for numeral in map(split, texts) if numeral and not numeral.unit]
     return [each.value(".") or each.value(",") or 0.0 for each in numerals]
-
-
-def _is_long_code(value: float) -> bool:
-    return abs(value) >= _HUGE or (abs(value) > 900 and bool(_NINES.fullmatch(f"{value:.15g}")))
-
-
-def _is_far_off(code: float, count: int, others: Array) -> bool:
-    """The more a value looks like a code, the less far it must lie from all the others."""
-    if not len(others):
-        return False
-    low, high = others.min(), others.max()
-    gap, span, nines = max(low - code, code - high), high - low, bool(_NINES.fullmatch(f"{code:.15g}"))
-    if not span:  # an indicator
-        return _is_long_code(code)
-    if code < 0 <= low and (nines or code % 100 == 0):  # the only negative value
-        return True
-    if nines and (count > 2 or abs(code) > 90):
-        return bool(gap > 0.75 * span)
-    if code == -1 and low >= 0:
-        return bool(gap > 0.2 * span and len(np.unique(others)) > 5)
-    return bool(
-        gap > 3 * span and (count > 2 or abs(code) >= _HUGE or code % 100 == 0) and len(np.unique(others)) > 4
-    )

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
-from qrbench.data.reader.options import option
+from qrbench.errors import option
 
 _TIDY = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８９．，－", "--   '0123456789.,-")
 _SIGNS = "$¢£¤¥֏؋৳฿៛₠-⃀﷼＄￡￥￦%‰"
@@ -15,12 +16,10 @@ _NUMERAL = re.compile(
     r"(?P<digits>[-+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
     rf"(?: ?(?P<after>(?:[{_SIGNS}°℃℉]|[^\W\d_¹²³⁰-⁹ᵃ-ᶻ])"
     rf"(?:[{_SIGNS}°/·.]|[^\W\d_]| (?=[^\W\d_])){{0,14}}(?:\^?-?[123])?))??"
-    r"(?P<flag> ?[*#†‡§¹²³⁰-⁹ᵃ-ᶻ]+| ?\(\w{1,3}\)| ?\[\w{1,3}\]| #.*)?"
+    r"(?: ?[*#†‡§¹²³⁰-⁹ᵃ-ᶻ]+| ?\(\w{1,3}\)| ?\[\w{1,3}\]| #.*)?"
 )
 _IN_BRACKETS = re.compile(rf"\(([{_SIGNS}][^-+()]+)\)|([{_SIGNS}]) ?\(([^-+()]+)\)")  # an accountant's minus
-_LETTER_FLAG = re.compile(
-    r"[eprEPR]|(?<= )[bcdefnprsuz]{1,3}"
-)  # estimated, provisional, and Eurostat's others
+_FLAG = re.compile(r" [bepru]{1,3}")  # a break, estimated, provisional, revised or unreliable
 _LONGEST = 80
 
 
@@ -36,16 +35,10 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 class Numeral(NamedTuple):
-    """A cell's parts. Whether letters after the digits are a unit, a flag or neither is for its column to say."""
+    """A cell's parts. Whether letters after the digits are a unit is for its column to say."""
 
     digits: str
     unit: str = ""
-    flag: str = ""
-    could_be_flag: bool = False
-
-    @property
-    def has_letters(self) -> bool:
-        return bool(self.unit) and not re.search(f"[{_SIGNS}]", self.unit)
 
     def value(self, decimal: str) -> float | None:
         """The number under this decimal mark, or None."""
@@ -65,11 +58,9 @@ def split(text: str) -> Numeral | None:
     match = _NUMERAL.fullmatch(text) if len(text) <= _LONGEST else None
     if not match:
         return None
-    letters = bool(
-        match["after"] and not match["before"] and _LETTER_FLAG.fullmatch(text, *match.span("after"))
-    )
-    unit = f"{match['before'] or ''}{match['after'] or ''}"
-    numeral = Numeral(match["sign"] + match["digits"], unit, (match["flag"] or "").strip(), letters)
+    after = "" if _FLAG.fullmatch(text, match.end("digits")) else match["after"] or ""
+    unit = (match["before"] or "") + (after.removesuffix("s") if len(after) > 3 else after)
+    numeral = Numeral(match["sign"] + match["digits"], unit)
     return numeral if numeral.value(".") is not None or numeral.value(",") is not None else None
 
 
@@ -80,7 +71,18 @@ def is_number(text: str) -> bool:
 def is_bare(text: str) -> bool:
     """Whether it is a number without letters."""
     numeral = split(text)
-    return numeral is not None and not numeral.has_letters
+    return numeral is not None and not has_letters(numeral.unit)
+
+
+def has_letters(unit: str) -> bool:
+    return bool(unit) and not re.search(f"[{_SIGNS}]", unit)
+
+
+def are_choices(texts: list[str], rising: bool) -> bool:
+    """Whether the numbers among these could all be lists of options that were ticked, such as 1,3."""
+    lists = [text.split(",") for text in texts if is_number(text)]
+    small = all(re.fullmatch(r"[1-9]|1\d", item) for items in lists for item in items)
+    return small and not (rising and any(int(a) >= int(b) for items in lists for a, b in pairwise(items)))
 
 
 def evidence(numerals: Iterable[Numeral | None]) -> tuple[str | None, str | None]:
@@ -101,5 +103,5 @@ def evidence(numerals: Iterable[Numeral | None]) -> tuple[str | None, str | None
 def two_ways_problem(value: str) -> str:
     return (
         f"{value} could have a decimal mark or a thousands separator, and no other value says which. "
-        f"Name the decimal mark with {option('decimal', repr(','))} or {option('decimal', repr('.'))}."
+        f"Give {option('decimal', '.')} or {option('decimal', ',')} to name the decimal mark."
     )

@@ -1,5 +1,6 @@
-"""The settings that settle what a file leaves open. Each is a config key and a command-line option."""
+"""The settings that settle what a file leaves open. Each is a config key, a flag and an argument of `read`."""
 
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -9,8 +10,10 @@ from qrbench.settings import Section
 
 def _as_texts(values: Any) -> Any:
     """YAML makes a number of -999, and one value may stand for a list of it."""
-    listed = values if isinstance(values, list) else [values]
-    return [str(value) if type(value) in (int, float) else value for value in listed]
+    listed = values if isinstance(values, (list, tuple, set)) else [values]
+    return [
+        str(value) if isinstance(value, Real) and not isinstance(value, bool) else value for value in listed
+    ]
 
 
 Values = Annotated[list[str], BeforeValidator(_as_texts)]
@@ -25,9 +28,5 @@ class ReadOptions(Section):
     categorical: list[str] = Field(default_factory=list)
     missing: Values = Field(default_factory=list)
     not_missing: Values = Field(default_factory=list)
-
-
-def option(name: str, value: str, listed: bool = False) -> str:
-    """How to give a setting, in both of its spellings."""
-    flag = f"--{name.replace('_', '-')}{'=' if value.startswith('-') else ' '}{value}"
-    return f"{flag} (in a config, {name}: {f'[{value}]' if listed else value})"
+    date_format: str | None = None
+    as_is: bool = False

@@ -1,5 +1,6 @@
 """From a table to the complete rows of a response and its predictors."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +11,14 @@ import pandas as pd
 
 from qrbench.data.draws import Array
 from qrbench.data.formula import Formula
-from qrbench.data.reader import gaps
-from qrbench.data.reader.cells import as_text
+from qrbench.data.reader import incomplete
+from qrbench.data.reader.cells import as_text, is_numeric
 from qrbench.data.reader.columns import (
     DATES,
     EMPTY,
-    JUNK,
-    TIMES,
-    is_text,
+    UNTICKED,
+    are_ticks,
+    blanks_in,
     levels_of,
     reason_against_levels,
     reason_to_leave_out,
@@ -25,20 +26,15 @@ from qrbench.data.reader.columns import (
     unusable,
     warn_of_codes,
 )
+from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.table import Column, Table
 from qrbench.data.reader.totals import drop_totals
-from qrbench.errors import listing
-
-_REMEDIES = {
-    DATES: ". Make it a number, such as days since the first",
-    TIMES: ". Make it a number, such as seconds",
-}
-_NAMED_APART = 3  # columns that are left out for one reason, beyond which they share a notice
+from qrbench.errors import Alarm, listing, option
 
 
 @dataclass(frozen=True)
 class Variables:
-    """The frame's index is the row's number in the file. `trimmed` says that columns were left out for gaps."""
+    """The frame's index is the row's number in the file. `trimmed` says that too empty columns were left out."""
 
     response_name: str
     response: Array
@@ -60,37 +56,51 @@ def select(
     response: str,
     predictors: Sequence[str] | None = None,
     weights: str | None = None,
-    categorical: Sequence[str] = (),
     reserved: Sequence[str] = (),
     keep_rows: bool = False,
     cluster: str | None = None,
     also: Sequence[str] = (),
+    dates: bool = False,
 ) -> Variables:
     """With no `predictors`, every suitable column is one, except the `reserved`, and so are those named `also`.
 
-    Columns with many gaps are not suitable if they would leave no row, or if the aim is to `keep_rows`.
+    Columns with many missing values are not suitable if they would leave no row, or if the aim is to `keep_rows`.
+    Those that are named may hold `dates`, which a formula can use.
     """
-    target, text = table.find(response), {table.find(name) for name in categorical}
+    target, text = table.find(response), {table.find(name) for name in table.options.categorical}
     drop_totals(table, target)
     measured = [target, *([table.find(weights)] if weights else [])]
+    named = list(dict.fromkeys(map(table.find, also if predictors is None else predictors)))
+    if target in named:
+        raise table.error(f'"{table.names[target]}" is the response, so it cannot be a predictor too.')
+    chosen = {at: levels_of(table, at) if at in text else usable(table, at, dates=dates) for at in named}
     if predictors is None:
-        others = {*measured, *map(table.find, [*reserved, *also, *filter(None, [cluster])])}
-        chosen = _suitable(table, [at for at in range(len(table.names)) if at not in others], text)
-        chosen = dict(sorted((chosen | _named(table, list(map(table.find, also)), target, text)).items()))
-    else:
-        chosen = _named(table, list(dict.fromkeys(map(table.find, predictors))), target, text)
-    columns = {at: _usable(table, at, must_be_numeric=True) for at in measured} | chosen
+        others = {*measured, *named, *map(table.find, [*reserved, *filter(None, [cluster])])}
+        chosen |= _suitable(table, [at for at in range(len(table.names)) if at not in others], text)
+        chosen = dict(sorted(chosen.items()))
+    columns = {at: usable(table, at, must_be_numeric=True) for at in measured} | chosen
+    for at in columns.keys() & table.infinite.keys():
+        raise table.error(
+            f'Row {table.infinite[at]}, column "{table.names[at]}" is infinite. Correct it, or leave the cell empty.'
+        )
     warn_of_codes(table)
     groups = {table.find(cluster): as_text(table, table.find(cluster))} if cluster else {}
-    holes, left_out = gaps.gaps_in(groups) | gaps.gaps_in(columns), []
-    if predictors is None and (keep_rows or gaps.incomplete(holes, len(table.rows)).all()):
-        left_out = gaps.too_empty(table, holes, set(chosen) - set(map(table.find, also)))
+    holes, left_out = incomplete.absent_in(groups | columns), []
+    if (
+        predictors is None
+        and not table.options.as_is
+        and (keep_rows or incomplete.incomplete(holes, len(table.rows)).all())
+    ):
+        left_out = incomplete.too_empty(table, holes, set(chosen) - set(named))
         left_out = left_out if len(left_out) < len(chosen) else []
     if left_out:
-        gaps.note_left_out(table, left_out)
-        chosen = {at: chosen[at] for at in sorted(chosen.keys() - set(left_out))}
-        holes = {at: gap for at, gap in holes.items() if at not in left_out}
-    complete = gaps.complete_rows(table, holes, set(chosen))
+        reason = f"whose missing values would cost too many rows. {_to_keep(len(left_out))}"
+        names = listing([table.names[at] for at in left_out])
+        table.notices.append(Alarm(f"Left out {names}, {reason}{incomplete.na_remedy(table, left_out)}"))
+        chosen, holes = (
+            {at: own for at, own in each.items() if at not in left_out} for each in (chosen, holes)
+        )
+    complete = incomplete.complete_rows(table, holes, set(chosen))
     kept = complete if holes else slice(None)
     weight = columns[measured[1]][kept] if weights else None
     if weight is not None and (weight < 0).any():
@@ -113,17 +123,21 @@ def select_for(table: Table, formula: Formula, **choices: Any) -> Variables:
     """The columns that a formula uses. The first of its response stands in as the response."""
     formula.require_columns(table.names)
     response, *others = formula.columns_among(table.names) or [formula.landmark]
-    return select(table, response, None if formula.has_dot else others, also=others, **choices)
+    return select(table, response, None if formula.has_dot else others, also=others, dates=True, **choices)
 
 
 def _frame(columns: dict[str, Column], rows: Array) -> pd.DataFrame:
     """A wide frame is made of one block of numbers, since pandas is slow with many."""
     if len(columns) <= len(rows):
         return pd.DataFrame(columns, index=rows, copy=False)
-    numbers = {name: column for name, column in columns.items() if isinstance(column, np.ndarray)}
+    numbers = {name: column for name, column in columns.items() if is_numeric(column)}
     block = pd.DataFrame(np.reshape(list(numbers.values()), (len(numbers), len(rows))).T, rows, list(numbers))
     texts = pd.DataFrame({name: columns[name] for name in columns if name not in numbers}, index=rows)
     return pd.concat([block, texts], axis=1)[list(columns)] if len(numbers) < len(columns) else block
+
+
+def _to_keep(count: int) -> str:
+    return f"To keep {'it' if count == 1 else 'them'}, give {option('predictors', ...)} or {option('as_is')}."
 
 
 def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, Column]:
@@ -133,46 +147,55 @@ def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, 
         if reason is None:
             table.find(name)  # which refuses a name that two columns share
             column = levels_of(table, at) if at in text else typed(table, at)
-            reason = (
-                reason_against_levels(column)
-                if at not in text and isinstance(column, pd.Categorical)
-                else None
-            )
+            if isinstance(column, pd.Categorical) and not (at in text or table.options.as_is):
+                reason = reason_against_levels(column)
         if reason is None:
             chosen[at] = column
-        elif reason not in (EMPTY, JUNK) or any(letter.isalnum() for letter in name):
-            left_out[reason].append(at)
-    for reason, places in left_out.items():
-        if len(places) > _NAMED_APART:
-            table.notices.append(
-                f"Left out {listing([table.names[at] for at in places])}, each of which {reason}."
-            )
-            continue
-        for at in places:
-            shown = listing([table.names[at]]) if table.names[at] else f"column {at + 1}"
-            table.notices.append(f"Left out {shown}, which {reason}.")
+        elif reason != EMPTY or not re.fullmatch(r"Unnamed: \d+|\W*", name):
+            left_out[
+                reason, "" if is_numeric(table.columns[at]) and reason != EMPTY else unusable(table, at)
+            ].append(name)
+    for (reason, obstacle), names in left_out.items():
+        remedy = _remedy(obstacle, names) if obstacle else _to_keep(len(names))
+        table.notices.append(
+            f"Left out {listing(names)}, {'each of ' * (len(names) > 1)}which {reason}. {remedy}".strip()
+        )
     return chosen
 
 
-def _named(table: Table, wanted: list[int], target: int, text: set[int]) -> dict[int, Column]:
-    if target in wanted:
-        raise table.error(f'"{table.names[target]}" is the response, so it cannot be a predictor too.')
-    return {at: levels_of(table, at) if at in text else _usable(table, at) for at in wanted}
+def _remedy(reason: str, names: list[str]) -> str:
+    factor = f"For a factor, give {option('categorical', names[:3])}."
+    trend = f"For a trend, use a formula with I((`{names[0]}` - `{names[0]}`.min()).dt.days)."
+    return (
+        f"{trend} {factor}"
+        if reason == DATES
+        else f"Make it a number, such as seconds. {factor}" * ("durations" in reason)
+    )
 
 
-def _usable(table: Table, at: int, must_be_numeric: bool = False) -> Column:
-    if reason := unusable(table, at):
-        raise table.error(f'"{table.names[at]}" {reason}{_REMEDIES.get(reason, "")}.')
+def usable(table: Table, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
+    """A column that was asked for by name."""
+    reason, name = unusable(table, at), table.names[at]
+    if dates and (reason == DATES or table.columns[at].dtype.kind == "m"):
+        return as_dates(table, at)
+    if reason and reason != EMPTY:
+        raise table.error(f'"{name}" {reason}. {"" if must_be_numeric else _remedy(reason, [name])}'.strip())
     return typed(table, at, must_be_numeric)
 
 
 def same_predictors(table: Table, like: pd.DataFrame) -> pd.DataFrame:
     """The columns of `like`, of the same kinds, from another table. Rows with missing values stay."""
-    columns = {
-        name: as_text(table, table.find(name))
-        if is_text(like[name])
-        else _usable(table, table.find(name), True)
-        for name in like
-    }
+    columns = {}
+    for name, kind in like.dtypes.items():
+        at = table.find(name)
+        if not isinstance(kind, pd.CategoricalDtype):
+            columns[name] = (
+                as_dates(table, at) if kind.kind in "mM" else usable(table, at, must_be_numeric=True)
+            )
+            continue
+        columns[name] = np.asarray(as_text(table, at), object)
+        if kind.categories[0] == UNTICKED and are_ticks(list(kind.categories[1:])):
+            columns[name][blanks_in(table.columns[at])] = UNTICKED
+        columns[name] = pd.Categorical(columns[name])
     warn_of_codes(table)
     return _frame(columns, table.rows)

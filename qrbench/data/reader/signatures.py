@@ -16,7 +16,7 @@ _READ = {
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\0\x01]",
     "SPSS": rb"\$FL[23]@\(#\)",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
-    "SAS transport": rb"HEADER RECORD\*{7}LIBRARY",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB(RARY|V8)",
     "R": rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
 }
 _PACKED = "Unpack it first"

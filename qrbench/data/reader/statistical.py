@@ -8,29 +8,36 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.reader.workbooks import choose
-from qrbench.errors import InputError
 
 FORMATS = ("Stata", "SPSS", "SAS", "SAS transport", "R")
 
 
 class Labelled(NamedTuple):
-    """`labels` maps a column's name to the labels of its values. An R factor has none, but is in there."""
+    """`labels` maps a column's name to the labels of its values."""
 
     frame: pd.DataFrame
     labels: Mapping[str, Mapping[Any, str]]
 
 
-def labelled_frame(content: bytes, form: str, wanted: str | None, landmark: str) -> Labelled:
+def labelled_frame(content: bytes, form: str, wanted: str | None, response: str) -> Labelled:
     if form == "R":
-        return _from_r(content, wanted, landmark)
-    if form in ("Stata", "SPSS"):
-        return (_from_stata if form == "Stata" else _from_spss)(io.BytesIO(content))
-    frame = pd.read_sas(
-        io.BytesIO(content), format="sas7bdat" if form == "SAS" else "xport", encoding="latin-1"
-    )
-    return Labelled(
-        frame.apply(lambda column: column.map(_recoded) if column.dtype.kind == "O" else column), {}
-    )
+        return _from_r(content, wanted, response)
+    if form == "Stata":
+        return _from_stata(io.BytesIO(content))
+    import pyreadstat
+
+    if form == "SPSS":
+        frame, about = pyreadstat.read_sav(io.BytesIO(content), dates_as_pandas_datetime=True)
+        return Labelled(frame, about.variable_value_labels)
+    if form == "SAS":
+        frame = pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding="latin-1")
+    elif len(content) % 80:
+        raise ValueError("it is cut short")
+    else:
+        frame, _ = pyreadstat.read_xport(
+            io.BytesIO(content), dates_as_pandas_datetime=True, encoding="latin1"
+        )
+    return Labelled(frame.apply(lambda own: own.map(_recoded) if own.dtype.kind == "O" else own), {})
 
 
 def _recoded(value: Any) -> Any:
@@ -50,28 +57,30 @@ def _from_stata(file: io.BytesIO) -> Labelled:
     return Labelled(frame, labels)
 
 
-def _from_spss(file: io.BytesIO) -> Labelled:
-    try:
-        import pyreadstat
-    except ImportError:
-        raise InputError('SPSS files need pyreadstat: pip install pyreadstat, or the extra "spss".') from None
-    frame, about = pyreadstat.read_sav(file, dates_as_pandas_datetime=True)
-    return Labelled(frame, about.variable_value_labels)
-
-
-def _from_r(content: bytes, wanted: str | None, landmark: str) -> Labelled:
+def _from_r(content: bytes, wanted: str | None, response: str) -> Labelled:
     import rdata
+
+    class DataOnly(rdata.conversion.SimpleConverter):
+        """Functions, environments and models lie beside the frames in a workspace, and rdata fails on many."""
+
+        def _convert_next(self, data: Any) -> Any:
+            try:
+                return super()._convert_next(data)
+            except Exception:
+                if data is parsed or data is parsed.object or data.info.type.name in ("LIST", "CHAR", "STR"):
+                    raise
+                return None
 
     classes: Any = {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES}
     parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
-    whole = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+    whole = DataOnly(classes, default_encoding="utf-8").convert(parsed)
     objects = whole if isinstance(whole, dict) else {"": whole}
     frames = {
         str(name): each.to_pandas() if hasattr(each, "to_pandas") else each  # a matrix with column names
         for name, each in objects.items()
     }
     frames = {name: each for name, each in frames.items() if isinstance(each, pd.DataFrame)}
-    frame = frames[choose("data frame", list(frames), wanted, landmark, lambda name: frames[name].columns)]
+    frame = frames[choose("data frame", list(frames), wanted, response, lambda name: frames[name].columns)]
     return Labelled(frame.reset_index(drop=True), frame.attrs.get("labels", {}))
 
 
@@ -84,8 +93,14 @@ def _r_frame(columns: Any, attributes: Any) -> pd.DataFrame:
     import rdata
 
     labels = {str(name): each.labels for name, each in columns.items() if isinstance(each, _WithLabels)}
-    labels |= {str(name): {} for name, each in columns.items() if isinstance(each, pd.Categorical)}
-    plain = {name: each.values if isinstance(each, _WithLabels) else each for name, each in columns.items()}
+    plain = {}
+    for name, each in columns.items():
+        values = each.values if isinstance(each, _WithLabels) else each
+        if getattr(values, "ndim", 1) != 2:
+            plain[name] = values
+            continue
+        for j, own in enumerate(np.asarray(values).T, 1):  # a matrix, as scale() and poly() make
+            plain[f"{name}.{j}" if values.shape[1] > 1 else name] = own
     frame = rdata.conversion.dataframe_constructor(plain, attributes)
     frame.attrs["labels"] = labels
     return frame
@@ -112,6 +127,7 @@ def _r_labelled(values: Any, attributes: Any) -> Any:
 _R_CLASSES = {
     "data.frame": _r_frame,
     "haven_labelled": _r_labelled,
+    "ts": lambda values, _: values,
     "Date": lambda days, _: pd.to_datetime(_r_floats(days), unit="D").to_numpy(),
     "POSIXct": lambda seconds, _: pd.to_datetime(_r_floats(seconds), unit="s").to_numpy(),
     "integer64": lambda bits, _: np.where(bits.view(np.int64) == -(2**63), np.nan, bits.view(np.int64)),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,9 @@ from qrbench.data.reader.lines import Sieve
 from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import fold, tidy
 from qrbench.data.reader.numerals import evidence, split
-from qrbench.data.reader.options import ReadOptions, option
+from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.unpacking import STANDARD_INPUT, content_of
-from qrbench.errors import InputError, suggest
+from qrbench.errors import InputError, option, suggest
 
 Column = Any  # an array of numbers, times or objects, or a pandas Categorical
 
@@ -30,7 +30,7 @@ class Table:
     """`columns` goes with `names`, and `rows` has each row's number in the file.
 
     `decimal` is the mark that the file implies, and `settled` says that a lone other mark sets off thousands.
-    `labels` has the value labels of the columns that a statistical package declares as categories.
+    `labels` has the value labels of the columns that the file declares as factors.
     `suspects` gathers the numbers that look like codes for missing, each with its column and count.
     """
 
@@ -39,11 +39,13 @@ class Table:
     columns: list[Column]
     rows: Array
     notices: list[str] = field(default_factory=list)
-    missing: Missing = field(default_factory=Missing)
+    options: ReadOptions = field(default_factory=ReadOptions)
     decimal: str | None = None
     settled: bool = False
     labels: dict[int, Any] = field(default_factory=dict)
+    typed: bool = True  # the file has types, so that every row is data
     suspects: list[tuple[float, str, int]] = field(default_factory=list)
+    infinite: dict[int, int] = field(default_factory=dict)  # a row that is, for each column that has one
 
     @classmethod
     def of(cls, label: str, frame: pd.DataFrame) -> "Table":
@@ -55,7 +57,14 @@ class Table:
         names, columns = [tidy(name) for name in frame.columns], [*map(_used, _columns_of(frame))]
         texts = (cell for column in columns[:200] if column.dtype == object for cell in column[:150])
         decimal, _ = evidence(split(cell) for cell in texts if isinstance(cell, str))
-        return cls(label, names, columns, np.arange(1, len(frame) + 1), decimal=decimal)
+        factors: dict[int, Any] = {
+            at: {} for at, each in enumerate(columns) if isinstance(each, pd.Categorical)
+        }
+        return cls(label, names, columns, np.arange(1, len(frame) + 1), decimal=decimal, labels=factors)
+
+    @cached_property
+    def missing(self) -> Missing:
+        return Missing.of(self.options)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.label}: {problem}")
@@ -76,10 +85,10 @@ class Table:
         found = self._places.get(name.strip())
         for key in (fold(name), fold(name).lstrip("#")):
             found = found or [at for at, own in enumerate(self.names) if fold(own) == key]
-        if not found or not name.strip():
-            hint = suggest(name, filter(None, self.names))
+        if not found:
+            hint = suggest(name, self.names)
             if not hint.startswith("Did"):
-                hint += f" If that is not the header, give {option('header_row', 'N')}; 0 means that there is none."
+                hint += f" If that is not the header, give {option('header_row', ...)}; 0 means that there is none."
             raise self.error(f'It has no column "{name}". {hint}')
         if len(found) > 1:
             raise self.error(
@@ -105,31 +114,34 @@ def _plain(column: pd.Series) -> Column:
         return column.values
     if kind.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan) if column.hasnans else np.array(column.tolist())
-    return column.values if isinstance(kind, pd.DatetimeTZDtype) else column.to_numpy(object, na_value=None)
+    return column.array if isinstance(kind, pd.DatetimeTZDtype) else column.to_numpy(object, na_value=None)
 
 
 def read_table(
-    path: Path, options: ReadOptions, landmark: str, text_columns: tuple[str, ...] = (), sift: bool = False
+    path: Path, options: ReadOptions, response: str, text_columns: tuple[str, ...] = (), sift: bool = False
 ) -> Table:
-    """`landmark` is a column that the file should have. `text_columns` stay text, even if they look numeric.
+    """`response`, if not empty, is a column that the file has. `text_columns` stay text, even if they look numeric.
 
     With `sift`, even a large file is read line by line, which tells a blank line from a row of missing values.
     """
     label = "standard input" if path == STANDARD_INPUT else str(path)
-    as_text = {fold(name) for name in (*options.categorical, *text_columns)}
+    reading = partial(
+        _from_text, label, options, response, {fold(name) for name in (*options.categorical, *text_columns)}
+    )
     try:
         head = None if options.encoding or sift or path == STANDARD_INPUT else delimited.head_if_plain(path)
-        table = _from_text(label, path, head, options, landmark, as_text) if head else None
-        table = table or _from_content(label, path, options, landmark, as_text, regular=not (head or sift))
+        table = reading(path, head, []) if head else None
+        table = table or _from_content(label, path, options, response, reading, regular=not (head or sift))
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    table.missing, table.decimal = Missing.of(options), options.decimal or table.decimal
+    table.options, table.decimal = options, options.decimal or table.decimal
+    table.names = [name or f"Unnamed: {at}" for at, name in enumerate(table.names)]
     table.settled |= bool(options.decimal)
     return table
 
 
 def _from_content(
-    label: str, path: Path, options: ReadOptions, landmark: str, as_text: set[str], regular: bool
+    label: str, path: Path, options: ReadOptions, response: str, reading: Any, regular: bool
 ) -> Table:
     """`regular` says that a large text is worth trying without the sieve."""
     content, form = content_of(path, options.sheet)
@@ -137,49 +149,47 @@ def _from_content(
     if form in frames.ARROW_FORMATS:
         return Table.of(label, frames.arrow_frame(content, form))
     if form in statistical.FORMATS:
-        frame, labels = isolated(form, statistical.labelled_frame, content, form, options.sheet, landmark)
+        frame, labels = isolated(form, statistical.labelled_frame, content, form, options.sheet, response)
         table = Table.of(label, frame)
-        table.labels = {at: labels[name] for at, name in enumerate(frame.columns) if name in labels}
+        table.labels |= {at: labels[name] for at, name in enumerate(frame.columns) if name in labels}
         return table
     if form in workbooks.FORMATS:
-        wanted = options.sheet, landmark, options.decimal
+        wanted = options.sheet, response, options.decimal
         text, decimal, notices = isolated(form, workbooks.sheet_as_csv, content, form, *wanted)
-        options = options.model_copy(update={"delimiter": ",", "decimal": decimal})
+        reading = partial(reading, delimiter=",", decimal=decimal)
     else:
-        text = as_utf8(content, notices, f"give {option('encoding', 'NAME')}", options.encoding)
+        text = as_utf8(content, notices, f"give {option('encoding', ...)}", options.encoding)
         text = text.rstrip(delimited.DOS_END)
-    if form not in workbooks.FORMATS and frames.is_json(text):
-        found: Table | None = Table.of(label, frames.json_frame(text))
-    else:
-        head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
-        found = _from_text(label, text, head, options, landmark, as_text) if quick else None
-        found = found or _from_text(label, text, head, options, landmark, as_text, sift=True)
-    assert found
-    found.notices[:0] = notices
-    return found
+        if frames.is_json(text):
+            return Table.of(label, frames.json_frame(text))
+    head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
+    return (quick and reading(text, head, [*notices])) or reading(text, head, notices, sift=True)
 
 
 def _from_text(
     label: str,
+    options: ReadOptions,
+    response: str,
+    texts: set[str],
     source: Any,
     head: bytes,
-    options: ReadOptions,
-    landmark: str,
-    as_text: set[str],
+    notices: list[str],
     sift: bool = False,
+    **known: str,
 ) -> Table | None:
     """None if it turns out to need the sieve."""
-    notices: list[str] = []
-    layout = find_layout(head, options, landmark, notices)
+    layout = find_layout(head, options := options.model_copy(update=known), response, notices)
     decimal = options.decimal or delimited.decimal_mark(layout, notices)
-    if sift:
-        sieve = Sieve(layout, Missing.of(options), notices)
-        parsed = delimited.parse_sifted(source, layout, decimal or ".", as_text, sieve)
-    elif not (regular := delimited.parse_regular(source, layout, decimal or ".", as_text)):
-        return None
-    else:
-        parsed = regular
-    settled = (layout.delimiter, decimal or ".") == (",", ".")
-    return Table(
-        label, layout.names, _columns_of(parsed.frame), parsed.rows, notices, decimal=decimal, settled=settled
+    given = source, layout, decimal or ".", texts
+    parsed = (
+        delimited.parse_sifted(*given, Sieve(layout, options, notices))
+        if sift
+        else delimited.parse_regular(*given)
     )
+    if parsed is None:
+        return None
+    table = Table(
+        label, layout.names, _columns_of(parsed.frame), parsed.rows, notices, decimal=decimal, typed=False
+    )
+    table.settled = (layout.delimiter, decimal or ".") == (",", ".")
+    return table

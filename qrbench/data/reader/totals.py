@@ -1,7 +1,9 @@
-"""Finding the rows that sum up others. Their values give them away, and their labels help."""
+"""Finding the rows that sum up others. A row goes only if chance cannot explain its values."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,134 +12,145 @@ from qrbench.data.draws import Array
 from qrbench.data.reader.cells import is_numeric, spellings, try_numbers
 from qrbench.data.reader.numerals import is_number
 from qrbench.data.reader.table import Table
-from qrbench.errors import Alarm, shortened
+from qrbench.errors import Alarm, option, shortened
 
-_SUM = r"(grand |sub-?)?tota(l[es]?|al|ux)|sums?|summe|(ins)?gesamt|suma|somme|итого|всего|合計|合计|总计"
+_SUM = r"(sub)?tota(l[es]?|al|ux)|sums?|summe|(ins)?gesamt|suma|somme|итого|всего|合計|合计|总计|all|overall|world"
 _MEAN = r"mean|average|avg|mittelwert|moyenne"
-_LABEL = re.compile(rf"({_SUM}|{_MEAN}):?", re.IGNORECASE)
-_HINT = re.compile(rf"\b({_SUM}|{_MEAN}|all|overall|world)\b", re.IGNORECASE)
-_MOST_COLUMNS, _SEARCHED_COLUMNS, _LABEL_COLUMNS = 30, 3, 3
-_FEWEST_TERMS = 4  # with fewer, a sum is too often a coincidence
-_ROUNDED = 2e-3  # relative: how far a total may be off the sum of rounded values
-_EDGE_ROWS = 5  # at either end, in which a label is looked for where all the texts differ
+_LABEL = re.compile(rf"\b(?:(?P<sum>{_SUM})|(?P<mean>{_MEAN}))\b", re.IGNORECASE)
+_CHANCE = 1e-4  # under which a match is proof
+_MOST_COLUMNS = 30
 
 
-def drop_totals(table: Table, target: int) -> None:
-    """`target` is a column of numbers, which is looked at first."""
-    places = list(dict.fromkeys([target, *range(min(len(table.names), _MOST_COLUMNS))]))
-    numbers = [values for at in places if (values := _numbers(table, at)) is not None]
-    labels = dict(
-        label
-        for at in [at for at in places if not is_numeric(table.columns[at])][:_LABEL_COLUMNS]
-        for label in _labels(table, at)
+def drop_totals(table: Table, first: int = 0) -> None:
+    """`first` is a column to look at besides the first few."""
+    if table.typed or table.options.as_is:
+        return
+    places, n = list(dict.fromkeys([first, *range(min(len(table.names), _MOST_COLUMNS))])), len(table.rows)
+    numbers = {at: values for at in places if (values := _numbers(table, at)) is not None}
+    labels = _labelled_rows(table, [at for at in places if at not in numbers][:3])
+    columns, edges = (
+        list(numbers.values()),
+        np.unique([-1, n, *(row for rows in labels.values() for row in rows)]),
     )
-    found = set(_labelled(numbers, labels, len(table.rows)))
-    if found:
-        numbers = [
-            np.where(np.isin(np.arange(len(values)), list(found)), np.nan, values) for values in numbers
-        ]
-    found |= set(_by_values(numbers, labels))
-    if doubtful := [row for row, label in labels.items() if row not in found and _LABEL.fullmatch(label)]:
-        table.notices.append(
-            Alarm(
-                f"Row {table.rows[doubtful[0]]}{f' and {len(doubtful) - 1:,} more' * (len(doubtful) > 1)}: "
-                f'"{labels[doubtful[0]]}" is kept as data, since its values are no sum of the rows beside it. '
-                "If it sums up other rows, remove it."
+    found: dict[int, str] = {}
+    doubtful = {}
+    for label, rows in labels.items():
+        mean = _LABEL.search(label)["mean"] is not None  # type: ignore[index]
+        if _are_subtotals(columns, rows, edges, mean):
+            found |= dict.fromkeys(rows, label)
+        elif len(rows) == 1 and len(edges) < n / 2 + 2:
+            doubtful[rows[0]] = label, mean
+    for row, (label, mean) in list(doubtful.items())[:20]:
+        others = np.delete(np.arange(n), [*found, *doubtful])
+        if _chance(columns, row, others, mean) < _CHANCE * (1 if mean or len(others) < 4 else 100):
+            found[row] = label
+        elif not mean and len(others) > 3 and _stands_out(columns, row, others):
+            table.notices.append(
+                Alarm(
+                    f'Row {table.rows[row]} ("{label}") is not the sum of the others. If it is a total, remove it.'
+                )
             )
-        )
+    for row in _half_the_sum(columns, list(found)):
+        if _chance(columns, row, np.delete(np.arange(n), [*found, row]), fewest=2) < _CHANCE:
+            found[row] = ""
     if found:
-        first, *others = sorted(found)
-        label = f' ("{shortened(labels[first], 30)}")' if first in labels else ""
+        top, *more = sorted(found)
+        label = f' ("{shortened(found[top], 30)}")' * bool(found[top])
         table.notices.append(
-            f"Left out row {table.rows[first]}{label}{f' and {len(others):,} more' * bool(others)}, which "
-            f"hold{'s' * (not others)} totals or means of other rows."
+            f"Left out row {table.rows[top]}{label}{f' and {len(more):,} more' * bool(more)}, which "
+            f"hold{'s' * (not more)} totals or means of other rows. {option('as_is')} keeps every row."
         )
-        table.keep(np.delete(np.arange(len(table.rows)), [first, *others]))
+        table.keep(np.delete(np.arange(n), list(found)))
 
 
 def _numbers(table: Table, at: int) -> Array | None:
-    column = table.columns[at]
-    if is_numeric(column):
+    if is_numeric(column := table.columns[at]):
         return column
     some = [each for each in np.asarray(column[:20], object) if isinstance(each, str)]
-    return try_numbers(table, at).by_row() if 2 * sum(map(is_number, some)) > len(some) else None
+    values = try_numbers(table, at).by_row() if 2 * sum(map(is_number, some)) > len(some) else None
+    return None if values is None or np.isnan(values).mean() > 0.5 else values
 
 
-def _labels(table: Table, at: int) -> Iterator[tuple[int, str]]:
-    """The rows whose text hints at a total."""
-    column = table.columns[at]
-    if column.dtype.kind != "O":
-        return
-    if isinstance(column, pd.Categorical) and not any(_HINT.search(str(each)) for each in column.categories):
-        return
-    rows = np.arange(len(column))
-    if len(column) > 100_000 and not isinstance(column, pd.Categorical):
-        rows = np.append(rows[:_EDGE_ROWS], rows[-_EDGE_ROWS:])
-        column = column[rows]
-    texts, codes = spellings(column)
-    hinting = [code for code, text in enumerate(texts) if _HINT.search(text)]
-    yield from ((int(rows[place]), texts[codes[place]]) for place in np.flatnonzero(np.isin(codes, hinting)))
+def _labelled_rows(table: Table, places: list[int]) -> dict[str, list[int]]:
+    """The rows of each text that names a total. Where a long column's texts all differ, only its ends are read."""
+    labels: dict[str, list[int]] = defaultdict(list)
+    for at in dict.fromkeys([*places, 0]):
+        column, rows = table.columns[at], np.arange(len(table.rows))
+        if len(rows) > 100_000 and not isinstance(column, pd.Categorical):
+            rows = np.append(rows[:5], rows[-5:])
+        texts, codes = ([], rows) if is_numeric(column) else spellings(column[rows])
+        for code in [code for code, text in enumerate(texts) if _LABEL.search(text)][:1000]:
+            labels[texts[code]] += rows[codes == code].tolist()
+    return {label: sorted(set(rows)) for label, rows in labels.items() if rows}
 
 
-def _agree(numbers: list[Array], row: int, others: slice | Array, mean: bool = False) -> tuple[int, int]:
-    """In how many columns the row is the sum of the `others`, and in how many that would tell."""
-    matches = telling = 0
-    for values in numbers:
-        terms = values[others]
-        terms = terms[~np.isnan(terms)] if terms.dtype.kind == "f" else terms
-        if values[row] == values[row] and np.count_nonzero(terms) >= 2:
-            total = terms.mean() if mean else terms.sum(dtype=float)
-            telling += 1
-            matches += bool(total) and abs(values[row] - total) <= _ROUNDED * (5 if mean else 1) * abs(total)
-    return matches, telling
+def _are_subtotals(columns: list[Array], rows: list[int], edges: Array, mean: bool) -> bool:
+    """Whether every one of these rows sums up the stretch above it, or every one the stretch below."""
+    for side in (-1, 1):
+        chance = 1.0
+        for row in rows:
+            edge = edges[np.searchsorted(edges, row) + side]
+            own = _chance(columns, row, slice(min(row, edge) + 1, max(row, edge)), mean, single=len(rows) > 1)
+            chance = chance * own if own <= 1 else math.inf
+            if chance > 1:
+                break
+        if chance * len(edges) < _CHANCE:
+            return True
+    return False
 
 
-def _labelled(numbers: list[Array], labels: dict[int, str], n: int) -> Iterator[int]:
-    """Labelled rows that sum up all the others, or the stretch above or below them, or that end the table."""
-    rows = sorted(labels)
-    if not rows or len(rows) > n / 2:
-        return
-    unlabelled, once = np.delete(np.arange(n), rows), pd.Series(labels).drop_duplicates(keep=False).index
-    for before, row, after in zip([-1, *rows], rows, [*rows[1:], n], strict=False):
-        stretches: list[slice | Array] = [
-            slice(before + 1, row),
-            slice(row + 1, after),
-            *[unlabelled] * (row in once),
-        ]
-        mean = bool(re.search(_MEAN, labels[row], re.IGNORECASE))
-        counts = [_agree(numbers, row, stretch, mean) for stretch in stretches]
-        last = row > unlabelled[-1] and row in once and _LABEL.fullmatch(labels[row])
-        if last or any(matches and 2 * matches >= telling for matches, telling in counts):
-            yield row
+def _chance(
+    columns: list[Array], row: int, others: Any, mean: bool = False, fewest: int = 1, single: bool = False
+) -> float:
+    """About how likely an ordinary row is to come this near the others' sums or means. Infinite if it is not near.
 
-
-def _by_values(numbers: list[Array], labels: dict[int, str]) -> Iterator[int]:
-    """A row that is the sum of all the others, which is half the column's sum, in most columns."""
-    candidates = set()
-    for values in numbers[:_SEARCHED_COLUMNS]:
-        total = values.sum(dtype=float)
-        half = (np.nansum(values) if np.isnan(total) else total) / 2
-        largest = np.fmax.reduce(values) if half > 0 else -np.fmin.reduce(values)
-        if 0 < abs(half) * (1 - _ROUNDED) <= largest < np.inf:
-            candidates |= set(np.flatnonzero(np.abs(values - half) <= _ROUNDED * abs(half))[:5].tolist())
-    for row in candidates:
-        others = np.delete(np.arange(len(numbers[0])), row)
-        matches, telling = _agree(numbers, row, others)
-        standing_out = [
-            values for values in numbers if _agree([values], row, others)[0] and _towers(values, row, others)
-        ]
-        at_an_end = row in (0, len(others))
-        if (
-            (matches > 1 and 2 * matches >= telling and standing_out)
-            or (matches > 2 and matches == telling)
-            or (standing_out and (at_an_end or row in labels))
+    A mean must match in every column. With no label, a sum must match in most, and in the `fewest`.
+    """
+    chances, tried = [], 0
+    for values in columns:
+        value, terms = float(values[row]), np.asarray(values[others], float)
+        terms = terms[np.isfinite(terms)]
+        if not (math.isfinite(value) and np.count_nonzero(terms) >= 2 - single):
+            continue
+        tried, step = tried + 1, _rounding(np.append(terms[:200], value))
+        miss = abs(value - (terms.mean() if mean else terms.sum()))
+        if value and miss <= max(
+            step, _rounding(np.array([value])) / 2 if mean else step * len(terms) ** 0.5
         ):
-            yield row
+            # A sum is the more striking, the further it lies beyond each of its terms.
+            scale = terms.std() if mean else max(abs(value), value**2 / np.abs(terms).max())
+            chances.append(min((2 * miss + step) / max(scale, 1e-300), 1.0))
+    if len(chances) < max(fewest, tried if mean else (tried + 2) // 2 if fewest > 1 else 1):
+        return math.inf
+    return min(math.comb(tried, len(chances)) * math.prod(chances), 1.0)
 
 
-def _towers(values: Array, row: int, others: Array) -> bool:
-    """Whether it is far beyond every other value, as a sum of many terms of one sign is."""
-    return bool(
-        abs(values[row]) > 2 * np.nanmax(np.abs(values[others]))
-        and np.count_nonzero(values[others]) > _FEWEST_TERMS
+def _rounding(values: Array) -> float:
+    """The power of ten that these were rounded to."""
+    top = math.ceil(math.log10(np.abs(values).max()))
+    steps = (10.0**power for power in range(top, top - 9, -1))
+    return next(
+        (step for step in steps if np.abs(values / step - np.round(values / step)).max() < 1e-6),
+        10.0 ** (top - 9),
     )
+
+
+def _stands_out(columns: list[Array], row: int, others: Array) -> bool:
+    """Whether it is far above every other row in most columns."""
+    above = [
+        np.fmax.reduce(values[others]) * 3 < values[row] > 0
+        for values in columns
+        if values[row] == values[row]
+    ]
+    return 2 * sum(above) > len(above)
+
+
+def _half_the_sum(columns: list[Array], gone: list[int]) -> set[int]:
+    """The rows that could be the sum of all the others, by their values in the first columns."""
+    rows = set()
+    for values in columns[:3]:
+        values = np.where(np.isin(np.arange(len(values)), gone), np.nan, values) if gone else values
+        half = (total if (total := values.sum(dtype=float)) == total else np.nansum(values)) / 2
+        if 0 < 0.9 * abs(half) <= max(np.fmax.reduce(values), -np.fmin.reduce(values)) < np.inf:
+            rows.add(int(np.nanargmin(np.abs(values - half))))
+    return rows

@@ -14,9 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from qrbench.data.limits import MAX_FILE_BYTES
-from qrbench.data.reader.options import option
 from qrbench.data.reader.signatures import format_of, not_read
-from qrbench.errors import InputError, listing
+from qrbench.errors import InputError, listing, option
 
 STANDARD_INPUT = Path("-")
 

@@ -10,8 +10,7 @@ from xml.etree import ElementTree
 
 from qrbench.data.reader.names import fold
 from qrbench.data.reader.numerals import evidence, split
-from qrbench.data.reader.options import option
-from qrbench.errors import InputError, suggest
+from qrbench.errors import InputError, option, suggest
 
 FORMATS = (".xlsx", ".xlsb", ".xls", ".ods")
 UNCALCULATED = "=formula"  # in place of a formula whose result the file lacks
@@ -22,9 +21,9 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def sheet_as_csv(
-    content: bytes, form: str, wanted: str | None, landmark: str, decimal: str | None
+    content: bytes, form: str, wanted: str | None, response: str, decimal: str | None
 ) -> tuple[bytes, str, list[str]]:
-    """The `wanted` sheet, or else the one with a cell named `landmark`, its decimal mark and any notices.
+    """The `wanted` sheet, or else the one with a cell named `response`, its decimal mark and any notices.
 
     True numbers are written with the mark that the numbers typed as text have, so that all read alike.
     """
@@ -39,10 +38,12 @@ def sheet_as_csv(
     def cells(name: str) -> Iterator[Any]:
         return (cell for row in sheets[name].to_python(nrows=_HEADER_ROWS) for cell in row)
 
-    name = choose("sheet", names, wanted, landmark, cells)
+    name = choose("sheet", names, wanted, response, cells)
     rows: list[list[Any]] = sheets[name].to_python(skip_empty_area=False)
     merged = _merged_in_ods(content, name) if form == ".ods" else sheets[name].merged_cell_ranges or []
-    notices = [f'Read the sheet "{name}".'] * (len(names) > 1 and wanted is None)
+    notices = [f'Read the sheet "{name}". For another, give {option("sheet", ...)}.'] * (
+        len(names) > 1 and wanted is None
+    )
     notices += ["Merged cells hold their value in every row."] * _fill(rows, merged)
     if form == ".xlsx":
         _mark_uncalculated(content, name, rows)
@@ -53,7 +54,7 @@ def sheet_as_csv(
 
 
 def choose(
-    kind: str, names: list[str], wanted: str | None, landmark: str, cells: Callable[[str], Iterable[Any]]
+    kind: str, names: list[str], wanted: str | None, response: str, cells: Callable[[str], Iterable[Any]]
 ) -> str:
     """One of a file's tables. `cells` gives the values among which a table's header is."""
     if wanted is not None:
@@ -66,11 +67,13 @@ def choose(
     holding = [
         name
         for name in names
-        if len(names) > 1 and fold(landmark) in (fold(str(each)) for each in cells(name))
+        if len(names) > 1 and response and fold(response) in (fold(str(each)) for each in cells(name))
     ]
+    if kind != "sheet" and len(names) > 1 and not response:
+        raise InputError(f"It holds the {kind}s {', '.join(names)}. Choose with {option('sheet', names[0])}.")
     if len(holding) > 1:
         raise InputError(
-            f'The {kind}s {", ".join(holding)} all have "{landmark}". Choose with {option("sheet", holding[0])}.'
+            f'The {kind}s {", ".join(holding)} all have "{response}". Choose with {option("sheet", holding[0])}.'
         )
     return (holding or names)[0]
 

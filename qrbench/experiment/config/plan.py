@@ -1,5 +1,6 @@
 """A config, checked from end to end and with its data loaded: all that a run needs."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qrbench.data.draws import Draw, Outline, Source, Streams
 from qrbench.data.sources import KINDS, open_source
-from qrbench.errors import InputError, SettingError, blaming, suggest
+from qrbench.errors import InputError, SettingError, blaming, listing, suggest
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.config.document import Document, read_document
@@ -49,6 +50,7 @@ class Plan:
     figure_sources: dict[int, Source] = field(default_factory=dict)  # of the figures with data of their own
     folder: Path = Path()  # that the config's paths are relative to
     abridged: bool = False  # it has fewer replications or methods than its file asks for
+    cautions: list[str] = field(default_factory=list)  # about the data
     kept: dict[Task, frozenset[Unit]] = field(
         default_factory=dict
     )  # the work whose records are there already
@@ -175,7 +177,28 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
                 drawn[index] = open_source(
                     _section(config, figure.scenario or next(iter(sources))) | figure.data, path.parent, read
                 )
-    return Plan(path.stem, config, sources, recipes, uncertainties, metrics, drawn, path.parent)
+    return Plan(
+        path.stem,
+        config,
+        sources,
+        recipes,
+        uncertainties,
+        metrics,
+        drawn,
+        path.parent,
+        cautions=_cautions(outlines),
+    )
+
+
+def _cautions(outlines: Mapping[str, Outline]) -> list[str]:
+    """Each once, with its scenarios unless it holds for all."""
+    scenarios = defaultdict(list)
+    for name, outline in outlines.items():
+        for caution in outline.cautions:
+            scenarios[caution].append(name)
+    return [
+        f"In {listing(names, 4)}: " * (len(names) < len(outlines)) + text for text, names in scenarios.items()
+    ]
 
 
 def _uncertainty(asked: dict[str, Any], recipe: Recipe) -> Uncertainty:

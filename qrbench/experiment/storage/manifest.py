@@ -28,6 +28,7 @@ def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
         "seed": plan.config.seed,
         "changed_from_shipped": departures(plan),
         "abridged": plan.abridged,
+        "cautions": plan.cautions,
         "checksums": plan.checksums(),
         "versions": {"qrbench": identity(), "python": platform.python_version(), **versions_of(_LIBRARIES)},
         "machine": {"cpu": _cpu(), "cores": os.cpu_count(), "system": platform.system()},

@@ -32,6 +32,11 @@ class Run:
     def name(self) -> str:
         return self.manifest["name"]
 
+    @property
+    def cautions(self) -> list[str]:
+        """What is wrong with its data. Earlier releases did not look."""
+        return self.manifest.get("cautions", [])
+
 
 def holds_run(folder: Path) -> bool:
     return (folder / MANIFEST).is_file() or (folder / RECORDS).is_file()

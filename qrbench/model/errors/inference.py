@@ -74,7 +74,11 @@ def infer(sample: Sample, fits: Sequence[LinearFit], terms: list[str], uncertain
             sample, exact, terms, kind, estimated.crossed * (kind == "sandwich"), thin is not None
         )
     )
-    hopeless = np.zeros(se.shape, bool) | sample.lone | (clusters == 1)
+    perfect = sample.n > sample.m and not sample.residual(exact[0]).any()
+    doubts = (
+        ["The fit is exact: every residual is zero, so there are no standard errors."] if perfect else doubts
+    )
+    hopeless = np.zeros(se.shape, bool) | sample.lone | (clusters == 1) | perfect
     hopeless[:, sample.dropped] = True
     hopeless |= _too_far(sample, fits, exact, np.where(estimated.unknown | hopeless, np.inf, se))[:, None]
     unknown = hopeless | estimated.unknown | (se == 0)

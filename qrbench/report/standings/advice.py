@@ -21,11 +21,15 @@ def advice(run: Run, plan: Plan) -> str | None:
     data = run.config.data
     if run.config.scenarios or "file" not in data or data["squares"] or not (result := standings_if_any(run)):
         return None
+    if any("target leakage" in caution for caution in run.cautions):
+        return "No method is recommended, since the predictors determine the response."
     best, second = (result.frame.iloc[at] for at in (0, 1))
     method, recipe = plan.config.methods[best.method].method, plan.recipes[best.method]
     words = ["qrbench", "fit", _from_here(plan.config.data["file"], plan.folder)]
     for key in ("formula", "response", "predictors", *ReadOptions.model_fields):
-        if data.get(key) not in (None, []):
+        if data.get(key) is True:
+            words.append(f"--{key.replace('_', '-')}")
+        elif data.get(key) not in (None, []):
             words += _flag(
                 key.replace("_", "-"), _listed(data[key]) if isinstance(data[key], list) else data[key]
             )

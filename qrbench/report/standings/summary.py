@@ -18,6 +18,7 @@ from qrbench.report.tables.numbers import Style
 COLUMNS = ["method", "mean_rank", "relative", "lower", "upper", "wins", "seconds"]
 _RESAMPLES = 1000
 _MOST_BLOCKS = 1000  # more replications than these are resampled in blocks, which bounds the memory
+_ROUNDING = 1e-6  # of the largest mean, under which a fit is exact
 _EQUAL = 1e-6  # relative: two means that are this close differ by a solver's tolerance
 
 
@@ -178,9 +179,10 @@ def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -
 
 
 def _log_ratios(means: np.ndarray, metric: Metric) -> np.ndarray:
-    """Of each mean to the best along the last axis. A problem with a mean of zero or less has none."""
+    """Of each mean to the best along the last axis. A problem with a mean of zero, to rounding, or less has none."""
+    floor = _ROUNDING * np.maximum(np.nanmax(means, axis=-1, keepdims=True), 0)
     logs = np.log(means) * (-1 if metric.best == "high" else 1)
-    logs = np.where((means <= 0).any(axis=-1, keepdims=True), np.nan, logs)
+    logs = np.where((means <= floor).any(axis=-1, keepdims=True), np.nan, logs)
     return logs - np.nanmin(logs, axis=-1, keepdims=True)
 
 
@@ -196,6 +198,7 @@ def _ranks(losses: np.ndarray) -> np.ndarray:
 def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscaled: int) -> Iterator[str]:
     """`counts` has the replications by problem and method."""
     yield from (f"{run.name} is a {run.unfinished}." for run in runs if run.unfinished)
+    yield from (f"{run.name}: {each}" for run in runs if len(runs) > 1 for each in run.cautions)
     methods, ran = frame["method"], frame["problems"]
     unconverged = {
         label for run in runs for label in run.records["method"][run.records["status"] == "not_converged"]
@@ -213,4 +216,4 @@ def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscale
         f"{text}: {listing(list(methods[chosen]), 8)}." for text, chosen in kinds.items() if chosen.any()
     )
     if unscaled:
-        yield f"Relative leaves out {unscaled:,} problems on which a mean is zero or less."
+        yield f"Relative leaves out {unscaled:,} problems on which a mean is zero, as an exact fit's is, or less."

@@ -36,7 +36,11 @@ def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]
 
 def caveats_of(run: Run) -> Iterator[str]:
     """The same for a whole run, to be shown apart from any table."""
-    for caveat in [*filter(None, [run.unfinished]), *caveats(run.records, run.config.shows("coverage"))]:
+    for caveat in [
+        *filter(None, [run.unfinished]),
+        *run.cautions,
+        *caveats(run.records, run.config.shows("coverage")),
+    ]:
         yield f"{run.name}: {plain(caveat).lstrip(f'{UNCONVERGED}{INCOMPLETE} ')}"
 
 

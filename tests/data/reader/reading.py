@@ -8,7 +8,7 @@ import pandas as pd
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import select
 from qrbench.data.reader.table import read_table
-from qrbench.errors import Alarm
+from qrbench.errors import Alarm, speaking
 
 
 class Read(NamedTuple):
@@ -21,8 +21,9 @@ class Read(NamedTuple):
 
 def read(content, predictors=None, **options):
     Path("data").write_bytes(content.encode() if isinstance(content, str) else content)
-    table = read_table(Path("data"), ReadOptions(**options), "y")
-    variables = select(table, "y", predictors, categorical=options.get("categorical", []))
+    with speaking("command"):
+        table = read_table(Path("data"), ReadOptions(**options), "y")
+        variables = select(table, "y", predictors)
     frame = variables.predictors.assign(y=variables.response).reset_index(drop=True)
     said = [
         " ".join(each for each in table.notices if isinstance(each, Alarm) == alarm)

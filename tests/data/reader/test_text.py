@@ -17,6 +17,7 @@ from qrbench.data.reader import unpacking
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import select
 from qrbench.data.reader.table import read_table
+from qrbench.errors import speaking
 from qrbench.experiment.config.plan import Task, load_plan
 
 FRAME = pd.DataFrame(
@@ -117,8 +118,9 @@ FORMS = {
 
 def read(content, predictors=None, **options):
     Path("data.txt").write_bytes(content.encode() if isinstance(content, str) else content)
-    table = read_table(Path("data.txt"), ReadOptions(**options), "price")
-    variables = select(table, "price", predictors, categorical=options.get("categorical", []))
+    with speaking("command"):
+        table = read_table(Path("data.txt"), ReadOptions(**options), "price")
+        variables = select(table, "price", predictors)
     design = Design.learn(variables.predictors)
     return design.names, design.apply(variables.predictors), variables.response, " ".join(table.notices)
 
@@ -154,9 +156,9 @@ def test_every_form_gives_a_config_the_same_draw(form, tmp_path):
         ("decimal commas", "The decimal mark is a comma."),
         ("thousands commas", "2,500,000 is read as 2500000"),
         ("title", "Took row 3 as the header"),
-        ("write.table", "Left out column 1, which has no name"),
+        ("write.table", 'Left out "Unnamed: 0", which has no name'),
         ("identifiers and dates", 'Left out "customer_id", which is an identifier.'),
-        ("identifiers and dates", 'Left out "day", which holds dates.'),
+        ("identifiers and dates", 'Left out "day", "when", each of which holds dates.'),
         ("missing values", 'Dropped 8 of 14 rows for missing values: 7 in "Größe", 1 in "city".'),
     ],
 )
@@ -182,7 +184,6 @@ def test_what_was_detected_is_reported(form, notice):
         ("x,price\n5%,1\n0.1,2\n7%,3\n", 'Column "x" mixes units'),
         (lines(HEADER, *ROWS, "1,2,Bern,4,5"), "Row 8 has 5 fields, but the header has 4"),
         ("x,price\n1,5,2,5\n3,5,4,5\n", "header has 2 names, but its rows have 4 fields"),
-        (lines(HEADER, *ROWS, '1,2,"Bern,4'), "quotation mark in row 8 is never closed"),
         (CLEAN.replace("count", "price"), 'Columns 2 and 4 are both named "price"'),
         (CLEAN.replace("price", "prize"), 'no column "price". Did you mean "prize"'),
         (lines(*ROWS), "--header-row"),
@@ -228,6 +229,11 @@ def test_trouble_far_down_a_long_file(sep, decimal):
     assert (X[0, 0], X[-1, 0]) == (1.125, 1000.5)
     with pytest.raises(InputError, match='Row 300002, column "x": "oops"'):
         read(lines(f"x{sep}price", *rows, f"oops{sep}3"))
+
+
+def test_a_quotation_mark_that_is_never_closed_is_a_letter():
+    *_, y, notices = read(lines(HEADER, *ROWS, '1,2,"Bern,4'))
+    assert y[-1] == 4 and "quotation mark in row 8 is not closed" in notices
 
 
 def test_a_long_file_that_turns_out_not_to_be_utf_8():

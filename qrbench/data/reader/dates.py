@@ -1,0 +1,58 @@
+"""Dates that are written as text, and the order of rows in time."""
+
+import contextlib
+import re
+
+import numpy as np
+import pandas as pd
+
+from qrbench.data.draws import Array
+from qrbench.data.reader.cells import as_text
+from qrbench.data.reader.table import Column, Table
+from qrbench.errors import option
+
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+CLOCK = r"\d{1,2}:[0-5]\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?(\d\d)?)?"
+_DATE = re.compile(
+    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d{{4}}-(0[1-9]|1[012])|\d\d?([-/])\d\d?\4\d\d|\d\d\.\d\d\.\d\d|\d\d?([-/.])\d\d?\5\d{{4}}"
+    rf"|(\d\d?\.?[- ]?)?{_MONTH}[- ]?(\d\d)?\d\d|{_MONTH} \d\d?,? \d{{4}})([ t]{CLOCK})?|\d{{8}}t\d{{4,6}}z?",
+    re.IGNORECASE,
+)
+_DAYS = "%d/%m/%Y|%m/%d/%Y|%d/%m/%y|%m/%d/%y|%d.%m.%Y|%d.%m.%y|%d-%m-%Y|%m-%d-%Y"
+_DAYS += "|%d-%b-%Y|%d %b %Y|%b %d, %Y|%B %d, %Y|%b %Y|%b-%Y"
+_FORMATS = ["ISO8601", *(day + clock for day in _DAYS.split("|") for clock in ("", " %H:%M", " %H:%M:%S"))]
+
+
+def are_dates(texts: list[str]) -> bool:
+    """2010-11 and 2011-12 are seasons."""
+    seasons = all(re.fullmatch(r"\d{4}-\d\d", text) and int(text[2:4]) + 1 == int(text[5:]) for text in texts)
+    return not seasons and sum(bool(_DATE.fullmatch(text)) for text in texts) > 0.9 * len(texts)
+
+
+def as_dates(table: Table, at: int, order_alone: bool = False) -> Column:
+    """The column as times. That they read two ways is an error, unless only their order counts and both give one."""
+    if table.columns[at].dtype.kind in "mM":
+        return table.columns[at]
+    text, readings = as_text(table, at), {}
+    texts, given = text.categories.astype(str).str.removesuffix(".0"), table.options.date_format
+    for form in [given] if given else [each for each in _FORMATS if order_alone or "%y" not in each]:
+        for utc in (False, True):  # only offsets that differ need the second
+            with contextlib.suppress(ValueError):
+                readings[form] = pd.to_datetime(texts, format=form, utc=utc)
+                break
+    subject = f'The dates in "{table.names[at]}", such as {texts[0] if len(texts) else "none"},'
+    if not readings:
+        raise table.error(f"{subject} need a {option('date_format', ...)} that fits them all.")
+    first, *others = (each.argsort(kind="stable") if order_alone else each for each in readings.values())
+    if not all(np.array_equal(first, other) for other in others):
+        choices = " or ".join(option("date_format", form) for form in readings)
+        raise table.error(f"{subject} read two ways. Give {choices}.")
+    return next(iter(readings.values())).array.take(text.codes, allow_fill=True)
+
+
+def time_order(table: Table, name: str, times: Column, rows: pd.Index) -> Array:
+    """The positions of `rows`, earliest first."""
+    column = pd.Series(times, table.rows).loc[rows]
+    if column.isna().any():
+        raise table.error(f'Row {column.index[column.isna()][0]}, column "{name}": the time is missing.')
+    return column.argsort(kind="stable").to_numpy()
