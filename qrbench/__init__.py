@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from qrbench import moved  # noqa: F401  (lets released pickles open)
 from qrbench.errors import CollinearityWarning, FileWarning, FitWarning, InputError, LabelWarning, Notice
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ FLOORS = {
     "": ["* display", "solvers data", "methods", "model", "experiment", "report", "study", "cli", "__main__"],
     "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto", "*"],
     "methods": ["*", "tuning peers", "recipe"],
-    "data": ["draws limits", "formula", "reader", "*"],
+    "data": ["draws limits kinds", "formula incomplete leaks scaling", "rows", "reader", "*"],
     "model": ["errors", "*"],
     "experiment": ["config", "storage", "running"],
     "report": ["tables", "papers standings", "* figures"],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qrbench.cli.reading import file_options, read_variables
+from qrbench.cli.reading import file_options, read_rows
 from qrbench.cli.table import format_option
 from qrbench.errors import InputError, SettingError, notify
 from qrbench.files import write_atomically
@@ -95,13 +95,12 @@ def fit_command(
     FILE is delimited text, a workbook, JSON, Parquet, feather, or a file of Stata, SPSS, SAS or R. It may be
     packed, and - is standard input. The exit status is 1 if a fit fails or does not converge.
     """
-    from qrbench.data.design import Design
-    from qrbench.data.formula import Formula
+    from qrbench.data.formula.parsing import Formula
     from qrbench.experiment.running.clock import on_compiling
     from qrbench.experiment.running.progress import Progress
     from qrbench.methods.inputs import as_taus
     from qrbench.model.errors.uncertainty import Uncertainty
-    from qrbench.model.fitting import Rows, check_request, fit_once
+    from qrbench.model.fitting import check_request, fit_once
     from qrbench.model.summary import not_unique, render_model
 
     _check_outputs(plot, new, out, reading["file"])
@@ -111,15 +110,7 @@ def fit_command(
     if interval and not (new and recipe.is_plain and se != "none"):
         raise InputError("--interval is for --predict, with the errors of an unpenalised linear fit.")
     parsed = None if formula is None else Formula.parse(formula)
-    variables, read_options = read_variables(**reading, formula=parsed)
-    beside = variables.weights, variables.clusters, variables.dropped
-    if parsed:
-        rows = Rows.of_formula(parsed, variables.frame, *beside)
-    else:
-        design = Design.learn(variables.predictors)
-        rows = Rows(
-            variables.response_name, design, design.apply(variables.predictors), variables.response, *beside
-        )
+    rows, read_options, _ = read_rows(**reading, formula=parsed)
     try:
         with (
             on_compiling(Progress(method, shown=True).compiling),
@@ -140,21 +131,22 @@ def fit_command(
     for doubt in doubts:  # after the table, where they are seen
         click.echo(f"Warning: {doubt.message}", err=True)
     if new and out:
-        _predict(model, variables.frame[model.design.columns], new, read_options, interval, out)
+        _predict(model, new, read_options, interval, out)
     if plot:
         _plot(model, plot)
     raise SystemExit(int(not model.converged))
 
 
-def _predict(model: "Model", like: Any, new: Path, options: "ReadOptions", interval: bool, out: Path) -> None:
-    """`like` is the frame that the model was fitted to, which says what is text."""
-    from qrbench.data.reader.selection import same_predictors
+def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, out: Path) -> None:
+    from qrbench.data.kinds import is_factor
+    from qrbench.data.reader.selection import new_rows
     from qrbench.data.reader.table import read_table
 
-    options = options.model_copy(update={"header_row": None if options.header_row else options.header_row})
-    text = tuple(name for name in like if like[name].dtype == "category")
-    table = read_table(new, options, next(iter(like), ""), text, sift=True)
-    quantiles, crossed = model.predict_and_count(same_predictors(table, like), interval)
+    kinds = model.design.kinds
+    factors = [name for name, kind in kinds.items() if is_factor(kind)]
+    changes = {"header_row": None if options.header_row else options.header_row, "categorical": factors}
+    table = read_table(new, options.model_copy(update=changes), next(iter(kinds), ""), sift=True)
+    quantiles, crossed = model.predict_and_count(new_rows(table, kinds), interval)
     if len(lacking := quantiles.index[quantiles.iloc[:, 0].isna()]):
         table.notices.append(
             f"No prediction for {len(lacking)} of {len(quantiles)} rows, the first row {lacking[0]}: "

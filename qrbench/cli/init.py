@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from qrbench.cli.reading import file_options, read_variables
+from qrbench.cli.reading import file_options, read_rows
 from qrbench.errors import FitWarning, InputError, warn
 
 
@@ -19,8 +19,6 @@ from qrbench.errors import FitWarning, InputError, warn
 )
 def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     """Write a config that compares methods on your data."""
-    from qrbench.data.design import Design
-    from qrbench.data.leaks import leak
     from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
     from qrbench.experiment.config.starter import starter_config
     from qrbench.files import write_atomically
@@ -33,13 +31,10 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     for output in [out, copy][: 1 + piped]:
         if output.exists():
             raise InputError(f"{output} exists already. Choose another name with --out, or delete it.")
-    variables, options = read_variables(file, keep_rows=True, **reading)
-    if variables.predictors.empty or len(variables.response) < 4:
+    rows, options, trimmed = read_rows(file, keep_rows=True, **reading)
+    if not rows.terms.terms or len(rows.y) < 4:
         raise InputError(f"{file}: comparing methods takes at least one predictor and four complete rows.")
-    design = Design.learn(variables.predictors)
-    if caution := leak(
-        design.apply(variables.predictors), variables.response, design.names, variables.response_name
-    ):
+    if caution := rows.leak():
         warn(caution, FitWarning)
     out.parent.mkdir(parents=True, exist_ok=True)
     if piped:
@@ -50,10 +45,10 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     except ValueError:  # on another Windows drive
         location = file.resolve()
     config = starter_config(
-        variables,
+        rows,
         location.as_posix(),
         options.model_dump(exclude_defaults=True),
-        named=bool(reading["predictors"]),
+        listed=trimmed or bool(reading["predictors"]),
     )
     write_atomically(out, config.encode())
     click.echo(f"Wrote {out}. Next: qrbench run {shlex.quote(str(out))}")

@@ -9,9 +9,9 @@ import click
 from qrbench.errors import InputError, notify
 
 if TYPE_CHECKING:
-    from qrbench.data.formula import Formula
+    from qrbench.data.formula.parsing import Formula
     from qrbench.data.reader.options import ReadOptions
-    from qrbench.data.reader.selection import Variables
+    from qrbench.data.rows import Rows
 
 _OPTIONS = [
     click.argument("file", type=click.Path(path_type=Path, allow_dash=True)),
@@ -47,7 +47,7 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def read_variables(
+def read_rows(
     file: Path,
     response: str | None,
     predictors: str | None,
@@ -57,10 +57,10 @@ def read_variables(
     cluster: str | None = None,
     formula: "Formula | None" = None,
     **reading: Any,
-) -> tuple["Variables", "ReadOptions"]:
-    """Read the file, and say on stderr what was detected."""
+) -> tuple["Rows", "ReadOptions", bool]:
+    """Read the file, and say on stderr what was detected. The flag says that too empty columns were left out."""
     from qrbench.data.reader.options import ReadOptions
-    from qrbench.data.reader.selection import select, select_for
+    from qrbench.data.reader.selection import select
     from qrbench.data.reader.table import read_table
 
     lists = {"categorical": categorical, "missing": reading["missing"], "not_missing": reading["not_missing"]}
@@ -69,19 +69,13 @@ def read_variables(
         raise InputError(
             "--formula names the response and the predictors. Leave out --response and --predictors."
         )
-    landmark = formula.landmark if formula else response
-    if landmark is None:
+    name = formula.response_column if formula else response
+    if name is None:
         raise click.UsageError("Missing option '--response'.")
-    table = read_table(file, options, landmark)
-    choices: dict[str, Any] = {
-        "weights": weights,
-        "keep_rows": keep_rows,
-        "cluster": cluster,
-    }
+    table = read_table(file, options, name)
     try:
-        if formula:
-            return select_for(table, formula, **choices), options
-        return select(table, landmark, _names(predictors), **choices), options
+        chosen = select(table, formula or name, _names(predictors), weights, cluster, keep_rows=keep_rows)
+        return chosen.rows(table), options, chosen.trimmed
     finally:
         notify(table.label, table.notices)
 

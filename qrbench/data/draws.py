@@ -1,9 +1,10 @@
 """One replication's data, and the random streams that it is made from."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +19,19 @@ Array = NDArray[Any]
 class Sample(NamedTuple):
     X: Matrix
     y: Array
+
+
+class Encoded(NamedTuple):
+    """Some rows as a design. `unseen` has each factor's values that the training rows lacked, by their position.
+
+    `undefined` marks the rows in which a term has no value, and `by_rows` names the terms that depend on other rows.
+    """
+
+    X: Matrix
+    offset: Array | None = None
+    undefined: Array | None = None
+    unseen: Mapping[str, Any] = MappingProxyType({})
+    by_rows: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

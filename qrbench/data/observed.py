@@ -1,31 +1,34 @@
 """Replications of real data, from a named data set or a user's file: split the rows, then build the design."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from qrbench.data.datasets import DATASETS
-from qrbench.data.design import Design, centre_and_scale, standardising
 from qrbench.data.downloads import checksum
 from qrbench.data.draws import Array, Draw, Outline, Sample, Streams
-from qrbench.data.formula import Formula, FormulaDesign, finite_rows
-from qrbench.data.leaks import leak
+from qrbench.data.formula.encoder import Encoder
+from qrbench.data.formula.parsing import Formula, Terms
+from qrbench.data.kinds import Columns, absent, take
 from qrbench.data.reader.cells import is_numeric
 from qrbench.data.reader.columns import unusable
-from qrbench.data.reader.dates import as_dates, time_order
+from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.selection import Variables, select, select_for, usable
+from qrbench.data.reader.selection import Selection, select, usable
 from qrbench.data.reader.table import Table, read_table
 from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
+from qrbench.data.rows import Rows
+from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
-from qrbench.errors import Alarm, SettingError, blaming, notify, suggest
+from qrbench.errors import SettingError, blaming, notify, suggest
 from qrbench.files import without_folders
-from qrbench.matrices import rescaled
-from qrbench.spread import robust_centre_and_scale
+from qrbench.matrices import is_sparse, side_by_side
 
 _WRITTEN_IF_SET = (
     "formula",
@@ -65,47 +68,15 @@ class FileSpec(_Spec, ReadOptions):
 @dataclass(frozen=True)
 class Observed:
     spec: _Spec
-    predictors: pd.DataFrame  # with a formula, all the columns that it uses
+    terms: Terms
+    columns: Columns
     response: Array
     files: dict[str, str]
-    intercept: bool = True
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[str, ...]
 
     @classmethod
-    def of(
-        cls, spec: _Spec, variables: Variables, files: dict[str, str], order: Any = slice(None)
-    ) -> "Observed":
-        """With the rows in this `order`. A design that is too large is refused here."""
-        formula = spec.parsed_formula()
-        if formula is None:
-            plain = Design.learn(variables.predictors)
-            found = leak(
-                plain.apply(variables.predictors), variables.response, plain.names, variables.response_name
-            )
-            return cls(
-                spec,
-                variables.predictors.iloc[order],
-                variables.response[order],
-                files,
-                True,
-                (found,) * bool(found),
-            )
-        frame = variables.frame.iloc[order]
-        with blaming("formula"):
-            y, (design, X) = formula.response_of(frame), formula.learn(frame)
-            kept = finite_rows(X, y, [formula.response, *design.names], frame.index)
-        notify(
-            str(spec.formula),
-            [Alarm(f"Dropped {(~kept).sum():,} rows, in which a term is not a number.")] * (not kept.all()),
-        )
-        return cls(
-            spec,
-            frame[kept],
-            y[kept],
-            files,
-            design.intercept,
-            tuple(filter(None, [leak(X[kept], y[kept], design.names, formula.response)])),
-        )
+    def of(cls, spec: _Spec, rows: Rows, files: dict[str, str]) -> "Observed":
+        return cls(spec, rows.terms, rows.columns, rows.y, files, tuple(filter(None, [rows.leak()])))
 
     @classmethod
     def of_dataset(cls, spec: DatasetSpec) -> "Observed":
@@ -116,8 +87,11 @@ class Observed:
         dataset = DATASETS[spec.dataset]
         frame, path = dataset.load(), dataset.path()
         table = Table.of(spec.dataset, frame)
-        variables = _select(table, spec, spec.response or dataset.responses[0], reserved=dataset.responses)
-        return cls.of(spec, variables, {path.name: checksum(path)})
+        chosen = _select(table, spec, spec.response or dataset.responses[0], dataset.responses)
+        with blaming("formula" if spec.formula else "dataset"):
+            rows = chosen.rows(table)
+        notify(table.label, [each for each in table.notices if each.startswith("Dropped")])
+        return cls.of(spec, rows, {path.name: checksum(path)})
 
     @classmethod
     def of_file(cls, spec: FileSpec, folder: Path) -> "Observed":
@@ -125,57 +99,42 @@ class Observed:
             raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
         path = STANDARD_INPUT if spec.file == "-" else folder / Path(spec.file).expanduser()
         formula = spec.parsed_formula()
-        order: Any = slice(None)
-        landmark = formula.landmark if formula else spec.response
-        if landmark is None:
+        response = formula.response_column if formula else spec.response
+        if response is None:
             raise SettingError((), 'needs the key "response", or a "formula".')
         with blaming("file"):
-            table = read_table(path, spec, landmark)
-            variables = _select(table, spec, landmark, reserved=[spec.time] if spec.time else [])
-        if spec.time:
-            with blaming("time"):
-                at = table.find(spec.time)
-                dated = (
-                    spec.date_format
-                    or unusable(table, at)
-                    or (table.options.as_is and not is_numeric(table.columns[at]))
-                )
-                times = (
-                    as_dates(table, at, order_alone=True)
-                    if dated
-                    else usable(table, at, must_be_numeric=True)
-                )
-                order = time_order(table, spec.time, times, variables.predictors.index)
+            table = read_table(path, spec, response)
+            chosen = _select(table, spec, response, [spec.time] if spec.time else [])
+        with blaming("time"):
+            chosen, timeless = _in_time_order(table, chosen, spec.time) if spec.time else (chosen, [])
+        with blaming("formula" if formula else "file"):
+            rows = chosen.rows(table)
+        for row in rows.index.intersection(timeless)[:1]:
+            raise SettingError(
+                ("time",), f'cannot be used. Row {row}, column "{spec.time}": the time is missing.'
+            )
         notify(table.label, table.notices)
         sha = hashlib.sha256(packed_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
-        return cls.of(spec, variables, {without_folders(spec.file): sha}, order)
+        return cls.of(spec, rows, {without_folders(spec.file): sha})
 
     def draw(self, streams: Streams) -> Draw:
-        spec = self.spec
-        train, validation, test = spec.rows(len(self.response), streams)
-        known = slice(None) if spec.standardise == "all" else train
-        design: Design | FormulaDesign
-        if formula := spec.parsed_formula():
-            design, _ = formula.learn(self.predictors.iloc[train])
-            X = design.apply(self.predictors)
-            if spec.standardise != "none":
-                centres, scales = standardising(X[known])
-                X = rescaled(X, centres * self.intercept, scales)
-        else:
-            design = Design.learn(self.predictors.iloc[known], spec.standardise != "none", spec.squares)
-            X = design.apply(self.predictors)
-        y = self.response
+        spec, n, intercept = self.spec, len(self.response), self.terms.intercept
+        train, validation, test = spec.rows(n, streams)
+        known = np.arange(n) if spec.standardise == "all" else train
+        learned = train if spec.formula else known
+        design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
+        X, y, names = design.apply(self.columns, n).X, self.response, design.names
+        squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else []
+        if spec.standardise != "none":
+            X = Scaling.of_columns(X[known], intercept).apply(X)
+        if len(squared):
+            X = side_by_side([X, X[:, squared].power(2) if is_sparse(X) else X[:, squared] ** 2])
+            names = names + [f"{names[j]}²" for j in squared]
         if spec.standardise_response:
-            measure = robust_centre_and_scale if spec.standardise_response == "robust" else centre_and_scale
-            centre, scale = measure(y[known])
-            y = (y - centre * self.intercept) / scale
+            y = Scaling.of_response(y[known], intercept, spec.standardise_response == "robust").apply(y)
         held = Sample(X[validation], y[validation]) if len(validation) else None
         return Draw(
-            Sample(X[train], y[train]),
-            held,
-            Sample(X[test], y[test]),
-            names=design.names,
-            intercept=self.intercept,
+            Sample(X[train], y[train]), held, Sample(X[test], y[test]), names=names, intercept=intercept
         )
 
     def outline(self) -> Outline:
@@ -185,7 +144,7 @@ class Observed:
             train,
             {"test", "validation"} if validation else {"test"},
             most_reps,
-            self.intercept,
+            self.terms.intercept,
             self.cautions,
         )
 
@@ -199,14 +158,28 @@ class Observed:
         return self.files
 
 
-def _select(table: Table, spec: _Spec, response: str, **choices: Any) -> Variables:
+def _select(table: Table, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
     if formula := spec.parsed_formula():
         with blaming("formula"):
-            return select_for(table, formula, **choices)
+            return select(table, formula, reserved=reserved)
     with blaming("response"):
         table.find(response)
     for index, name in enumerate(spec.predictors or []):
         with blaming("predictors", index):
             table.find(name)
-    return select(table, response, spec.predictors, **choices)
+    return select(table, response, spec.predictors, reserved=reserved)
+
+
+def _in_time_order(table: Table, chosen: Selection, name: str) -> tuple[Selection, Any]:
+    """Earliest first, by a column of numbers or dates, and the rows that have no time."""
+    at = table.find(name)
+    dated = (
+        table.options.date_format
+        or unusable(table, at)
+        or not (table.guesses(at) or is_numeric(table.columns[at]))
+    )
+    times = as_dates(table, at, order_alone=True) if dated else usable(table, at, must_be_numeric=True)
+    timeless, order = table.rows[absent(times)], pd.Series(times).sort_values(kind="stable").index.to_numpy()
+    table.keep(order)
+    return chosen._replace(columns=take(chosen.columns, order)), timeless

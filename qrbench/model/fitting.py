@@ -1,17 +1,14 @@
 """From rows to a `Model`: the one way that both `qrbench.quantreg` and `qrbench fit` take."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from qrbench.data.design import Design, standardising
-from qrbench.data.formula import Formula, FormulaDesign, finite_rows
-from qrbench.data.leaks import leak
+from qrbench.data.rows import Rows
+from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, warn
-from qrbench.matrices import Matrix, is_sparse
+from qrbench.matrices import Matrix, as_dense, is_sparse
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import takes
 from qrbench.methods.predictions import predict_all
@@ -23,57 +20,15 @@ from qrbench.model.errors.sample import Sample
 from qrbench.model.errors.uncertainty import Uncertainty
 from qrbench.model.hypotheses import INTERCEPT
 from qrbench.model.model import Estimate, Model, places_beside
-from qrbench.model.scaling import Scaling
+from qrbench.model.units import in_column_units, in_response_units
 from qrbench.solvers.kernels import KernelFit
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import check_loss, quantile
 from qrbench.solvers.types import Array
-from qrbench.spread import robust_centre_and_scale
 
 _NARROW = 0.05  # α for a standardised response: the default 0.2 moves an outer quantile by a tenth
 _FEWEST_EFFECTS = 50  # columns of a factor, in a design that a larger one has made sparse
 _MOST_RANKED = 500
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The complete rows of a model's data. `dropped` counts the others."""
-
-    response: str
-    design: Design | FormulaDesign
-    X: Matrix
-    y: Array
-    weights: Array | None = None
-    clusters: Array | None = None
-    dropped: int = 0
-
-    @classmethod
-    def of_formula(
-        cls,
-        formula: Formula,
-        frame: pd.DataFrame,
-        weights: Array | None,
-        clusters: Array | None,
-        dropped: int,
-        context: Mapping[str, Any] | None = None,
-    ) -> "Rows":
-        """`frame` has no gaps, but a term may make some. The design is then learned again without those rows."""
-        y, (design, X) = formula.response_of(frame, context), formula.learn(frame, context)
-        kept = finite_rows(X, y, [formula.response, *design.names], frame.index)
-        if kept.all():
-            return cls(formula.response, design, X, y, weights, clusters, dropped)
-        if not kept.any():
-            raise InputError("A term of the formula is not a number in any row.")
-        warn(
-            f"Dropped {(~kept).sum():,} of {len(kept):,} rows, in which a term of the formula is not a number.",
-            FitWarning,
-        )
-        weights, clusters = (None if each is None else each[kept] for each in (weights, clusters))
-        design, X = formula.learn(frame[kept], context)
-        if not np.isfinite(X.sum()):  # a term such as lag(x) loses rows however many there are
-            design, X = formula.learn(frame, context)
-            X = X[kept]
-        return cls(formula.response, design, X, y[kept], weights, clusters, dropped + int((~kept).sum()))
 
 
 def check_request(recipe: Recipe, uncertainty: Uncertainty, clustered: bool) -> None:
@@ -112,15 +67,11 @@ def fit_model(
             "Frequency weights count repeated rows, so they must be given, and be whole numbers."
         )
     recipe = recipe if intercept else recipe.without_intercept()
-    if caution := leak(rows.X, rows.y, rows.design.names, rows.response):
+    if caution := rows.leak():
         warn(caution, FitWarning)
-    columns, response = Scaling(), Scaling()
-    if standardise:  # without an intercept, centring would put one back
-        centre, scale = standardising(problem.X)
-        columns = Scaling(centre * intercept, scale)
+    columns, response = Scaling.of_columns(problem.X, intercept) if standardise else Scaling(), Scaling()
     if standardise and recipe.method.in_units:
-        level, spread = robust_centre_and_scale(problem.y)
-        response = Scaling(level * intercept, spread)
+        response = Scaling.of_response(problem.y, intercept)
         if takes(recipe.method, "alpha") and "alpha" not in recipe.tuned:
             recipe = replace(recipe, options={"alpha": _NARROW} | recipe.options)
 
@@ -132,13 +83,13 @@ def fit_model(
         for each in recipe.fit(train, group, None, uncertainty.seed, weights=problem.weights)
     ]
     recipe.warn_about([result.fit for result in results], train, names, problem.weights)
-    results = [replace(result, fit=response.undo_for_response(result.fit)) for result in results]
+    results = [replace(result, fit=in_response_units(result.fit, response)) for result in results]
     estimates = [_estimate(result, rows, train[0], columns) for result in results]
     inference = None
     # With the option intercept=False, a design's intercept stays in the table as a 0 with no error to show.
     if recipe.is_plain and intercept == rows.design.intercept and uncertainty.kind != "none":
         uncertainty = replace(uncertainty, threads=recipe.options.get("threads") or 1)
-        planes = [columns.undo_for_columns(each.fit) for each in results]
+        planes = [in_column_units(each.fit, columns) for each in results]
         problem = problem.with_zeros_in(getattr(results[0].fit, "dropped", ()))
         if not effects:
             sample = Sample.of(problem, uncertainty.frequencies, rows.clusters)
@@ -159,6 +110,19 @@ def fit_model(
         uncertainty,
         inference,
         effects,
+        _constant_in(problem.X) if inference and not (intercept or effects) and len(estimates) > 1 else None,
+    )
+
+
+def _constant_in(X: Matrix) -> Array | None:
+    """The combination of the columns that is 1 in every row, as a factor's indicators are, if there is one."""
+    X = as_dense(X)
+    sizes = np.maximum(np.abs(X).max(axis=0), 1e-300)
+    weights = np.linalg.lstsq(X / sizes, np.ones(len(X)))[0]
+    return (
+        np.where(np.abs(weights) > 1e-8, weights / sizes, 0.0)
+        if np.allclose(X @ (weights / sizes), 1, 0, 1e-8)
+        else None
     )
 
 
@@ -188,7 +152,7 @@ def _estimate(result: Tuned, rows: Rows, X: Array, columns: Scaling) -> Estimate
     constant = check_loss(y - quantile(y, fit.tau, weights), fit.tau, weights)
     plane = None
     if fit.coef is not None and not isinstance(fit, KernelFit):
-        own = columns.undo_for_columns(fit)
+        own = in_column_units(fit, columns)
         plane = np.append(own.intercept, own.coef) if rows.design.intercept else own.coef
     total = len(y) if weights is None else weights.sum()
     return Estimate(fit, result.chosen, plane, loss / total, 1 - loss / constant if constant else np.nan)

@@ -1,13 +1,14 @@
 """Wald tests of linear hypotheses on the coefficients, within and across τ."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
 
 from qrbench.errors import InputError, listing, shortened, suggest
+from qrbench.model.equations import Linear, UnknownName, equations
 from qrbench.model.errors.inference import Inference
 from qrbench.solvers.types import Array
 
@@ -33,64 +34,82 @@ class Constraints(NamedTuple):
     values: Array
 
 
-def parse(
-    hypothesis: str, terms: list[str], groups: Mapping[str, list[str]], taus: list[float], at: Sequence[int]
-) -> Constraints:
-    """`term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`."""
-    from formulaic.utils.constraints import LinearConstraints
+class Names:
+    """What a hypothesis may name: the `shown` terms, which have standard errors, and the groups of a formula.
 
-    if (
-        whole := hypothesis.removesuffix("0").rstrip().removesuffix("=").strip()
-    ) in groups and whole not in terms:
-        hypothesis = ", ".join(f"`{name}` = 0" for name in groups[whole])
-    text, named = _with_placeholders(hypothesis, terms, taus)
-    try:
-        parsed = LinearConstraints.from_spec(text, variable_names=list(named))
-    except Exception as error:
-        stray = [word for word in re.findall(r"(?<![\w.])[^\W\d]\w*", text) if word not in named]
-        cause = (
-            f'"{stray[0]}" is not a term. {suggest(stray[0], terms)}'
-            if stray
-            else f'Write linear equations, as in "{terms[-1]} = 0".'
+    A group is a factor or a spline. It stands for its columns, but for those that were `dropped` as collinear.
+    """
+
+    def __init__(
+        self, shown: list[str], terms: list[str], groups: Mapping[str, list[str]], dropped: Collection[str]
+    ) -> None:
+        self.shown, self._at = shown, {name: j for j, name in enumerate(shown)}
+        self.columns = {
+            group: [name for name in own if name not in dropped] or own for group, own in groups.items()
+        }
+        self.columns |= {"Intercept": [INTERCEPT]} if INTERCEPT in terms else {}
+        self.columns |= {name: [name] for name in terms}
+        self.spelt: dict[str, list[str]] = {}
+        for name in self.columns:
+            self.spelt.setdefault(_squeezed(name), []).append(name)
+
+    def known_as(self, text: str) -> str | None:
+        """The name that this is, but for the spaces and quotation marks within a call."""
+        alike = self.spelt.get(_squeezed(text), [])
+        return text if text in self.columns else alike[0] if len(alike) == 1 else None
+
+    def places_of(self, text: str) -> list[int]:
+        if (name := self.known_as(text)) is None:
+            raise InputError(f'"{text}" is not a term. {suggest(text, self.columns)}')
+        if not all(each in self._at for each in self.columns[name]):
+            raise InputError(f"{name} is among the fixed effects, which have no standard errors, so no test.")
+        return [self._at[each] for each in self.columns[name]]
+
+
+def _squeezed(name: str) -> str:
+    def tight(call: re.Match[str]) -> str:
+        spaces = r"""('[^']*'|"[^"]*")|(?<![\w.])\s+|\s+(?![\w.])|`"""
+        return re.sub(
+            spaces, lambda match: f"'{match[1][1:-1]}'" if match[1] else "", call[0].replace("^", "**")
         )
-        raise InputError(f'The hypothesis "{shortened(hypothesis)}" cannot be read. {cause}') from (
-            None if stray else error
-        )
+
+    return re.sub(r"(?<=\w)\(.*\)", tight, name)
+
+
+def parse(hypothesis: str, names: Names, taus: list[float], at: Sequence[int]) -> Constraints:
+    """`term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`."""
     rows, values = [], []
-    for weights, value in zip(parsed.constraint_matrix, parsed.constraint_values, strict=True):
-        used = [(weight, *place) for weight, place in zip(weights, named.values(), strict=True) if weight]
-        for default in at if any(own is None for _, own, _ in used) else at[:1]:
-            row = np.zeros((len(taus), len(terms)))
-            for weight, own, j in used:
-                row[default if own is None else own, j] += weight
-            rows.append(row)
-            values.append(value)
+    try:
+        for equation in equations(hypothesis, names.known_as, max(map(len, names.columns), default=0)):
+            for used in _by_column(equation, names, taus):
+                for default in at if any(own is None for _, own, _ in used) else at[:1]:
+                    rows.append(np.zeros((len(taus), len(names.shown))))
+                    values.append(-equation.constant)
+                    for weight, own, j in used:
+                        rows[-1][default if own is None else own, j] += weight
+    except UnknownName as error:
+        cause = f'"{error}" is not a term. {suggest(error, names.columns)}'
+        raise InputError(f'The hypothesis "{shortened(hypothesis)}" cannot be read. {cause}') from None
+    except InputError as error:
+        raise InputError(f'The hypothesis "{shortened(hypothesis)}" cannot be tested. {error}') from None
     return Constraints(np.array(rows), np.array(values, dtype=float))
 
 
-def _with_placeholders(
-    hypothesis: str, terms: list[str], taus: list[float]
-) -> tuple[str, dict[str, tuple[int | None, int]]]:
-    """A term's name may hold any sign, so each is replaced by a plain word before anything is parsed."""
-    places = {name: j for j, name in enumerate(terms)}
-    places = ({"Intercept": 0} if INTERCEPT in places else {}) | places
-    spelt = (
-        "|".join(
-            map(re.escape, sorted((name for name in places if name in hypothesis), key=len, reverse=True))
+def _by_column(
+    equation: Linear, names: Names, taus: list[float]
+) -> Iterator[list[tuple[float, int | None, int]]]:
+    """An equation's weights, each with the places of its τ and term. A group's equation holds for each column."""
+    places = {name: names.places_of(name) for name, _ in equation.weights}
+    group = next((name for name, own in places.items() if len(own) != 1), None)
+    if group and (len(places) > 1 or equation.constant or not places[group]):
+        raise InputError(
+            f'{group} has {len(places[group])} columns. Test "{group} = 0", or name its columns.'
         )
-        or "(?!)"
-    )
-    named: dict[str, tuple[int | None, int]] = {}
-
-    def placeholder(match: re.Match[str]) -> str:
-        place = None if match[3] is None else place_of(float(match[3]), taus), places[match[1] or match[2]]
-        word = "term_{}_{}".format(*place)
-        named[word] = place
-        return word
-
-    return re.sub(
-        rf"(?:`({spelt})`|(?<![\w.])({spelt})(?![\w.]))(?:@(0?\.\d+))?", placeholder, hypothesis
-    ), named
+    for k in range(len(places[group]) if group else 1):
+        yield [
+            (weight, None if tau is None else place_of(tau, taus), places[name][k])
+            for (name, tau), weight in equation.weights.items()
+        ]
 
 
 def place_of(tau: float, taus: list[float]) -> int:
@@ -100,9 +119,15 @@ def place_of(tau: float, taus: list[float]) -> int:
     return int(found[0])
 
 
-def equal_across_taus(places: Sequence[int], taus: int, terms: int) -> Constraints:
-    steps = np.diff(np.eye(taus), axis=0)
-    matrix = np.einsum("st,kj->sktj", steps, np.eye(terms)[list(places)]).reshape(-1, taus, terms)
+def equal_across_taus(places: list[int], taus: int, terms: int, level: Array | None = None) -> Constraints:
+    """`level` is a combination of the terms that acts as an intercept, and so is free to move with τ."""
+    slopes = np.eye(terms)[places]
+    if level is not None and level[places].any():
+        first = int(np.argmax(np.abs(level[places])))
+        slopes = np.delete(
+            slopes - np.outer(level[places] / level[places][first], slopes[first]), first, axis=0
+        )
+    matrix = np.einsum("st,kj->sktj", np.diff(np.eye(taus), axis=0), slopes).reshape(-1, taus, terms)
     return Constraints(matrix, np.zeros(len(matrix)))
 
 

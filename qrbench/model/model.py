@@ -1,7 +1,6 @@
 """A fitted model at one or more τ: its table, tests and predictions."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,17 +9,15 @@ import pandas as pd
 from scipy.special import stdtr
 
 from qrbench.arrays import marked
-from qrbench.data.design import Design
-from qrbench.data.formula import FormulaDesign
-from qrbench.errors import FitWarning, InputError, listing, suggest, warn
-from qrbench.matrices import as_dense
+from qrbench.data.formula.encoder import Encoder
+from qrbench.data.scaling import Scaling
+from qrbench.errors import FitWarning, InputError, listing, warn
+from qrbench.matrices import Matrix, as_dense
 from qrbench.methods.predictions import predict_all
 from qrbench.model import hypotheses
 from qrbench.model.errors.inference import Inference
 from qrbench.model.errors.uncertainty import Uncertainty
-from qrbench.model.frames import as_frame, complete
 from qrbench.model.hypotheses import INTERCEPT, WaldTest
-from qrbench.model.scaling import Scaling
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.types import Array
 
@@ -41,7 +38,8 @@ class Model:
     """What `qrbench.quantreg` returns. `columns` scales the design to the one that the fits were made on.
 
     `effects` has the columns of each set of fixed effects. They and the intercept then have estimates alone, and
-    `inference` is of the other terms, those `shown`.
+    `inference` is of the other terms, those `shown`. With no intercept, `constant` is a combination of the terms that
+    makes one, if there is any.
     """
 
     response: str
@@ -49,12 +47,13 @@ class Model:
     rows: int
     dropped_rows: int
     weighted: bool
-    design: Design | FormulaDesign
+    design: Encoder
     columns: Scaling
     estimates: list[Estimate]
     uncertainty: Uncertainty
     inference: Inference | None
     effects: dict[str, list[str]] = field(default_factory=dict)
+    constant: Array | None = None
 
     @property
     def taus(self) -> list[float]:
@@ -120,39 +119,36 @@ class Model:
         """
         inference, text = self._errors(), hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
         at = range(len(self.taus)) if tau is None else [hypotheses.place_of(tau, self.taus)]
-        self._refuse_effects(text)
-        constraints = hypotheses.parse(text, self.shown_terms, self.design.groups, self.taus, at)
+        constraints = hypotheses.parse(text, self._names(), self.taus, at)
         df = inference.df * (1 if inference.clusters else int(constraints.matrix.any(axis=(0, 2)).sum()))
         return hypotheses.wald(constraints, self.planes()[:, self.shown], inference, self.shown_terms, df)
 
     def test_equal_slopes(self, terms: str | Sequence[str] | None = None) -> WaldTest:
         """That these terms' coefficients, or all the slopes that have errors, are the same at every τ."""
         inference, count, shown = self._errors(), len(self.taus), self.shown_terms
-        known = [name for j, name in enumerate(shown) if not inference.unknown[:, j].any()]
-        names = (
-            [name for name in known if name != INTERCEPT] if terms is None else list(self._columns_of(terms))
-        )
-        if count < 2 or not names:
-            raise InputError("A test of equal slopes takes two or more τ, and a slope that has an error.")
-        constraints = hypotheses.equal_across_taus([shown.index(name) for name in names], count, len(shown))
+        if terms is None:
+            places = [
+                j for j, name in enumerate(shown) if name != INTERCEPT and not inference.unknown[:, j].any()
+            ]
+        else:
+            names = self._names()
+            places = [
+                j for name in ([terms] if isinstance(terms, str) else terms) for j in names.places_of(name)
+            ]
+        level = self.constant if terms is None else None
+        constraints = hypotheses.equal_across_taus(list(dict.fromkeys(places)), count, len(shown), level)
+        if not len(constraints.values):
+            raise InputError(
+                "A test of equal slopes takes two or more τ, and a slope that has a standard error."
+            )
         df = (
             inference.df if inference.clusters else count * inference.rows - len(constraints.values)
-        )  # as R's anova.rq
+        )  # as anova.rq
         return hypotheses.wald(constraints, self.planes()[:, self.shown], inference, self.shown_terms, df)
 
-    def _columns_of(self, terms: str | Sequence[str]) -> Iterator[str]:
-        for name in [terms] if isinstance(terms, str) else terms:
-            self._refuse_effects(name)
-            if name not in self.terms and name not in self.design.groups:
-                raise InputError(f'"{name}" is not a term. {suggest(name, self.terms)}')
-            yield from [name] if name in self.terms else self.design.groups[name]
-
-    def _refuse_effects(self, hypothesis: str) -> None:
-        for name in self.shown_terms if self.effects else ():
-            hypothesis = re.sub(rf"(?<![\w.]){re.escape(name)}(?![\w.])", "", hypothesis)
-        for name in [*self.effects, "Intercept"] if self.effects else ():
-            if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", hypothesis):
-                raise InputError(f"{name} is among the fixed effects, which have no errors, so no test.")
+    def _names(self) -> hypotheses.Names:
+        dropped = {self.design.names[j] for j in getattr(self.estimates[0].fit, "dropped", ())}
+        return hypotheses.Names(self.shown_terms, self.terms, self.design.groups, dropped)
 
     def predict(self, new: Any, interval: bool = False) -> pd.DataFrame:
         """A column for each τ, such as q0.5, sorted within each row so that none cross. Columns go by name.
@@ -168,11 +164,12 @@ class Model:
             raise InputError(
                 f"A band needs the errors of the fixed effects of {listing(list(self.effects))}, which have none."
             )
-        inference, frame = self._errors() if interval else None, as_frame(new, self.design.columns)
-        X, known = self._known_rows(frame)
-        values = np.full((3 if interval else 1, len(frame), len(self.taus)), np.nan)
+        inference, (X, offset, known, index) = self._errors() if interval else None, self._known_rows(new)
+        values = np.full((3 if interval else 1, len(index), len(self.taus)), np.nan)
         if known.any():
-            values[:, known] = predict_all([each.fit for each in self.estimates], self.columns.apply(X)).T
+            values[:, known] = (
+                predict_all([each.fit for each in self.estimates], self.columns.apply(X)) + offset
+            ).T
         if inference and known.any():
             ones = np.ones((X.shape[0], int(self.design.intercept)))
             margins = _margins(np.column_stack([ones, as_dense(X)]), inference, self.planes())
@@ -180,28 +177,31 @@ class Model:
         crossed = int((np.diff(values[0], axis=1) < 0).any(axis=1).sum())
         ordered = np.where(np.isnan(values).any(axis=2, keepdims=True), values, np.sort(values, axis=2))
         names = [f"q{tau:g}{end}" for tau in self.taus for end in ("", "_lower", "_upper")[: len(values)]]
-        return pd.DataFrame(
-            ordered.transpose(1, 2, 0).reshape(len(frame), len(names)), frame.index, names
-        ), crossed
+        return pd.DataFrame(ordered.transpose(1, 2, 0).reshape(len(index), len(names)), index, names), crossed
 
-    def _known_rows(self, frame: pd.DataFrame) -> tuple[Array, Array]:
-        """The design of the rows that can be predicted, and which those are."""
-        known = complete(frame)
-        if not known.any():
-            return np.empty((0, 0)), known
-        X, strangers = self.design.apply_and_tell(frame[known])
-        usable = np.ones(X.shape[0], bool)
+    def _known_rows(self, new: Any) -> tuple[Matrix, Any, Array, pd.Index]:
+        """The design and offset of the rows that can be predicted, which those are, and the labels of all."""
+        (X, offset, undefined, unseen, by_rows), known, index = self.design.for_new(new)
+        usable = np.ones(X.shape[0], bool) if undefined is None else ~undefined
         usable[marked(X, lambda values: ~np.isfinite(values)).nonzero()[0]] = False
-        for factor, values in strangers.items():
+        usable &= offset is None or np.isfinite(offset)
+        if not usable.all():
+            warn(
+                f"No prediction for {(~usable).sum():,} of {len(index):,} rows, in which a term has no value.",
+                FitWarning,
+            )
+        for factor, values in unseen.items():
             usable[values.index] = False
-            if len(values):
-                warn(
-                    f"No prediction for {len(values):,} of {len(frame):,} rows: the fit never saw {factor} = "
-                    f"{listing(list(values.unique()), 5)}.",
-                    FitWarning,
-                )
+            seen = f"the fit never saw {factor} = {listing(list(values.unique()), 5)}"
+            warn(f"No prediction for {len(values):,} of {len(index):,} rows: {seen}.", FitWarning)
+        if by_rows:
+            warn(
+                f"The value of {listing(by_rows, 5)} in a row depends on the other rows, and is worked out from the "
+                "new rows alone, so these predictions may mislead. Make it a column of the data instead.",
+                FitWarning,
+            )
         known[known] = usable
-        return X[usable], known
+        return X[usable], 0.0 if offset is None else offset[usable], known, index
 
     def plot(self) -> Any:
         """A matplotlib figure of each coefficient against τ, with its interval."""

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from qrbench.arrays import as_numbers, warn_of_misalignment
-from qrbench.data.formula import Formula
-from qrbench.errors import FitWarning, InputError, interruptible, listing, suggest, warn
-from qrbench.methods.inputs import as_taus, as_weights
+from qrbench.data.formula.parsing import Formula
+from qrbench.data.kinds import NOT_PREDICTORS, Column, columns_of, names_of
+from qrbench.data.rows import Rows
+from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
+from qrbench.methods.inputs import as_taus
 from qrbench.methods.recipe import Recipe
 from qrbench.model.errors.uncertainty import Uncertainty
-from qrbench.model.fitting import Rows, check_request, fit_model
-from qrbench.model.frames import as_frame, complete, names_of
+from qrbench.model.fitting import check_request, fit_model
 from qrbench.model.model import Model
 
 WEIGHT_TYPES = ("sampling", "frequency")
-_MANY_DROPPED = 0.2
 
 
 @interruptible
@@ -59,57 +59,47 @@ def quantreg(
     )
     check_request(recipe, uncertainty, cluster is not None)
     caller = sys._getframe(2)  # past `interruptible`
-    rows = _complete_rows(parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals})
+    rows = _rows(parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals})
     return fit_model(rows, recipe, taus, standardise, uncertainty)
 
 
-def _complete_rows(formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any]) -> Rows:
+def _rows(formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any]) -> Rows:
     names, reserved = names_of(data), [each for each in (weights, cluster) if isinstance(each, str)]
-    used = formula.columns_among(names)
-    used += [name for name in names if name not in used + reserved] if formula.has_dot else []
-    frame = as_frame(data, used)
-    formula.require_columns(names, context)
-    warn_of_misalignment(data=data, weights=weights, cluster=cluster)
-    beside = {
-        name: _by_row(name, given, data, len(frame))
-        for name, given in (("weights", weights), ("cluster", cluster))
-        if given is not None
-    }
-    if "weights" in beside:
-        beside["weights"] = as_numbers("weights", beside["weights"])
-    kept = np.logical_and.reduce(
-        [complete(frame), *(~np.asarray(pd.isna(values)) for values in beside.values())]
+    unsuited = (
+        data.attrs.get(NOT_PREDICTORS, {}) if isinstance(data, pd.DataFrame) and formula.has_dot else {}
     )
-    if not kept.all() or not len(kept):
-        _tell_of_gaps(
-            frame.assign(**{f"({name})": np.asarray(values) for name, values in beside.items()}), kept
+    terms = formula.bind(
+        names, context, [name for name in names if name not in reserved and name not in unsuited]
+    )
+    for name in (name for name in names if name in unsuited and name not in (*reserved, *terms.columns)):
+        warn(
+            f'The dot leaves out "{name}", which {unsuited[name]}. To keep it, name it in the formula.',
+            Notice,
         )
-        frame, beside = frame[kept], {name: values[kept] for name, values in beside.items()}
-    clusters = pd.Series(beside["cluster"]).factorize(sort=True)[0] if "cluster" in beside else None
-    weights = as_weights("weights", beside.get("weights"), len(frame))
-    return Rows.of_formula(formula, frame, weights, clusters, int((~kept).sum()), context)
+    columns, index = columns_of(data, [*terms.columns, *reserved])
+    warn_of_misalignment(data=data, weights=weights, cluster=cluster)
+    weights, cluster = (
+        columns[given]
+        if isinstance(given, str)
+        else None
+        if given is None
+        else _by_row(name, given, len(index))
+        for name, given in (("weights", weights), ("cluster", cluster))
+    )
+    notices: list[str] = []
+    rows = Rows.of(
+        terms, columns, index, notices, None if weights is None else as_numbers("weights", weights), cluster
+    )
+    for notice in notices:
+        if isinstance(notice, Alarm):  # the summary counts a few dropped rows
+            warn(notice, FitWarning)
+    return rows
 
 
-def _by_row(name: str, given: Any, data: Any, n: int) -> Any:
-    values = as_frame(data, [given])[given] if isinstance(given, str) else given
+def _by_row(name: str, values: Any, n: int) -> Column:
     if np.shape(values) != (n,):
         raise InputError(
             f"{name} must be one column's name, or a value for each of the {n:,} rows, "
             f"but its shape is {np.shape(values)}."
         )
-    return (
-        values.array
-        if isinstance(values, pd.Series)
-        else pd.Series(values if np.ma.isMaskedArray(values) else np.asarray(values)).array
-    )
-
-
-def _tell_of_gaps(frame: pd.DataFrame, kept: Any) -> None:
-    counts = frame.isna().sum().sort_values(ascending=False, kind="stable")
-    where = listing(list(counts.index[counts > 0]), 5)
-    if not kept.any():
-        raise InputError(
-            f"Every row has a missing value, in {where}." if len(kept) else "The data has no rows."
-        )
-    if (~kept).mean() > _MANY_DROPPED:
-        warn(f"Dropped {(~kept).sum():,} of {len(kept):,} rows for missing values, in {where}.", FitWarning)
+    return columns_of({name: values}, [name])[0][name]

@@ -7,7 +7,7 @@ lines        what is no row of data: comments, notes, a second table
 delimited    the parsing itself, which gives a `table`
 totals       rows that sum up the others
 columns      what each column is, with `cells`, `numerals`, `dates` and `missing`
-selection    the response, its predictors and, with `incomplete`, their complete rows
+selection    the response and its predictors
 read         or else the whole table, for `qrbench.read`
 
 What a step does about a file goes into a list of notices for the user.

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Array
+from qrbench.data.incomplete import MANY
+from qrbench.data.kinds import is_factor
 from qrbench.data.reader.cells import FEW, UNCALCULATED_REASON, as_numbers, as_text, is_numeric, try_numbers
 from qrbench.data.reader.dates import CLOCK, are_dates
 from qrbench.data.reader.names import fold
@@ -45,6 +47,8 @@ def _head(table: Table, at: int) -> list:
 def unusable(table: Table, at: int) -> str | None:
     """Why a column is neither numbers nor a factor."""
     column = table.columns[at]
+    if at in table.factors:
+        return None
     if is_numeric(column):
         return EMPTY if column[0] != column[0] and np.isnan(column).all() else None
     if column.dtype.kind in "mMc":
@@ -71,7 +75,7 @@ def unusable(table: Table, at: int) -> str | None:
 def reason_to_leave_out(table: Table, at: int) -> str | None:
     """Why a column is no predictor unless it is named as one. Its name counts only where its values agree."""
     name, column = table.names[at], table.columns[at]
-    if (reason := unusable(table, at)) or table.options.as_is:
+    if (reason := unusable(table, at)) or not table.guesses(at):
         return reason
     if _ROW_NAMES.fullmatch(name):
         return "has no name" if name.startswith("Unnamed") else "holds row names"
@@ -116,7 +120,7 @@ def reason_against_levels(text: pd.Categorical) -> str | None:
 def typed(table: Table, at: int, must_be_numeric: bool = False) -> Column:
     """The column as floats or as a factor. Numbers with a stray word among them are an error."""
     column, name = table.columns[at], table.names[at]
-    if at in table.labels and not must_be_numeric and _is_all_labelled(table, at):
+    if not must_be_numeric and (at in table.factors or (at in table.labels and _is_all_labelled(table, at))):
         return levels_of(table, at)
     if is_numeric(column):
         return _checked(table, at, column.astype(float, copy=False))
@@ -210,16 +214,31 @@ def _checked(table: Table, at: int, values: Array) -> Array:
     return values
 
 
-def warn_of_codes(table: Table) -> None:
-    """One warning for each value that looked like a code for missing, however many columns have it."""
+def warn_of_missing(table: Table, places: list[int]) -> None:
+    """Of an NA that may be a level of these columns, and once of each number that looked like a code for missing."""
+    for at in [at for at in places if table.columns[at].dtype.kind == "O"]:
+        column = table.columns[at]
+        if (
+            "NA" in (column.categories if is_factor(column) else column[: 50 * _HEAD].tolist())
+            and "na" not in table.missing.kept | table.missing.added
+        ):
+            levels = as_text(table, at).categories[:_HEAD].astype(str)
+            coded = (
+                len(levels) > 1 and levels.str.fullmatch("(?!TRUE|FALSE|YES|NO)[A-Z]{2,5}").all()
+            )  # as EU and APAC
+            if coded or (np.mean(column == "NA") > MANY and levels.str.match("[A-Za-z]{2}").any()):
+                remedy = f"If it is a level, give {option('not_missing', ['NA'])}."
+                table.notices.append(
+                    (Alarm if coded else str)(f'In "{table.names[at]}", NA is read as missing. {remedy}')
+                )
     by_code = defaultdict(list)
     for code, name, count in table.suspects:
         by_code[f"{code:.15g}"].append((name, count))
-    for text, places in list(by_code.items())[:5]:
-        total = sum(count for _, count in places)
+    for text, counts in list(by_code.items())[:5]:
+        total = sum(count for _, count in counts)
         table.notices.append(
             Alarm(
-                f"{text} lies far from the other values of {listing([name for name, _ in places], 5)}, and occurs "
+                f"{text} lies far from the other values of {listing([name for name, _ in counts], 5)}, and occurs "
                 f"{'once' if total == 1 else f'{total:,} times'}. It is read as a number. If it means missing, give "
                 f"{option('missing', [text])}; if not, {option('not_missing', [text])} ends this warning."
             )

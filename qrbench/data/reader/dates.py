@@ -1,4 +1,4 @@
-"""Dates that are written as text, and the order of rows in time."""
+"""Dates that are written as text."""
 
 import contextlib
 import re
@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
 from qrbench.data.reader.cells import as_text
 from qrbench.data.reader.table import Column, Table
 from qrbench.errors import option
@@ -48,11 +47,3 @@ def as_dates(table: Table, at: int, order_alone: bool = False) -> Column:
         choices = " or ".join(option("date_format", form) for form in readings)
         raise table.error(f"{subject} read two ways. Give {choices}.")
     return next(iter(readings.values())).array.take(text.codes, allow_fill=True)
-
-
-def time_order(table: Table, name: str, times: Column, rows: pd.Index) -> Array:
-    """The positions of `rows`, earliest first."""
-    column = pd.Series(times, table.rows).loc[rows]
-    if column.isna().any():
-        raise table.error(f'Row {column.index[column.isna()][0]}, column "{name}": the time is missing.')
-    return column.argsort(kind="stable").to_numpy()

@@ -1,18 +1,17 @@
 """`qrbench.read`: a whole file as a frame."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from qrbench.data.kinds import NOT_PREDICTORS, as_logical, is_factor
 from qrbench.data.reader import columns
 from qrbench.data.reader.cells import as_text, is_numeric
-from qrbench.data.reader.incomplete import na_remedy
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.selection import usable
+from qrbench.data.reader.selection import is_filler, usable
 from qrbench.data.reader.table import Column, Table, read_table
 from qrbench.data.reader.totals import drop_totals
 from qrbench.errors import Alarm, InputError, SettingError, notify
@@ -73,26 +72,22 @@ def read(
 
 
 def _as_frame(table: Table, response: str | None, predictors: Sequence[str] | None) -> pd.DataFrame:
-    target, factors = (
-        table.find(response) if response else None,
-        {*map(table.find, table.options.categorical)},
-    )
+    target = table.find(response) if response else None
     drop_totals(table, target or 0)
     named = [] if predictors is None else [*map(table.find, filter(None, [response, *predictors]))]
-    found, unsuited = {}, {}
-    for at in dict.fromkeys(named) or range(len(table.names)):
-        reason = None if at in factors or at == target else columns.reason_to_leave_out(table, at)
-        if reason == columns.EMPTY and re.fullmatch(r"Unnamed: \d+|\W*", table.names[at]):
-            continue
-        found[at] = columns.levels_of(table, at) if at in factors else _column(table, at, at == target)
-        if isinstance(found[at], pd.Categorical) and not (reason or at in factors or table.options.as_is):
-            reason = columns.reason_against_levels(found[at])
-        unsuited |= {table.names[at]: reason} if reason and not named else {}
-    columns.warn_of_codes(table)
-    if remedy := na_remedy(table, list(found), among_codes=True):
-        table.notices.append(Alarm(f"NA is read as missing.{remedy}"))
-    frame = pd.DataFrame({at: _logical_if_so(column) for at, column in found.items()}, copy=False)
-    frame.columns, frame.attrs["not_predictors"] = [table.names[at] for at in found], unsuited
+    places = dict.fromkeys(named) or range(len(table.names))
+    reasons = {at: None if at == target else columns.reason_to_leave_out(table, at) for at in places}
+    found = {
+        at: _column(table, at, at == target) for at in places if not is_filler(table.names[at], reasons[at])
+    }
+    for at in (at for at, column in found.items() if is_factor(column) and table.guesses(at)):
+        reasons[at] = reasons[at] or columns.reason_against_levels(found[at])
+    columns.warn_of_missing(table, list(found))
+    frame = pd.DataFrame(
+        {at: as_logical(own) if table.guesses(at) else own for at, own in found.items()}, copy=False
+    )
+    frame.columns = [table.names[at] for at in found]
+    frame.attrs[NOT_PREDICTORS] = {table.names[at]: reasons[at] for at in found if reasons[at] and not named}
     return frame
 
 
@@ -102,7 +97,7 @@ def _column(table: Table, at: int, is_response: bool) -> Column:
     if not is_response and reason not in (None, columns.DATES):
         return stored
     try:
-        column = usable(table, at, is_response, dates=not is_response)
+        column = usable(table, at, is_response, dates=True)
     except InputError as error:
         if is_response:
             raise
@@ -110,12 +105,3 @@ def _column(table: Table, at: int, is_response: bool) -> Column:
         table.notices.append(notice if reason else Alarm(notice))
         return as_text(table, at)
     return stored if stored.dtype.kind in "iu" and is_numeric(column) and (column == stored).all() else column
-
-
-def _logical_if_so(column: Column) -> Column:
-    if not isinstance(column, pd.Categorical) or not {
-        str(each).lower() for each in column.categories[:3]
-    } <= {"true", "false"}:
-        return column
-    values = pd.Series(column).map(lambda text: text.lower() == "true", na_action="ignore").astype("boolean")
-    return values.array if values.hasnans else values.to_numpy(bool)

@@ -1,162 +1,141 @@
-"""From a table to the complete rows of a response and its predictors."""
+"""From a table to the typed columns of a model."""
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
-from qrbench.data.formula import Formula
-from qrbench.data.reader import incomplete
+from qrbench.data.formula.parsing import Formula, Terms
+from qrbench.data.incomplete import absent_in, incomplete, too_empty
+from qrbench.data.kinds import Column, Columns, is_factor
+from qrbench.data.reader import columns
 from qrbench.data.reader.cells import as_text, is_numeric
-from qrbench.data.reader.columns import (
-    DATES,
-    EMPTY,
-    UNTICKED,
-    are_ticks,
-    blanks_in,
-    levels_of,
-    reason_against_levels,
-    reason_to_leave_out,
-    typed,
-    unusable,
-    warn_of_codes,
-)
+from qrbench.data.reader.columns import DATES, EMPTY, unusable
 from qrbench.data.reader.dates import as_dates
-from qrbench.data.reader.table import Column, Table
+from qrbench.data.reader.table import Table
 from qrbench.data.reader.totals import drop_totals
-from qrbench.errors import Alarm, listing, option
+from qrbench.data.rows import Rows
+from qrbench.errors import Alarm, InputError, listing, option
 
 
-@dataclass(frozen=True)
-class Variables:
-    """The frame's index is the row's number in the file. `trimmed` says that too empty columns were left out."""
+class Selection(NamedTuple):
+    """`trimmed` says that columns were left out for their missing values."""
 
-    response_name: str
-    response: Array
-    predictors: pd.DataFrame
-    weights: Array | None = None
-    trimmed: bool = False
-    clusters: Array | None = None
-    dropped: int = 0
+    terms: Terms
+    columns: Columns
+    weights: Column
+    cluster: Column
+    trimmed: bool
 
-    @property
-    def frame(self) -> pd.DataFrame:
-        """With the response as its first column."""
-        response = pd.Series(self.response, self.predictors.index, name=self.response_name)
-        return pd.concat([response, self.predictors], axis=1)
+    def rows(self, table: Table) -> Rows:
+        try:
+            return Rows.of(
+                self.terms, self.columns, pd.Index(table.rows), table.notices, self.weights, self.cluster
+            )
+        except InputError as error:
+            raise table.error(str(error)) from None
 
 
 def select(
     table: Table,
-    response: str,
+    model: str | Formula,
     predictors: Sequence[str] | None = None,
     weights: str | None = None,
+    cluster: str | None = None,
     reserved: Sequence[str] = (),
     keep_rows: bool = False,
-    cluster: str | None = None,
-    also: Sequence[str] = (),
-    dates: bool = False,
-) -> Variables:
-    """With no `predictors`, every suitable column is one, except the `reserved`, and so are those named `also`.
+) -> Selection:
+    """`model` is a formula or a response. A dot, or no `predictors`, means every suitable column but the `reserved`.
 
     Columns with many missing values are not suitable if they would leave no row, or if the aim is to `keep_rows`.
-    Those that are named may hold `dates`, which a formula can use.
     """
-    target, text = table.find(response), {table.find(name) for name in table.options.categorical}
-    drop_totals(table, target)
-    measured = [target, *([table.find(weights)] if weights else [])]
-    named = list(dict.fromkeys(map(table.find, also if predictors is None else predictors)))
-    if target in named:
-        raise table.error(f'"{table.names[target]}" is the response, so it cannot be a predictor too.')
-    chosen = {at: levels_of(table, at) if at in text else usable(table, at, dates=dates) for at in named}
-    if predictors is None:
-        others = {*measured, *named, *map(table.find, [*reserved, *filter(None, [cluster])])}
-        chosen |= _suitable(table, [at for at in range(len(table.names)) if at not in others], text)
-        chosen = dict(sorted(chosen.items()))
-    columns = {at: usable(table, at, must_be_numeric=True) for at in measured} | chosen
-    for at in columns.keys() & table.infinite.keys():
+    formula = model if isinstance(model, Formula) else None
+    bound = formula.bind(table.names) if formula else Terms.of_columns(str(model), predictors or [])
+    targets, named = ([*map(table.find, names)] for names in (bound.response.columns, bound.columns))
+    if not formula and targets[0] in named[1:]:
+        raise table.error(f'"{table.names[targets[0]]}" is the response, so it cannot be a predictor too.')
+    drop_totals(table, targets[0])
+    found = {
+        at: usable(table, at, at in targets and not bound.response.code, dates=bool(formula)) for at in named
+    }
+    weight, others = (
+        usable(table, table.find(weights), True) if weights else None,
+        [at for at in found if at not in targets],
+    )
+    left_out: list[str] = []
+    if formula.has_dot if formula else predictors is None:
+        taken = {*named, *map(table.find, filter(None, [*reserved, weights, cluster]))}
+        optional = _suitable(table, [at for at in range(len(table.names)) if at not in taken])
+        left_out = _too_empty(table, found, optional, keep_rows)
+        others = [at for at in others if not columns.reason_to_leave_out(table, at)]
+        others = sorted([*others, *(at for at in optional if table.names[at] not in left_out)])
+        found |= optional
+    for at in table.infinite.keys() & found.keys():
         raise table.error(
             f'Row {table.infinite[at]}, column "{table.names[at]}" is infinite. Correct it, or leave the cell empty.'
         )
-    warn_of_codes(table)
-    groups = {table.find(cluster): as_text(table, table.find(cluster))} if cluster else {}
-    holes, left_out = incomplete.absent_in(groups | columns), []
-    if (
-        predictors is None
-        and not table.options.as_is
-        and (keep_rows or incomplete.incomplete(holes, len(table.rows)).all())
-    ):
-        left_out = incomplete.too_empty(table, holes, set(chosen) - set(named))
-        left_out = left_out if len(left_out) < len(chosen) else []
-    if left_out:
-        reason = f"whose missing values would cost too many rows. {_to_keep(len(left_out))}"
-        names = listing([table.names[at] for at in left_out])
-        table.notices.append(Alarm(f"Left out {names}, {reason}{incomplete.na_remedy(table, left_out)}"))
-        chosen, holes = (
-            {at: own for at, own in each.items() if at not in left_out} for each in (chosen, holes)
-        )
-    complete = incomplete.complete_rows(table, holes, set(chosen))
-    kept = complete if holes else slice(None)
-    weight = columns[measured[1]][kept] if weights else None
-    if weight is not None and (weight < 0).any():
-        row = table.rows[kept][int(np.argmax(weight < 0))]
-        raise table.error(f'Row {row}, column "{weights}": a weight cannot be negative.')
-    frame = _frame({table.names[at]: column[kept] for at, column in chosen.items()}, table.rows[kept])
-    clusters = next((group.codes[kept] for group in groups.values()), None)
-    return Variables(
-        table.names[target],
-        columns[target][kept],
-        frame,
-        weight,
-        bool(left_out),
-        clusters,
-        int((~complete).sum()),
+    columns.warn_of_missing(table, list(found))
+    names, group = [table.names[at] for at in others], table.columns[table.find(cluster)] if cluster else None
+    terms = (
+        formula.bind(table.names, others=names)
+        if formula
+        else Terms.of_columns(table.names[targets[0]], names)
+    )
+    group = (
+        as_text(table, table.find(cluster))
+        if cluster and (table.missing.added or not is_numeric(group))
+        else group
+    )
+    return Selection(
+        terms, {table.names[at]: own for at, own in found.items()}, weight, group, bool(left_out)
     )
 
 
-def select_for(table: Table, formula: Formula, **choices: Any) -> Variables:
-    """The columns that a formula uses. The first of its response stands in as the response."""
-    formula.require_columns(table.names)
-    response, *others = formula.columns_among(table.names) or [formula.landmark]
-    return select(table, response, None if formula.has_dot else others, also=others, dates=True, **choices)
+def _too_empty(
+    table: Table, named: dict[int, Column], optional: dict[int, Column], keep_rows: bool
+) -> list[str]:
+    holes, n = absent_in({table.names[at]: own for at, own in (named | optional).items()}), len(table.rows)
+    names = (
+        too_empty(holes, {table.names[at] for at in optional}, n)
+        if keep_rows or incomplete(holes, n).all()
+        else []
+    )
+    if table.options.as_is or not 0 < len(names) < len(optional):
+        return []
+    table.notices.append(
+        Alarm(f"Left out {listing(names)}, whose missing values would cost too many rows. {_to_keep(names)}")
+    )
+    return names
 
 
-def _frame(columns: dict[str, Column], rows: Array) -> pd.DataFrame:
-    """A wide frame is made of one block of numbers, since pandas is slow with many."""
-    if len(columns) <= len(rows):
-        return pd.DataFrame(columns, index=rows, copy=False)
-    numbers = {name: column for name, column in columns.items() if is_numeric(column)}
-    block = pd.DataFrame(np.reshape(list(numbers.values()), (len(numbers), len(rows))).T, rows, list(numbers))
-    texts = pd.DataFrame({name: columns[name] for name in columns if name not in numbers}, index=rows)
-    return pd.concat([block, texts], axis=1)[list(columns)] if len(numbers) < len(columns) else block
+def _to_keep(names: list[str]) -> str:
+    return f"To keep {'it' if len(names) == 1 else 'them'}, give {option('predictors', ...)} or {option('as_is')}."
 
 
-def _to_keep(count: int) -> str:
-    return f"To keep {'it' if count == 1 else 'them'}, give {option('predictors', ...)} or {option('as_is')}."
+def is_filler(name: str, reason: str | None) -> bool:
+    """Whether it is only what a spreadsheet leaves beside its table."""
+    return reason == EMPTY and bool(re.fullmatch(r"Unnamed: \d+|\W*", name))
 
 
-def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, Column]:
+def _suitable(table: Table, candidates: list[int]) -> dict[int, Column]:
     chosen, left_out = {}, defaultdict(list)
     for at in candidates:
-        name, reason = table.names[at], None if at in text else reason_to_leave_out(table, at)
+        name, reason = table.names[at], columns.reason_to_leave_out(table, at)
         if reason is None:
             table.find(name)  # which refuses a name that two columns share
-            column = levels_of(table, at) if at in text else typed(table, at)
-            if isinstance(column, pd.Categorical) and not (at in text or table.options.as_is):
-                reason = reason_against_levels(column)
+            column = columns.typed(table, at)
+            reason = (
+                columns.reason_against_levels(column) if is_factor(column) and table.guesses(at) else None
+            )
         if reason is None:
             chosen[at] = column
-        elif reason != EMPTY or not re.fullmatch(r"Unnamed: \d+|\W*", name):
-            left_out[
-                reason, "" if is_numeric(table.columns[at]) and reason != EMPTY else unusable(table, at)
-            ].append(name)
-    for (reason, obstacle), names in left_out.items():
-        remedy = _remedy(obstacle, names) if obstacle else _to_keep(len(names))
+        elif not is_filler(name, reason):
+            left_out[reason, reason == unusable(table, at)].append(name)
+    for (reason, is_unusable), names in left_out.items():
+        remedy = _remedy(reason, names) if is_unusable else _to_keep(names)
         table.notices.append(
             f"Left out {listing(names)}, {'each of ' * (len(names) > 1)}which {reason}. {remedy}".strip()
         )
@@ -165,37 +144,30 @@ def _suitable(table: Table, candidates: list[int], text: set[int]) -> dict[int, 
 
 def _remedy(reason: str, names: list[str]) -> str:
     factor = f"For a factor, give {option('categorical', names[:3])}."
-    trend = f"For a trend, use a formula with I((`{names[0]}` - `{names[0]}`.min()).dt.days)."
-    return (
-        f"{trend} {factor}"
-        if reason == DATES
-        else f"Make it a number, such as seconds. {factor}" * ("durations" in reason)
-    )
+    trend = f"For a trend, use a formula with I((`{names[0]}` - `{names[0]}`.min()).dt.days). {factor}"
+    return trend if reason == DATES else f"Make it a number of seconds. {factor}" * ("durations" in reason)
 
 
 def usable(table: Table, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
-    """A column that was asked for by name."""
+    """A column that was asked for by name. A formula can use `dates`."""
     reason, name = unusable(table, at), table.names[at]
-    if dates and (reason == DATES or table.columns[at].dtype.kind == "m"):
+    if dates and not must_be_numeric and (reason == DATES or table.columns[at].dtype.kind == "m"):
         return as_dates(table, at)
     if reason and reason != EMPTY:
         raise table.error(f'"{name}" {reason}. {"" if must_be_numeric else _remedy(reason, [name])}'.strip())
-    return typed(table, at, must_be_numeric)
+    return columns.typed(table, at, must_be_numeric)
 
 
-def same_predictors(table: Table, like: pd.DataFrame) -> pd.DataFrame:
-    """The columns of `like`, of the same kinds, from another table. Rows with missing values stay."""
-    columns = {}
-    for name, kind in like.dtypes.items():
+def new_rows(table: Table, kinds: Columns) -> pd.DataFrame:
+    """The columns that a fit had, each read as its kind there."""
+    found = {}
+    for name, kind in kinds.items():
         at = table.find(name)
-        if not isinstance(kind, pd.CategoricalDtype):
-            columns[name] = (
-                as_dates(table, at) if kind.kind in "mM" else usable(table, at, must_be_numeric=True)
-            )
-            continue
-        columns[name] = np.asarray(as_text(table, at), object)
-        if kind.categories[0] == UNTICKED and are_ticks(list(kind.categories[1:])):
-            columns[name][blanks_in(table.columns[at])] = UNTICKED
-        columns[name] = pd.Categorical(columns[name])
-    warn_of_codes(table)
-    return _frame(columns, table.rows)
+        if not is_factor(kind):
+            found[name] = as_dates(table, at) if kind.dtype.kind in "mM" else usable(table, at, True)
+        elif kind.categories[0] == columns.UNTICKED and columns.are_ticks(list(kind.categories[1:])):
+            found[name] = np.where(columns.blanks_in(table.columns[at]), columns.UNTICKED, as_text(table, at))
+        else:
+            found[name] = as_text(table, at)
+    columns.warn_of_missing(table, [])
+    return pd.DataFrame(found, table.rows)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Array
+from qrbench.data.kinds import Column
 from qrbench.data.reader import delimited, frames, statistical, workbooks
 from qrbench.data.reader.decoding import as_utf8
 from qrbench.data.reader.isolation import isolated
@@ -21,8 +22,6 @@ from qrbench.data.reader.numerals import evidence, split
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.unpacking import STANDARD_INPUT, content_of
 from qrbench.errors import InputError, option, suggest
-
-Column = Any  # an array of numbers, times or objects, or a pandas Categorical
 
 
 @dataclass
@@ -65,6 +64,14 @@ class Table:
     @cached_property
     def missing(self) -> Missing:
         return Missing.of(self.options)
+
+    @cached_property
+    def factors(self) -> set[int]:
+        return set(map(self.find, self.options.categorical))
+
+    def guesses(self, at: int) -> bool:
+        """Whether the user has left it to us what a column is."""
+        return not (self.options.as_is or at in self.factors)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.label}: {problem}")
@@ -117,17 +124,13 @@ def _plain(column: pd.Series) -> Column:
     return column.array if isinstance(kind, pd.DatetimeTZDtype) else column.to_numpy(object, na_value=None)
 
 
-def read_table(
-    path: Path, options: ReadOptions, response: str, text_columns: tuple[str, ...] = (), sift: bool = False
-) -> Table:
-    """`response`, if not empty, is a column that the file has. `text_columns` stay text, even if they look numeric.
+def read_table(path: Path, options: ReadOptions, response: str, sift: bool = False) -> Table:
+    """`response`, if not empty, is a column that the file has.
 
     With `sift`, even a large file is read line by line, which tells a blank line from a row of missing values.
     """
     label = "standard input" if path == STANDARD_INPUT else str(path)
-    reading = partial(
-        _from_text, label, options, response, {fold(name) for name in (*options.categorical, *text_columns)}
-    )
+    reading = partial(_from_text, label, options, response)
     try:
         head = None if options.encoding or sift or path == STANDARD_INPUT else delimited.head_if_plain(path)
         table = reading(path, head, []) if head else None
@@ -170,7 +173,6 @@ def _from_text(
     label: str,
     options: ReadOptions,
     response: str,
-    texts: set[str],
     source: Any,
     head: bytes,
     notices: list[str],
@@ -180,7 +182,7 @@ def _from_text(
     """None if it turns out to need the sieve."""
     layout = find_layout(head, options := options.model_copy(update=known), response, notices)
     decimal = options.decimal or delimited.decimal_mark(layout, notices)
-    given = source, layout, decimal or ".", texts
+    given = source, layout, decimal or ".", set(map(fold, options.categorical))
     parsed = (
         delimited.parse_sifted(*given, Sieve(layout, options, notices))
         if sift

@@ -3,20 +3,19 @@
 import json
 from typing import Any
 
-from qrbench.data.design import Design
-from qrbench.data.reader.selection import Variables
+from qrbench.data.rows import Rows
 
 _KERNEL_ROWS = 600  # beyond this, tuning a kernel takes minutes
 _BOOSTED_ROWS = 100  # with fewer, a tree can hardly split
 _LARGE = 20_000
 
 
-def starter_config(variables: Variables, file: str, reading: dict[str, Any], named: bool) -> str:
+def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool) -> str:
     """`file` is the data's path relative to the config, and `reading` the reader's options that were given.
 
-    `named` says that the user chose the predictors.
+    `listed` says that the predictors are not just all the suitable columns.
     """
-    rows, width = len(variables.response), len(Design.learn(variables.predictors).names)
+    rows, width = data.X.shape
     train = 0.75 * rows
     tune = "by: cv" if train >= 10 else "by: cv, folds: 2"
     methods = [
@@ -39,18 +38,18 @@ def starter_config(variables: Variables, file: str, reading: dict[str, Any], nam
             "boosted trees; lightgbm and xgboost take the same options",
         ),
     ]
-    predictors = list(variables.predictors)
+    predictors = data.design.columns
     lines = [
-        f"title: {_quoted(f'Quantiles of {variables.response_name}')}",
+        f"title: {_quoted(f'Quantiles of {data.response}')}",
         "seed: 1",
         f"reps: {10 if rows <= _LARGE else 5}  # splits of the rows; more make small differences clearer",
         "taus: [0.1, 0.5, 0.9]",
         "data:",
         f"  file: {_quoted(file)}  # relative to this config",
         *(f"  {key}: {_quoted(value)}" for key, value in reading.items()),
-        f"  response: {_quoted(variables.response_name)}",
+        f"  response: {_quoted(data.response)}",
         f"  predictors: {_quoted(predictors)}"
-        if len(predictors) <= 40 or variables.trimmed or named
+        if len(predictors) <= 40 or listed
         else "  # predictors: all suitable columns",
         "  split: random  # or kfold (remove train), or time (with time: COLUMN, and reps: 5)",
         "  train: 0.75  # the share of rows to learn from; the others are the test",

@@ -23,8 +23,8 @@ def read(content, predictors=None, **options):
     Path("data").write_bytes(content.encode() if isinstance(content, str) else content)
     with speaking("command"):
         table = read_table(Path("data"), ReadOptions(**options), "y")
-        variables = select(table, "y", predictors)
-    frame = variables.predictors.assign(y=variables.response).reset_index(drop=True)
+        rows = select(table, "y", predictors).rows(table)
+    frame = pd.DataFrame({name: rows.columns[name] for name in [*rows.design.columns, "y"]})
     said = [
         " ".join(each for each in table.notices if isinstance(each, Alarm) == alarm)
         for alarm in (False, True)

@@ -64,7 +64,7 @@ def test_an_ordinary_table_keeps_its_rows_and_columns(cli, name, response, rows,
 
 def test_a_first_row_below_the_limit_of_detection_is_no_row_of_units(cli):
     assert (
-        'Row 2, column "a": "<0.1" is not a number'
+        'Row 2, column "y": "<0.5" is not a number'
         in cli("fit", CASES / "clean/first-lod.csv", "--response", "y").stderr
     )
 

@@ -12,7 +12,6 @@ import pytest
 
 from qrbench import InputError
 from qrbench.data import limits
-from qrbench.data.design import Design
 from qrbench.data.reader import unpacking
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import select
@@ -120,9 +119,8 @@ def read(content, predictors=None, **options):
     Path("data.txt").write_bytes(content.encode() if isinstance(content, str) else content)
     with speaking("command"):
         table = read_table(Path("data.txt"), ReadOptions(**options), "price")
-        variables = select(table, "price", predictors)
-    design = Design.learn(variables.predictors)
-    return design.names, design.apply(variables.predictors), variables.response, " ".join(table.notices)
+        rows = select(table, "price", predictors).rows(table)
+    return rows.design.names, rows.X, rows.y, " ".join(table.notices)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -33,7 +33,7 @@ def test_it_crosses_scenarios_and_its_resolved_form_is_the_same_config(config):
 def test_scenarios_of_one_data_set_share_its_rows(config):
     plan = load_plan(config(text="data: {dataset: abalone}\ngrid: {train: [50, 99]}\nmethods: {exact: auto}"))
     first, second = plan.sources.values()
-    assert first.predictors is second.predictors and plan.draw(Task("train=99", 0)).train.X.shape == (99, 9)
+    assert first.columns is second.columns and plan.draw(Task("train=99", 0)).train.X.shape == (99, 9)
 
 
 @pytest.mark.parametrize(

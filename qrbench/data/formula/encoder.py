@@ -1,0 +1,319 @@
+"""The one encoder: a design's columns, learned from the training rows and applied to any."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from qrbench.data.draws import Array, Encoded
+from qrbench.data.formula.expressions import Expression, State, Value
+from qrbench.data.formula.functions import Factor
+from qrbench.data.formula.library import Basis, coding
+from qrbench.data.formula.parsing import Term, Terms
+from qrbench.data.kinds import Columns, absent, columns_of, like, places_among, take
+from qrbench.data.limits import MANY_LEVELS, require_small_design
+from qrbench.errors import InputError
+from qrbench.matrices import Matrix, as_sparse
+
+_MOST_COLUMNS = 10**6
+
+Part = tuple[Expression, bool]  # a factor of a term, and whether it leaves out what an earlier term spans
+
+
+class Evaluated(NamedTuple):
+    """Expressions on some rows, with what they learned. `undefined` has the rows of those that have such."""
+
+    values: dict[Expression, Value]
+    states: dict[Expression, State]
+    undefined: dict[str, Array]
+
+    @classmethod
+    def on(
+        cls,
+        expressions: list[Expression],
+        columns: Columns,
+        n: int,
+        context: Mapping[str, Any],
+        states: Any = None,
+    ) -> "Evaluated":
+        """Without `states`, these are the training rows."""
+        made = cls({}, states or {each: {} for each in expressions if each.code}, {})
+        for each in expressions:
+            made.values[each], rows = each.evaluate(columns, n, context, made.states.get(each, {}))
+            made.undefined.update({} if rows is None else {each.label: rows})
+        return made
+
+    def take(self, rows: Array) -> "Evaluated":
+        values = {
+            each: own._replace(values=own.values[rows]) if isinstance(own, (Factor, Basis)) else own[rows]
+            for each, own in self.values.items()
+        }
+        return Evaluated(values, self.states, {})
+
+
+class Coding(NamedTuple):
+    """How a factor becomes columns. `matrix` has a row for each level, or picks among a basis's columns."""
+
+    names: list[str]
+    matrix: Any = None
+
+
+class Block(NamedTuple):
+    """Columns that are products of one column from each part. The first part's change fastest."""
+
+    term: str
+    parts: tuple[tuple[Expression, Coding], ...]
+    scale: float
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            ":".join(each[::-1]) for each in itertools.product(*(own.names for _, own in self.parts[::-1]))
+        ]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """`kinds` has an empty slice of each column that it needs. `by_rows` names the terms that depend on other rows.
+
+    The caller's functions are kept as a pickle, so that this can be one too.
+    """
+
+    blocks: list[Block]
+    offsets: list[Expression]
+    intercept: bool
+    factors: dict[Expression, list[Any]]  # their levels
+    states: dict[Expression, State]
+    kinds: Columns
+    fills: frozenset[str]
+    context: bytes
+    is_sparse: bool
+    by_rows: list[str] = field(default_factory=list)
+
+    @classmethod
+    def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> "Encoder":
+        evaluated = evaluated or Evaluated.on(terms.expressions, columns, n, terms.context)
+        values = {each: evaluated.values[each] for each in terms.expressions}
+        levels = {each: _levels(own) for each, own in values.items() if isinstance(own, Factor)}
+        sizes = [
+            math.prod(len(levels[each]) for each in term.factors if each in levels) for term in terms.terms
+        ]
+        if sum(sizes) > _MOST_COLUMNS:
+            raise InputError(
+                f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
+            )
+        blocks = [
+            Block(
+                ":".join(each.label for each in term.factors),
+                tuple(
+                    (each, _coding(each, values[each], levels.get(each), reduced, terms.plain))
+                    for each, reduced in parts
+                ),
+                term.scale,
+            )
+            for term, parts in _full_rank(terms, values)
+        ]
+        many = max(sizes, default=0) > MANY_LEVELS
+        require_small_design(n, len(blocks) if many else sum(len(block.names) for block in blocks))
+        return cls(
+            blocks,
+            terms.offsets,
+            terms.intercept,
+            levels,
+            {each: state for each, state in evaluated.states.items() if each in values},
+            {name: columns[name][:0].copy() for each in values for name in each.columns},
+            terms.fills,
+            cloudpickle.dumps(terms.context),
+            many,
+        )
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for block in self.blocks for name in block.names]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.kinds)
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        return {each.label: own for each, own in self.factors.items()}
+
+    @property
+    def baselines(self) -> dict[str, Any]:
+        """The level that has no indicator, for each factor that is coded so."""
+        found = {}
+        for each, own in (block.parts[0] for block in self.blocks if len(block.parts) == 1):
+            if each in self.factors and 0 < own.matrix.nnz == len(own.names) == len(self.factors[each]) - 1:
+                found[each.label] = self.factors[each][int(np.argmin(np.diff(own.matrix.indptr)))]
+        return found
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The columns that each term of the formula makes."""
+        groups: dict[str, list[str]] = {}
+        for block in self.blocks:
+            groups.setdefault(block.term, []).extend(block.names)
+        return groups
+
+    @property
+    def factor_groups(self) -> dict[str, list[str]]:
+        """The `groups` of terms that have a factor."""
+        having = {block.term for block in self.blocks if any(each in self.factors for each, _ in block.parts)}
+        return {term: own for term, own in self.groups.items() if term in having}
+
+    def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
+        """The design of a table's complete rows, which those are, and the labels of all."""
+        given, index = columns_of(data, self.kinds)
+        columns = {name: like(self.kinds[name], column, name) for name, column in given.items()}
+        complete = np.ones(len(index), bool)
+        for name in columns.keys() - self.fills:
+            complete &= ~absent(columns[name])
+        if not complete.any():
+            return Encoded(np.empty((0, len(self.names)))), complete, index
+        return (
+            self.apply(columns if complete.all() else take(columns, complete), int(complete.sum())),
+            complete,
+            index,
+        )
+
+    def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
+        """A level that was not seen in learning has zeros, as a baseline does."""
+        if evaluated is None:
+            expressions = list(
+                dict.fromkeys([*(each for block in self.blocks for each, _ in block.parts), *self.offsets])
+            )
+            evaluated = Evaluated.on(expressions, columns, n, cloudpickle.loads(self.context), self.states)
+        values, unseen = dict(evaluated.values), {}
+        for each in self.factors.keys() & values.keys():
+            own = values[each].values if isinstance(values[each], Factor) else pd.Categorical(values[each])
+            values[each] = np.append(places_among(self.factors[each], own.categories), -1)[own.codes]
+            if len(rows := np.flatnonzero((values[each] < 0) & (own.codes >= 0))):
+                unseen[each.label] = pd.Series(np.asarray(own[rows], object), rows)
+        made = (self._block(block, values) for block in self.blocks)
+        if self.is_sparse:
+            X = as_sparse(sparse.hstack([as_sparse(own) for own in made], "csr"))
+        else:
+            X, start = np.empty((n, len(self.names)), order="F"), 0
+            for own in made:
+                X[:, start : start + own.shape[1]], start = own, start + own.shape[1]
+        offset = sum(_offset(each, values[each]) for each in self.offsets) if self.offsets else None
+        undefined = np.logical_or.reduce(list(evaluated.undefined.values())) if evaluated.undefined else None
+        return Encoded(X, offset, undefined, unseen, tuple(self.by_rows))
+
+    def _block(self, block: Block, values: dict[Expression, Any]) -> Matrix:
+        whole = reduce(_products, (self._columns(each, values[each], own) for each, own in block.parts))
+        return whole if block.scale == 1 else whole * block.scale
+
+    def _columns(self, each: Expression, value: Any, own: Coding) -> Matrix:
+        if each in self.factors:  # the code −1 picks the row of zeros
+            padded = (
+                sparse.vstack([own.matrix, sparse.csr_array((1, len(own.names)))], "csr")
+                if self.is_sparse
+                else None
+            )
+            return (
+                padded[value]
+                if self.is_sparse
+                else np.vstack([own.matrix.toarray(), np.zeros(len(own.names))]).T[:, value].T
+            )
+        if isinstance(value, Factor):
+            raise InputError(f"The term {each.label} was a number in the fit, but is text here.")
+        if isinstance(value, Basis):
+            return value.values[:, own.matrix]
+        return value[:, None] if own.matrix is None else own.matrix[value.astype(np.intp)]
+
+
+def _offset(each: Expression, value: Value) -> Array:
+    if not isinstance(value, np.ndarray):
+        raise InputError(f"{each.label} must be one column of numbers.")
+    return value.astype(float)
+
+
+def _levels(factor: Factor) -> list[Any]:
+    """Those that occur, in the factor's own order."""
+    values = factor.values
+    return values.categories[
+        np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)[1:] > 0
+    ].tolist()
+
+
+def _coding(each: Expression, value: Value, levels: Any, reduced: bool, plain: bool) -> Coding:
+    label = each.label
+    if isinstance(value, Basis):
+        kept = [j for j in range(len(value.fields)) if not (reduced and j == value.spare)]
+        return Coding([f"{label}[{value.fields[j]}]" for j in kept], kept)
+    if not isinstance(value, Factor):
+        as_levels = value.dtype == bool and not reduced
+        return Coding([f"{label}[False]", f"{label}[True]"], np.eye(2)) if as_levels else Coding([label])
+    if value.contrasts is None:
+        form = "{}={}" if plain else "{}[T.{}]" if reduced else "{}[{}]"
+        matrix = sparse.eye_array(len(levels), len(levels) - reduced, k=-int(reduced), format="csr")
+        return Coding([form.format(label, level) for level in levels[reduced:]], matrix)
+    try:
+        matrix, endings = coding(value.contrasts, levels, reduced)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The term {label} cannot be coded: {str(error).rstrip('.')}. Its levels are {levels[:8]}."
+        ) from None
+    return Coding([label + ending for ending in endings], matrix)
+
+
+def _spans_intercept(value: Value) -> bool:
+    """As in R, a logical is a factor of two levels."""
+    if isinstance(value, Factor):
+        return value.spans_intercept
+    return value.spare is not None if isinstance(value, Basis) else value.dtype == bool
+
+
+def _full_rank(terms: Terms, values: dict[Expression, Value]) -> Iterator[tuple[Term, tuple[Part, ...]]]:
+    """Each term's blocks, which leave out what the terms before it span.
+
+    A factor in full is its contrasts and a constant. So a term spans a product of contrasts for each subset of its
+    factors, and those that are new are joined into full factors again where they can be.
+    """
+    spanned: set[frozenset[Part]] = {frozenset()} if terms.intercept else set()
+    for term in terms.terms:
+        choices = [
+            [(each, True), None] if _spans_intercept(values[each]) else [(each, False)]
+            for each in term.factors
+        ]
+        pieces = [tuple(filter(None, parts)) for parts in itertools.product(*choices)]
+        new = [parts for parts in pieces if frozenset(parts) not in spanned]
+        spanned.update(map(frozenset, new))
+        yield from ((term, parts) for parts in _joined(new))
+
+
+def _joined(pieces: list[tuple[Part, ...]]) -> list[tuple[Part, ...]]:
+    joined: list[tuple[Part, ...]] = []
+    for parts in sorted(pieces, key=len):
+        for other in joined:
+            extra = set(parts) - set(other)
+            if len(parts) == len(other) + 1 and len(extra) == 1 and next(iter(extra))[1]:
+                full = tuple((each, reduced and (each, reduced) not in extra) for each, reduced in parts)
+                joined = _joined([*(each for each in joined if each != other), full])
+                break
+        else:
+            joined.append(parts)
+    return joined
+
+
+def _products(first: Matrix, second: Matrix) -> Matrix:
+    """Each column of the first times each of the second."""
+    if not (sparse.issparse(first) or sparse.issparse(second)):
+        return (second[:, :, None] * first[:, None, :].astype(float)).reshape(len(first), -1)
+    first, second = as_sparse(first), as_sparse(second)
+    rows = np.repeat(np.arange(first.shape[0]), np.diff(first.indptr))
+    repeated = second[rows]  # a row for each entry of the first
+    entry = np.repeat(np.arange(len(rows)), np.diff(repeated.indptr))
+    places = rows[entry], repeated.indices.astype(np.intp) * first.shape[1] + first.indices[entry]
+    return sparse.csr_array(
+        (repeated.data * first.data[entry], places), shape=(first.shape[0], first.shape[1] * second.shape[1])
+    )

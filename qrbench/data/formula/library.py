@@ -1,0 +1,151 @@
+"""All that qrbench takes from formulaic: the algebra of terms, its transforms and contrasts, and old models' designs.
+
+Some of that is not its public API. tests/data/formula/test_library.py fails clearly if it changes.
+"""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from qrbench.data.draws import Array, Encoded
+from qrbench.data.kinds import absent, columns_of, take
+from qrbench.errors import InputError
+from qrbench.matrices import as_sparse, is_sparse
+
+
+class Basis(NamedTuple):
+    """A term of several columns. If they add up to a constant, `spare` is the one to drop beside an intercept."""
+
+    values: Array
+    fields: list[Any]
+    spare: int | None = None
+
+
+def expanded(text: str, others: list[str]) -> list[list[str]]:
+    """The terms of a right-hand side of plain words, each as its factors. A dot stands for the `others`."""
+    import formulaic
+
+    try:
+        terms = formulaic.Formula(text, _context={"__formulaic_variables_available__": others})
+    except Exception as error:
+        raise ValueError(re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", str(error)).strip().split("\n")[0]) from None
+    if not isinstance(terms, formulaic.SimpleFormula):
+        raise InputError("A formula has one ~, and no |. For fixed effects, add C(group) as a term.")
+    return [[factor.expr for factor in term.factors] for term in terms]
+
+
+@cache
+def transforms() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS, basis_spline
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    @stateful_transform
+    def bs(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        """As in R, the outer pieces go on beyond the training rows."""
+        return basis_spline(x, *arguments, **{"extrapolation": "extend"} | options, _state=_state)
+
+    return TRANSFORMS | {"bs": bs}
+
+
+def stateful(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a function as one that keeps what it learns of the training rows in its argument `_state`."""
+    function.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+    return function
+
+
+def is_stateful(function: Any) -> bool:
+    return getattr(function, "__is_stateful_transform__", False)
+
+
+def unwrapped(value: Any) -> Any:
+    """A transform's result as plain values, a Categorical or a `Basis`."""
+    about = getattr(value, "__formulaic_metadata__", None)
+    value = value if about is None else value.__wrapped__
+    if about and about.kind.value == "categorical":
+        return pd.Categorical(value)
+    if isinstance(value, (dict, pd.DataFrame)):
+        fields = [each for each in value if not str(each).startswith("__")]
+        spare = fields.index(about.drop_field) if about and about.spans_intercept else None
+        return Basis(np.column_stack([np.asarray(value[each], float) for each in fields]), fields, spare)
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return Basis(value.astype(float), list((about and about.column_names) or range(value.shape[1])))
+    return value
+
+
+def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Any, list[str]]:
+    """A sparse matrix with a row for each level, and what follows the factor's name for each of its columns."""
+    from formulaic.transforms.contrasts import Contrasts, CustomContrasts
+
+    contrasts = contrasts() if isinstance(contrasts, type) else contrasts
+    contrasts = contrasts if isinstance(contrasts, Contrasts) else CustomContrasts(contrasts)
+    if reduced and len(levels) == 1:
+        return as_sparse(np.zeros((1, 0))), []
+    matrix, form = (
+        contrasts.get_coding_matrix(levels, reduced, sparse=True),
+        contrasts.get_factor_format(levels, reduced),
+    )
+    if matrix.shape[0] != len(levels):
+        raise ValueError(f"its contrasts have {matrix.shape[0]} rows, but it has {len(levels)} levels")
+    fields = contrasts.get_coding_column_names(levels, reduced)
+    return as_sparse(matrix), [form.format(name="", field=field) for field in fields]
+
+
+@dataclass(frozen=True)
+class FormulaDesign:
+    """The design of a model that release 7828675 pickled. It stands in for an `Encoder`, and predicts as it did."""
+
+    spec: Any
+    columns: list[str]
+    context: bytes
+
+    @property
+    def intercept(self) -> bool:
+        return any(term == "1" for term in self.spec.terms)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.spec.column_names[self.intercept :])
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        states = self.spec.encoder_state.items()
+        return {factor: list(state["categories"]) for factor, (_, state) in states if "categories" in state}
+
+    @property
+    def baselines(self) -> dict[str, Any]:
+        names, levels = set(self.names), self.levels
+        lacking = {
+            factor: [each for each in own if f"{factor}[T.{each}]" not in names]
+            for factor, own in levels.items()
+        }
+        return {factor: own[0] for factor, own in lacking.items() if len(own) == 1 < len(levels[factor])}
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        names = self.spec.column_names
+        return {str(term): [names[j] for j in places] for term, places in self.spec.term_indices.items()}
+
+    def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
+        columns, index = columns_of(data, self.columns)
+        complete = ~np.logical_or.reduce([np.zeros(len(index), bool), *map(absent, columns.values())])
+        frame, n = pd.DataFrame(take(columns, complete), range(complete.sum())), int(complete.sum())
+        if not n:
+            return Encoded(np.empty((0, len(self.names)))), complete, index
+        context = {"bs": transforms()["bs"], "factor": transforms()["C"], "sqrt": np.sqrt}
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            maker = self.spec.get_materializer(frame, context=context | cloudpickle.loads(self.context))
+            X = maker.get_model_matrix(self.spec).__wrapped__
+        X = (as_sparse(X) if is_sparse(X) else np.asarray(X, float))[:, int(self.intercept) :]
+        values = {
+            name: pd.Series(np.asarray(maker.factor_cache[name].values.__wrapped__, object))
+            for name in self.levels
+        }
+        unseen = {name: own[~own.isin(self.levels[name])] for name, own in values.items()}
+        return Encoded(X, unseen={name: own for name, own in unseen.items() if len(own)}), complete, index

@@ -1,0 +1,47 @@
+"""The one scaler, for a design's columns and for a response."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qrbench.data.draws import Array
+from qrbench.matrices import Matrix, column_counts, is_sparse, moments, rescaled
+from qrbench.spread import robust_centre_and_scale
+
+
+class Scaling(NamedTuple):
+    """Of the response, or with arrays, of the design's columns. Without an intercept nothing is centred."""
+
+    centre: Any = 0.0
+    scale: Any = 1.0
+
+    @classmethod
+    def of_columns(cls, X: Matrix, intercept: bool) -> "Scaling":
+        """A column of zeros and ones stays as it is, and a sparse X's zeros mostly do."""
+        continuous = is_continuous(X)
+        means, variances = moments(X, ddof=min(1, X.shape[0] - 1))
+        centred = continuous & (column_counts(X) > X.shape[0] / 2) if is_sparse(X) else continuous
+        varies = continuous & (variances > (1e-14 * means) ** 2)
+        return cls(means * centred * intercept, np.where(varies, np.sqrt(variances), 1.0))
+
+    @classmethod
+    def of_response(cls, y: Array, intercept: bool, robust: bool = True) -> "Scaling":
+        """A constant has scale 1."""
+        centre, scale = (
+            robust_centre_and_scale(y) if robust else (y.mean(), y.std(ddof=1) if np.ptp(y) else 1.0)
+        )
+        return cls(centre * intercept, scale)
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not (np.any(self.centre) or np.any(self.scale != 1))
+
+    def apply(self, values: Matrix) -> Matrix:
+        return values if self.changes_nothing else rescaled(values, self.centre, self.scale)
+
+
+def is_continuous(X: Matrix) -> Array:
+    """Which columns have other values than 0 and 1."""
+    if is_sparse(X):
+        return np.bincount(X.indices, X.data != 1, X.shape[1]) > 0
+    return np.asarray(~((X == 0) | (X == 1)).all(axis=0))
