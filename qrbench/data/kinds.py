@@ -99,7 +99,7 @@ def typed(values: Any, name: str) -> Column:
 
 def _of_objects(values: np.ndarray, name: str) -> Column:
     absent = pd.isna(values)
-    values, classes = np.where(absent, None, values), set(map(type, values[~absent]))
+    values, classes = np.where(absent, np.array(None), values), set(map(type, values[~absent]))
 
     def are(*kinds: type) -> bool:
         return all(issubclass(each, kinds) for each in classes)

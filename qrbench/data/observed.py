@@ -86,7 +86,7 @@ class Observed:
             )
         dataset = DATASETS[spec.dataset]
         frame, path = dataset.load(), dataset.path()
-        table = Table.of(spec.dataset, frame)
+        table = Table.of(frame, spec.dataset)
         chosen = _select(table, spec, spec.response or dataset.responses[0], dataset.responses)
         with blaming("formula" if spec.formula else "dataset"):
             rows = chosen.rows(table)
@@ -124,7 +124,7 @@ class Observed:
         learned = train if spec.formula else known
         design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
         X, y, names = design.apply(self.columns, n).X, self.response, design.names
-        squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else []
+        squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
         if spec.standardise != "none":
             X = Scaling.of_columns(X[known], intercept).apply(X)
         if len(squared):

@@ -38,7 +38,8 @@ def equations(text: str, known_as: Callable[[str], str | None], longest: int) ->
 
     `known_as` gives the term that some text names, if any. No name has over `longest` letters.
     """
-    parser, found = _Parser([*_tokens(text, known_as, longest), ""]), []
+    parser = _Parser([*_tokens(text, known_as, longest), ""])
+    found: list[Linear] = []
     while not found or parser.took(","):
         sides = [parser.sum()]
         while parser.took("=", "=="):

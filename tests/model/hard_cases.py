@@ -1,5 +1,6 @@
 """Simulated data whose true coefficients are known. Each case gives a frame, the truth, and `quantreg`'s arguments."""
 
+import re
 import warnings
 
 import numpy as np
@@ -46,14 +47,15 @@ def thin_level(random, n, rows, tau, baseline=False):
     return frame, [stats.norm.ppf(tau), 1, 5], {"formula": "y ~ x + group", "tau": tau}
 
 
-def outcomes(case, arguments, draws, **options):
-    """The share of draws that warn, and for each term the share whose interval misses with no warning."""
+def outcomes(case, arguments, cause="", *, draws, **options):
+    """The share of draws that warn of the `cause`, and for each term the share that miss with no such warning."""
     warned, missed = [], []
     for seed in range(draws):
         frame, truth, request = case(np.random.default_rng(seed), *arguments)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             errors = qrbench.quantreg(data=frame, **request, **options).inference
+        caught = [each for each in caught if re.search(cause, str(each.message))]
         warned.append(bool(caught))
         missed.append(
             ((errors.lower[0] > np.add(truth, 1e-9)) | (errors.upper[0] < np.subtract(truth, 1e-9)))

@@ -8,18 +8,19 @@ import qrbench
 from qrbench import FitWarning
 from tests.model.hard_cases import clustered, counts, outcomes, plain, rounded, thin_level
 
+FEW_BEYOND, TIED, THIN = "beyond this quantile, so", "heavily tied", "a level has as few as"
 HARD = {
-    "τ = 0.99 of 100 rows": (plain, (100, 0.99)),
-    "τ beyond the data": (plain, (300, 0.999)),
-    "many terms in a tail": (plain, (500, 0.9, 20)),
-    "counts": (counts, (500, 0.5)),
-    "large counts": (counts, (200, 0.5, 100)),
-    "a rounded response": (rounded, (200, 0.7, 0.1)),
-    "a thin level": (thin_level, (200, 3, 0.5)),
-    "a thin baseline": (thin_level, (200, 3, 0.5, True)),
-    "a small level of many rows": (thin_level, (2000, 12, 0.5)),
-    "few clusters": (clustered, (8, 40, 0.5)),
-    "few treated clusters": (clustered, (40, 10, 0.5, 2)),
+    "τ = 0.99 of 100 rows": (plain, (100, 0.99), FEW_BEYOND),
+    "τ beyond the data": (plain, (300, 0.999), FEW_BEYOND),
+    "many terms in a tail": (plain, (500, 0.9, 20), "too few rows lie near the fit"),
+    "counts": (counts, (500, 0.5), TIED),
+    "large counts": (counts, (200, 0.5, 100), TIED),
+    "a rounded response": (rounded, (200, 0.7, 0.1), TIED),
+    "a thin level": (thin_level, (200, 3, 0.5), THIN),
+    "a thin baseline": (thin_level, (200, 3, 0.5, True), THIN),
+    "a small level of many rows": (thin_level, (2000, 12, 0.5), "too few rows of a level lie near"),
+    "few clusters": (clustered, (8, 40, 0.5), "only 8 clusters"),
+    "few treated clusters": (clustered, (40, 10, 0.5, 2), "rest on under 5 clusters"),
 }
 
 
@@ -36,7 +37,7 @@ def test_every_kind_of_error_warns(name, kind):
 
 @pytest.mark.parametrize("kind", ["iid", "kernel"])
 def test_a_density_that_fails_in_the_tail_warns(kind):
-    assert outcomes(plain, (1000, 0.99), draws=2, se=kind)[0] == 1
+    assert outcomes(plain, (1000, 0.99), f"near the fit for {kind} errors", draws=2, se=kind)[0] == 1
 
 
 @pytest.mark.parametrize(

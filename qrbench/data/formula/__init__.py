@@ -1,9 +1,10 @@
 """From a formula and typed columns to a design matrix.
 
 parsing      the text, as terms whose factors are expressions
-expressions  evaluating one on some rows, with the statistics of the training rows
+expressions  one of those on some rows, with `evaluation`
 functions    what an expression may call
-encoder      the columns of the terms, learned once and applied to any rows
+coding       the columns that each term gets
+encoder      those columns, learned once and applied to any rows
 library      all that is taken from formulaic
 """
 

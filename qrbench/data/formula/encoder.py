@@ -1,8 +1,7 @@
 """The one encoder: a design's columns, learned from the training rows and applied to any."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -13,18 +12,18 @@ import pandas as pd
 from scipy import sparse
 
 from qrbench.data.draws import Array, Encoded
-from qrbench.data.formula.expressions import Expression, State, Value
+from qrbench.data.formula.coding import Block, Coding, blocks_of
+from qrbench.data.formula.evaluation import State, Value
+from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.functions import Factor
-from qrbench.data.formula.library import Basis, coding
-from qrbench.data.formula.parsing import Term, Terms
+from qrbench.data.formula.library import Basis
+from qrbench.data.formula.parsing import Terms
 from qrbench.data.kinds import Columns, absent, columns_of, like, places_among, take
 from qrbench.data.limits import MANY_LEVELS, require_small_design
 from qrbench.errors import InputError
 from qrbench.matrices import Matrix, as_sparse
 
 _MOST_COLUMNS = 10**6
-
-Part = tuple[Expression, bool]  # a factor of a term, and whether it leaves out what an earlier term spans
 
 
 class Evaluated(NamedTuple):
@@ -58,27 +57,6 @@ class Evaluated(NamedTuple):
         return Evaluated(values, self.states, {})
 
 
-class Coding(NamedTuple):
-    """How a factor becomes columns. `matrix` has a row for each level, or picks among a basis's columns."""
-
-    names: list[str]
-    matrix: Any = None
-
-
-class Block(NamedTuple):
-    """Columns that are products of one column from each part. The first part's change fastest."""
-
-    term: str
-    parts: tuple[tuple[Expression, Coding], ...]
-    scale: float
-
-    @property
-    def names(self) -> list[str]:
-        return [
-            ":".join(each[::-1]) for each in itertools.product(*(own.names for _, own in self.parts[::-1]))
-        ]
-
-
 @dataclass(frozen=True)
 class Encoder:
     """`kinds` has an empty slice of each column that it needs. `by_rows` names the terms that depend on other rows.
@@ -109,17 +87,7 @@ class Encoder:
             raise InputError(
                 f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
             )
-        blocks = [
-            Block(
-                ":".join(each.label for each in term.factors),
-                tuple(
-                    (each, _coding(each, values[each], levels.get(each), reduced, terms.plain))
-                    for each, reduced in parts
-                ),
-                term.scale,
-            )
-            for term, parts in _full_rank(terms, values)
-        ]
+        blocks = blocks_of(terms, values, levels)
         many = max(sizes, default=0) > MANY_LEVELS
         require_small_design(n, len(blocks) if many else sum(len(block.names) for block in blocks))
         return cls(
@@ -204,7 +172,9 @@ class Encoder:
             X, start = np.empty((n, len(self.names)), order="F"), 0
             for own in made:
                 X[:, start : start + own.shape[1]], start = own, start + own.shape[1]
-        offset = sum(_offset(each, values[each]) for each in self.offsets) if self.offsets else None
+        offset = (
+            np.sum([_offset(each, values[each]) for each in self.offsets], axis=0) if self.offsets else None
+        )
         undefined = np.logical_or.reduce(list(evaluated.undefined.values())) if evaluated.undefined else None
         return Encoded(X, offset, undefined, unseen, tuple(self.by_rows))
 
@@ -213,17 +183,9 @@ class Encoder:
         return whole if block.scale == 1 else whole * block.scale
 
     def _columns(self, each: Expression, value: Any, own: Coding) -> Matrix:
-        if each in self.factors:  # the code −1 picks the row of zeros
-            padded = (
-                sparse.vstack([own.matrix, sparse.csr_array((1, len(own.names)))], "csr")
-                if self.is_sparse
-                else None
-            )
-            return (
-                padded[value]
-                if self.is_sparse
-                else np.vstack([own.matrix.toarray(), np.zeros(len(own.names))]).T[:, value].T
-            )
+        if each in self.factors:  # the code −1 picks a row of zeros
+            padded = sparse.vstack([own.matrix, sparse.csr_array((1, len(own.names)))], "csr")
+            return padded[value] if self.is_sparse else padded.toarray().T.take(value, axis=1).T
         if isinstance(value, Factor):
             raise InputError(f"The term {each.label} was a number in the fit, but is text here.")
         if isinstance(value, Basis):
@@ -243,66 +205,6 @@ def _levels(factor: Factor) -> list[Any]:
     return values.categories[
         np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)[1:] > 0
     ].tolist()
-
-
-def _coding(each: Expression, value: Value, levels: Any, reduced: bool, plain: bool) -> Coding:
-    label = each.label
-    if isinstance(value, Basis):
-        kept = [j for j in range(len(value.fields)) if not (reduced and j == value.spare)]
-        return Coding([f"{label}[{value.fields[j]}]" for j in kept], kept)
-    if not isinstance(value, Factor):
-        as_levels = value.dtype == bool and not reduced
-        return Coding([f"{label}[False]", f"{label}[True]"], np.eye(2)) if as_levels else Coding([label])
-    if value.contrasts is None:
-        form = "{}={}" if plain else "{}[T.{}]" if reduced else "{}[{}]"
-        matrix = sparse.eye_array(len(levels), len(levels) - reduced, k=-int(reduced), format="csr")
-        return Coding([form.format(label, level) for level in levels[reduced:]], matrix)
-    try:
-        matrix, endings = coding(value.contrasts, levels, reduced)
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"The term {label} cannot be coded: {str(error).rstrip('.')}. Its levels are {levels[:8]}."
-        ) from None
-    return Coding([label + ending for ending in endings], matrix)
-
-
-def _spans_intercept(value: Value) -> bool:
-    """As in R, a logical is a factor of two levels."""
-    if isinstance(value, Factor):
-        return value.spans_intercept
-    return value.spare is not None if isinstance(value, Basis) else value.dtype == bool
-
-
-def _full_rank(terms: Terms, values: dict[Expression, Value]) -> Iterator[tuple[Term, tuple[Part, ...]]]:
-    """Each term's blocks, which leave out what the terms before it span.
-
-    A factor in full is its contrasts and a constant. So a term spans a product of contrasts for each subset of its
-    factors, and those that are new are joined into full factors again where they can be.
-    """
-    spanned: set[frozenset[Part]] = {frozenset()} if terms.intercept else set()
-    for term in terms.terms:
-        choices = [
-            [(each, True), None] if _spans_intercept(values[each]) else [(each, False)]
-            for each in term.factors
-        ]
-        pieces = [tuple(filter(None, parts)) for parts in itertools.product(*choices)]
-        new = [parts for parts in pieces if frozenset(parts) not in spanned]
-        spanned.update(map(frozenset, new))
-        yield from ((term, parts) for parts in _joined(new))
-
-
-def _joined(pieces: list[tuple[Part, ...]]) -> list[tuple[Part, ...]]:
-    joined: list[tuple[Part, ...]] = []
-    for parts in sorted(pieces, key=len):
-        for other in joined:
-            extra = set(parts) - set(other)
-            if len(parts) == len(other) + 1 and len(extra) == 1 and next(iter(extra))[1]:
-                full = tuple((each, reduced and (each, reduced) not in extra) for each, reduced in parts)
-                joined = _joined([*(each for each in joined if each != other), full])
-                break
-        else:
-            joined.append(parts)
-    return joined
 
 
 def _products(first: Matrix, second: Matrix) -> Matrix:

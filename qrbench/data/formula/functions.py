@@ -65,7 +65,7 @@ def _binning(cutter: Any, key: str) -> Any:
     @stateful
     def binned(x: Any, *arguments: Any, _state: Any, **options: Any) -> pd.Series:
         """Bins that come from the data are those of the training rows, and the outer ones go on beyond them."""
-        if cutter is pd.cut and np.ndim(arguments[0] if arguments else options.get(key)):
+        if cutter is pd.cut and np.ndim(arguments[0] if arguments else options.get(key, 0)):
             return pd.Series(cutter(x, *arguments, **options))
         if not _state:
             learned, bins = cutter(pd.Series(x), *arguments, **options, retbins=True)

@@ -4,6 +4,7 @@ import ast
 import builtins
 import contextlib
 import keyword
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -125,7 +126,7 @@ class Formula:
             terms = [
                 Term(
                     tuple(factors[word] for word in own if word in factors),
-                    np.prod([float(word) for word in own if word not in factors]),
+                    math.prod(float(word) for word in own if word not in factors),
                 )
                 for own in found
             ]

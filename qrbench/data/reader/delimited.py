@@ -6,7 +6,7 @@ import mmap
 import re
 import warnings
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -31,12 +31,7 @@ _USUAL_MISSING = sorted({*IN_TEXT, "."})
 _MORE_LINES = 8  # that the head has beyond its first megabyte, so that a very wide file shows some rows
 _SAMPLED_CELLS = 200
 
-
-class Parsed(NamedTuple):
-    """`rows` has each row's number in the file."""
-
-    frame: pd.DataFrame
-    rows: Array
+Parsed = tuple[pd.DataFrame, Array]  # with each row's number in the file
 
 
 def head_of(text: Any) -> bytes:
@@ -110,7 +105,7 @@ def parse_regular(source: Path | bytes, layout: Layout, decimal: str, as_text: s
             break
     noted = empty.any() and (frame[empty].count(axis=1) < 2).any()
     short = layout.delimiter == WHITESPACE and frame.iloc[:, -1].hasnans
-    return None if noted or short else Parsed(frame, np.arange(layout.skip + 1, layout.skip + 1 + len(frame)))
+    return None if noted or short else (frame, np.arange(layout.skip + 1, layout.skip + 1 + len(frame)))
 
 
 def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], sieve: Sieve) -> Parsed:
@@ -124,7 +119,7 @@ def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], s
         raise InputError(f"Its quotation marks or delimiters are irregular: {str(error).strip()}") from None
     if len(frame) != len(kept):
         raise InputError("Its quotation marks are irregular, so its rows cannot be told apart.")
-    return Parsed(frame, np.array([number for number, _ in kept]))
+    return (frame, np.array([number for number, _ in kept]))
 
 
 def _read_csv(

@@ -10,7 +10,7 @@ from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import fold, tidy
 from qrbench.data.reader.numerals import is_number
 from qrbench.data.reader.options import ReadOptions
-from qrbench.errors import Alarm, InputError, option, shortened
+from qrbench.errors import Alarm, InputError, listing, option, shortened
 
 _DIGIT_FIRST = re.compile(r" *-?\d").match
 _LOOKED_AT = 50  # columns of numbers that say whether a line is a row
@@ -61,14 +61,8 @@ class Sieve:
                 if self._is_header(cells) and not (apart and kept):
                     self._found[_HEADER_AGAIN].append((number, line))
                     continue
-                if (
-                    apart
-                    and kept
-                    and self._starts_a_table(cells, [each for _, each in lines[at + 1 : at + 5]])
-                ):
-                    self._note_second_table(
-                        number, sum(not is_blank(each) for _, each in lines[at + 1 :]), kept
-                    )
+                if apart and kept and self._starts_a_table(cells, lines[at + 1 : at + 5]):
+                    self._note_second_table(lines[at:], kept)
                     notes = []
                     break
                 if self._is_note(cells, apart):
@@ -91,11 +85,8 @@ class Sieve:
             swallows = self._numeric and sum(map(self._is_row, below)) > max(1, 0.8 * len(rest))
             for line in [first, *rest] if swallows and not self._as_is else [record]:
                 number += 1
-                if (
-                    '"' in line
-                    and line[0] != "#"
-                    and "\0" in cells_of(f"{line}{delimiter}\0", delimiter)[-1][1:]
-                ):
+                quoted = '"' in line and line[0] != "#"
+                if quoted and "\0" in cells_of(f"{line}{delimiter}\0", delimiter)[-1][1:]:
                     self._found[_QUOTE].append((number, line))
                     cells = cells_of("\0".join(line.rsplit('"', 1)), delimiter)
                     line = self._spelt([cell.replace("\0", '"') for cell in cells])
@@ -103,11 +94,8 @@ class Sieve:
 
     def _numbers_and_words(self, cells: Row) -> tuple[int, int]:
         """How many of each it has where numbers belong."""
-        own = [
-            cells[at]
-            for at in self._numeric
-            if at < len(cells) and not self._missing.among_numbers(cells[at])
-        ]
+        own = [cells[at] for at in self._numeric if at < len(cells)]
+        own = [cell for cell in own if not self._missing.among_numbers(cell)]
         numbers = sum(map(is_number, own))
         return numbers, len(own) - numbers
 
@@ -122,9 +110,11 @@ class Sieve:
     def _is_header(self, cells: Row) -> bool:
         return [*map(fold, cells)] == [*map(fold, self._layout.names)]
 
-    def _starts_a_table(self, cells: Row, following: list[str]) -> bool:
+    def _starts_a_table(self, cells: Row, following: list[tuple[int, str]]) -> bool:
         filled = [cell for cell in cells if not self._missing.among_numbers(cell)]
-        below = next((cells_of(line, self._layout.delimiter) for line in following if not is_blank(line)), [])
+        below = cells_of(
+            next((line for _, line in following if not is_blank(line)), ""), self._layout.delimiter
+        )
         numbers, words = self._numbers_and_words(cells)
         names = len(filled) > 1 and not any(map(is_number, filled)) and (words or len(cells) != self._width)
         return self._is_header(cells) or bool(
@@ -139,12 +129,8 @@ class Sieve:
             return False
         phrase = filled[0].endswith(":") or " " in filled[0] or self._layout.delimiter == WHITESPACE
         if numbers:  # as in "Source: a survey, 2020"
-            return (
-                phrase
-                and len(filled) != self._width
-                and (apart or ":" in filled[0])
-                and 2 * numbers <= len(filled)
-            )
+            partial = len(filled) != self._width and 2 * numbers <= len(filled)
+            return phrase and partial and (apart or ":" in filled[0])
         return apart or (phrase and (len(filled) == 1 or len(cells) != self._width))
 
     def _squared(self, number: int, line: str, cells: Row) -> str:
@@ -168,7 +154,8 @@ class Sieve:
     def _spelt(self, cells: Row) -> str:
         return self._layout.delimiter.join('"{}"'.format(cell.replace('"', '""')) for cell in cells)
 
-    def _note_second_table(self, number: int, rows: int, kept: int) -> None:
+    def _note_second_table(self, rest: list[tuple[int, str]], kept: int) -> None:
+        number, rows = rest[0][0], sum(not is_blank(line) for _, line in rest[1:])
         notice = (
             f"Left out a second table, from row {number} on, with {rows:,} more lines. "
             f"To read that one, give {option('header_row', number)}."
@@ -176,13 +163,10 @@ class Sieve:
         self._notices.append(Alarm(notice) if 4 * rows > kept else notice)
 
     def _tell(self) -> None:
-        for template, found in self._found.items():
-            if found:
-                shown = ", ".join(
-                    str(number) for number, _ in found[:3]
-                ) + f" and {len(found) - 3:,} more" * (len(found) > 3)
-                text = shortened(tidy(found[0][1]).strip(',;"'), 40)
-                many = len(found) > 1
-                keep = f"{option('as_is')} keeps {'them' if many else 'it'}."
-                notice = template.format(rows=f"row{'s' * many} {shown}", text=text, keep=keep)
-                self._notices.append(Alarm(notice) if template in _ALARMING else notice)
+        for template, found in [each for each in self._found.items() if each[1]]:
+            many, text = len(found) > 1, shortened(tidy(found[0][1]).strip(',;"'), 40)
+            rows = f"row{'s' * many} " + listing([number for number, _ in found], 3).replace('"', "")
+            notice = template.format(
+                rows=rows, text=text, keep=f"{option('as_is')} keeps {'them' if many else 'it'}."
+            )
+            self._notices.append(Alarm(notice) if template in _ALARMING else notice)

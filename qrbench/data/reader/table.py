@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Array
-from qrbench.data.kinds import Column
+from qrbench.data.kinds import Column, is_factor
 from qrbench.data.reader import delimited, frames, statistical, workbooks
 from qrbench.data.reader.decoding import as_utf8
 from qrbench.data.reader.isolation import isolated
@@ -33,11 +33,11 @@ class Table:
     `suspects` gathers the numbers that look like codes for missing, each with its column and count.
     """
 
-    label: str
     names: list[str]
     columns: list[Column]
     rows: Array
     notices: list[str] = field(default_factory=list)
+    label: str = ""
     options: ReadOptions = field(default_factory=ReadOptions)
     decimal: str | None = None
     settled: bool = False
@@ -47,7 +47,7 @@ class Table:
     infinite: dict[int, int] = field(default_factory=dict)  # a row that is, for each column that has one
 
     @classmethod
-    def of(cls, label: str, frame: pd.DataFrame) -> "Table":
+    def of(cls, frame: pd.DataFrame, label: str = "") -> "Table":
         """An index that has a name is a column."""
         if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
             frame = frame.reset_index(named)
@@ -56,10 +56,8 @@ class Table:
         names, columns = [tidy(name) for name in frame.columns], [*map(_used, _columns_of(frame))]
         texts = (cell for column in columns[:200] if column.dtype == object for cell in column[:150])
         decimal, _ = evidence(split(cell) for cell in texts if isinstance(cell, str))
-        factors: dict[int, Any] = {
-            at: {} for at, each in enumerate(columns) if isinstance(each, pd.Categorical)
-        }
-        return cls(label, names, columns, np.arange(1, len(frame) + 1), decimal=decimal, labels=factors)
+        factors: dict[int, Any] = {at: {} for at, each in enumerate(columns) if is_factor(each)}
+        return cls(names, columns, np.arange(1, len(frame) + 1), label=label, decimal=decimal, labels=factors)
 
     @cached_property
     def missing(self) -> Missing:
@@ -130,68 +128,52 @@ def read_table(path: Path, options: ReadOptions, response: str, sift: bool = Fal
     With `sift`, even a large file is read line by line, which tells a blank line from a row of missing values.
     """
     label = "standard input" if path == STANDARD_INPUT else str(path)
-    reading = partial(_from_text, label, options, response)
     try:
         head = None if options.encoding or sift or path == STANDARD_INPUT else delimited.head_if_plain(path)
-        table = reading(path, head, []) if head else None
-        table = table or _from_content(label, path, options, response, reading, regular=not (head or sift))
+        table = _from_text(path, head, options, response, []) if head else None
+        table = table or _from_content(path, options, response, regular=not (head or sift))
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    table.options, table.decimal = options, options.decimal or table.decimal
+    table.label, table.options, table.decimal = label, options, options.decimal or table.decimal
     table.names = [name or f"Unnamed: {at}" for at, name in enumerate(table.names)]
     table.settled |= bool(options.decimal)
     return table
 
 
-def _from_content(
-    label: str, path: Path, options: ReadOptions, response: str, reading: Any, regular: bool
-) -> Table:
+def _from_content(path: Path, options: ReadOptions, response: str, regular: bool) -> Table:
     """`regular` says that a large text is worth trying without the sieve."""
     content, form = content_of(path, options.sheet)
     notices: list[str] = []
     if form in frames.ARROW_FORMATS:
-        return Table.of(label, frames.arrow_frame(content, form))
+        return Table.of(frames.arrow_frame(content, form))
     if form in statistical.FORMATS:
         frame, labels = isolated(form, statistical.labelled_frame, content, form, options.sheet, response)
-        table = Table.of(label, frame)
+        table = Table.of(frame)
         table.labels |= {at: labels[name] for at, name in enumerate(frame.columns) if name in labels}
         return table
     if form in workbooks.FORMATS:
         wanted = options.sheet, response, options.decimal
         text, decimal, notices = isolated(form, workbooks.sheet_as_csv, content, form, *wanted)
-        reading = partial(reading, delimiter=",", decimal=decimal)
+        options = options.model_copy(update={"delimiter": ",", "decimal": decimal})
     else:
         text = as_utf8(content, notices, f"give {option('encoding', ...)}", options.encoding)
         text = text.rstrip(delimited.DOS_END)
         if frames.is_json(text):
-            return Table.of(label, frames.json_frame(text))
+            return Table.of(frames.json_frame(text))
     head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
-    return (quick and reading(text, head, [*notices])) or reading(text, head, notices, sift=True)
+    table = _from_text(text, head, options, response, [*notices]) if quick else None
+    return table or _from_text(text, head, options, response, notices, sift=True)
 
 
 def _from_text(
-    label: str,
-    options: ReadOptions,
-    response: str,
-    source: Any,
-    head: bytes,
-    notices: list[str],
-    sift: bool = False,
-    **known: str,
-) -> Table | None:
-    """None if it turns out to need the sieve."""
-    layout = find_layout(head, options := options.model_copy(update=known), response, notices)
+    source: Any, head: bytes, options: ReadOptions, response: str, notices: list[str], sift: bool = False
+) -> Any:
+    """The table, or None if it turns out to need the sieve."""
+    layout = find_layout(head, options, response, notices)
     decimal = options.decimal or delimited.decimal_mark(layout, notices)
     given = source, layout, decimal or ".", set(map(fold, options.categorical))
-    parsed = (
-        delimited.parse_sifted(*given, Sieve(layout, options, notices))
-        if sift
-        else delimited.parse_regular(*given)
-    )
-    if parsed is None:
+    parse = partial(delimited.parse_sifted, sieve=Sieve(layout, options, notices))
+    if (parsed := parse(*given) if sift else delimited.parse_regular(*given)) is None:
         return None
-    table = Table(
-        label, layout.names, _columns_of(parsed.frame), parsed.rows, notices, decimal=decimal, typed=False
-    )
-    table.settled = (layout.delimiter, decimal or ".") == (",", ".")
-    return table
+    columns, settled = _columns_of(parsed[0]), (layout.delimiter, decimal or ".") == (",", ".")
+    return Table(layout.names, columns, parsed[1], notices, decimal=decimal, settled=settled, typed=False)
