@@ -43,28 +43,25 @@ methods:
 benchmark:
   min_time: 0.2
   against: [50 R lassos, 50 HiGHS fits, HiGHS at 12, skglm at 12, conquer.reg at 16, conquer.reg net, R sfn, R kqr]
-  targets:
-    {"path, 100 × 500": 50, "lasso, 250 × 2,500": 20, "lasso, 500 × 5,000": 2, "elastic net, 500 × 5,000": 2,
-     "two-way effects, 150,000 rows": 8, "RBF, 200 rows": 2, "RBF, 1,000 rows": 2}
 tables:
   - title: The whole L1 path against 50 cold calls of a peer
     scenarios: ["path, 100 × 500"]
-    metrics: [seconds, speedup, target]
+    metrics: [seconds, speedup]
     pool_taus: true
     spread: none
   - title: A wide lasso, at about 15% and 10% of the l1 that leaves no slope
     scenarios: ["lasso, 250 × 2,500", "lasso, 500 × 5,000", "elastic net, 500 × 5,000"]
-    metrics: [seconds, speedup, target, excess_loss]
+    metrics: [seconds, speedup, excess_loss]
     pool_taus: true
     spread: none
   - title: Fixed effects of 8,000 and 120 levels, with 4 slopes
     scenarios: ["two-way effects, 150,000 rows"]
-    metrics: [seconds, speedup, target, excess_loss]
+    metrics: [seconds, speedup, excess_loss]
     pool_taus: true
     spread: none
   - title: An RBF fit against kernlab
     scenarios: ["RBF, 200 rows", "RBF, 1,000 rows"]
-    metrics: [seconds, speedup, target, excess_loss]
+    metrics: [seconds, speedup, excess_loss]
     pool_taus: true
     spread: none
   - title: The Newton method as rows are added

@@ -65,21 +65,13 @@ methods:
 benchmark:
   min_time: 0.2
   against: [R br, R fn, R pfn, R pfnb, pyqreg2, pyqreg2 preproc, pinball br, pinball fn, pinball pfn]
-  targets:
-    100 × 8: 1.5
-    1,500 × 22: 2
-    5,000 × 50: 3
-    2,000 × 400: 2.5
-    100,000 × 20: 6
-    1,000,000 × 20: 10
-    99 τ, 10,000 × 10: 3
 tables:
   - title: Every solver
     metrics: [seconds, speedup, excess_loss]
     pool_taus: true
     spread: none
   - title: qrbench on one thread, against the fastest peer on each draw and τ
-    metrics: [seconds, speedup, target, gap, memory]
+    metrics: [seconds, speedup, gap, memory]
     methods: [qrbench, qrbench.process]
     pool_taus: true
     spread: none

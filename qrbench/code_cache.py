@@ -15,12 +15,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from qrbench.files import digest_of
 
 _SOLVERS = Path(__file__).parent / "solvers"
+_LOCK_SECONDS = 60
 
 
 @cache
@@ -82,14 +83,31 @@ class _Locator:
         return self._function.__module__
 
     def ensure_cache_path(self) -> None:
-        if not self.folder.is_dir():
-            self.folder.mkdir(parents=True, exist_ok=True)
-            for outdated in set(self.folder.parent.iterdir()) - {self.folder}:
-                shutil.rmtree(outdated, ignore_errors=True)
+        _make(self.folder)
+
+
+def _make(folder: Path) -> None:
+    """Make the folder, and remove those of other versions of the source."""
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        for outdated in set(folder.parent.iterdir()) - {folder}:
+            shutil.rmtree(outdated, ignore_errors=True)
+
+
+@cache
+def is_supported() -> bool:
+    """Whether numba's cache still has the private names that ours replaces."""
+    try:
+        from numba.core.caching import CompileResultCacheImpl, FunctionCache
+    except ImportError:
+        return False
+    return hasattr(CompileResultCacheImpl, "_locator_classes") and hasattr(FunctionCache, "_impl_class")
 
 
 @cache
 def _cache_class(folder: Path) -> Any:
+    from numba.core import caching
+
     locator = type("Locator", (_Locator,), {"folder": folder})
     implementation = type(
         "Implementation", (caching.CompileResultCacheImpl,), {"_locator_classes": [locator]}
@@ -97,8 +115,13 @@ def _cache_class(folder: Path) -> Any:
     return type("Cache", (caching.FunctionCache,), {"_impl_class": implementation})
 
 
-class KernelCache(caching.NullCache):
+class KernelCache:
     """One kernel's cache, across all the folders."""
+
+    cache_path = None
+
+    def flush(self) -> None:
+        """numba asks for this before it compiles a kernel again. Ours is retired by the source's digest."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._folders = function, folders()
@@ -111,16 +134,22 @@ class KernelCache(caching.NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         for folder in self._folders:
             with contextlib.suppress(Exception):  # a file that is unreadable or damaged is compiled again
-                if found := _cache_class(folder)(self._function).load_overload(signature, context):
+                found = _cache_class(folder)(self._function).load_overload(signature, context)
+                if found and found.signature.args == tuple(getattr(signature, "args", signature)):
                     return found
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for folder in self._folders:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(
+                Exception
+            ):  # a folder that cannot be written to, or a numba that has changed
                 own = _cache_class(folder)(self._function)
-                try:
-                    return own.save_overload(signature, compiled)
-                except Exception:  # its index is damaged, so start a new one
-                    own.flush()
-                    return own.save_overload(signature, compiled)
+                _make(folder)
+                # numba numbers a new file by its index, so two unlocked saves can give one file two signatures.
+                with FileLock(folder / "saving.lock", timeout=_LOCK_SECONDS):
+                    try:
+                        return own.save_overload(signature, compiled)
+                    except Exception:  # its index is damaged, so start a new one
+                        own.flush()
+                        return own.save_overload(signature, compiled)

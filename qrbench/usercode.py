@@ -13,8 +13,9 @@ import importlib.abc
 import importlib.util
 import inspect
 import pickle
+import random
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from importlib.machinery import ModuleSpec
@@ -23,11 +24,25 @@ from types import ModuleType
 from typing import Any, cast
 
 import cloudpickle
+import numpy as np
 
 from qrbench.errors import InputError, SettingError, suggest
 from qrbench.files import without_folders
 
 _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+
+
+@contextlib.contextmanager
+def global_streams(seed: int) -> Iterator[None]:
+    """Seed NumPy's global stream and Python's, which scikit-learn and SciPy draw from, and then restore them."""
+    states = np.random.get_state(), random.getstate()
+    np.random.seed(seed)
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(states[0])
+        random.setstate(states[1])
 
 
 def is_reference(name: object) -> bool:
@@ -172,7 +187,8 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         path, text = self._sources[module.__name__]
-        exec(compile(text, str(path), "exec"), module.__dict__)
+        with global_streams(0):  # so that what a file draws as it loads is the same in every worker
+            exec(compile(text, str(path), "exec"), module.__dict__)
         # joblib's processes cannot import this module, so what is sent to them must carry its code.
         for name in ("cloudpickle", "joblib.externals.cloudpickle"):  # joblib had a copy of its own until 1.6
             with contextlib.suppress(ImportError):

@@ -130,7 +130,7 @@ def test_make_refuses_an_old_python_and_leaves_nothing_behind():
 
 AS_PYTHON = """
 import sys, warnings
-sys.path.append(sys.argv[1])
+sys.path.insert(0, sys.argv[1])
 import qrbench
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from tests import hard, oracles
@@ -151,3 +151,78 @@ def test_a_small_fit_compiles_nothing(tmp_path):
         done = subprocess.run([sys.executable, *arguments], env=fresh, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert not Path("compiled").exists()
+
+
+DOT = """
+import numpy as np
+from qrbench.solvers.numerics.compiled import kernel
+
+@kernel
+def dot(values):
+    total = 0.0
+    for value in values:
+        total += value * value
+    return total
+
+print(dot(np.arange(10.0)), dot(np.arange(20.0)[::2]))
+"""
+WITHOUT = {
+    "_locator_classes": "from numba.core import caching; del caching.CacheImpl._locator_classes",
+    "_impl_class": "from numba.core import caching; del caching.FunctionCache",
+    "_cache": "lacking = '_cache'",
+    "_compile_for_args": "lacking = '_compile_for_args'",
+}
+WRAPPED = """
+import numba
+class Dispatcher:
+    __slots__ = ["call", *{"_cache", "_compile_for_args"} - {lacking}]
+    def __init__(self, function):
+        for name in self.__slots__:
+            setattr(self, name, numba.jit(function))
+    def __call__(self, *arguments):
+        return self.call(*arguments)
+numba.njit = lambda **settings: Dispatcher
+"""
+
+
+def dot_products(before=""):
+    Path("dot.py").write_text(DOT)
+    command = [sys.executable, "-c", f"{before}\nimport dot"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_code_that_is_cached_under_another_signature_is_not_run():
+    assert dot_products() == ["285.0", "1140.0"]
+    first, second = sorted(Path("cache").rglob("dot*.nbc"))
+    second.write_bytes(first.read_bytes())  # as two saves at once can leave it
+    assert dot_products() == ["285.0", "1140.0"] and second.read_bytes() != first.read_bytes()
+
+
+def test_compiled_code_is_saved_under_a_lock():
+    held = """
+import filelock
+from numba.core import caching
+save = caching.IndexDataCacheFile.save
+def checked(self, *arguments):
+    try:
+        filelock.FileLock(self._cache_path + "/saving.lock", timeout=0).acquire()
+    except filelock.Timeout:
+        print("locked")
+    save(self, *arguments)
+caching.IndexDataCacheFile.save = checked
+"""
+    assert dot_products(held) == ["locked", "locked", "285.0", "1140.0"]
+
+
+@pytest.mark.parametrize("name", WITHOUT)
+def test_a_numba_without_a_private_name_compiles_plainly(name):
+    loaded = "import numba; numba.njit(lambda values: values.sum())(__import__('numpy').ones(1))\n"  # numba needs them
+    assert dot_products(loaded + WITHOUT[name] + WRAPPED * WITHOUT[name].startswith("lacking")) == [
+        "285.0",
+        "1140.0",
+    ]
+    assert not list(Path().rglob("*.nbc"))

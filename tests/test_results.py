@@ -44,6 +44,8 @@ def test_each_config_has_run_in_full_as_it_now_stands(name):
     assert set(run.records["status"]) <= {"ok", "not_converged"}
     for compared in (False, True):
         assert max(map(len, render([run], "text", compared).splitlines())) <= 100
+    assert (ROOT / "results" / name / "tables.md").read_text(encoding="utf-8") == render([run], "markdown")
+    assert "Wanted" not in render([run], "text")
     assert run.manifest["config"] == plan_of(name).resolved()
 
 
@@ -64,7 +66,8 @@ def test_every_published_cell_has_a_counterpart_and_the_docs_count_them_right():
     comparisons = [each for name in shipped_configs() for each in compare(stored(name))]
     assert len(comparisons) == 693 and all(each.cell.reps for each in comparisons)
     counts = Counter((each.published.paper, each.verdict) for each in comparisons)
-    claims = Counter((each.paper, each.verdict) for each in judge_claims([*map(stored, shipped_configs())]))
+    judged = judge_claims([*map(stored, shipped_configs())])
+    claims = Counter((each.paper, each.verdict) for each in judged if not each.is_of_time)
     for paper, title in PAPERS.items():
         cells = " | ".join(str(counts[paper, verdict]) for verdict in VERDICTS)
         verdicts = [claims[title, verdict] for verdict in ("holds", "fails", "mixed", "unclear")]

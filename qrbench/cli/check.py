@@ -27,7 +27,7 @@ _MOST_LINES = 10  # for one run
     "--tolerance",
     metavar="SHARE",
     type=click.FloatRange(0, 1, max_open=True),
-    help="The share by which a value may move from the baseline's.  [default: 0.005, and more for a forest]",
+    help="The share by which any value may move from the baseline's.  [default: 0.005, and more for some fits]",
 )
 def check_command(paths: tuple[Path, ...], baseline: Path | None, tolerance: float | None) -> None:
     """Fail on bad fits, or on results that have changed.

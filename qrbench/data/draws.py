@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -56,6 +56,31 @@ class Draw:
     def response_scale(self) -> float:
         return robust_centre_and_scale(self.train.y)[1]
 
+    @cached_property
+    def digest(self) -> float:
+        """A number that any change to the data or to the order of its rows moves, but rounding does not.
+
+        A hash would differ between processors, whose sums round differently. See `same_draws`.
+        """
+        total = 0.0
+        for place, sample in enumerate((self.train, self.validation, self.test), 1):
+            for values in (sample.X @ _mixing(sample.X.shape[1]), sample.y) if sample else ():
+                if size := float(np.abs(values).max()):
+                    total += place * (
+                        values @ _mixing(len(values)) / size / len(values) ** 0.5 + np.log(size)
+                    )
+        return float(total)
+
+
+@lru_cache(maxsize=16)
+def _mixing(n: int) -> Array:
+    return np.random.default_rng(0).uniform(-1, 1, n)
+
+
+def same_draws(digests: Any, others: Any) -> Array:
+    """Where they agree. A record of an earlier release has no digest, and agrees with any."""
+    return ~(np.abs(np.asarray(digests, float) - np.asarray(others, float)) > 1e-8)
+
 
 @dataclass(frozen=True)
 class Streams:
@@ -69,8 +94,11 @@ class Streams:
         key = hashlib.sha256(repr((self.seed, self.scenario, self.rep, purpose)).encode()).digest()
         return np.random.default_rng(int.from_bytes(key, "little"))
 
+    def seed_for(self, purpose: str) -> int:
+        return int(self.generator(purpose).integers(2**31))
+
     def method_seed(self) -> int:
-        return int(self.generator("method").integers(2**31))
+        return self.seed_for("method")
 
 
 class Outline(NamedTuple):
@@ -81,6 +109,7 @@ class Outline(NamedTuple):
     most_reps: int | None = None
     intercept: bool = True
     cautions: tuple[str, ...] = ()  # what makes any comparison on this data misleading
+    unit: float | None = None  # about what 1 is in the response's own units, if it is standardised
 
 
 class Source(Protocol):

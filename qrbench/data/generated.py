@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays import as_design, as_numbers
-from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth
+from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth, same_draws
 from qrbench.data.limits import require_small_design
 from qrbench.data.models import Sizes
 from qrbench.errors import InputError, SettingError
-from qrbench.usercode import UserCode, check_keywords
+from qrbench.usercode import UserCode, check_keywords, global_streams
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ class Generated:
     def draw(self, streams: Streams) -> Draw:
         train, validation = self.sizes.train, self.sizes.validation
         n = train + validation + self.sizes.test
-        made = self.code.load()(streams.generator("generator"), n, **self.options)
+        generate = self.code.load()
+        with global_streams(streams.seed_for("global")):
+            made = generate(streams.generator("generator"), n, **self.options)
         if not (isinstance(made, tuple) and 2 <= len(made) <= 4):
             raise InputError(
                 "A generator must return (X, y), and may add quantile(X, tau) and the true slopes."
@@ -49,11 +51,17 @@ class Generated:
 
     def outline(self) -> Outline:
         try:
-            return self.sizes.outline_with(self.draw(Streams(0, "", 0)).truth)
+            first, second = (self.draw(Streams(0, "", 0)) for _ in range(2))
         except Exception as error:
             raise SettingError(
                 ("model",), f"failed on a trial draw. {type(error).__name__}: {error}"
             ) from None
+        unseeded = (
+            f"{self.code.label} draws other data from one seed, so no run can be repeated. Draw from rng."
+        )
+        return self.sizes.outline_with(first.truth)._replace(
+            cautions=() if same_draws(first.digest, second.digest) else (unseeded,)
+        )
 
     def resolved(self) -> dict[str, Any]:
         return self.sizes.model_dump() | {"model": self.code.label} | self.options

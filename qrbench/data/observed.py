@@ -26,6 +26,7 @@ from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
+from qrbench.data.twins import alike, repeats
 from qrbench.errors import SettingError, blaming, notify, suggest
 from qrbench.files import without_folders
 from qrbench.matrices import is_sparse, side_by_side
@@ -33,6 +34,7 @@ from qrbench.matrices import is_sparse, side_by_side
 _WRITTEN_IF_SET = (
     "formula",
     "as_is",
+    "group",
 )  # so that a run that does without them has the data of an earlier release's
 
 
@@ -49,6 +51,8 @@ class _Spec(Split):
         for name in ("response", "predictors", "squares"):
             if self.formula and getattr(self, name):
                 raise SettingError((name,), "cannot stand beside a formula, which says that too. Remove one.")
+        if self.group and self.split == "time":
+            raise SettingError(("group",), "does not apply to split: time, which keeps the rows in order.")
         return self
 
     def parsed_formula(self) -> Formula | None:
@@ -73,10 +77,14 @@ class Observed:
     response: Array
     files: dict[str, str]
     cautions: tuple[str, ...]
+    groups: Array | None
 
     @classmethod
     def of(cls, spec: _Spec, rows: Rows, files: dict[str, str]) -> "Observed":
-        return cls(spec, rows.terms, rows.columns, rows.y, files, tuple(filter(None, [rows.leak()])))
+        twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
+        groups = twins if spec.group == "." else rows.clusters
+        cautions = tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)]))
+        return cls(spec, rows.terms, rows.columns, rows.y, files, cautions, groups)
 
     @classmethod
     def of_dataset(cls, spec: DatasetSpec) -> "Observed":
@@ -119,7 +127,9 @@ class Observed:
 
     def draw(self, streams: Streams) -> Draw:
         spec, n, intercept = self.spec, len(self.response), self.terms.intercept
-        train, validation, test = spec.rows(n, streams)
+        train, validation, test = (
+            spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
+        )
         known = np.arange(n) if spec.standardise == "all" else train
         learned = train if spec.formula else known
         design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
@@ -140,13 +150,12 @@ class Observed:
     def outline(self) -> Outline:
         train, validation = self.spec.sizes(len(self.response))
         most_reps = self.spec.folds if self.spec.split == "time" else None
-        return Outline(
-            train,
-            {"test", "validation"} if validation else {"test"},
-            most_reps,
-            self.terms.intercept,
-            self.cautions,
-        )
+        if self.groups is not None:
+            self.spec.check_groups(self.groups)
+        kind = self.spec.standardise_response
+        unit = float(Scaling.of_response(self.response, True, kind == "robust").scale) if kind else None
+        offers = {"test", "validation"} if validation else {"test"}
+        return Outline(train, offers, most_reps, self.terms.intercept, self.cautions, unit)
 
     def resolved(self) -> dict[str, Any]:
         section = self.spec.model_dump(
@@ -160,15 +169,18 @@ class Observed:
 
 def _select(table: Table, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
+    if group := spec.group if spec.group != "." else None:
+        with blaming("group"):
+            table.find(group)
     if formula := spec.parsed_formula():
         with blaming("formula"):
-            return select(table, formula, reserved=reserved)
+            return select(table, formula, cluster=group, reserved=reserved)
     with blaming("response"):
         table.find(response)
     for index, name in enumerate(spec.predictors or []):
         with blaming("predictors", index):
             table.find(name)
-    return select(table, response, spec.predictors, reserved=reserved)
+    return select(table, response, spec.predictors, cluster=group, reserved=reserved)
 
 
 def _in_time_order(table: Table, chosen: Selection, name: str) -> tuple[Selection, Any]:

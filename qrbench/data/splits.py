@@ -1,5 +1,6 @@
 """Dividing the rows of real data into training, validation and test rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -20,12 +21,15 @@ class Split(Section):
     kfold:  replication r tests on fold r mod `folds`, and each round of folds has a shuffle of its own.
     time:   the rows after the first `train` and `validation` form `folds` blocks. Replication r tests on
             block r, and learns from all that comes before it, the latest rows for validation.
+
+    With a `group`, whole groups are shuffled, so the sizes are met as nearly as those allow.
     """
 
     split: Literal["random", "kfold", "time"] = "random"
     train: Rows | None = None
     validation: Rows = 0
     folds: Annotated[int, Field(ge=1)] = 5
+    group: str | None = None
 
     def sizes(self, n: int) -> tuple[int, int]:
         """The training and validation rows of the smallest replication. Refuses what `n` rows cannot give."""
@@ -50,6 +54,42 @@ class Split(Section):
                 f"Take from 1 to {most} in all, so that some are left to test on.",
             )
         return train, validation
+
+    def check_groups(self, groups: Array) -> None:
+        needed = (self.folds if self.split == "kfold" else 2) + bool(self.validation)
+        if groups.max() + 1 < needed:
+            raise SettingError(
+                ("group",), f"has {groups.max() + 1} groups, and this split takes at least {needed}."
+            )
+
+    def rows_by_group(self, groups: Array, streams: Streams) -> list[Array]:
+        """As `rows`, where `groups` numbers each row's group from 0."""
+        (train, validation), sizes = self.sizes(len(groups)), np.bincount(groups)
+
+        def parted(order: Array, shares: Sequence[float]) -> list[Array]:
+            """The groups in this order, cut nearest to these numbers of rows. No part is empty."""
+            ends, cuts = np.cumsum(sizes[order]), [0]
+            for k, rows in enumerate(shares):
+                cuts.append(
+                    int(np.clip(np.abs(ends - rows).argmin() + 1, cuts[-1] + 1, len(order) - len(shares) + k))
+                )
+            return np.split(order, cuts[1:])
+
+        if self.split == "random":
+            *known, test = parted(
+                streams.generator("split").permutation(len(sizes)),
+                [train, train + validation][: 1 + bool(validation)],
+            )
+        else:
+            order = replace(streams, rep=streams.rep // self.folds).generator("folds").permutation(len(sizes))
+            folds = parted(order, [len(groups) * k / self.folds for k in range(1, self.folds)])
+            test = folds.pop(streams.rep % self.folds)
+            rest = np.concatenate(folds)
+            known = parted(rest, [sizes[rest].sum() - validation][: bool(validation)])
+        parts = known[0], known[1] if validation else test[:0], test
+        return [
+            streams.generator("order").permutation(np.flatnonzero(np.isin(groups, part))) for part in parts
+        ]
 
     def rows(self, n: int, streams: Streams) -> list[Array]:
         """The training, validation and test rows of one replication."""

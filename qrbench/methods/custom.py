@@ -12,7 +12,7 @@ from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Array
-from qrbench.usercode import UserCode, check_keywords, keywords_of, takes_any_keyword
+from qrbench.usercode import UserCode, check_keywords, global_streams, keywords_of, takes_any_keyword
 
 QUANTILE_KEY = "quantile_parameter"
 _QUANTILE_NAMES = ("quantile", "tau", "q")
@@ -75,14 +75,14 @@ class CustomMethod(Method):
         if not options.keys() & _SEED_NAMES:
             known = keywords_of(target, 0 if estimator else 3)
             options |= {name: stream_seed for name in _SEED_NAMES if name in known}
-        np.random.seed(stream_seed)  # for code that draws from NumPy's global stream
         X, y = problem.X.copy(), problem.y.copy()
-        if not estimator:
-            return _as_fit(target(X, y, problem.tau, **options), problem)
-        options[_quantile_name(target, options)] = problem.tau
-        options.pop(QUANTILE_KEY, None)
-        model = target(**options)
-        model.fit(X, y)
+        with global_streams(stream_seed):
+            if not estimator:
+                return _as_fit(target(X, y, problem.tau, **options), problem)
+            options[_quantile_name(target, options)] = problem.tau
+            options.pop(QUANTILE_KEY, None)
+            model = target(**options)
+            model.fit(X, y)
         return _as_fit(model, problem)
 
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qrbench.data.draws import same_draws
 from qrbench.errors import InputError
-from qrbench.experiment.storage.records import FIXED, KEYS, STATUSES
+from qrbench.experiment.storage.records import DIGEST, FIXED, KEYS, STATUSES
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.cells import Key, describe_place
 
-_UNCOMPARED = {*FIXED, "seconds", "grid_end", "unique"}  # a grid's end follows from the value that was chosen
+_UNCOMPARED = {*FIXED, DIGEST, "seconds", "grid_end", "unique"}  # a grid's end follows from the chosen value
 _COUNT = re.compile(r"trimmed\w*|nonzeros|selected_g\d+")
 _TREES = ("forest", "lightgbm", "xgboost", "sklearn-boost")
 _SHARES = ("coverage", "interval_coverage", "crossing")
@@ -31,11 +32,14 @@ class Slack(NamedTuple):
 # Each is a few times the most that was measured with other instruction sets for BLAS, NumPy and numba.
 _CERTIFIED = Slack(share=0.005, coverage=0.02, counts=0)
 _ITERATIVE = Slack(share=0.005, coverage=0.02, counts=1)  # a slope may lie at the edge of the trim rule
-# Trees can be cut in several equally good ways, and a quantile of few rows then jumps. So a mean is held too.
-_FOREST, _FOREST_MEAN = Slack(share=0.25, coverage=0.1, counts=0), 0.05
+# Trees can be cut in several equally good ways, and a quantile of few rows then jumps.
+_FOREST = Slack(share=0.25, coverage=0.1, counts=0)
 # Where the optimum is not unique, rounding can pick another with the same objective.
 _OTHER_OPTIMUM, _SAME_OBJECTIVE = Slack(share=0.25, coverage=0.1, counts=np.inf), 1e-8
 _UNCONVERGED = Slack(share=0.5, coverage=0.25, counts=np.inf)  # such iterates can be chaotic
+_MEAN = 0.05  # by which a method's losses may move on average, where one of them may move further
+_LOSSES = {"mad", "check_loss", "closeness", "rmse", "interval_score"}
+_COVERAGE_A_SHARE = _CERTIFIED.coverage / _CERTIFIED.share
 
 _WORK_SHARE = 2 / 3  # iterations and memory may change threefold
 _FEW = {"iterations": 10, "memory": 0.1, "gap": 1e-6}
@@ -63,7 +67,7 @@ class Outcome:
 
 
 def against(run: Run, baseline: Run, share: float | None = None) -> Outcome:
-    """What has changed since `baseline`. A `share` replaces that of every converged fit."""
+    """What has changed since `baseline`. A `share` replaces that of every fit."""
     old = _shared_records(run, baseline).set_index(KEYS)
     new = run.records.set_index(KEYS).reindex(old.index)
     if new["status"].isna().all():
@@ -71,13 +75,12 @@ def against(run: Run, baseline: Run, share: float | None = None) -> Outcome:
             f"{run.name} shares no record with its baseline: no scenario, replication, τ and method is in both."
         )
     comparable = new["status"].isin(STATUSES[:2]) & old["status"].isin(STATUSES[:2])
-    changes = [
-        *_lost_or_worse(new, old),
-        *_moved(new[comparable], old[comparable], _forests(baseline), share),
-    ]
+    changes = [*_lost_or_worse(new, old), *_on_other_data(new, old)]
+    ours, theirs, forests = new[comparable], old[comparable], _forests(baseline)
+    slack = _slack(ours, theirs, forests, share)
+    changes += _moved(ours, theirs, forests, slack)
     if share is None:
-        forests = comparable & old.index.get_level_values("method").isin(_forests(baseline))
-        changes += _moved_on_average(new[forests], old[forests])
+        changes += _moved_on_average(ours, theirs, slack)
     changes.sort(key=lambda change: -change.excess)
     return Outcome(len(old), old.index.get_level_values("rep").nunique(), changes)
 
@@ -127,8 +130,14 @@ def _lost_or_worse(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
         yield _change(place, "", np.inf, f"the status is {now}, and was {before}. {message}".strip())
 
 
-def _moved(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], share: float | None) -> Iterator[Change]:
-    slack, metrics = _slack(new, old, forests, share), [name for name in old if name not in _UNCOMPARED]
+def _on_other_data(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
+    if DIGEST in new and DIGEST in old:
+        for place in old.index[~same_draws(new[DIGEST], old[DIGEST])]:
+            yield _change(place, "", np.inf, "it was fitted to other data than the baseline's.")
+
+
+def _moved(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], slack: pd.DataFrame) -> Iterator[Change]:
+    metrics = [name for name in old if name not in _UNCOMPARED]
     new = new.reindex(columns=old.columns)
     excess = pd.DataFrame({name: _excess(name, new[name], old[name], slack) for name in metrics}, old.index)
     moved = excess > 1
@@ -148,13 +157,25 @@ def _moved(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], share: floa
             )
 
 
-def _moved_on_average(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
-    """The errors of each scenario and method that have moved as a whole, by their worst record."""
-    for metric in {"mad", "check_loss"} & set(old) & set(new):
-        for _, ratios in (new[metric] / old[metric] - 1).dropna().groupby(level=["scenario", "method"]):
-            if abs(ratios.mean()) > _FOREST_MEAN:
-                text = f"it has moved by {ratios.mean():+.1%} on average over all τ and replications, and most here."
-                yield _change(ratios.abs().idxmax(), metric, abs(ratios.mean()) / _FOREST_MEAN, text)
+def _moved_on_average(new: pd.DataFrame, old: pd.DataFrame, slack: pd.DataFrame) -> Iterator[Change]:
+    """The losses that have moved as a whole, among records that may each move far, by their worst record.
+
+    Chance moves cancel, so n of them may move by 1/√n of what one may, for each τ and over all τ.
+    """
+    wide = slack[slack["share"].between(_CERTIFIED.share, _UNCONVERGED.share, inclusive="neither")]
+    for metric in sorted(_LOSSES & set(old) & set(new)):
+        ratios = (
+            ((new[metric] - old[metric]) / old[metric].where(old[metric] > slack["zero"]))
+            .reindex(wide.index)
+            .dropna()
+        )
+        for levels, most in ((["scenario", "method"], _MEAN), (["scenario", "method", "tau"], np.inf)):
+            for _, own in ratios.groupby(level=levels):
+                one, least = wide.loc[own.index, ["share", "least_mean"]].max()
+                allowed = max(least, min(one / len(own) ** 0.5, most))
+                if abs(own.mean()) > allowed and (len(own) > 1 or allowed < one):
+                    text = f"it has moved by {own.mean():+.1%} on average over {len(own):,} records, and most here."
+                    yield _change(own.abs().idxmax(), metric, abs(own.mean()) / allowed, text)
 
 
 def _excess(metric: str, now: pd.Series, before: pd.Series, slack: pd.DataFrame) -> pd.Series:
@@ -183,9 +204,13 @@ def _slack(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], share: floa
     as_good = np.isclose(now["objective"], before["objective"], rtol=_SAME_OBJECTIVE, atol=0.0)
     several = ((now["unique"] == 0) | (before["unique"] == 0)) & as_good
     slack.loc[several] = slack.loc[several].clip(lower=pd.Series(_OTHER_OPTIMUM._asdict()), axis=1)
-    if share is not None:
-        slack["share"] = share
     slack.loc[(new["status"] != "ok") | (old["status"] != "ok")] = _UNCONVERGED
+    if share is not None:
+        slack["share"], slack["coverage"] = share, slack["coverage"].clip(upper=_COVERAGE_A_SHARE * share)
+        slack["counts"] = slack["counts"].clip(upper=int(share >= _ITERATIVE.share))
+    slack["least_mean"] = np.where(
+        old.index.get_level_values("method").isin(forests), _MEAN, _CERTIFIED.share
+    )
     losses = old.reindex(columns=["mad", "check_loss"]).abs().max(axis=1).fillna(0)
     return slack.assign(
         zero=_ZERO + _ZERO_SHARE * losses, rmse=old.reindex(columns=["rmse"])["rmse"].fillna(0)

@@ -87,7 +87,7 @@ def _section(at: int, run: Run, palette: Palette, figures: Path | None) -> tuple
             "ranking": ranked and ranked.table(),
             "ranking_figure": _images(run.name, [ranking_chart(ranked, palette)] if ranked else [], figures),
             "tables": tables_of(run),
-            "notes": run.config.notes,
+            "notes": [*run.cautions, *run.config.notes],
             "comparisons": comparison_tables(run, comparisons),
             "figures": _images(run.name, charts_of(run, comparisons, palette), figures),
             "config": _config_text(run),
@@ -124,5 +124,9 @@ def _provenance(manifest: dict[str, Any]) -> dict[str, str]:
             return ", ".join(f"{key} {item}" for key, item in value.items())
         return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
-    entries = {key: words(value) for key, value in manifest.items() if key != "config" and value is not None}
+    entries = {
+        key: words(value)
+        for key, value in manifest.items()
+        if key not in ("config", "cautions") and value is not None
+    }
     return {key.replace("_", " ").capitalize(): text for key, text in entries.items() if text}

@@ -74,3 +74,34 @@ def test_a_wrong_split_is_refused(keys, message):
     )
     with pytest.raises(InputError, match=message):
         load_plan("own.yaml")
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"validation": 0.2, "train": 0.5}, {"split": "kfold", "folds": 4, "validation": 20}]
+)
+def test_a_groups_rows_stay_together(keys):
+    subject = np.random.default_rng(0).integers(30, size=200)
+    pd.DataFrame({"subject": subject, "x": np.sin(np.arange(200)), "y": subject}).to_csv(
+        "rows.csv", index=False
+    )
+    made = draws(open_source({"file": "rows.csv", "response": "y", "group": "subject"} | keys), 4)
+    for draw in made:
+        parts = [set(part.y) for part in (draw.train, draw.validation, draw.test) if part]
+        assert sum(map(len, parts)) == len(set().union(*parts)) == 30 and len(parts) == 2 + bool(keys)
+        assert draw.names == ["x"] and abs(len(draw.test.y) - 55) < 16
+    if "folds" in keys:
+        assert sorted(np.concatenate([draw.test.y for draw in made])) == sorted(subject)
+
+
+def test_many_repeated_rows_are_named_and_can_be_kept_together():
+    assert "15% of the rows repeat another" in open_source({"dataset": "wine-red"}).outline().cautions[0]
+    grouped = open_source({"dataset": "wine-red", "group": "."})
+    (draw,) = draws(grouped, 1)
+    assert not grouped.outline().cautions and not set(map(tuple, draw.train.X)) & set(map(tuple, draw.test.X))
+
+
+@pytest.mark.parametrize("levels", [2, 8, 20, 10**6])
+def test_rows_that_repeat_by_chance_are_not(levels):
+    rows = pd.DataFrame(np.random.default_rng(levels).integers(levels, size=(500, 2)), columns=["a", "b"])
+    rows.assign(y=np.random.default_rng(0).poisson(1 + rows["a"] / levels)).to_csv("rows.csv", index=False)
+    assert not open_source({"file": "rows.csv", "response": "y"}).outline().cautions

@@ -114,3 +114,16 @@ def test_a_failure_that_r_reports_by_a_value_is_kept(
     monkeypatch.setenv("R_PROFILE_USER", str(Path("profile.R").resolve()))
     with pytest.warns(qrbench.FitWarning):
         assert not qrbench.fit(X, y, 0.3, method, **options).converged
+
+
+@pytest.mark.parametrize("method", ["sklearn-boost", "lightgbm", "xgboost"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_booster_leaves_a_response_that_is_mostly_zeros(method, sign):
+    random = np.random.default_rng(0)
+    x = random.uniform(size=(2000, 1))
+    y = sign * np.where(x[:, 0] > 0.7, random.normal(47, 5, 2000), 0.0)
+    try:
+        low, high = qrbench.fit(x, y, method=method).predict([[0.2], [0.9]])
+    except NotInstalled as error:
+        missing(str(error))
+    assert abs(low) < 0.1 and high == pytest.approx(sign * 47, abs=2)

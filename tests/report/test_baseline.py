@@ -134,3 +134,27 @@ def test_another_optimum_passes_only_if_there_are_several_and_it_is_as_good(cli,
 
     assert cli("check", copy_of("sim2", change), "--against", RESULTS / "sim2").exit_code == status
     assert cli("check", "fresh/sim2", "--against", RESULTS / "sim2", "--tolerance", 0.01).exit_code == 1
+
+
+@pytest.mark.parametrize(("factor", "where"), [(1.2, IP), (1.06, IP), (1.2, f"{IP} and tau == 0.5")])
+def test_other_optima_cannot_all_be_worse(cli, factor, where):
+    def change(records):
+        records["unique"] = 0.0
+        altering("mad", lambda mad: mad * factor, where)(records)
+
+    result = cli("check", copy_of("sim2", change), "--against", RESULTS / "sim2")
+    assert result.exit_code == 1 and "on average" in result.stdout
+
+
+@pytest.mark.parametrize(("column", "status"), [("mad", "ok"), ("coverage", "ok"), ("mad", "not_converged")])
+def test_a_given_tolerance_always_rules(cli, column, status):
+    def prepare(records):
+        records["unique"], records["status"] = 0.0, status
+
+    def change(records):
+        prepare(records)
+        altering(column, lambda value: value * 1.01, ONE)(records)
+
+    shutil.move(copy_of("sim2", prepare), "before")
+    command = ("check", copy_of("sim2", change), "--against", "before")
+    assert [cli(*command, *given).exit_code for given in ([], ["--tolerance", 1e-6])] == [0, 1]

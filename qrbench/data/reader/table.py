@@ -161,8 +161,8 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
         if frames.is_json(text):
             return Table.of(frames.json_frame(text))
     head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
-    table = _from_text(text, head, options, response, [*notices]) if quick else None
-    return table or _from_text(text, head, options, response, notices, sift=True)
+    found = _from_text(text, head, options, response, [*notices]) if quick else None
+    return found or _from_text(text, head, options, response, notices, sift=True)
 
 
 def _from_text(

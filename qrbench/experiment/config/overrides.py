@@ -1,11 +1,13 @@
 """`--set KEY=VALUE`: changing a config from the command line."""
 
+import contextlib
+import copy
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 from qrbench.errors import InputError
 from qrbench.experiment.config.document import Document, Place, parse_document
+from qrbench.experiment.config.grid import expanded
 from qrbench.experiment.config.schema import Claim, Config, KnownDifference
 
 
@@ -27,14 +29,26 @@ def apply_override(document: Document, assignment: str) -> None:
         document.mark(place, origin)
 
 
-def without_lapsed(config: Config, assignments: Sequence[str]) -> Config:
-    """Claims and known differences go with the methods and scenarios that `--set` has taken away."""
-    changed = {each.split("=")[0].split(".")[0] for each in assignments}
-    if not changed & {"methods", "scenarios", "grid"} or changed & {"claims", "known_differences"}:
-        return config
+def names_before(data: dict[str, Any]) -> tuple[set[str], set[str]]:
+    """The labels of a config's methods and the names of its scenarios, before any `--set`."""
+    methods, scenarios = (
+        set(own) if isinstance(own := data.get(key), dict) else set() for key in ("methods", "scenarios")
+    )
+    with contextlib.suppress(InputError):
+        only = {key: data[key] for key in ("methods", "data", "scenarios", "grid") if key in data}
+        scenarios |= set(expanded(Config.parse(copy.deepcopy(only))).scenario_names)
+    return methods, scenarios
+
+
+def without_lapsed(config: Config, before: tuple[set[str], set[str]]) -> Config:
+    """Claims and known differences go with the methods and scenarios that `--set` has taken away.
+
+    One with a name that was never there stays, to be refused as a mistake.
+    """
 
     def stands(methods: list[str], scenarios: list[str] | None) -> bool:
-        return set(methods) <= set(config.methods) and set(scenarios or ()) <= set(config.scenario_names)
+        gone = set(methods) - set(config.methods), set(scenarios or ()) - set(config.scenario_names)
+        return not any(gone) or not all(own <= known for own, known in zip(gone, before, strict=True))
 
     def labels(claim: Claim) -> list[str]:
         return claim.methods + (claim.than if isinstance(claim.than, list) else [])

@@ -13,7 +13,7 @@ from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.config.document import Document, read_document
 from qrbench.experiment.config.grid import Point, expanded, factors_of
-from qrbench.experiment.config.overrides import apply_override, without_lapsed
+from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
@@ -51,6 +51,7 @@ class Plan:
     folder: Path = Path()  # that the config's paths are relative to
     abridged: bool = False  # it has fewer replications or methods than its file asks for
     cautions: list[str] = field(default_factory=list)  # about the data
+    response_units: dict[str, float] = field(default_factory=dict)  # of the scenarios that standardise it
     kept: dict[Task, frozenset[Unit]] = field(
         default_factory=dict
     )  # the work whose records are there already
@@ -121,7 +122,8 @@ def load_plan(
     own, planned = own or {}, document.data.get("reps", Config.model_fields["reps"].default)
     for label, code in own.items():
         _add_method(document, label, code)
-    for assignment in (overrides := list(overrides)):
+    before = names_before(document.data) if (overrides := list(overrides)) else (set(), set())
+    for assignment in overrides:
         apply_override(document, assignment)
     for key, value in (("reps", reps), ("seed", seed)):
         if value is not None:
@@ -129,7 +131,7 @@ def load_plan(
             document.mark((key,), f"--{key}")
     declare_own_metrics(document)
     try:
-        whole = without_lapsed(expanded(Config.parse(document.data)), overrides)
+        whole = without_lapsed(expanded(Config.parse(document.data)), before)
         check_references(whole)
         plan = _checked(_only(whole, [*methods, *own] if methods else [], path), path, own)
     except SettingError as error:
@@ -187,6 +189,7 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
         drawn,
         path.parent,
         cautions=_cautions(outlines),
+        response_units={name: own.unit for name, own in outlines.items() if own.unit},
     )
 
 

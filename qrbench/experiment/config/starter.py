@@ -53,6 +53,7 @@ def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool)
         else "  # predictors: all suitable columns",
         "  split: random  # or kfold (remove train), or time (with time: COLUMN, and reps: 5)",
         "  train: 0.75  # the share of rows to learn from; the others are the test",
+        '  # group: COLUMN  # keeps a subject\'s rows together in a split; "." does so for repeated rows',
         "  standardise_response: robust  # so losses are in a spread of the response that outliers do not move",
         "methods:",
         *(f"  {entry}  # {comment}" for wanted, entry, comment in methods if wanted),

@@ -3,21 +3,24 @@
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qrbench.data.draws import Draw
+from qrbench.data.generated import Generated
 from qrbench.errors import NotInstalled
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.plan import Plan, Task, Unit
 from qrbench.experiment.running.clock import warmed
 from qrbench.experiment.running.intervals import score_intervals
 from qrbench.experiment.running.metrics import across_taus, score
-from qrbench.experiment.storage.records import BETWEEN_WARNINGS, Record, unfitted
+from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST, Record, unfitted
 from qrbench.matrices import bytes_of, is_sparse
 from qrbench.methods.predictions import predict_all
+from qrbench.usercode import global_streams
 
 _used: set[str] = set()  # the methods that this process has called
 
@@ -38,7 +41,7 @@ def replicate(
                 raise
             stage = "" if draw else "drawing the data: "
             records = unfitted(task, unit, "failed", f"{stage}{type(error).__name__}: {error}")
-        yield records
+        yield [record | {DIGEST: draw.digest} for record in records] if draw else records
 
 
 def _protected(draw: Draw) -> Draw:
@@ -80,11 +83,12 @@ def _fit(
             lambda: recipe.fit(draw.train, unit.taus, draw.validation, seed, min_time), notify, cold
         )
         fits = [result.fit for result in results]
-        predictions: Any = predict_all(fits, draw.test.X) if draw.test else [None] * len(fits)
-        if draw.test and not np.isfinite(predictions).all():
-            raise ValueError("the fit predicts NaN or infinity")
-        others = len(caught)
-        recipe.warn_about(fits, draw.train, draw.names)
+        with global_streams(seed ^ 1) if recipe.code else nullcontext():
+            predictions: Any = predict_all(fits, draw.test.X) if draw.test else [None] * len(fits)
+            if draw.test and not np.isfinite(predictions).all():
+                raise ValueError("the fit predicts NaN or infinity")
+            others = len(caught)
+            recipe.warn_about(fits, draw.train, draw.names)
     messages = dict.fromkeys(str(warning.message) for warning in caught[others:] + caught[:others])
     records = unfitted(task, unit, "ok", BETWEEN_WARNINGS.join(messages))
     if plan.config.shows("memory") and fits[0].seconds is None:  # a peer's memory cannot be seen from here
@@ -92,6 +96,7 @@ def _fit(
             draw.train.X
         )
         records = [record | {"memory": share} for record in records]
+    is_own = isinstance(plan.sources[task.scenario], Generated)
     for record, result, predicted in zip(records, results, predictions, strict=True):
         if not result.fit.converged:
             count = "" if result.fit.iterations is None else f" after {result.fit.iterations} iterations"
@@ -99,11 +104,15 @@ def _fit(
                 "status": "not_converged",
                 "message": BETWEEN_WARNINGS.join(filter(None, [f"Not converged{count}.", record["message"]])),
             }
-        record |= score(result.fit, predicted, draw, plan.config) | {"seconds": result.seconds}
+        # Every method is scored with the same streams, as a true quantile or a metric may be simulated.
+        with global_streams(seed ^ 2) if is_own else nullcontext():
+            record |= score(result.fit, predicted, draw, plan.config) | {"seconds": result.seconds}
         record |= {f"chosen_{name}": value for name, value in result.chosen.items()}
         if result.grid_ends:
             record["grid_end"] = "; ".join(result.grid_ends)
-        record |= {metric.name: metric.of(result.fit, predicted, draw) for metric in plan.metrics}
+        for metric in plan.metrics:
+            with global_streams(seed ^ 3):
+                record[metric.name] = metric.of(result.fit, predicted, draw)
         if asked := plan.uncertainties.get(unit.label):
             intercept = recipe.options.get("intercept", True)
             values, doubts = warmed(

@@ -29,6 +29,7 @@ def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
         "changed_from_shipped": departures(plan),
         "abridged": plan.abridged,
         "cautions": plan.cautions,
+        "response_units": plan.response_units,
         "checksums": plan.checksums(),
         "versions": {"qrbench": identity(), "python": platform.python_version(), **versions_of(_LIBRARIES)},
         "machine": {"cpu": _cpu(), "cores": os.cpu_count(), "system": platform.system()},

@@ -14,6 +14,7 @@ Record = dict[str, Any]
 
 KEYS = ["scenario", "rep", "tau", "method"]
 FIXED = [*KEYS, "status", "message"]
+DIGEST = "draw_digest"
 STATUSES = ("ok", "not_converged", "failed", "skipped")
 BETWEEN_WARNINGS = " | "  # in a message
 _TEXT = ["scenario", "method", "status", "message", "grid_end"]

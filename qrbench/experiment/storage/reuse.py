@@ -1,15 +1,18 @@
 """`run --extend`: which of a stored run's records are what a fresh run of a plan would give, and why not the rest."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from qrbench.data.draws import same_draws
+from qrbench.data.generated import Generated
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, is_on_demand
 from qrbench.experiment.config.plan import Plan, Task, Unit, units_of
 from qrbench.experiment.config.schema import Config
-from qrbench.experiment.storage.records import FIXED, KEYS, Record
+from qrbench.experiment.storage.records import DIGEST, FIXED, KEYS, Record
 from qrbench.experiment.storage.store import Run
 
 _MOST_REASONS = 8
@@ -57,6 +60,7 @@ def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
     )
     for scenario in plan.sources:
         of_data, units = _change_to_data(plan, stored, scenario), plan.units(scenario)
+        of_data = of_data or (None if everywhere else _change_to_draws(plan, stored, scenario))
         calls = {
             (unit.label, frozenset(unit.taus)) for unit in units_of(stored.config, plan.recipes, scenario)
         }
@@ -129,6 +133,21 @@ def _change_to_data(plan: Plan, stored: Run, scenario: str) -> str | None:
     return (
         f"the data file or generator{named} has changed" if _differs(plan.sources[scenario], stored) else None
     )
+
+
+def _change_to_draws(plan: Plan, stored: Run, scenario: str) -> str | None:
+    """A user's generator can depend on more than its code and the seed, so it is asked for its draws again."""
+    if not isinstance(plan.sources[scenario], Generated) or DIGEST not in stored.records:
+        return None
+    records = stored.records[
+        (stored.records["scenario"] == scenario) & (stored.records["rep"] < plan.config.reps)
+    ]
+    for rep, digests in records.dropna(subset=DIGEST).groupby("rep")[DIGEST]:
+        with contextlib.suppress(Exception):  # which the run itself reports
+            if same_draws(digests, plan.draw(Task(scenario, int(str(rep)))).digest).all():
+                continue
+        return "the generator now draws other data than it did"
+    return None
 
 
 def _change_to_call(plan: Plan, unit: Unit, old: list[Record | None], same_taus: bool) -> str | None:

@@ -16,12 +16,13 @@ from threadpoolctl import ThreadpoolController
 
 from qrbench.methods.peers import require
 from qrbench.solvers.fits import Fit
-from qrbench.solvers.problem import Problem
+from qrbench.solvers.problem import Problem, quantile
 from qrbench.solvers.types import Array, Count, Positive
 from qrbench.spread import robust_centre_and_scale
 
 _FEWEST_HELD = 5  # rows that early stopping can go by
 _TREES_UNSTOPPED = 100  # at the most, with fewer
+_JITTER = 1e-5  # in scales, which single precision still tells from 0
 _FARTHEST = 1e30  # in scales, which single precision still holds
 
 
@@ -32,10 +33,17 @@ class BoosterFit(Fit):
     model: Any = field(repr=False)
     centre: Array = field(repr=False)
     scale: Array = field(repr=False)
+    atom: float | None = field(
+        default=None, repr=False
+    )  # a tied value of the standardised y that was jittered
 
     def _predict(self, X: Array) -> Array:
         with _one_thread():
             predicted = self.model.predict(_standardised(X, self.centre[:-1], self.scale[:-1]))
+        if self.atom is not None:
+            predicted = np.where(
+                np.abs(predicted - self.atom) <= 2 * _JITTER, np.float64(self.atom), predicted
+            )
         return self.centre[-1] + self.scale[-1] * np.asarray(predicted, dtype=float)
 
 
@@ -76,6 +84,9 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
             y=np.clip((problem.y - centre[-1]) / scale[-1], -_FARTHEST, _FARTHEST),
             weights=None if problem.weights is None else problem.weights / problem.weights.mean(),
         )
+        if (atom := _stalling_value(rows)) is not None:
+            jitter = np.random.default_rng(growth.seed).uniform(-_JITTER, _JITTER, len(rows.y))
+            rows = replace(rows, y=rows.y + (rows.y == atom) * jitter)
         held = np.random.default_rng(growth.seed).permutation(len(rows.y)) < int(holdout * len(rows.y))
         if held.sum() >= _FEWEST_HELD:
             trees = grow(rows.take(~held), rows.take(held), growth)[1]
@@ -90,9 +101,22 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
             model=model,
             centre=centre,
             scale=scale,
+            atom=atom,
         )
 
     return solve
+
+
+def _stalling_value(rows: Problem) -> float | None:
+    """The starting quantile, if many rows equal it and it is the lowest, highest or main value. They need jitter.
+
+    The libraries give such rows the gradient of one side. If the other side has few rows, all gradients are then
+    alike, no split is made, and the fit stays a constant.
+    """
+    start = quantile(rows.y, rows.tau, rows.weights)
+    tied = rows.y == start
+    stalls = tied.mean() > 0.5 or start in (rows.y.min(), rows.y.max())
+    return float(start) if stalls and 1 < tied.sum() < len(tied) else None
 
 
 def _standardised(X: Array, centre: Array, scale: Array) -> Array:

@@ -57,6 +57,7 @@ class Judged:
     effect: Effect = Effect(math.nan, math.nan, math.nan)  # noqa: RUF009
     ours: float = math.nan
     theirs: float = math.nan
+    lacking: float = 0.0  # the share of that pair's draws that one of them has no value on
 
     @property
     def paper(self) -> str:
@@ -133,7 +134,9 @@ def _judge(run: Run, claim: Claim) -> Judged:
         method,
         rival if isinstance(rival, str) else f"{rival:g}",
         effects[worst],
-        *means.tolist(),
+        float(means[0]),
+        float(means[1]),
+        float(np.ma.getmaskarray(both[:, worst]).mean()),
     )
 
 

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -13,6 +12,7 @@ from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.display.table import Entry, Table
 from qrbench.report.papers.claims import VERDICTS, Judged
 
+TIMINGS = "Timings of our implementations"
 OF_OURS = "Times are of our implementations."
 LEGEND = (
     "An effect is the mean difference as a share of the rival's value, with its 95% interval, from the shared draws. "
@@ -35,25 +35,35 @@ def evidence(each: Judged) -> str:
         rival = f" for {each.rival}" * isinstance(each.claim.than, list)
         pair = f"{each.ours:.3g} for {each.method}, against {each.theirs:.3g}{rival}"
     facts = f"{each.run.name}, {heading}: {pair}, {mean} ({interval})."
-    return " ".join(filter(None, [facts, each.where(), OF_OURS * each.is_of_time]))
+    lacking = f"It leaves out {each.lacking:.0%} of the draws, on which one of them has no value." * bool(
+        each.lacking
+    )
+    return " ".join(filter(None, [facts, each.where(), lacking, OF_OURS * each.is_of_time]))
+
+
+def _subject(each: Judged) -> str:
+    """A verdict on time is one on our code, and is not counted for or against the paper."""
+    return TIMINGS if each.paper and each.is_of_time else each.paper or each.run.name
 
 
 def source(each: Judged) -> str:
-    return f"§{each.claim.section}" if each.claim.section[:1].isdigit() else each.claim.section
+    section = f"§{each.claim.section}" if each.claim.section[:1].isdigit() else each.claim.section
+    return f"{each.paper} {section}".strip() if _subject(each) == TIMINGS else section
 
 
 def by_paper(judged: Sequence[Judged]) -> dict[str, list[Judged]]:
-    order = list(dict.fromkeys(each.paper or each.run.name for each in judged))
-    ordered = sorted(judged, key=lambda each: order.index(each.paper or each.run.name))
-    return {paper: list(own) for paper, own in groupby(ordered, lambda each: each.paper or each.run.name)}
+    subjects = sorted(dict.fromkeys(map(_subject, judged)), key=lambda subject: subject == TIMINGS)
+    return {subject: [each for each in judged if _subject(each) == subject] for subject in subjects}
 
 
 def counts(judged: Sequence[Judged]) -> Table:
     rows = {paper: Counter(each.verdict for each in own) for paper, own in by_paper(judged).items()}
-    blocks = [rows, {"All": Counter(each.verdict for each in judged)}][: 1 + (len(rows) > 1)]
+    timings = {TIMINGS: rows.pop(TIMINGS)} if TIMINGS in rows else {}
+    blocks = [rows, {"All": sum(rows.values(), Counter[str]())} if len(rows) > 1 else {}, timings]
     cells = [
         [[Entry(name), *(Entry(str(own[verdict])) for verdict in VERDICTS)] for name, own in block.items()]
         for block in blocks
+        if block
     ]
     return Table("Claims", ["Paper", *(verdict.capitalize() for verdict in VERDICTS)], 1, cells, "", [])
 
@@ -94,4 +104,5 @@ def _row(each: Judged) -> dict[str, Any]:
         "experiment": each.run.name,
         "expected": claim.expected or "",
         "evidence": evidence(each),
+        "timing": each.is_of_time,
     }

@@ -12,6 +12,7 @@ from qrbench.data.reader.options import ReadOptions
 from qrbench.experiment.config.plan import Plan
 from qrbench.experiment.storage.store import Run
 from qrbench.report.standings.summary import standings_if_any
+from qrbench.report.tables.ranking import FEWEST_REPS
 
 _FLAGGED = ("l1", "l2")
 
@@ -39,10 +40,15 @@ def advice(run: Run, plan: Plan) -> str | None:
         text = value if isinstance(value, str) else json.dumps(value)
         words += _flag(name, text) if name in _FLAGGED else _flag("option", f"{name}={text}")
     words += ["--standardise"] * (data["standardise"] != "none")
-    close = f' "{second.method}" is too close to tell from it.' * (not second.lower > best.upper)
-    return (
-        f'The best method here is "{best.method}".{close} To fit it to all the rows:\n  {shlex.join(words)}'
-    )
+    if run.config.reps < FEWEST_REPS:
+        verdict = (
+            f'"{best.method}" ranks first, but it takes {FEWEST_REPS} replications to tell methods apart.'
+        )
+    elif not second.lower > best.upper:
+        verdict = f'"{best.method}" ranks first, but "{second.method}" cannot be told from it.'
+    else:
+        verdict = f'The best method here is "{best.method}".'
+    return f"{verdict} To fit it to all the rows:\n  {shlex.join(words)}"
 
 
 def _from_here(path: str, folder: Path) -> str:

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qrbench.errors import InputError, suggest
+from qrbench.data.draws import same_draws
+from qrbench.errors import FitWarning, InputError, suggest, warn
 from qrbench.experiment.config.catalogue import METRICS, Metric
+from qrbench.experiment.storage.records import DIGEST
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.relative import with_relative_metrics
 
@@ -60,7 +62,7 @@ def scenarios_of(
     runs: Sequence[Run], metric: str
 ) -> tuple[list[str], list[Scenario], dict[str, tuple[Run, str]]]:
     """The methods' labels, the scenarios, and for each label a run and its label there."""
-    parts = defaultdict(list)
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     names: dict[str, str] = {}
     origins: dict[str, tuple[Run, str]] = {}
     for run, labels in zip(runs, _labels(runs), strict=True):
@@ -68,10 +70,21 @@ def scenarios_of(
         records = with_relative_metrics(run.records, run.config)
         if metric in records:
             records = records[["scenario", "tau", "rep"]].assign(
-                method=records["method"].map(labels), value=records[metric], time=records.get("seconds")
+                method=records["method"].map(labels),
+                value=records[metric],
+                time=records.get("seconds"),
+                digest=records.get(DIGEST, np.nan),
             )
             for scenario, own in records.dropna(subset="value").groupby("scenario", sort=False):
                 draws = _draws(run, str(scenario))
+                if not all(_are_paired(own, other) for other in parts[draws]):
+                    where = f' in "{scenario}"' * bool(scenario)
+                    warn(
+                        f"{run.name} has the seed and data section of {names[draws]}, but drew other data{where}. "
+                        "Their methods are not compared.",
+                        FitWarning,
+                    )
+                    draws += str(id(run))
                 parts[draws].append(own)
                 names.setdefault(
                     draws, ", ".join(filter(None, [run.name * (len(runs) > 1), str(scenario)])) or run.name
@@ -82,6 +95,11 @@ def scenarios_of(
         [_scenario(names[draws], pd.concat(own), methods) for draws, own in parts.items()],
         origins,
     )
+
+
+def _are_paired(records: pd.DataFrame, others: pd.DataFrame) -> bool:
+    ours, theirs = records.groupby("rep")["digest"].first().align(others.groupby("rep")["digest"].first())
+    return bool(same_draws(ours, theirs).all())
 
 
 def _scenario(name: str, records: pd.DataFrame, methods: list[str]) -> Scenario:

@@ -14,6 +14,7 @@ from qrbench.experiment.config.catalogue import Metric
 from qrbench.experiment.storage.store import Run
 from qrbench.report.standings.problems import Scenario, metric_of, scenarios_of, usual_metric
 from qrbench.report.tables.numbers import Style
+from qrbench.report.tables.ranking import FEWEST_REPS
 
 COLUMNS = ["method", "mean_rank", "relative", "lower", "upper", "wins", "seconds"]
 _RESAMPLES = 1000
@@ -215,5 +216,7 @@ def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscale
     yield from (
         f"{text}: {listing(list(methods[chosen]), 8)}." for text, chosen in kinds.items() if chosen.any()
     )
+    if 0 < counts.max() < FEWEST_REPS:
+        yield f"With under {FEWEST_REPS} replications, this order may be chance, and the intervals are too narrow."
     if unscaled:
         yield f"Relative leaves out {unscaled:,} problems on which a mean is zero, as an exact fit's is, or less."

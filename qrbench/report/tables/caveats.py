@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from qrbench.data.draws import same_draws
 from qrbench.display.text import plain
-from qrbench.experiment.storage.records import BETWEEN_WARNINGS
+from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST
 from qrbench.experiment.storage.store import Run
 
 UNCONVERGED, INCOMPLETE = "†", "‡"
@@ -30,6 +31,10 @@ def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]
         yield from _warnings(str(method), fits)
         if "grid_end" in fits:
             yield from _crowded_ends(str(method), fits)
+    if DIGEST in records:
+        digests = records.groupby(["scenario", "rep"])[DIGEST]
+        if unpaired := int((~same_draws(digests.min(), digests.max())).sum()):
+            yield f"In {unpaired} replications the methods had different data, so their comparison is not paired."
     if with_coverage and "on_prediction" in records:
         yield from _ties(records)
 

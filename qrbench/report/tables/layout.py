@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 from qrbench.display.table import Entry, Table
+from qrbench.errors import listing
 from qrbench.experiment.config.grid import factors_of, label_of
 from qrbench.experiment.config.schema import TableSpec
 from qrbench.experiment.storage.store import Run
@@ -18,6 +19,7 @@ _LAYOUTS = {
     "across": ["scenario", "metric", "tau", "method"],
     "down": ["scenario", "tau", "method", "metric"],
 }
+_IN_UNITS = ("check_loss", "objective", "interval_width", "interval_score", "ci_length")
 _SELF_EVIDENT = ("scenario", "method", "metric")
 
 
@@ -80,6 +82,10 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     legend = subject + _legend(spec, reps)
     if reps < FEWEST_REPS and rivalries(shown):
         legend += f" Too few to tell methods apart, so none is marked: that takes {FEWEST_REPS}."
+    legend += " Marks compare methods on the draws that both have." * bool(
+        marks and any(cell.failed for cell in shown.values())
+    )
+    legend += _units(run, spec, list(scenarios))
     notes = [*caveats(records, "coverage" in spec.metrics), *spec.notes]
     return Table(spec.title, header, len(down), blocks, legend, notes)
 
@@ -128,6 +134,20 @@ def _legend(spec: TableSpec, reps: int) -> str:
         return f"Replication {spec.rep or 0} alone."
     spread = "" if spec.spread == "none" else f" ({spec.spread})"
     return f"Mean{spread} of {reps} replication{'s' * (reps > 1)}{' and all τ' * spec.pool_taus}."
+
+
+def _units(run: Run, spec: TableSpec, scenarios: list[str]) -> str:
+    """What to say if the table has values in the units of a standardised response."""
+    sections = {name: run.config.scenarios[name].others if name else run.config.data for name in scenarios}
+    scaled = [name for name, data in sections.items() if data.get("standardise_response")]
+    if not (scaled and any(name in _IN_UNITS or name.startswith("coef_") for name in spec.metrics)):
+        return ""
+    units = {f"{run.manifest.get('response_units', {}).get(name, 0):.3g}" for name in scaled}
+    where = f" in {listing(scaled, 3)}" * (len(scaled) < len(scenarios))
+    one = f": 1 is about {units.pop()} in its own" if len(units) == 1 and units != {"0"} else ""
+    return (
+        f" The response is standardised{where} (standardise_response), so values are not in its units{one}."
+    )
 
 
 def cell_text(cell: Cell, style: Style, spread: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import reduce
 
 import numpy as np
 from scipy.special import bdtr, stdtrit
@@ -38,29 +39,42 @@ def rank(shown: dict[Key, Cell], cells: dict[Key, Cell]) -> dict[Key, str]:
 
 
 def _rank_group(rivals: dict[Key, Cell]) -> dict[Key, str]:
-    badness = {key: _badness(key, cell) for key, cell in rivals.items() if cell.reps >= FEWEST_REPS}
-    if len(badness) < 2:
+    """Each pair is compared on the draws that both have, so that failing on the hard ones helps no method."""
+    keys = [key for key, cell in rivals.items() if cell.reps >= FEWEST_REPS]
+    if len(keys) < 2:
         return {}
-    leader, marks = min(badness, key=lambda key: badness[key].mean()), {}
-    for key in badness:
-        _, own, leaders = np.intersect1d(rivals[key].at, rivals[leader].at, return_indices=True)
-        ours, best = badness[key][own], badness[leader][leaders]
+
+    def paired(key: Key, other: Key) -> tuple[np.ndarray, np.ndarray]:
+        _, own, others = np.intersect1d(rivals[key].at, rivals[other].at, return_indices=True)
+        return _badness(key, rivals[key], own), _badness(other, rivals[other], others)
+
+    def beats(key: Key, other: Key) -> bool:
+        ours, theirs = paired(key, other)
+        return len(ours) >= FEWEST_REPS and ours.mean() < theirs.mean()
+
+    keys.sort(key=lambda key: -rivals[key].reps)
+    leader, marks = reduce(lambda best, key: key if beats(key, best) else best, keys), {}
+    for key in keys:
+        ours, best = paired(key, leader)
+        if len(best) < FEWEST_REPS:
+            continue
         # One outlier in the test rows can make up nearly all of each mean, so the median is the yardstick.
-        equal = _EQUAL * np.median(np.abs(badness[leader]))
-        if key == leader or abs(badness[key].mean() - badness[leader].mean()) <= equal:
+        usual = np.median(np.abs(best))
+        if key == leader or abs(ours.mean() - best.mean()) <= _EQUAL * usual:
             marks[key] = BEST
-        elif _indistinct(ours - best, drawn=_DRAWN * np.median(np.abs(best)) if len(best) else 0.0):
+        elif _indistinct(ours - best, drawn=_DRAWN * usual):
             marks[key] = TIED
     return marks
 
 
-def _badness(key: Key, cell: Cell) -> np.ndarray:
-    """The values, turned so that the lowest mean is the best."""
+def _badness(key: Key, cell: Cell, draws: np.ndarray) -> np.ndarray:
+    """The values on these draws, turned so that the lowest mean is the best."""
+    values = cell.values[draws]
     if cell.best == "tau":
-        return math.copysign(1.0, cell.mean - key.tau) * (cell.values - key.tau)
+        return math.copysign(1.0, (values - key.tau).sum()) * (values - key.tau)
     if isinstance(cell, RootMeanSquare):
-        return cell.values**2
-    return -cell.values if cell.best == "high" else cell.values
+        return values**2
+    return -values if cell.best == "high" else values
 
 
 def _indistinct(differences: np.ndarray, drawn: float) -> bool:

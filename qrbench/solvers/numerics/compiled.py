@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from qrbench.code_cache import KernelCache
+from qrbench.code_cache import KernelCache, is_supported
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -64,6 +64,10 @@ def _compile(function: Function, **settings: Any) -> Function:
     dispatcher = njit(**_SETTINGS, **settings)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set, as for a debugger
         return function
+    if not (is_supported() and hasattr(dispatcher, "_cache") and hasattr(dispatcher, "_compile_for_args")):
+        return cast(
+            Function, dispatcher
+        )  # a numba without these private names compiles afresh in each process
     dispatcher._cache, compile_for = KernelCache(function), dispatcher._compile_for_args
 
     def as_python(*arguments: Any) -> Any:

@@ -39,7 +39,7 @@ def fault(formula, train, new, expected, random):
         model = qrbench.quantreg(formula, grammar.stored(train, random), 0.37, "w", se="none")
         ours = [model.predict(grammar.stored(rows, random)).iloc[:, 0].to_numpy() for rows in (train, new)]
     except qrbench.InputError as error:
-        return str(error)
+        return None if "is not among the provided levels" in str(error) else str(error)  # as the docs say
     if (model.rows, model.dropped_rows) != (used.sum(), (~used).sum()):
         return f"{model.rows} rows for {used.sum()}"
     if not np.allclose(ours[0][used], fitted[used], 1e-5, 1e-5):

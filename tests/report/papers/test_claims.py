@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from qrbench import InputError
+from qrbench.experiment.config.plan import load_plan
 from qrbench.report.papers.claims import judge_claims, surprises
-from qrbench.report.papers.evidence import evidence
+from qrbench.report.papers.evidence import TIMINGS, counts, evidence
 from tests.report.runs import made_up
 
 DRAWS = np.random.default_rng(0).uniform(1, 3, 20)
@@ -104,3 +106,18 @@ def test_a_few_equal_counts_settle_nothing(reps, verdict):
     claim = {"claim": "A beats B.", "metric": "mad", "methods": "A", "than": "B"}
     run = made_up({"A": [78.0] * reps, "B": [78.0] * reps}, claims=[claim])
     assert judge_claims([run])[0].verdict == verdict
+
+
+def test_a_papers_claims_on_time_are_counted_apart():
+    claim = {"claim": "A is faster.", "metric": "seconds", "methods": "A", "than": "B", "paper": "zheng2011"}
+    run = made_up({"A": [2, 2.1, 1.9], "B": [1, 1.1, 0.8]}, metric="seconds", claims=[claim])
+    assert [[entry.text for entry in row] for row in counts(judge_claims([run])).rows] == [
+        [TIMINGS, "0", "1", "0", "0"]
+    ]
+
+
+def test_set_drops_a_claim_with_its_method_but_refuses_a_misspelt_one(config):
+    claim = "claims: [{claim: IP wins., metric: mad, methods: IP, than: %s}]"
+    assert load_plan(config(extra=claim % "BS"), overrides=["methods={IP: auto}"]).config.claims == []
+    with pytest.raises(InputError, match='"BZ"'):
+        load_plan(config(extra=claim % "BZ"), overrides=["methods.BS.step=0.2"])

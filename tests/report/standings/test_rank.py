@@ -82,5 +82,5 @@ def test_the_config_from_init_ends_with_a_command_that_works(cli, best):
     out = cli(
         "run", "my data/rows.yaml", "--reps", 2, "--jobs", 1, "--method", "lasso", "--method", "trees"
     ).stdout
-    assert f'The best method here is "{best}"' in out
+    assert f'"{best}" ranks first, but it takes 5 replications' in out and "best method" not in out
     assert cli(*shlex.split(out.strip().splitlines()[-1])[1:]).exit_code == 0

@@ -4,7 +4,9 @@ import json
 import pandas as pd
 import pytest
 
+from qrbench.display.table import BEST
 from qrbench.report.formats import render
+from qrbench.report.tables.layout import tables_of
 from tests.report.runs import made_up
 
 VALUES = {"A": [1.0, 2.0, 3.0], "B": [11.0, 12.1, 13.0], "C": [None, None, None]}
@@ -69,3 +71,23 @@ def test_a_speed_up_is_against_the_fastest_peer_on_each_draw():
         tables=[{"metrics": ["speedup", "target"], "spread": "none"}],
     )
     assert line_of(render([run], "text"), "ours") == "0.5 ours 3.000 2.5"
+
+
+@pytest.mark.parametrize(("factor", "marks"), [(1.0, ["*", "*"]), (1.05, ["*", ""])])
+def test_failing_on_the_hard_draws_earns_no_star(factor, marks):
+    losses = [1.0, 1.1, 0.9, 1.2, 0.8, 1.0, 5.0, 6.0]
+    failed = {("fragile", rep): "failed" for rep in (6, 7)}
+    run = made_up(
+        {"steady": losses, "fragile": [factor * each for each in losses[:6]] + [None] * 2}, statuses=failed
+    )
+    (table,) = tables_of(run)
+    assert [
+        {BEST: "*"}.get(row[-1].mark, "") for row in table.rows
+    ] == marks and "draws that both have" in table.legend
+
+
+def test_a_standardised_response_is_named_with_its_unit():
+    data = {"dataset": "engel", "standardise_response": True}
+    for metric, said in (("check_loss", True), ("coverage", False)):
+        run = made_up({"a": [0.1, 0.2]}, metric=metric, data=data, manifest={"response_units": {"": 276.5}})
+        assert ("not in its units: 1 is about 276" in tables_of(run)[0].legend) == said
