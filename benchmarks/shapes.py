@@ -18,10 +18,10 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import qrbench
-from qrbench.data.models import Sparse
-from qrbench.matrices import Matrix, bytes_of
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, bytes_of
+from qrbench.data.simulations import Sparse
 from qrbench.methods.recipe import Recipe
-from qrbench.solvers.types import Array
 
 TAUS = (0.1, 0.5, 0.9)
 R_BOOTSTRAP = """

@@ -18,9 +18,9 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import qrbench
-from qrbench.matrices import Matrix
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix
 from qrbench.methods.timing import median_time
-from qrbench.solvers.types import Array
 
 DENSE = [
     (30, 3),

@@ -7,6 +7,10 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "qrbench.model.errors": "qrbench.model.inference",
+    "qrbench.model.errors.covariances": "qrbench.model.inference.covariances",
+    "qrbench.model.errors.inference": "qrbench.model.inference.infer",
+    "qrbench.model.errors.uncertainty": "qrbench.model.inference.uncertainty",
     "qrbench.model.scaling": "qrbench.data.scaling",
 }
 
@@ -22,7 +26,13 @@ class _OldPaths:
 
     def exec_module(self, module: ModuleType) -> None:
         new = import_module(MOVED[module.__name__])
-        vars(module).update({name: value for name, value in vars(new).items() if not name.startswith("__")})
+        vars(module).update(
+            {
+                name: value
+                for name, value in vars(new).items()
+                if not (name.startswith("__") or isinstance(value, ModuleType))
+            }
+        )
 
 
 sys.meta_path.append(_OldPaths())

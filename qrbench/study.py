@@ -13,7 +13,7 @@ from qrbench.experiment.running.runner import execute
 from qrbench.experiment.storage.store import Run
 from qrbench.report.formats import render
 from qrbench.report.tables.caveats import caveats_of
-from qrbench.usercode import UserCode
+from qrbench.system.usercode import UserCode
 
 
 def run(

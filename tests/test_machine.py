@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import qrbench
-from qrbench import machine
+from qrbench.system import machine
 from tests.problems import regression
 
 ROOT = Path(__file__).parents[1]
@@ -41,7 +41,7 @@ def test_a_kernel_must_fit_in_a_workers_share_of_the_container(monkeypatch, tmp_
 
 def test_a_run_tells_its_workers_how_many_they_are(config):
     Path("spy.py").write_text(
-        "from qrbench.machine import workers\ndef fit(X, y, tau): raise ValueError(workers())"
+        "from qrbench.system.machine import workers\ndef fit(X, y, tau): raise ValueError(workers())"
     )
     with pytest.warns(qrbench.FitWarning):
         records = qrbench.run(

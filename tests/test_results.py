@@ -10,12 +10,12 @@ from qrbench.experiment.config.plan import Task, load_plan
 from qrbench.experiment.config.shipped import shipped_configs
 from qrbench.experiment.running.replication import replicate
 from qrbench.experiment.storage.store import read_run
+from qrbench.report.claims.judging import judge_claims
 from qrbench.report.formats import render
-from qrbench.report.papers.claims import judge_claims
-from qrbench.report.papers.gate import objections, remarks
+from qrbench.report.gate import objections, remarks
 from qrbench.report.papers.published import PAPERS
 from qrbench.report.papers.verdicts import VERDICTS, compare
-from qrbench.report.standings.summary import standings
+from qrbench.report.ranking.summary import standings
 from tests.conftest import need_dataset
 
 ROOT = Path(__file__).parents[1]

@@ -68,7 +68,7 @@ def _named(name: str, baselines: list["Run"], folder: Path) -> "Run":
 
 
 def _check_alone(run: "Run") -> bool:
-    from qrbench.report.papers.gate import objections, remarks
+    from qrbench.report.gate import objections, remarks
     from qrbench.report.papers.verdicts import DIFFERS, NOT_COMPARABLE, compare
 
     compared = [each for each in compare(run) if each.verdict != NOT_COMPARABLE]

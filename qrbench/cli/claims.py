@@ -17,8 +17,8 @@ def claims_command(paths: tuple[Path, ...], form: str) -> None:
 
     PATH is one run's folder, or a folder of runs. Each verdict is worked out from the stored records.
     """
-    from qrbench.report.papers.claims import judge_claims
-    from qrbench.report.papers.evidence import render_claims
+    from qrbench.report.claims.evidence import render_claims
+    from qrbench.report.claims.judging import judge_claims
 
     runs, unreadable = load_runs(paths)
     if not (judged := judge_claims(runs)):

@@ -14,10 +14,9 @@ def compile_command() -> None:
     """
     from tqdm import tqdm
 
-    from qrbench.code_cache import writable_folder
-    from qrbench.methods.warmup import warm_ups
+    from qrbench.methods.warmup import cache_folder, warm_ups
 
-    folder = writable_folder()
+    folder = cache_folder()
     if folder is None:
         raise InputError("No folder can be written to keep the code in. Name one with NUMBA_CACHE_DIR.")
     for fit in tqdm(warm_ups(), desc="compile", unit="fit", disable=None):

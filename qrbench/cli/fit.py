@@ -9,7 +9,7 @@ import click
 from qrbench.cli.reading import file_options, read_rows
 from qrbench.cli.table import format_option
 from qrbench.errors import InputError, SettingError, notify
-from qrbench.files import write_atomically
+from qrbench.system.files import write_atomically
 
 if TYPE_CHECKING:
     from qrbench.data.reader.options import ReadOptions
@@ -99,8 +99,8 @@ def fit_command(
     from qrbench.experiment.running.clock import on_compiling
     from qrbench.experiment.running.progress import Progress
     from qrbench.methods.inputs import as_taus
-    from qrbench.model.errors.uncertainty import Uncertainty
     from qrbench.model.fitting import check_request, fit_once
+    from qrbench.model.inference.uncertainty import Uncertainty
     from qrbench.model.summary import not_unique, render_model
 
     _check_outputs(plot, new, out, reading["file"])

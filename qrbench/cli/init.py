@@ -21,7 +21,7 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     """Write a config that compares methods on your data."""
     from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
     from qrbench.experiment.config.starter import starter_config
-    from qrbench.files import write_atomically
+    from qrbench.system.files import write_atomically
 
     piped = file == STANDARD_INPUT
     out = out or Path(

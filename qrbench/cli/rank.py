@@ -19,7 +19,7 @@ def rank_command(paths: tuple[Path, ...], metric: str | None, form: str) -> None
     that ran by itself is ranked among those of a stored run.
     """
     from qrbench.display.formats import WRITERS, as_csv, as_json
-    from qrbench.report.standings.summary import COLUMNS, standings
+    from qrbench.report.ranking.summary import COLUMNS, standings
 
     runs, unreadable = load_runs(paths)
     result = standings(runs, metric)

@@ -25,8 +25,8 @@ def report_command(paths: tuple[Path, ...], out: Path, figures: Path | None) -> 
     """
     from tqdm import tqdm
 
-    from qrbench.files import write_atomically
     from qrbench.report.page import build_page
+    from qrbench.system.files import write_atomically
 
     runs, unreadable = load_runs(paths)
     out.parent.mkdir(parents=True, exist_ok=True)

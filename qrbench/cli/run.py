@@ -34,7 +34,7 @@ def run_command(
     from qrbench.experiment.config.plan import load_plan
     from qrbench.experiment.storage.workspace import Workspace
     from qrbench.report.formats import render
-    from qrbench.report.standings.advice import advice
+    from qrbench.report.ranking.advice import advice
     from qrbench.study import run_plan
 
     plans = [load_plan(config, **changes) for config in configs]

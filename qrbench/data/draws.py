@@ -8,12 +8,10 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qrbench.matrices import Matrix
-from qrbench.spread import robust_centre_and_scale
-
-Array = NDArray[Any]
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix
+from qrbench.arrays.spread import robust_centre_and_scale
 
 
 class Sample(NamedTuple):

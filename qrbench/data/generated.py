@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.arrays import as_design, as_numbers
+from qrbench.arrays.boundary import as_design, as_numbers
 from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth, same_draws
 from qrbench.data.limits import require_small_design
-from qrbench.data.models import Sizes
+from qrbench.data.simulations import Sizes
 from qrbench.errors import InputError, SettingError
-from qrbench.usercode import UserCode, check_keywords, global_streams
+from qrbench.system.usercode import UserCode, check_keywords, global_streams
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.kinds import Columns, absent
 from qrbench.errors import Alarm, InputError, listing
 

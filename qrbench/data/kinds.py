@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrbench.arrays import column_names
+from qrbench.arrays.boundary import column_names
 from qrbench.errors import InputError, listing, suggest
 
 # A NumPy array of float64, int64 or bool, a Categorical, or pandas' array of dates or of durations. Whole numbers

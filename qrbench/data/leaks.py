@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.errors import listing
-from qrbench.matrices import Matrix, as_dense
 
 _FEWEST_ROWS = 20  # that must be in one order. Fewer may be by chance, where the noise is small
 _SCREENED = 64  # rows, which clear nearly every design

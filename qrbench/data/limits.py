@@ -1,7 +1,7 @@
 """The largest design that qrbench will build, and the largest file that it will read."""
 
+from qrbench.arrays.matrices import MAX_CELLS
 from qrbench.errors import InputError
-from qrbench.matrices import MAX_CELLS
 
 MANY_LEVELS = 200  # a factor with more makes its design sparse
 MAX_FILE_BYTES = 4 * 10**9  # after unpacking

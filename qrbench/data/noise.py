@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.errors import SettingError
-from qrbench.settings import Section
+from qrbench.validation import Section
 
 
 class Noise(Section):

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import is_sparse, side_by_side
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
-from qrbench.data.draws import Array, Draw, Outline, Sample, Streams
+from qrbench.data.draws import Draw, Outline, Sample, Streams
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.kinds import Columns, absent, take
@@ -21,15 +23,14 @@ from qrbench.data.reader.columns import unusable
 from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import Selection, select, usable
-from qrbench.data.reader.table import Table, read_table
+from qrbench.data.reader.table import FileTable, read_table
 from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
 from qrbench.data.twins import alike, repeats
 from qrbench.errors import SettingError, blaming, notify, suggest
-from qrbench.files import without_folders
-from qrbench.matrices import is_sparse, side_by_side
+from qrbench.system.files import without_folders
 
 _WRITTEN_IF_SET = (
     "formula",
@@ -94,7 +95,7 @@ class Observed:
             )
         dataset = DATASETS[spec.dataset]
         frame, path = dataset.load(), dataset.path()
-        table = Table.of(frame, spec.dataset)
+        table = FileTable.of(frame, spec.dataset)
         chosen = _select(table, spec, spec.response or dataset.responses[0], dataset.responses)
         with blaming("formula" if spec.formula else "dataset"):
             rows = chosen.rows(table)
@@ -167,7 +168,7 @@ class Observed:
         return self.files
 
 
-def _select(table: Table, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
+def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
     if group := spec.group if spec.group != "." else None:
         with blaming("group"):
@@ -183,7 +184,7 @@ def _select(table: Table, spec: _Spec, response: str, reserved: Sequence[str]) -
     return select(table, response, spec.predictors, cluster=group, reserved=reserved)
 
 
-def _in_time_order(table: Table, chosen: Selection, name: str) -> tuple[Selection, Any]:
+def _in_time_order(table: FileTable, chosen: Selection, name: str) -> tuple[Selection, Any]:
     """Earliest first, by a column of numbers or dates, and the rows that have no time."""
     at = table.find(name)
     dated = (

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrbench.arrays import marked
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array, marked
+from qrbench.arrays.matrices import Matrix
 from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.parsing import Terms, refuse_stray_rows
 from qrbench.data.incomplete import absent_in, complete_rows
 from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
 from qrbench.errors import Alarm, InputError, listing
-from qrbench.matrices import Matrix
 
 _WEIGHTS, _CLUSTER = "(weights)", "(cluster)"
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrbench.data.draws import Array
-from qrbench.matrices import Matrix, column_counts, is_sparse, moments, rescaled
-from qrbench.spread import robust_centre_and_scale
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, column_counts, is_sparse, moments, rescaled
+from qrbench.arrays.spread import robust_centre_and_scale
 
 
 class Scaling(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 
 from qrbench.data.draws import Source
 from qrbench.data.generated import Generated
-from qrbench.data.models import MODELS
 from qrbench.data.observed import DatasetSpec, FileSpec, Observed
+from qrbench.data.simulations import MODELS
 from qrbench.errors import SettingError, blaming, speaking, suggest
-from qrbench.usercode import UserCode, is_reference
+from qrbench.system.usercode import UserCode, is_reference
 
 KINDS = ("model", "dataset", "file")
 

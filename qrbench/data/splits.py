@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from qrbench.data.draws import Array, Streams
+from qrbench.arrays.boundary import Array
+from qrbench.data.draws import Streams
 from qrbench.errors import SettingError
-from qrbench.settings import Section
+from qrbench.validation import Section
 
-Rows = Annotated[int, Field(ge=0)] | Annotated[float, Field(gt=0, lt=1)]
+Size = Annotated[int, Field(ge=0)] | Annotated[float, Field(gt=0, lt=1)]
 
 
 class Split(Section):
@@ -26,8 +27,8 @@ class Split(Section):
     """
 
     split: Literal["random", "kfold", "time"] = "random"
-    train: Rows | None = None
-    validation: Rows = 0
+    train: Size | None = None
+    validation: Size = 0
     folds: Annotated[int, Field(ge=1)] = 5
     group: str | None = None
 

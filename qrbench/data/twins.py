@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.kinds import Columns, is_factor
 
 _MANY = 0.05  # of the rows

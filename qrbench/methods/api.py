@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qrbench.arrays import Names, column_names, warn_of_misalignment
+from qrbench.arrays.boundary import Names, column_names, warn_of_misalignment
 from qrbench.errors import FitWarning, InputError, interruptible, warn
 from qrbench.methods.doubts import warn_about
 from qrbench.methods.inputs import as_problem, as_taus
 from qrbench.methods.options import check_options, refusal, takes
 from qrbench.methods.registry import Method, lookup
-from qrbench.settings import inside
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
+from qrbench.validation import inside
 
 if TYPE_CHECKING:
     from qrbench.solvers.drqr import L1Path

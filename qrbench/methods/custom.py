@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError, SettingError, suggest
 from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
-from qrbench.usercode import UserCode, check_keywords, global_streams, keywords_of, takes_any_keyword
+from qrbench.system.usercode import UserCode, check_keywords, global_streams, keywords_of, takes_any_keyword
 
 QUANTILE_KEY = "quantile_parameter"
 _QUANTILE_NAMES = ("quantile", "tau", "q")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import is_sparse
+from qrbench.arrays.spread import robust_centre_and_scale, without_outliers
 from qrbench.errors import CollinearityWarning, FitWarning, warn
-from qrbench.matrices import is_sparse
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.problem import Problem, check_loss, quantile
-from qrbench.solvers.types import Array
-from qrbench.spread import robust_centre_and_scale, without_outliers
 
 _MOST_ROWS = 2000  # that a fit other than a plane is tried on
 _CLEARLY_WORSE = 0.1  # of a constant's loss

@@ -11,11 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import d2_pinball_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from qrbench.arrays import as_numbers, in_order, refuse_times, warn_of_misalignment
+from qrbench.arrays.boundary import Array, as_numbers, in_order, refuse_times, warn_of_misalignment
 from qrbench.errors import InputError
 from qrbench.methods.api import fit, process
 from qrbench.methods.inputs import as_penalty, as_weights
-from qrbench.solvers.types import Array
 
 _SPARSE = ("csr", "csc", "coo")
 _FIELDS = {

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.arrays import as_design, as_numbers, position, require_finite
+from qrbench.arrays.boundary import Array, as_design, as_numbers, position, require_finite
+from qrbench.arrays.matrices import compact
 from qrbench.errors import InputError
-from qrbench.matrices import compact
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 
 def as_problem(

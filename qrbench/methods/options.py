@@ -10,8 +10,8 @@ from pydantic import create_model
 from qrbench.errors import SettingError
 from qrbench.methods.custom import CustomMethod
 from qrbench.methods.registry import METHODS, PROBLEM_DEFAULTS, Method
-from qrbench.settings import Section
 from qrbench.solvers.types import NonNegative
+from qrbench.validation import Section
 
 _PROBLEM_TYPES = {"l1": NonNegative, "l2": NonNegative, "intercept": bool}
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qrbench.matrices import as_dense
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_dense
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.kernels import KernelFit
-from qrbench.solvers.types import Array
 
 
 def predict_all(fits: Sequence[Fit], X: Array) -> Array:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from qrbench.errors import SettingError, blaming, interruptible
-from qrbench.machine import versions_of
 from qrbench.methods.api import solve_all
 from qrbench.methods.custom import CustomMethod
 from qrbench.methods.doubts import warn_about
@@ -14,11 +13,12 @@ from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.methods.timing import median_time
-from qrbench.methods.tuning.search import Sample, Tuned, Tuning, tune
-from qrbench.settings import inside
+from qrbench.methods.tuning.search import Tuned, Tuning, XAndY, tune
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
-from qrbench.usercode import UserCode, is_reference
+from qrbench.system.machine import versions_of
+from qrbench.system.usercode import UserCode, is_reference
+from qrbench.validation import inside
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Recipe:
         return entry | self.options | ({"tune": self.tuning.model_dump()} if self.tuning else {})
 
     def warn_about(
-        self, fits: Sequence[Fit], train: Sample, names: list[str] | None, weights: Any = None
+        self, fits: Sequence[Fit], train: XAndY, names: list[str] | None, weights: Any = None
     ) -> None:
         problem = Problem(*train, fits[0].tau, weights, intercept=self.options.get("intercept") is not False)
         warn_about(fits, problem, self.method, names)
@@ -120,9 +120,9 @@ class Recipe:
     @interruptible
     def fit(
         self,
-        train: Sample,
+        train: XAndY,
         taus: Sequence[float],
-        validation: Sample | None,
+        validation: XAndY | None,
         seed: int,
         min_time: float = 0.0,
         weights: Any = None,

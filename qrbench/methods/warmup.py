@@ -3,13 +3,20 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qrbench.methods.api import fit, process
 from qrbench.methods.registry import METHODS
+from qrbench.solvers.numerics.code_cache import writable_folder
 from qrbench.solvers.numerics.selection import tally
+
+
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, if anywhere can be written to."""
+    return writable_folder()
 
 
 def warm_ups() -> list[Callable[[], object]]:

@@ -5,26 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_dense, is_sparse
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, warn
-from qrbench.matrices import Matrix, as_dense, is_sparse
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import takes
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.recipe import Recipe
 from qrbench.methods.tuning.search import Tuned
-from qrbench.model.errors.effects import Absorbed
-from qrbench.model.errors.inference import infer
-from qrbench.model.errors.sample import Sample
-from qrbench.model.errors.uncertainty import Uncertainty
+from qrbench.model.fitted import Estimate, places_beside
 from qrbench.model.hypotheses import INTERCEPT
-from qrbench.model.model import Estimate, Model, places_beside
+from qrbench.model.inference.effects import Absorbed
+from qrbench.model.inference.infer import infer
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.model import Model
 from qrbench.model.units import in_column_units, in_response_units
 from qrbench.solvers.kernels import KernelFit
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import check_loss, quantile
-from qrbench.solvers.types import Array
 
 _NARROW = 0.05  # α for a standardised response: the default 0.2 moves an outer quantile by a tenth
 _FEWEST_EFFECTS = 50  # columns of a factor, in a design that a larger one has made sparse
@@ -92,7 +93,7 @@ def fit_model(
         planes = [in_column_units(each.fit, columns) for each in results]
         problem = problem.with_zeros_in(getattr(results[0].fit, "dropped", ()))
         if not effects:
-            sample = Sample.of(problem, uncertainty.frequencies, rows.clusters)
+            sample = Observations.of(problem, uncertainty.frequencies, rows.clusters)
             inference = infer(sample, planes, [INTERCEPT] * intercept + names, uncertainty)
         elif len(shown := places_beside(effects, names)):
             sample = Absorbed.beside(shown, problem, uncertainty.frequencies, rows.clusters)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError, listing, shortened, suggest
 from qrbench.model.equations import Linear, UnknownName, equations
-from qrbench.model.errors.inference import Inference
-from qrbench.solvers.types import Array
+from qrbench.model.inference.infer import Inference
 
 INTERCEPT = "(Intercept)"
 

@@ -1,19 +1,15 @@
 """A model's figure: each coefficient against τ, with its interval."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from qrbench.display.charts import GREY, Chart, colour_of, grid, short
 from qrbench.errors import InputError
-
-if TYPE_CHECKING:
-    from qrbench.model.model import Model
+from qrbench.model.fitted import Fitted
 
 MOST_TERMS = 40
 
 
-def coefficient_chart(model: "Model") -> Chart:
+def coefficient_chart(model: Fitted) -> Chart:
     terms, taus, errors = model.shown_terms[:MOST_TERMS], model.taus, model.inference
     planes = model.planes()[:, model.shown]
     if not terms:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrbench.arrays import as_numbers, warn_of_misalignment
+from qrbench.arrays.boundary import as_numbers, warn_of_misalignment
 from qrbench.data.formula.parsing import Formula
 from qrbench.data.kinds import NOT_PREDICTORS, Column, columns_of, names_of
 from qrbench.data.rows import Rows
 from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
 from qrbench.methods.inputs import as_taus
 from qrbench.methods.recipe import Recipe
-from qrbench.model.errors.uncertainty import Uncertainty
 from qrbench.model.fitting import check_request, fit_model
+from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.model import Model
 
 WEIGHT_TYPES = ("sampling", "frequency")

@@ -3,17 +3,15 @@
 import contextlib
 import html
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.display.table import Entry, Table
 from qrbench.errors import InputError, shortened
+from qrbench.model.fitted import Estimate, Fitted
 from qrbench.model.hypotheses import WaldTest
-
-if TYPE_CHECKING:
-    from qrbench.model.model import Estimate, Model
 
 _MOST_CONSTRAINTS = 2000  # in a test that nobody asked for
 _FIRST_FIELDS = ["estimate", "se", "lower", "upper"]  # new ones go last, for programs that count columns
@@ -25,7 +23,7 @@ _SOURCES = {
 }
 
 
-def render_model(model: "Model", form: str) -> str:
+def render_model(model: Fitted, form: str) -> str:
     if form == "json":
         return as_json(_as_data(model))
     if form == "csv":
@@ -34,7 +32,7 @@ def render_model(model: "Model", form: str) -> str:
     return "\n\n".join([writer.heading(_title(model)), *map(writer.table, _tables(model))]) + "\n"
 
 
-def model_as_html(model: "Model") -> str:
+def model_as_html(model: Fitted) -> str:
     parts = [f"<p><b>{html.escape(_title(model))}</b></p>"]
     for table in _tables(model):
         frame = pd.DataFrame([[entry.text for entry in row] for row in table.rows], columns=table.header)
@@ -45,7 +43,7 @@ def model_as_html(model: "Model") -> str:
     return "\n".join(parts)
 
 
-def equal_slopes(model: "Model") -> WaldTest | None:
+def equal_slopes(model: Fitted) -> WaldTest | None:
     """The test across τ, where it can be had."""
     if model.inference and 0 < (len(model.taus) - 1) * len(model.shown) <= _MOST_CONSTRAINTS:
         with contextlib.suppress(InputError):
@@ -53,7 +51,7 @@ def equal_slopes(model: "Model") -> WaldTest | None:
     return None
 
 
-def not_unique(model: "Model") -> list[str]:
+def not_unique(model: Fitted) -> list[str]:
     """A dropped column makes an optimum one of many too, but has a warning of its own.
 
     Fixed effects are hardly ever unique, so it goes unsaid.
@@ -66,7 +64,7 @@ def not_unique(model: "Model") -> list[str]:
     return [f"{fit.tau:g}" for fit in fits if fit.unique is False]
 
 
-def _as_data(model: "Model") -> dict[str, Any]:
+def _as_data(model: Fitted) -> dict[str, Any]:
     inference, test = model.inference, equal_slopes(model)
     fits = [
         _of_fit(each) | {"chosen": each.chosen, "coefficients": terms, "unique": each.fit.unique}
@@ -85,7 +83,7 @@ def _as_data(model: "Model") -> dict[str, Any]:
     }
 
 
-def _as_rows(model: "Model") -> pd.DataFrame:
+def _as_rows(model: Fitted) -> pd.DataFrame:
     rows = [
         {"tau": each.fit.tau}
         | {key: term[key] for key in ("term", *_FIRST_FIELDS) if key in term}
@@ -99,13 +97,13 @@ def _as_rows(model: "Model") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _of_fit(estimate: "Estimate") -> dict[str, Any]:
+def _of_fit(estimate: Estimate) -> dict[str, Any]:
     fit = estimate.fit
     losses = {"tau": fit.tau, "check_loss": estimate.loss, "pseudo_r1": estimate.pseudo_r1}
     return losses | {"objective": fit.objective, "gap": fit.gap, "converged": bool(fit.converged)}
 
 
-def _terms(model: "Model", with_effects: bool = True) -> list[list[dict[str, Any]]]:
+def _terms(model: Fitted, with_effects: bool = True) -> list[list[dict[str, Any]]]:
     if model.estimates[0].plane is None:
         return [[] for _ in model.estimates]
     numbers, terms = model.numbers(), model.terms
@@ -119,12 +117,12 @@ def _terms(model: "Model", with_effects: bool = True) -> list[list[dict[str, Any
     ]
 
 
-def _title(model: "Model") -> str:
+def _title(model: Fitted) -> str:
     dropped = f" ({model.dropped_rows:,} dropped for missing values)" * bool(model.dropped_rows)
     return f"{model.response}: {model.rows:,} rows{dropped}, method {model.method}"
 
 
-def _tables(model: "Model") -> list[Table]:
+def _tables(model: Fitted) -> list[Table]:
     return (
         [_fit_table(model)]
         if model.estimates[0].plane is None or not len(model.shown)
@@ -146,7 +144,7 @@ def _cell(name: str, value: Any) -> str:
     )
 
 
-def _coefficient_table(model: "Model") -> Table:
+def _coefficient_table(model: Fitted) -> Table:
     level, headings = model.uncertainty.level, {"term": "Term", "estimate": "Estimate"}
     if model.inference and model.uncertainty.kind != "rank":
         headings |= {"se": "Std. error", "statistic": "t", "p_value": "p"}
@@ -170,14 +168,14 @@ def _coefficient_table(model: "Model") -> Table:
     return Table("Coefficients", ["τ", *headings.values()], 2, blocks, _legend(model), notes)
 
 
-def _of_effects(model: "Model") -> list[str]:
+def _of_effects(model: Fitted) -> list[str]:
     counts = ", ".join(f"{len(own):,} of {shortened(name)}" for name, own in model.effects.items())
     return [f"Fixed effects are not listed: {counts}. They are in --format csv, and in table()."] * bool(
         counts
     )
 
 
-def _legend(model: "Model") -> str:
+def _legend(model: Fitted) -> str:
     uncertainty, clusters = model.uncertainty, model.inference and model.inference.clusters
     if model.inference is None:
         source = "Standard errors are given only for unpenalised linear fits." * (uncertainty.kind != "none")
@@ -196,7 +194,7 @@ def _legend(model: "Model") -> str:
     return (source + f" The weights are {weights}." * model.weighted).strip()
 
 
-def _fit_table(model: "Model") -> Table:
+def _fit_table(model: Fitted) -> Table:
     first = model.estimates[0]
     with_gap = first.fit.gap is not None
     rows = [

@@ -10,7 +10,7 @@ from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.experiment.storage.store import Run
 from qrbench.report.papers.comparison import comparison_tables, counts_by_paper
 from qrbench.report.papers.verdicts import Comparison, compare
-from qrbench.report.standings.summary import standings_if_any
+from qrbench.report.ranking.summary import standings_if_any
 from qrbench.report.tables.cells import cells_of
 from qrbench.report.tables.layout import tables_of
 

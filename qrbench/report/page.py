@@ -13,15 +13,15 @@ from joblib import Parallel, cpu_count, delayed
 from qrbench import __version__
 from qrbench.display.charts import Chart, drawing
 from qrbench.experiment.storage.store import Run
+from qrbench.report.claims import evidence
+from qrbench.report.claims.judging import judge_claims
 from qrbench.report.figures import agreement, charts_of
 from qrbench.report.figures.palette import Palette
-from qrbench.report.figures.ranking import ranking_chart
 from qrbench.report.formats import title_of
-from qrbench.report.papers import evidence
-from qrbench.report.papers.claims import judge_claims
 from qrbench.report.papers.comparison import comparison_tables, counts_by_experiment, counts_by_paper
 from qrbench.report.papers.verdicts import compare
-from qrbench.report.standings.summary import standings_if_any
+from qrbench.report.ranking.chart import ranking_chart
+from qrbench.report.ranking.summary import standings_if_any
 from qrbench.report.tables.layout import tables_of
 
 _RUNS_A_WORKER = 4  # at the least, since a worker takes a second or two to start

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.numerics.compiled import kernel
@@ -18,7 +19,7 @@ from qrbench.solvers.numerics.linalg import add_scaled, correlate
 from qrbench.solvers.numerics.logistic import LOSS_COST, golden_section, mean_loss, scores
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.problem import Problem, check_loss, quantile
-from qrbench.solvers.types import Array, Count, NonNegative, Positive
+from qrbench.solvers.types import Count, NonNegative, Positive
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

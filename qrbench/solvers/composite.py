@@ -14,7 +14,7 @@ from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import DUAL_TOTAL, EXACT, scan, summarise
 from qrbench.solvers.lp.program import Program, Solution, certified, plane, prepare, ridge_matrix
 from qrbench.solvers.lp.uniqueness import is_unique
-from qrbench.solvers.numerics.tiles import Rows
+from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem, quantile
 
 
@@ -38,7 +38,7 @@ def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
     planes = [(float(level), slopes) for level in quantile(residual, levels, problem.weights)]
     sums = np.array(
         [
-            scan(*Rows.of(problem), 0, n, tau, frame.centre, level, coef, dual, np.inf)[0]
+            scan(*RowSource.of(problem), 0, n, tau, frame.centre, level, coef, dual, np.inf)[0]
             for tau, (level, coef), dual in zip(levels, planes, duals, strict=True)
         ]
     )

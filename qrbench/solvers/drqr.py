@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrbench.arrays import Names
+from qrbench.arrays.boundary import Array, Names
 from qrbench.errors import InputError
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import audit
@@ -14,9 +14,8 @@ from qrbench.solvers.lp.conditioning import standardise
 from qrbench.solvers.lp.support import is_unique_fit
 from qrbench.solvers.numerics import homotopy
 from qrbench.solvers.numerics.homotopy import ARRIVED, GOING, LAMBDA, SIZE, TRUE, TWIN, Data, Log, State
-from qrbench.solvers.numerics.tiles import Rows
+from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 _SHIFT = 1e-11  # of the twin problem's data
 _GAP = 1e-7  # that a point of the path must reach, after thousands of updates
@@ -106,7 +105,9 @@ def path(problem: Problem) -> L1Path:
     kept = np.arange(len(problem.y)) if problem.weights is None else np.flatnonzero(problem.weights)
     part, p = problem.take(kept), problem.X.shape[1]
     weights = part.row_weights()
-    columns, y, centre, scale = standardise(*Rows.of(part)[:4], p, part.intercept, part.l2 / weights.sum(), 0)
+    columns, y, centre, scale = standardise(
+        *RowSource.of(part)[:4], p, part.intercept, part.l2 / weights.sum(), 0
+    )
     unit = scale[:p].min(initial=np.inf) if p else 1.0  # l1 = unit·λ
     unpenalised = np.zeros(int(part.intercept))
     # The same shifts every time, so that a path is repeatable.

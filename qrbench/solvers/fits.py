@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qrbench.arrays import Names, as_design, as_numbers, matched, rows_with_gaps
+from qrbench.arrays.boundary import Array, Names, as_design, as_numbers, matched, rows_with_gaps
 from qrbench.errors import InputError
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Start
+from qrbench.solvers.types import Start
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

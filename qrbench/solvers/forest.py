@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.numerics.trees import LEAF, Trees, leaf_quantiles, leaves_of, place_cuts
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Count
-from qrbench.spread import robust_centre_and_scale
+from qrbench.solvers.types import Count
 
 _GRID = 2.0**-20  # of y's scale. Sums on it are exact, so rounding does not choose between equal splits
 _FAR = 1e4  # scales, beyond which y grows only logarithmically: its square must not swamp the others'

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import FitWarning, warn
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.numerics.compiled import kernel
@@ -11,7 +12,7 @@ from qrbench.solvers.numerics.linalg import add_scaled, combine, correlate, dot
 from qrbench.solvers.numerics.logistic import LOSS_COST, golden_section, scores
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Count, Positive
+from qrbench.solvers.types import Count, Positive
 
 _STRETCH = 2000  # steps between looks at whether the descent swings
 _SWINGING = 0.1  # the share of them that turn back

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import Program, Solution, finish, prepare, ridge_matrix, starting_point
@@ -40,7 +41,7 @@ from qrbench.solvers.numerics.linalg import (
 )
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import EPSILON, Array, Count, Fraction, Positive, Start
+from qrbench.solvers.types import EPSILON, Count, Fraction, Positive, Start
 
 NO_RIDGE = np.empty((0, 0))
 _ROUGH_GAP, _ROUGH_STEPS = 1e-5, 30  # about as far as single precision can go (measured)

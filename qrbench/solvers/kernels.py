@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError
-from qrbench.machine import memory_allowance, workers
 from qrbench.solvers.fits import Fit
-from qrbench.solvers.types import Array
+from qrbench.system.machine import memory_allowance, workers
 
 _BLOCK = 2**18  # kernel values held at once when predicting
 

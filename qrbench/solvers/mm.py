@@ -6,6 +6,7 @@ this from above, which is a weighted least squares fit with weights 1/(ε + |r|)
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.program import prepare, raw_plane
 from qrbench.solvers.numerics.compiled import kernel
@@ -21,7 +22,7 @@ from qrbench.solvers.numerics.linalg import (
 )
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Count, Positive
+from qrbench.solvers.types import Count, Positive
 
 _FAR = 1e3  # in units of y's spread. Residuals are capped there, or one outlier would set ε and the tolerance
 

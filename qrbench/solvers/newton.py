@@ -14,6 +14,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import mean_deviation
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.interior import NO_RIDGE
 from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
@@ -33,8 +35,7 @@ from qrbench.solvers.numerics.linalg import (
 )
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Count, NonNegative, Positive
-from qrbench.spread import mean_deviation
+from qrbench.solvers.types import Count, NonNegative, Positive
 
 _SYSTEMS = ("auto", "woodbury", "direct")
 _AUTO, _WOODBURY, _DIRECT = range(3)

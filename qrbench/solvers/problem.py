@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.matrices import Matrix, as_sparse, is_sparse
-from qrbench.solvers.types import Array
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_sparse, is_sparse
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import is_sparse
 from qrbench.errors import InputError
-from qrbench.matrices import is_sparse
 from qrbench.solvers import auto
 from qrbench.solvers.auto import ladder, repeats, tall, wide
 from qrbench.solvers.auto.dense import close_in, is_fat, is_small, optimal_solution
@@ -18,7 +19,6 @@ from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import Program, finish, prepare
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import HELD, descend
-from qrbench.solvers.types import Array
 
 _SEPARATELY_ROWS = 200_000  # from here, three passes a τ beat conditioning all rows once (measured)
 _BAND_A_CROSSING = 4  # rows in the first band for each that has to cross the plane (measured)

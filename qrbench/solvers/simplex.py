@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import Program, Solution, finish, prepare, starting_point
@@ -23,7 +24,7 @@ from qrbench.solvers.numerics.linalg import add_scaled, combine, correlate, dot,
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.numerics.selection import weighted_select
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Count, Start
+from qrbench.solvers.types import Count, Start
 
 OPTIMAL, UNBOUNDED, STOPPED = range(3)
 HELD = -1  # in a basis: this coefficient is still held at its starting value

@@ -7,6 +7,7 @@ each minimiser is extended to γ = 0, and if no status changes on the way, that 
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import Solution, finish, prepare, starting_point
@@ -32,7 +33,7 @@ from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.numerics.selection import band_width
 from qrbench.solvers.numerics.updating import follow, refactor, upper_solve
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import EPSILON, Array, Count, Fraction, Start
+from qrbench.solvers.types import EPSILON, Count, Fraction, Start
 
 _COLUMNS_AN_UPDATE = (
     16  # the factor is updated if at most m over this many rows change, else made afresh (measured)

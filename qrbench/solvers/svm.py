@@ -14,11 +14,12 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import without_outliers
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
 from qrbench.solvers.problem import Problem, check_loss
-from qrbench.solvers.types import Array, Count, Positive
-from qrbench.spread import without_outliers
+from qrbench.solvers.types import Count, Positive
 
 # Maps a right side to the steps of d and of the model's parameters, the intercept first.
 Newton = Callable[[Array], tuple[Array, Array]]

@@ -3,9 +3,7 @@
 from typing import Annotated, Any
 
 from annotated_types import Ge, Gt, Lt
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
 Positive = Annotated[float, Gt(0)]
 NonNegative = Annotated[float, Ge(0)]
 Fraction = Annotated[float, Gt(0), Lt(1)]

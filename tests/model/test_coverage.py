@@ -102,7 +102,7 @@ def test_resamples_in_a_shared_band_are_those_fitted_afresh(formula, monkeypatch
         )
 
     shared = table()
-    monkeypatch.setattr("qrbench.model.errors.bootstrap._BAND_A_ROOT", 1e9)
+    monkeypatch.setattr("qrbench.model.inference.bootstrap._BAND_A_ROOT", 1e9)
     assert shared.to_numpy() == pytest.approx(table().to_numpy(), rel=1e-7)
 
 

@@ -78,7 +78,7 @@ def faults(model, seeds):
         basis = np.linalg.svd(R)[0][:, :rank].T
         miss, spread = basis @ (R @ beta - r), basis @ R @ covariance @ R.T @ basis.T
         expected = miss @ np.linalg.solve(spread, miss) / rank
-        found += [text] * (result.df[0] != rank or result.statistic != pytest.approx(expected, rel=1e-4))
+        found += [text] * bool(result.df[0] != rank or result.statistic != pytest.approx(expected, rel=1e-4))
     return found
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import qrbench
-from qrbench.matrices import as_sparse
+from qrbench.arrays.matrices import as_sparse
 from qrbench.solvers.auto import sparse as route
 from qrbench.solvers.numerics import normal, thin
 from qrbench.solvers.problem import Problem
@@ -31,7 +31,7 @@ def panel(seed, n=600, levels=(120, 9), first=1):
 
 @pytest.fixture(autouse=True)
 def small_designs_stay_sparse(monkeypatch):
-    monkeypatch.setattr("qrbench.matrices._LEAST_WORK", 0)
+    monkeypatch.setattr("qrbench.arrays.matrices._LEAST_WORK", 0)
 
 
 def alone(X, y, tau, weights=None, **keys):

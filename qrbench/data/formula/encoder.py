@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from qrbench.data.draws import Array, Encoded
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_sparse
+from qrbench.data.draws import Encoded
 from qrbench.data.formula.coding import Block, Coding, blocks_of
 from qrbench.data.formula.evaluation import State, Value
 from qrbench.data.formula.expressions import Expression
@@ -21,7 +23,6 @@ from qrbench.data.formula.parsing import Terms
 from qrbench.data.kinds import Columns, absent, columns_of, like, places_among, take
 from qrbench.data.limits import MANY_LEVELS, require_small_design
 from qrbench.errors import InputError
-from qrbench.matrices import Matrix, as_sparse
 
 _MOST_COLUMNS = 10**6
 

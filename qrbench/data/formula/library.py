@@ -14,10 +14,11 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array, Encoded
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_sparse, is_sparse
+from qrbench.data.draws import Encoded
 from qrbench.data.kinds import absent, columns_of, take
 from qrbench.errors import InputError
-from qrbench.matrices import as_sparse, is_sparse
 
 
 class Basis(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.reader.names import tidy
 from qrbench.data.reader.numerals import Numeral, are_choices, evidence, has_letters, split, two_ways_problem
-from qrbench.data.reader.table import Column, Table
+from qrbench.data.reader.table import Column, FileTable
 from qrbench.data.reader.workbooks import UNCALCULATED
 from qrbench.errors import listing, option, shortened
 
@@ -38,7 +38,7 @@ def spellings(column: Column) -> tuple[list[str], Array]:
     return [tidy(value) for value in values], codes
 
 
-def as_text(table: Table, at: int) -> pd.Categorical:
+def as_text(table: FileTable, at: int) -> pd.Categorical:
     """The column as sorted categories, with NaN where it is missing. A value with a label goes by that."""
     column, labels = table.columns[at], table.labels.get(at)
     if labels:
@@ -83,7 +83,7 @@ class Reading(NamedTuple):
         )
 
 
-def try_numbers(table: Table, at: int) -> Reading:
+def try_numbers(table: FileTable, at: int) -> Reading:
     texts, codes = spellings(table.columns[at])
     numerals = [split(text) for text in texts]
     absent = [
@@ -109,7 +109,7 @@ def try_numbers(table: Table, at: int) -> Reading:
     return Reading(texts, codes, numerals, values, doubtful)
 
 
-def _labels_among(table: Table, found: dict[str, Numeral], texts: list[str], codes: Array) -> set[str]:
+def _labels_among(table: FileTable, found: dict[str, Numeral], texts: list[str], codes: Array) -> set[str]:
     """The texts that could be numbers alone, but are labels in this column: 1A, a 2* beside a 2, or the options 1,3."""
     adorned = {text for text, each in found.items() if each.digits != text}
     if table.options.as_is:
@@ -138,7 +138,7 @@ def _labels_among(table: Table, found: dict[str, Numeral], texts: list[str], cod
     return adorned if lists or flags else set()
 
 
-def _decimal_mark(table: Table, numerals: list[Numeral]) -> tuple[str, str | None]:
+def _decimal_mark(table: FileTable, numerals: list[Numeral]) -> tuple[str, str | None]:
     """The column's own evidence counts first. The file's can show a separator to be a decimal mark.
 
     That it sets off thousands takes more: a comma-separated file, the option, or smaller values that lack it.
@@ -153,7 +153,7 @@ def _decimal_mark(table: Table, numerals: list[Numeral]) -> tuple[str, str | Non
     return decimal, None if separator == decimal or table.settled or grouped else two_ways
 
 
-def as_numbers(table: Table, at: int, reading: Reading, could_be_text: bool) -> Array:
+def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool) -> Array:
     """The column as floats. A stray word among them is an error."""
     name, strays = table.names[at], reading.rows_of_words()
     if strays.any():

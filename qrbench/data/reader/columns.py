@@ -7,14 +7,14 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.incomplete import MANY
 from qrbench.data.kinds import is_factor
 from qrbench.data.reader.cells import FEW, UNCALCULATED_REASON, as_numbers, as_text, is_numeric, try_numbers
 from qrbench.data.reader.dates import CLOCK, are_dates
 from qrbench.data.reader.names import fold
 from qrbench.data.reader.numerals import split
-from qrbench.data.reader.table import Column, Table
+from qrbench.data.reader.table import Column, FileTable
 from qrbench.data.reader.workbooks import UNCALCULATED
 from qrbench.errors import Alarm, listing, option, shortened
 
@@ -34,7 +34,7 @@ _HEAD = 200
 DATES, EMPTY, UNTICKED = "holds dates", "is empty", "no"
 
 
-def _head(table: Table, at: int) -> list:
+def _head(table: FileTable, at: int) -> list:
     """The first values of a column that is not numbers, without the missing ones."""
     column = table.columns[at]
     for part in (column[:_HEAD], column):
@@ -44,7 +44,7 @@ def _head(table: Table, at: int) -> list:
     return []
 
 
-def unusable(table: Table, at: int) -> str | None:
+def unusable(table: FileTable, at: int) -> str | None:
     """Why a column is neither numbers nor a factor."""
     column = table.columns[at]
     if at in table.factors:
@@ -72,7 +72,7 @@ def unusable(table: Table, at: int) -> str | None:
     return DATES if are_dates(texts) else None
 
 
-def reason_to_leave_out(table: Table, at: int) -> str | None:
+def reason_to_leave_out(table: FileTable, at: int) -> str | None:
     """Why a column is no predictor unless it is named as one. Its name counts only where its values agree."""
     name, column = table.names[at], table.columns[at]
     if (reason := unusable(table, at)) or not table.guesses(at):
@@ -117,7 +117,7 @@ def reason_against_levels(text: pd.Categorical) -> str | None:
     return "is an identifier: its text differs from row to row"
 
 
-def typed(table: Table, at: int, must_be_numeric: bool = False) -> Column:
+def typed(table: FileTable, at: int, must_be_numeric: bool = False) -> Column:
     """The column as floats or as a factor. Numbers with a stray word among them are an error."""
     column, name = table.columns[at], table.names[at]
     if not must_be_numeric and (at in table.factors or (at in table.labels and _is_all_labelled(table, at))):
@@ -140,7 +140,7 @@ def typed(table: Table, at: int, must_be_numeric: bool = False) -> Column:
     return levels_of(table, at)
 
 
-def _is_all_labelled(table: Table, at: int) -> bool:
+def _is_all_labelled(table: FileTable, at: int) -> bool:
     """A measurement may have labels for a few special values, and is no factor for that."""
     column, labels = table.columns[at], table.labels[at]
     if not is_numeric(column):
@@ -166,7 +166,7 @@ def are_ticks(levels: list[str]) -> bool:
     )
 
 
-def levels_of(table: Table, at: int) -> pd.Categorical:
+def levels_of(table: FileTable, at: int) -> pd.Categorical:
     """`as_text`, where a blank beside ticks is a level, and with a warning of levels that may be mistakes."""
     text, name, alike = as_text(table, at), table.names[at], defaultdict(list)
     if reason_against_levels(text):
@@ -196,7 +196,7 @@ def blanks_in(column: Column) -> Array:
     return (cells.isna() | (cells.astype(str).str.strip() == "")).to_numpy()
 
 
-def _checked(table: Table, at: int, values: Array) -> Array:
+def _checked(table: FileTable, at: int, values: Array) -> Array:
     """The values without the user's codes for missing. Others that look like such codes are noted."""
     if codes := table.missing.added and table.missing.codes():
         values = np.where(np.isin(values, codes), np.nan, values)
@@ -214,7 +214,7 @@ def _checked(table: Table, at: int, values: Array) -> Array:
     return values
 
 
-def warn_of_missing(table: Table, places: list[int]) -> None:
+def warn_of_missing(table: FileTable, places: list[int]) -> None:
     """Of an NA that may be a level of these columns, and once of each number that looked like a code for missing."""
     for at in [at for at in places if table.columns[at].dtype.kind == "O"]:
         column = table.columns[at]

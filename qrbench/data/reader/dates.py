@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.reader.cells import as_text
-from qrbench.data.reader.table import Column, Table
+from qrbench.data.reader.table import Column, FileTable
 from qrbench.errors import option
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -28,7 +28,7 @@ def are_dates(texts: list[str]) -> bool:
     return not seasons and sum(bool(_DATE.fullmatch(text)) for text in texts) > 0.9 * len(texts)
 
 
-def as_dates(table: Table, at: int, order_alone: bool = False) -> Column:
+def as_dates(table: FileTable, at: int, order_alone: bool = False) -> Column:
     """The column as times. That they read two ways is an error, unless only their order counts and both give one."""
     if table.columns[at].dtype.kind in "mM":
         return table.columns[at]

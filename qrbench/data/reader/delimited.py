@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.limits import MAX_FILE_BYTES
 from qrbench.data.reader.fields import WHITESPACE
 from qrbench.data.reader.frames import is_json

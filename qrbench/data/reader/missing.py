@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.reader.numerals import split
 from qrbench.data.reader.options import ReadOptions
 

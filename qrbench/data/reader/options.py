@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from qrbench.settings import Section
+from qrbench.validation import Section
 
 
 def _as_texts(values: Any) -> Any:

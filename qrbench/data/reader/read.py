@@ -12,7 +12,7 @@ from qrbench.data.reader import columns
 from qrbench.data.reader.cells import as_text, is_numeric
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import is_filler, usable
-from qrbench.data.reader.table import Column, Table, read_table
+from qrbench.data.reader.table import Column, FileTable, read_table
 from qrbench.data.reader.totals import drop_totals
 from qrbench.errors import Alarm, InputError, SettingError, notify
 
@@ -71,7 +71,7 @@ def read(
         notify(table.label, table.notices)
 
 
-def _as_frame(table: Table, response: str | None, predictors: Sequence[str] | None) -> pd.DataFrame:
+def _as_frame(table: FileTable, response: str | None, predictors: Sequence[str] | None) -> pd.DataFrame:
     target = table.find(response) if response else None
     drop_totals(table, target or 0)
     named = [] if predictors is None else [*map(table.find, filter(None, [response, *predictors]))]
@@ -91,7 +91,7 @@ def _as_frame(table: Table, response: str | None, predictors: Sequence[str] | No
     return frame
 
 
-def _column(table: Table, at: int, is_response: bool) -> Column:
+def _column(table: FileTable, at: int, is_response: bool) -> Column:
     """A predictor that cannot be typed stays as the file has it."""
     stored, reason = table.columns[at], columns.unusable(table, at)
     if not is_response and reason not in (None, columns.DATES):

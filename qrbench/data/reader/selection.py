@@ -15,7 +15,7 @@ from qrbench.data.reader import columns
 from qrbench.data.reader.cells import as_text, is_numeric
 from qrbench.data.reader.columns import DATES, EMPTY, unusable
 from qrbench.data.reader.dates import as_dates
-from qrbench.data.reader.table import Table
+from qrbench.data.reader.table import FileTable
 from qrbench.data.reader.totals import drop_totals
 from qrbench.data.rows import Rows
 from qrbench.errors import Alarm, InputError, listing, option
@@ -30,7 +30,7 @@ class Selection(NamedTuple):
     cluster: Column
     trimmed: bool
 
-    def rows(self, table: Table) -> Rows:
+    def rows(self, table: FileTable) -> Rows:
         try:
             return Rows.of(
                 self.terms, self.columns, pd.Index(table.rows), table.notices, self.weights, self.cluster
@@ -40,7 +40,7 @@ class Selection(NamedTuple):
 
 
 def select(
-    table: Table,
+    table: FileTable,
     model: str | Formula,
     predictors: Sequence[str] | None = None,
     weights: str | None = None,
@@ -95,7 +95,7 @@ def select(
 
 
 def _too_empty(
-    table: Table, named: dict[int, Column], optional: dict[int, Column], keep_rows: bool
+    table: FileTable, named: dict[int, Column], optional: dict[int, Column], keep_rows: bool
 ) -> list[str]:
     holes, n = absent_in({table.names[at]: own for at, own in (named | optional).items()}), len(table.rows)
     names = (
@@ -120,7 +120,7 @@ def is_filler(name: str, reason: str | None) -> bool:
     return reason == EMPTY and bool(re.fullmatch(r"Unnamed: \d+|\W*", name))
 
 
-def _suitable(table: Table, candidates: list[int]) -> dict[int, Column]:
+def _suitable(table: FileTable, candidates: list[int]) -> dict[int, Column]:
     chosen, left_out = {}, defaultdict(list)
     for at in candidates:
         name, reason = table.names[at], columns.reason_to_leave_out(table, at)
@@ -148,7 +148,7 @@ def _remedy(reason: str, names: list[str]) -> str:
     return trend if reason == DATES else f"Make it a number of seconds. {factor}" * ("durations" in reason)
 
 
-def usable(table: Table, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
+def usable(table: FileTable, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
     """A column that was asked for by name. A formula can use `dates`."""
     reason, name = unusable(table, at), table.names[at]
     if dates and not must_be_numeric and (reason == DATES or table.columns[at].dtype.kind == "m"):
@@ -158,7 +158,7 @@ def usable(table: Table, at: int, must_be_numeric: bool = False, dates: bool = F
     return columns.typed(table, at, must_be_numeric)
 
 
-def new_rows(table: Table, kinds: Columns) -> pd.DataFrame:
+def new_rows(table: FileTable, kinds: Columns) -> pd.DataFrame:
     """The columns that a fit had, each read as its kind there."""
     found = {}
     for name, kind in kinds.items():

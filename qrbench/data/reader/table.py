@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.kinds import Column, is_factor
 from qrbench.data.reader import delimited, frames, statistical, workbooks
 from qrbench.data.reader.decoding import as_utf8
@@ -25,7 +25,7 @@ from qrbench.errors import InputError, option, suggest
 
 
 @dataclass
-class Table:
+class FileTable:
     """`columns` goes with `names`, and `rows` has each row's number in the file.
 
     `decimal` is the mark that the file implies, and `settled` says that a lone other mark sets off thousands.
@@ -47,7 +47,7 @@ class Table:
     infinite: dict[int, int] = field(default_factory=dict)  # a row that is, for each column that has one
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, label: str = "") -> "Table":
+    def of(cls, frame: pd.DataFrame, label: str = "") -> "FileTable":
         """An index that has a name is a column."""
         if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
             frame = frame.reset_index(named)
@@ -122,7 +122,7 @@ def _plain(column: pd.Series) -> Column:
     return column.array if isinstance(kind, pd.DatetimeTZDtype) else column.to_numpy(object, na_value=None)
 
 
-def read_table(path: Path, options: ReadOptions, response: str, sift: bool = False) -> Table:
+def read_table(path: Path, options: ReadOptions, response: str, sift: bool = False) -> FileTable:
     """`response`, if not empty, is a column that the file has.
 
     With `sift`, even a large file is read line by line, which tells a blank line from a row of missing values.
@@ -140,15 +140,15 @@ def read_table(path: Path, options: ReadOptions, response: str, sift: bool = Fal
     return table
 
 
-def _from_content(path: Path, options: ReadOptions, response: str, regular: bool) -> Table:
+def _from_content(path: Path, options: ReadOptions, response: str, regular: bool) -> FileTable:
     """`regular` says that a large text is worth trying without the sieve."""
     content, form = content_of(path, options.sheet)
     notices: list[str] = []
     if form in frames.ARROW_FORMATS:
-        return Table.of(frames.arrow_frame(content, form))
+        return FileTable.of(frames.arrow_frame(content, form))
     if form in statistical.FORMATS:
         frame, labels = isolated(form, statistical.labelled_frame, content, form, options.sheet, response)
-        table = Table.of(frame)
+        table = FileTable.of(frame)
         table.labels |= {at: labels[name] for at, name in enumerate(frame.columns) if name in labels}
         return table
     if form in workbooks.FORMATS:
@@ -159,7 +159,7 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
         text = as_utf8(content, notices, f"give {option('encoding', ...)}", options.encoding)
         text = text.rstrip(delimited.DOS_END)
         if frames.is_json(text):
-            return Table.of(frames.json_frame(text))
+            return FileTable.of(frames.json_frame(text))
     head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
     found = _from_text(text, head, options, response, [*notices]) if quick else None
     return found or _from_text(text, head, options, response, notices, sift=True)
@@ -176,4 +176,4 @@ def _from_text(
     if (parsed := parse(*given) if sift else delimited.parse_regular(*given)) is None:
         return None
     columns, settled = _columns_of(parsed[0]), (layout.delimiter, decimal or ".") == (",", ".")
-    return Table(layout.names, columns, parsed[1], notices, decimal=decimal, settled=settled, typed=False)
+    return FileTable(layout.names, columns, parsed[1], notices, decimal=decimal, settled=settled, typed=False)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrbench.data.draws import Array
+from qrbench.arrays.boundary import Array
 from qrbench.data.reader.cells import is_numeric, spellings, try_numbers
 from qrbench.data.reader.numerals import is_number
-from qrbench.data.reader.table import Table
+from qrbench.data.reader.table import FileTable
 from qrbench.errors import Alarm, option, shortened
 
 _SUM = r"(sub)?tota(l[es]?|al|ux)|sums?|summe|(ins)?gesamt|suma|somme|итого|всего|合計|合计|总计|all|overall|world"
@@ -21,7 +21,7 @@ _CHANCE = 1e-4  # under which a match is proof
 _MOST_COLUMNS = 30
 
 
-def drop_totals(table: Table, first: int = 0) -> None:
+def drop_totals(table: FileTable, first: int = 0) -> None:
     """`first` is a column to look at besides the first few."""
     if table.typed or table.options.as_is:
         return
@@ -63,7 +63,7 @@ def drop_totals(table: Table, first: int = 0) -> None:
         table.keep(np.delete(np.arange(n), list(found)))
 
 
-def _numbers(table: Table, at: int) -> Array | None:
+def _numbers(table: FileTable, at: int) -> Array | None:
     if is_numeric(column := table.columns[at]):
         return column
     some = [each for each in np.asarray(column[:20], object) if isinstance(each, str)]
@@ -71,7 +71,7 @@ def _numbers(table: Table, at: int) -> Array | None:
     return None if values is None or np.isnan(values).mean() > 0.5 else values
 
 
-def _labelled_rows(table: Table, places: list[int]) -> dict[str, list[int]]:
+def _labelled_rows(table: FileTable, places: list[int]) -> dict[str, list[int]]:
     """The rows of each text that names a total. Where a long column's texts all differ, only its ends are read."""
     labels: dict[str, list[int]] = defaultdict(list)
     for at in dict.fromkeys([*places, 0]):

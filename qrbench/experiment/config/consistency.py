@@ -9,7 +9,7 @@ from qrbench.experiment.config.document import Place
 from qrbench.experiment.config.schema import Claim, Config, KnownDifference, TableSpec
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
-from qrbench.settings import inside
+from qrbench.validation import inside
 
 _LACKS = {
     "test": "test rows. Set data.test",

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.data.draws import Array, Draw
+from qrbench.arrays.boundary import Array
+from qrbench.data.draws import Draw
 from qrbench.errors import InputError, SettingError, blaming
 from qrbench.experiment.config.catalogue import describe
 from qrbench.experiment.config.document import Document
 from qrbench.solvers.fits import Fit
-from qrbench.usercode import UserCode, is_reference, keywords_of
+from qrbench.system.usercode import UserCode, is_reference, keywords_of
 
 _TAKEN = {"scenario", "rep", "tau", "method", "status", "message", "grid_end", "draw_tau"}
 _EXTRAS: dict[str, Callable[[Draw, Fit], Any]] = {

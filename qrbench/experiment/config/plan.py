@@ -18,9 +18,9 @@ from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
 from qrbench.methods.recipe import Recipe
-from qrbench.model.errors.uncertainty import Uncertainty
-from qrbench.settings import inside
-from qrbench.usercode import UserCode, is_reference
+from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.system.usercode import UserCode, is_reference
+from qrbench.validation import inside
 
 _OF_ERRORS = ("se", "level", "resamples")  # keys of a built-in method's entry that are not its options
 

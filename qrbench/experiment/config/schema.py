@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from qrbench.errors import SettingError
 from qrbench.experiment.config.catalogue import Metric, describe
-from qrbench.settings import Section
+from qrbench.validation import Section
 
 
 def _check_tau(tau: float) -> float:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.data.draws import Array, Draw
+from qrbench.arrays.boundary import Array
+from qrbench.data.draws import Draw
 from qrbench.experiment.config.plan import Plan, Task
 from qrbench.experiment.config.schema import FigureSpec
 from qrbench.methods.inputs import as_problem

@@ -10,9 +10,9 @@ import numpy as np
 from qrbench.data.draws import Draw
 from qrbench.errors import FitWarning
 from qrbench.methods.inputs import as_problem
-from qrbench.model.errors.inference import infer
-from qrbench.model.errors.sample import Sample
-from qrbench.model.errors.uncertainty import Uncertainty
+from qrbench.model.inference.infer import infer
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
 
 
 def score_intervals(
@@ -23,7 +23,7 @@ def score_intervals(
     terms = ["(Intercept)"] * intercept + (draw.names or [f"x{j + 1}" for j in range(len(fit.coef))])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        sample = Sample.of(
+        sample = Observations.of(
             problem.with_zeros_in(getattr(fit, "dropped", ())), frequencies=False, clusters=None
         )
         found = infer(sample, [fit], terms, replace(asked, seed=seed, shows_progress=False))

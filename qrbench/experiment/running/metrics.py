@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qrbench.data.draws import Array, Draw
+from qrbench.arrays.boundary import Array
+from qrbench.data.draws import Draw
 from qrbench.experiment.config.catalogue import interval_pairs, is_on_demand
 from qrbench.experiment.config.schema import Config
 from qrbench.solvers.fits import Fit

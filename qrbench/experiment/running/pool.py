@@ -19,7 +19,7 @@ from qrbench.experiment.config.plan import Plan, Task
 from qrbench.experiment.running.clock import COMPILING, STARTED, STARTED_COLD
 from qrbench.experiment.storage.journal import Finished
 from qrbench.experiment.storage.records import Record, unfitted
-from qrbench.machine import WORKERS
+from qrbench.system.machine import WORKERS
 
 _ONE_THREAD = dict.fromkeys(
     (

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.matrices import bytes_of, is_sparse
 from qrbench.data.draws import Draw
 from qrbench.data.generated import Generated
 from qrbench.errors import NotInstalled
@@ -18,9 +19,8 @@ from qrbench.experiment.running.clock import warmed
 from qrbench.experiment.running.intervals import score_intervals
 from qrbench.experiment.running.metrics import across_taus, score
 from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST, Record, unfitted
-from qrbench.matrices import bytes_of, is_sparse
 from qrbench.methods.predictions import predict_all
-from qrbench.usercode import global_streams
+from qrbench.system.usercode import global_streams
 
 _used: set[str] = set()  # the methods that this process has called
 

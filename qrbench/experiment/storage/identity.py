@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import qrbench
-from qrbench.files import digest_of
+from qrbench.system.files import digest_of
 
 
 @cache

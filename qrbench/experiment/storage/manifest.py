@@ -14,7 +14,7 @@ from qrbench.experiment.config.departures import departures
 from qrbench.experiment.config.plan import Plan
 from qrbench.experiment.storage.identity import identity
 from qrbench.experiment.storage.store import FORMAT
-from qrbench.machine import versions_of
+from qrbench.system.machine import versions_of
 
 _NO_EFFECT_ON_RECORDS = ("title", "notes", "figures", "claims", "known_differences", "jobs")
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn")

@@ -30,7 +30,7 @@ from qrbench.experiment.storage.store import (
     holds_run,
     partial_runs,
 )
-from qrbench.files import exchange, write_atomically
+from qrbench.system.files import exchange, write_atomically
 
 
 class Workspace:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_dense, as_sparse, side_by_side
 from qrbench.errors import NotInstalled
-from qrbench.matrices import Matrix, as_dense, as_sparse, side_by_side
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 
 def require(module: str, package: str) -> Any:

@@ -14,11 +14,12 @@ import numpy as np
 from annotated_types import Ge, Lt
 from threadpoolctl import ThreadpoolController
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.methods.peers import require
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem, quantile
-from qrbench.solvers.types import Array, Count, Positive
-from qrbench.spread import robust_centre_and_scale
+from qrbench.solvers.types import Count, Positive
 
 _FEWEST_HELD = 5  # rows that early stopping can go by
 _TREES_UNSTOPPED = 100  # at the most, with fewer

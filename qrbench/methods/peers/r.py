@@ -10,13 +10,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, is_sparse
 from qrbench.errors import InputError, NotInstalled
-from qrbench.matrices import Matrix, is_sparse
 from qrbench.methods.peers import design_of, peer_fit, sparse_design_of
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
 from qrbench.solvers.problem import Problem, check_loss
-from qrbench.solvers.types import Array, NonNegative, Positive
+from qrbench.solvers.types import NonNegative, Positive
 
 _SCRIPT = Path(__file__).with_name("fit.R")
 _NO_PACKAGE = 3  # fit.R's exit status

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem, check_loss
-from qrbench.solvers.types import Array
 
 _ON_THE_FIT = 1e-6  # of y's spread: a smaller residual puts its row in the elbow set
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.matrices import moments
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import moments
+from qrbench.arrays.spread import without_outliers
 from qrbench.solvers.kernels import default_width, rbf, require_memory
 from qrbench.solvers.problem import Problem, quantile
-from qrbench.solvers.types import Array
-from qrbench.spread import without_outliers
 
 HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
 

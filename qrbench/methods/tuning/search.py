@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import mean_deviation
 from qrbench.errors import InputError, SettingError
 from qrbench.methods.custom import CustomMethod
 from qrbench.methods.predictions import predict_all
@@ -15,13 +17,11 @@ from qrbench.methods.registry import Method
 from qrbench.methods.tuning.candidates import Candidates, Setting
 from qrbench.methods.tuning.criteria import criterion
 from qrbench.methods.tuning.grids import HAVE_DEFAULTS, beyond, default_grid
-from qrbench.settings import Section
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem, check_loss
-from qrbench.solvers.types import Array
-from qrbench.spread import mean_deviation
+from qrbench.validation import Section
 
-Sample = tuple[Array, Array]
+XAndY = tuple[Array, Array]
 
 _BATCH = 64  # candidates that are scored together
 _EQUAL = 1e-9  # relative: of two scores this close, the earlier wins
@@ -76,7 +76,7 @@ def tune(
     taus: Sequence[float],
     options: Setting,
     tuning: Tuning,
-    validation: Sample | None,
+    validation: XAndY | None,
     seed: int,
 ) -> list[Tuned]:
     """The fits whose scores, summed over `taus`, are lowest. A tie goes to the earlier, simpler candidate."""
@@ -111,7 +111,7 @@ class _Search:
     problem: Problem
     options: Setting
     tuning: Tuning
-    validation: Sample | None
+    validation: XAndY | None
     seed: int
     scored: list[tuple[Setting, float]] = field(default_factory=list)
     chosen: Setting = field(default_factory=dict)
@@ -201,7 +201,7 @@ def _rescale(setting: Setting, share: float) -> Setting:
 
 
 def _scores(
-    candidates: Iterator[list[Fit]], problem: Problem, tuning: Tuning, validation: Sample | None
+    candidates: Iterator[list[Fit]], problem: Problem, tuning: Tuning, validation: XAndY | None
 ) -> Iterator[tuple[float, list[Fit]]]:
     if tuning.by == "validation" and validation is None:
         raise InputError("Tuning by validation needs validation rows.")

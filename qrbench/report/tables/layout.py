@@ -11,8 +11,8 @@ from qrbench.experiment.config.schema import TableSpec
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.caveats import INCOMPLETE, UNCONVERGED, caveats
 from qrbench.report.tables.cells import POOLED, Cell, Key, cells_of
+from qrbench.report.tables.marks import FEWEST_REPS, rank, rivalries
 from qrbench.report.tables.numbers import Style
-from qrbench.report.tables.ranking import FEWEST_REPS, rank, rivalries
 
 # The fields that run down a table, and last the one that runs across it.
 _LAYOUTS = {

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrbench.arrays import require_finite
-from qrbench.matrices import is_sparse
+from qrbench.arrays.boundary import require_finite
+from qrbench.arrays.matrices import is_sparse
 from qrbench.solvers.auto import repeats, small, tall, wide
 from qrbench.solvers.auto.dense import is_small, optimal_solution
 from qrbench.solvers.fits import LinearFit, starting_plane

@@ -5,6 +5,7 @@ The thresholds are where the routes' measured times cross. They change only the 
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.auto import ridge as with_ridge
 from qrbench.solvers.auto.screening import row_lengths, screened_simplex
 from qrbench.solvers.interior import near_optimum
@@ -12,7 +13,6 @@ from qrbench.solvers.lp.program import Program, Solution
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.huber import approach, huber_shape
 from qrbench.solvers.simplex import OPTIMAL, descend
-from qrbench.solvers.types import Array
 
 # All measured, on the shapes of configs/solvers.yaml.
 _SMALL_VALUES = 3000  # in a program that is small whatever its shape

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.auto import tall
 from qrbench.solvers.auto.passes import Passes
 from qrbench.solvers.auto.subsample import Gauge, subsample
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.program import starting_point
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 # Chosen by judgement. They change only the time.
 _CLOSE = 0.051  # the longest step in τ

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.auto.dense import compiled_close_in
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.lp.program import Program, Solution
 from qrbench.solvers.numerics.compiled import ZERO, kernel
 from qrbench.solvers.numerics.linalg import correlate, dot, residuals
 from qrbench.solvers.simplex import OPTIMAL, TIE
-from qrbench.solvers.types import Array
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.lp.certificate import HEADER, scan, scan_tile, tile_residuals
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import correlate
-from qrbench.solvers.numerics.tiles import TILE, Rows, load_tile
+from qrbench.solvers.numerics.tiles import TILE, RowSource, load_tile
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 _CHUNK = 512 * TILE  # fixed, so that sums are added in the same order on any number of threads
 _NONE_NEAR = -1.0  # as a width
@@ -29,7 +29,7 @@ class Passes:
     """Planes are given as in `audit`. By default there are as many threads as BLAS is allowed."""
 
     def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
-        self._rows, self._tau, self._centre = Rows.of(problem), problem.tau, centre
+        self._rows, self._tau, self._centre = RowSource.of(problem), problem.tau, centre
         self._threads = threads or min((library["num_threads"] for library in _blas().info()), default=1)
         self.dual = np.empty(len(problem.y))
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT, audit
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 _PROBE = 2000  # rows in which repeats are looked for
 _FEWEST_COPIES = 4  # of the average row, under which merging is not tried (by judgement)

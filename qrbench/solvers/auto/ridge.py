@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.interior import follow_central_path
 from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import Program, Solution
 from qrbench.solvers.numerics.huber import approach, huber_shape
 from qrbench.solvers.simplex import TIE
-from qrbench.solvers.types import Array
 
 _GAP = EXACT / 100  # aimed well past the gap that is promised, so the certificate has the last word
 _STEPS = 200

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import simd_kernel
 from qrbench.solvers.problem import Problem, quantile
-from qrbench.solvers.types import Array
 
 # Measured on the wide shapes of benchmarks/sweep.py.
 _SWEEPS, _MOST_ROUNDS = 25, 40  # over the columns in use, and then looks at all

@@ -6,12 +6,12 @@ the side where it began, the small problem's optimum is the whole program's.
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.lp.program import Program
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import add_scaled, correlate, dot, residuals
 from qrbench.solvers.numerics.selection import band_width
 from qrbench.solvers.simplex import HELD, OPTIMAL, TIE, UNLIMITED, pivot_to_optimum
-from qrbench.solvers.types import Array
 
 _WIDENING = 3  # a working set that fails is replaced by one this many times as large (measured)
 _STRAYED = 2  # one that more than doubles by its optimum's mistakes is no guide (measured)

@@ -2,22 +2,22 @@
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT, audit_rows
 from qrbench.solvers.lp.program import build_program, capped_least_squares, prepare, restore
 from qrbench.solvers.lp.uniqueness import INSIDE, is_unique
 from qrbench.solvers.numerics.compiled import kernel
-from qrbench.solvers.numerics.tiles import Rows
+from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import HELD, OPTIMAL, UNLIMITED, pivot_to_optimum
-from qrbench.solvers.types import Array
 
 
 def solve(problem: Problem) -> LinearFit | None:
     """The certified fit of an unweighted linear program, or None if it needs the general route's care."""
     p = problem.X.shape[1]
     planes, dual, pivots, pinned, (intercept, objective, gap) = _solve(
-        *Rows.of(problem), p, problem.intercept, problem.tau, problem.l1
+        *RowSource.of(problem), p, problem.intercept, problem.tau, problem.l1
     )
     if not gap <= EXACT:
         return None

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.bordered import SparseProgram, prepare
 from qrbench.solvers.lp.certificate import EXACT, audit
@@ -14,7 +15,7 @@ from qrbench.solvers.lp.program import CAP, Frame, Solution, certified
 from qrbench.solvers.numerics import barrier
 from qrbench.solvers.numerics.barrier import DZ, INVERSE_THETA, KAPPA, RESIDUAL, RIGHT, WORK
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import EPSILON, Array
+from qrbench.solvers.types import EPSILON
 
 _TOLERANCE = 1e-12  # well inside the certificate's, so that it is clear which rows are on the plane
 _MOST_STEPS = 200

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrbench.arrays import require_finite
+from qrbench.arrays.boundary import Array, require_finite
 from qrbench.solvers.auto.passes import leverages
 from qrbench.solvers.lp.program import Frame, Program, prepare
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import TIE
-from qrbench.solvers.types import EPSILON, Array
+from qrbench.solvers.types import EPSILON
 
 # s sampled rows leave a plane that is off by √(m/s), so about n·√(m/s) rows are in doubt. The two costs
 # balance where s grows as n^(2/3) (Portnoy and Koenker, 1997). The factor and the power of m are measured.

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from qrbench.arrays import require_finite
+from qrbench.arrays.boundary import Array, require_finite
 from qrbench.solvers.auto import plateau, ridge
 from qrbench.solvers.auto.dense import close_in
 from qrbench.solvers.auto.passes import Passes
@@ -35,7 +35,7 @@ from qrbench.solvers.lp.uniqueness import is_unique
 from qrbench.solvers.numerics.huber import approach, huber_shape, smooth_duals
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import TIE
-from qrbench.solvers.types import Array, Start
+from qrbench.solvers.types import Start
 
 # All measured. They change only the time, since the last pass checks every row.
 MIN_ROWS = 20_000  # under which a copy of X costs less than the passes

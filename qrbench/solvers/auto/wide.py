@@ -11,8 +11,8 @@ from itertools import count
 
 import numpy as np
 
-from qrbench.arrays import require_finite
-from qrbench.matrices import as_dense, as_sparse, column_counts, compact, is_sparse, with_values
+from qrbench.arrays.boundary import Array, require_finite
+from qrbench.arrays.matrices import as_dense, as_sparse, column_counts, compact, is_sparse, with_values
 from qrbench.solvers.auto.scouting import scout
 from qrbench.solvers.fits import LinearFit, starting_plane
 from qrbench.solvers.lp.certificate import EXACT, audit
@@ -20,7 +20,7 @@ from qrbench.solvers.lp.program import finish, prepare, starting_point
 from qrbench.solvers.lp.support import AT_BOUND, is_unique_fit
 from qrbench.solvers.problem import Problem, quantile
 from qrbench.solvers.simplex import descend
-from qrbench.solvers.types import Array, Start
+from qrbench.solvers.types import Start
 
 # The shares are measured, and the counts chosen by judgement. They change only the time.
 _FEWEST_COLUMNS, _FEWEST_SPARSE_COLUMNS = 200, 1000

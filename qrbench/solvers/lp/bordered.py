@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from qrbench.matrices import column_counts, with_values
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import column_counts, with_values
 from qrbench.solvers.lp.conditioning import independent_transform, standardise
 from qrbench.solvers.numerics.linalg import combine, correlate, gram_buffer, weighted_gram
 from qrbench.solvers.numerics.normal import ByRows, Normal, normal_equations
 from qrbench.solvers.numerics.thin import add_combined, add_correlated, add_crossed, places
-from qrbench.solvers.numerics.tiles import Rows
+from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import EPSILON, Array
+from qrbench.solvers.types import EPSILON
 
 _FULL = 0.25  # the share of nonzeros from which a column is in the border (by judgement)
 _PROJECTION_ROUNDING = (
@@ -114,7 +115,7 @@ def prepare(problem: Problem) -> SparseProgram:
     full, thin = np.flatnonzero(counts > _FULL * n), np.flatnonzero(counts <= _FULL * n)
     ridge = problem.l2 / weights.sum()
     border, y, border_centre, border_scale = standardise(
-        *Rows.of(replace(problem, X=X[:, full].toarray()))[:4],
+        *RowSource.of(replace(problem, X=X[:, full].toarray()))[:4],
         len(full),
         problem.intercept,
         ridge,

@@ -7,12 +7,13 @@ difference of the two objectives. Nothing here trusts the solver's own coordinat
 
 import numpy as np
 
-from qrbench.matrices import column_counts, is_sparse, with_values
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import column_counts, is_sparse, with_values
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import combine, dot
-from qrbench.solvers.numerics.tiles import TILE, Rows, load_tile
+from qrbench.solvers.numerics.tiles import TILE, RowSource, load_tile
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import EPSILON, Array
+from qrbench.solvers.types import EPSILON
 
 EXACT = 1e-9  # the gap that an exact method must reach
 ROUNDING = 1024 * EPSILON  # of a residual, relative to the terms that it is summed from
@@ -26,7 +27,15 @@ def audit(problem: Problem, centre: Array, level: float, coef: Array, dual: Arra
     if is_sparse(problem.X):
         return _audit_sparse(problem, centre, level, coef, dual)
     return audit_rows(
-        *Rows.of(problem), problem.tau, problem.l1, problem.l2, problem.intercept, centre, level, coef, dual
+        *RowSource.of(problem),
+        problem.tau,
+        problem.l1,
+        problem.l2,
+        problem.intercept,
+        centre,
+        level,
+        coef,
+        dual,
     )
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import ONE, ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import add_gram, cholesky, invert_lower, lower_times
 from qrbench.solvers.numerics.tiles import TILE, load_tile
-from qrbench.solvers.types import EPSILON, Array
+from qrbench.solvers.types import EPSILON
 
 _PROBE = 9  # values that a centre or a spread is estimated from
 _CHOLESKY_CONDITION = 1e5  # beyond this, the Gram matrix has lost too many digits to decide the rank

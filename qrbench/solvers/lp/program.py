@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrbench.arrays import require_finite
+from qrbench.arrays.boundary import Array, require_finite
 from qrbench.errors import InputError
 from qrbench.solvers.fits import LinearFit, starting_plane
 from qrbench.solvers.lp.certificate import audit
@@ -17,9 +17,9 @@ from qrbench.solvers.lp.conditioning import independent_transform, standardise, 
 from qrbench.solvers.lp.uniqueness import is_unique
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.linalg import combine, correlate
-from qrbench.solvers.numerics.tiles import Rows
+from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array, Start
+from qrbench.solvers.types import Start
 
 MOST_COLUMNS = 16_000  # OpenBLAS can crash on a Gram matrix of over 2 GiB
 CAP = 20.0  # in units of y's spread: no ordinary response lies beyond it
@@ -92,7 +92,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
         problem = problem.take(kept)
     n, p = problem.X.shape
     columns, y, lower, upper, centre, scale, transform, whitened = build_program(
-        *Rows.of(problem), p, problem.intercept, problem.tau, problem.l1, problem.l2
+        *RowSource.of(problem), p, problem.intercept, problem.tau, problem.l1, problem.l2
     )
     dropped: tuple[int, ...] = ()
     if not whitened:

@@ -7,6 +7,7 @@ direction keeps the first kind where they are, and takes no other row that is on
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.linalg import (
     add_gram,
@@ -17,7 +18,6 @@ from qrbench.solvers.numerics.linalg import (
     dot,
     residuals,
 )
-from qrbench.solvers.types import Array
 
 INSIDE = 1e-9  # of the distance between its bounds: a dual that is nearer to one is at it
 _ON_PLANE = 1e-9  # relative to the size of the fitted values

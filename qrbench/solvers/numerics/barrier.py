@@ -5,9 +5,9 @@ its distances from the bounds, and w and s are the positive and negative parts o
 central path has zs = vw = μ and r = w − s, and leads to the optimum as μ falls to zero.
 """
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import add_scaled
-from qrbench.solvers.types import Array
 
 KAPPA = 0.99995  # the share of the way to a bound that a step goes
 _FAR = 1e3  # in units of y's spread: a residual beyond this does not loosen the tolerance

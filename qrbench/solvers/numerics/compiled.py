@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from qrbench.code_cache import KernelCache, is_supported
+from qrbench.solvers.numerics.code_cache import KernelCache, is_supported
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")

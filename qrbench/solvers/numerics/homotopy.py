@@ -23,10 +23,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import add_scaled, combine, dot
 from qrbench.solvers.numerics.native import heed_signals
-from qrbench.solvers.types import Array
 
 TRUE, TWIN = range(2)
 GOING, ARRIVED, STUCK = range(3)

@@ -6,6 +6,7 @@ quadratic for the rows inside that band, which alone make up the Hessian, and li
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import (
     add_gram,
@@ -20,7 +21,6 @@ from qrbench.solvers.numerics.linalg import (
 )
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.numerics.selection import band_width
-from qrbench.solvers.types import Array
 
 # The rows of a `shape` array.
 LOWER, UPPER, MIDDLE, SLOPE = range(4)

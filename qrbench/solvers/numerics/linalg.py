@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.native import routine
-from qrbench.solvers.types import Array
 
 _dsyrk = routine("blas", "dsyrk", 10)
 _ssyrk = routine("blas", "ssyrk", 10)

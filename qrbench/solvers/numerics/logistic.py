@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
-from qrbench.solvers.types import Array
 
 LOSS_COST = 50  # arithmetic steps for a row's loss and score, roughly
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from qrbench.matrices import Matrix, with_values
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, with_values
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.thin import diagonal_block, places
-from qrbench.solvers.types import Array
 
 _FIRST_SHIFT = 2e-15  # of the diagonal. It is raised whenever a factor does not exist
 _HELD = 1e60  # on the diagonal, which keeps a coefficient at zero

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
-from qrbench.solvers.types import Array
 
 
 @kernel

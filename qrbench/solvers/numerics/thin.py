@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qrbench.matrices import Matrix
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix
 from qrbench.solvers.numerics.compiled import kernel
-from qrbench.solvers.types import Array
 
 
 def places(matrix: Matrix) -> tuple[Array, Array]:

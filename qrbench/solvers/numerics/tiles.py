@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.native import prefetch
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 TILE = 112  # rows in a block: whole vectors, but no power of two, so that its columns fall in different cache sets
 _BLOCK = 16_384
@@ -16,7 +16,7 @@ _UNWEIGHTED = np.empty(0)
 _UNWEIGHTED.flags.writeable = False
 
 
-class Rows(NamedTuple):
+class RowSource(NamedTuple):
     """A problem's data as kernels take it: X[i, j] is flat[i·row_step + j·column_step].
 
     The arrays are read-only views, which gives every kernel one signature and protects the caller.
@@ -30,7 +30,7 @@ class Rows(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, problem: Problem) -> "Rows":
+    def of(cls, problem: Problem) -> "RowSource":
         X = problem.X
         n, p = X.shape
         row_step, column_step = (p, 1) if X.flags.c_contiguous else (1, n)

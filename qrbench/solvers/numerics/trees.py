@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.native import heed_signals
 from qrbench.solvers.numerics.selection import weighted_select
-from qrbench.solvers.types import Array
 
 LEAF = -1  # in place of a child, as in scikit-learn
 

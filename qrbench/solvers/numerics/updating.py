@@ -5,9 +5,9 @@ It is an upper triangle, unlike linalg's, so that a rotation runs along a row of
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import shifted_cholesky
-from qrbench.solvers.types import Array
 
 _CANCELLED = 1e-4  # a pivot's square that falls to this share of itself has lost too many digits
 

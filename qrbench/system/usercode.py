@@ -27,7 +27,7 @@ import cloudpickle
 import numpy as np
 
 from qrbench.errors import InputError, SettingError, suggest
-from qrbench.files import without_folders
+from qrbench.system.files import without_folders
 
 _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 

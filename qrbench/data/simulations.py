@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from qrbench.data.draws import Array, Draw, Outline, Sample, Streams, Truth
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, side_by_side
+from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth
 from qrbench.data.limits import require_small_design
 from qrbench.data.noise import Noise
 from qrbench.errors import SettingError, blaming
-from qrbench.matrices import Matrix, side_by_side
-from qrbench.settings import Section
+from qrbench.validation import Section
 
 Size = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]

@@ -10,7 +10,7 @@ import pandas as pd
 from qrbench.display import markdown
 from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.display.table import Entry, Table
-from qrbench.report.papers.claims import VERDICTS, Judged
+from qrbench.report.claims.judging import VERDICTS, Judged
 
 TIMINGS = "Timings of our implementations"
 OF_OURS = "Times are of our implementations."

@@ -12,9 +12,9 @@ from qrbench.display.table import Entry, Table
 from qrbench.errors import InputError, listing
 from qrbench.experiment.config.catalogue import Metric
 from qrbench.experiment.storage.store import Run
-from qrbench.report.standings.problems import Scenario, metric_of, scenarios_of, usual_metric
+from qrbench.report.ranking.problems import Scenario, metric_of, scenarios_of, usual_metric
+from qrbench.report.tables.marks import FEWEST_REPS
 from qrbench.report.tables.numbers import Style
-from qrbench.report.tables.ranking import FEWEST_REPS
 
 COLUMNS = ["method", "mean_rank", "relative", "lower", "upper", "wins", "seconds"]
 _RESAMPLES = 1000

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import listing
-from qrbench.model.errors.covariances import bandwidth, hall_sheather, normal_span
-from qrbench.model.errors.effects import Absorbed
-from qrbench.model.errors.sample import Sample
+from qrbench.model.inference.covariances import bandwidth, hall_sheather, normal_span
+from qrbench.model.inference.effects import Absorbed
+from qrbench.model.inference.sample import Observations
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.types import Array
 
 _FEWEST_BEYOND, _BEYOND_A_TERM = 10, 2  # rows that are expected beyond the quantile
 _FEWEST_IN_LEVEL = 5  # the same, among the rows that a term rests on
@@ -31,7 +31,7 @@ _NO_CURE = "No other kind of error cures that."
 
 
 def doubts(
-    sample: Sample,
+    sample: Observations,
     fits: Sequence[LinearFit],
     terms: list[str],
     kind: str,
@@ -67,7 +67,7 @@ def _effective(sizes: Array) -> Array:
     return sizes.sum(axis=-1) ** 2 / np.maximum((sizes**2).sum(axis=-1), 1e-300)
 
 
-def _few_beyond(sample: Sample, tau: float, residual: Array, kind: str) -> str | None:
+def _few_beyond(sample: Observations, tau: float, residual: Array, kind: str) -> str | None:
     rows = (sample.counts @ sample.weights) ** 2 / (sample.counts @ sample.weights**2)
     outside = residual > 0 if tau > 0.5 else residual < 0
     tail, needed = min(tau, 1 - tau), max(_FEWEST_BEYOND, _BEYOND_A_TERM * len(sample.basis))
@@ -86,7 +86,7 @@ def _few_beyond(sample: Sample, tau: float, residual: Array, kind: str) -> str |
         )
         if (
             kind != "rank"
-            and type(sample) is Sample
+            and type(sample) is Observations
             and sample.clusters is None
             and rows * tail >= max(needed // 2, sample.m)
         ):
@@ -102,7 +102,7 @@ def _few_beyond(sample: Sample, tau: float, residual: Array, kind: str) -> str |
     return None
 
 
-def _tied(sample: Sample, tau: float, residual: Array) -> str | None:
+def _tied(sample: Observations, tau: float, residual: Array) -> str | None:
     """Ties matter once they outnumber the rows by which chance moves the quantile."""
     y, n = sample.problem.y, len(residual)
     step = 1 + n // 20_000
@@ -119,7 +119,7 @@ def _tied(sample: Sample, tau: float, residual: Array) -> str | None:
     return None
 
 
-def _level_rows(sample: Sample) -> Array:
+def _level_rows(sample: Observations) -> Array:
     """For each term of an indicator, and the intercept, about how many rows it rests on. Others get infinity."""
     X, first = sample.problem.X, int(sample.problem.intercept)
     rows = np.full(X.shape[1] + first, np.inf)
@@ -157,7 +157,7 @@ def _thin_levels(support: Array, tau: float, terms: list[str]) -> str | None:
     )
 
 
-def _poor_density(sample: Sample, tau: float, kind: str) -> str | None:
+def _poor_density(sample: Observations, tau: float, kind: str) -> str | None:
     """Each estimate of the density fails in its own way, and always makes the errors too small."""
     widening = 1 + normal_span(tau, sample.n) ** 2
     poor = {
@@ -189,7 +189,7 @@ def _with_thin_effects(kind: str) -> str | None:
     )
 
 
-def _poor_in_levels(sample: Sample, support: Array, tau: float, terms: list[str]) -> str | None:
+def _poor_in_levels(sample: Observations, support: Array, tau: float, terms: list[str]) -> str | None:
     """The bandwidth narrows with all the rows, until a small level has next to none in it."""
     poor = np.flatnonzero(2 * bandwidth(tau, sample.n) * support < _BETWEEN_A_TERM)
     if not len(poor):
@@ -209,7 +209,7 @@ def _crossed(share: float) -> str | None:
     )
 
 
-def _few_clusters(sample: Sample, terms: list[str]) -> str | None:
+def _few_clusters(sample: Observations, terms: list[str]) -> str | None:
     assert sample.clusters is not None
     weights = sample.problem.row_weights()
     count, effective = sample.clusters.max() + 1, float(_effective(np.bincount(sample.clusters, weights)))

@@ -11,8 +11,8 @@ from typing import Any
 from qrbench.data.reader.options import ReadOptions
 from qrbench.experiment.config.plan import Plan
 from qrbench.experiment.storage.store import Run
-from qrbench.report.standings.summary import standings_if_any
-from qrbench.report.tables.ranking import FEWEST_REPS
+from qrbench.report.ranking.summary import standings_if_any
+from qrbench.report.tables.marks import FEWEST_REPS
 
 _FLAGGED = ("l1", "l2")
 

@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.errors import InputError
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.program import prepare
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
-from qrbench.spread import robust_centre_and_scale
 
 _FLAT = 1e-10  # an eigenvalue that is this much under the largest is zero
 _MOST_REPEATS = 10**8
 
 
 @dataclass(frozen=True)
-class Sample:
+class Observations:
     """A row has a sampling weight, and stands for `counts` equal rows. The problem's weights are their product.
 
     `clusters` numbers each row's cluster from 0. The coefficients are `to_terms` @ (those of the `basis`).
@@ -33,7 +33,7 @@ class Sample:
     dropped: list[int]  # terms
 
     @classmethod
-    def of(cls, problem: Problem, frequencies: bool, clusters: Array | None) -> "Sample":
+    def of(cls, problem: Problem, frequencies: bool, clusters: Array | None) -> "Observations":
         if clusters is not None:
             clusters = np.unique(clusters[problem.row_weights() > 0], return_inverse=True)[1]
         problem = problem.without_zero_weights()
@@ -79,7 +79,7 @@ class Sample:
         every = self.repeated(residual)
         return float(np.median(np.abs(every - np.median(every))))
 
-    def within(self, factors: Array) -> "Sample":
+    def within(self, factors: Array) -> "Observations":
         """The sample for a `gram` of these factors. Fixed effects would be projected out with them."""
         return self
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qrbench.arrays.matrices import Matrix, as_dense, as_sparse, is_sparse, with_values
 from qrbench.errors import InputError, LabelWarning, listing, warn
-from qrbench.matrices import Matrix, as_dense, as_sparse, is_sparse, with_values
 
 Array = NDArray[Any]
 Names = tuple[Hashable, ...]

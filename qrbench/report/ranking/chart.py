@@ -5,7 +5,7 @@ from matplotlib.colors import LogNorm
 
 from qrbench.display.charts import Chart, grid, logarithmic, short
 from qrbench.report.figures.palette import Palette
-from qrbench.report.standings.summary import Standings
+from qrbench.report.ranking.summary import Standings
 
 _MOST_WRITTEN = 12  # scenarios whose names and values fit
 _DARKEST = 2.0  # times the best

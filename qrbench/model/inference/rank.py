@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrbench.model.errors.sample import Sample
+from qrbench.arrays.boundary import Array
+from qrbench.model.inference.sample import Observations
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.program import Program, prepare, raw_plane, starting_point
 from qrbench.solvers.simplex import HELD, MAX_PIVOTS, OPTIMAL, pivot_to_optimum
-from qrbench.solvers.types import Array
 
 _PAST = 1e-7  # how far past a step of the statistic the vertex before it is sought
 _SAME = 1e-10
 
 
-def rank_intervals(sample: Sample, fit: LinearFit, critical: float) -> Array:
+def rank_intervals(sample: Observations, fit: LinearFit, critical: float) -> Array:
     """The lower bounds and the upper. A bound that the data cannot set is infinite."""
     rows = sample.repeated(np.arange(len(sample.counts)))
     problem, weights = (

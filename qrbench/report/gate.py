@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from scipy.special import stdtrit
 
 from qrbench.experiment.storage.store import Run
-from qrbench.report.papers.claims import surprises
+from qrbench.report.claims.judging import surprises
 from qrbench.report.papers.published import published_for
 from qrbench.report.papers.verdicts import DIFFERS, NEAR_SHARE, NOT_COMPARABLE, Comparison, compare
 from qrbench.report.papers.waivers import FALSE_ALARM, as_entry, covers, key_of, least_spread, moved_from

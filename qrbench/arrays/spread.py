@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qrbench.arrays import Array
+from qrbench.arrays.boundary import Array
 
 _NORMAL_MAD = 0.6745  # the median absolute deviation of a standard normal
 _FAR = 100  # scales: no ordinary value lies so far from the median

@@ -18,9 +18,9 @@ from typing import Any
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from qrbench.files import digest_of
+from qrbench.system.files import digest_of
 
-_SOLVERS = Path(__file__).parent / "solvers"
+_SOLVERS = Path(__file__).parents[1]
 _LOCK_SECONDS = 60
 
 

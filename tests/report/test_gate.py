@@ -10,7 +10,7 @@ from qrbench.experiment.running.replication import replicate
 from qrbench.experiment.storage.journal import Finished
 from qrbench.experiment.storage.store import read_run
 from qrbench.methods.registry import METHODS
-from qrbench.report.papers.gate import objections, remarks
+from qrbench.report.gate import objections, remarks
 from tests.report.runs import made_up
 
 SIM2 = {"name": "sim2", "paper": "zheng2011"}  # which has 0.636 (0.147) for IP-QReg at the median
@@ -71,7 +71,7 @@ def test_a_short_run_is_not_failed_for_its_noise(reps):
         assert not list(objections(made_up({"IP-QReg": values}, **SIM2)))
 
 
-RESULTS = Path(__file__).parents[3] / "results"
+RESULTS = Path(__file__).parents[2] / "results"
 WAIVED = np.linspace(0.7, 0.9, 100)
 CELL = {"method": "IP-QReg", "metric": "mad", "tau": 0.5, "ours": 0.8, "sd": 0.06}
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
+from qrbench.arrays.boundary import Array
 from qrbench.errors import FitWarning, listing, warn
-from qrbench.model.errors import bootstrap, reliability
-from qrbench.model.errors.covariances import Covariance, for_clusters, for_independent_rows
-from qrbench.model.errors.effects import Absorbed
-from qrbench.model.errors.rank import rank_intervals
-from qrbench.model.errors.sample import Sample
-from qrbench.model.errors.uncertainty import Uncertainty
+from qrbench.model.inference import bootstrap, reliability
+from qrbench.model.inference.covariances import Covariance, for_clusters, for_independent_rows
+from qrbench.model.inference.effects import Absorbed
+from qrbench.model.inference.rank import rank_intervals
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.solvers import auto
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.types import Array
 
 _NEAR_ENOUGH = 0.5  # standard errors from the optimum, at which a 95% interval still covers 92%
 
@@ -43,7 +43,9 @@ class Inference:
         return float(stdtrit(self.df, (1 + self.uncertainty.level) / 2))
 
 
-def infer(sample: Sample, fits: Sequence[LinearFit], terms: list[str], uncertainty: Uncertainty) -> Inference:
+def infer(
+    sample: Observations, fits: Sequence[LinearFit], terms: list[str], uncertainty: Uncertainty
+) -> Inference:
     """The errors are those of the exact optimum. A fit that is far from it gets none."""
     kind, clusters = uncertainty.kind, None if sample.clusters is None else int(sample.clusters.max()) + 1
     exact = [
@@ -97,7 +99,7 @@ def infer(sample: Sample, fits: Sequence[LinearFit], terms: list[str], uncertain
     )
 
 
-def _too_far(sample: Sample, fits: Sequence[LinearFit], exact: Sequence[LinearFit], se: Array) -> Array:
+def _too_far(sample: Observations, fits: Sequence[LinearFit], exact: Sequence[LinearFit], se: Array) -> Array:
     """Which fits are too far from the optimum for its intervals to be theirs. One with its loss is an optimum."""
     far = np.zeros(len(fits), bool)
     for at, (fit, best) in enumerate(zip(fits, exact, strict=True)):
@@ -116,7 +118,7 @@ def _too_far(sample: Sample, fits: Sequence[LinearFit], exact: Sequence[LinearFi
     return far
 
 
-def _without_errors(sample: Sample, terms: list[str], unestimated: Array, doubted: bool) -> list[str]:
+def _without_errors(sample: Observations, terms: list[str], unestimated: Array, doubted: bool) -> list[str]:
     messages = []
     if lone := [terms[j] for j in np.flatnonzero(sample.lone) if j not in sample.dropped]:
         messages.append(

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_sparse, side_by_side
 from qrbench.errors import listing
-from qrbench.matrices import as_sparse, side_by_side
-from qrbench.model.errors.covariances import bandwidth
-from qrbench.model.errors.sample import Sample
+from qrbench.model.inference.covariances import bandwidth
+from qrbench.model.inference.sample import Observations
 from qrbench.solvers import auto
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.numerics.normal import Normal, normal_equations
 from qrbench.solvers.numerics.thin import diagonal_block
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 _FLOOR = 1e-6  # of the mean density: a level with no row near the fit is then centred on its plain mean
 _ENOUGH_BETWEEN = 10  # rows of a level between the sandwich's two fits, for a density of its own
@@ -29,7 +29,7 @@ _LARGE_BIAS = 0.75  # standard errors, at which a 95% interval covers 88%
 
 
 @dataclass(frozen=True)
-class Absorbed(Sample):
+class Absorbed(Observations):
     """The terms are the columns `shown`. `effects` has the others and the intercept. `weighty` marks the rows kept."""
 
     shown: Array
@@ -48,7 +48,7 @@ class Absorbed(Sample):
         effects.hold_dependent(ones)
         columns = problem.X[:, shown].toarray().T
         columns -= np.median(columns, axis=1, keepdims=True) * problem.intercept
-        plain = Sample.of(
+        plain = Observations.of(
             replace(problem, X=_left_of(columns, effects, ones).T, intercept=False),
             frequencies,
             None if clusters is None else clusters[weighty],

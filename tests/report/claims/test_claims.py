@@ -8,8 +8,8 @@ from scipy import stats
 
 from qrbench import InputError
 from qrbench.experiment.config.plan import load_plan
-from qrbench.report.papers.claims import judge_claims, surprises
-from qrbench.report.papers.evidence import TIMINGS, counts, evidence
+from qrbench.report.claims.evidence import TIMINGS, counts, evidence
+from qrbench.report.claims.judging import judge_claims, surprises
 from tests.report.runs import made_up
 
 DRAWS = np.random.default_rng(0).uniform(1, 3, 20)

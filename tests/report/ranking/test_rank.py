@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from qrbench.errors import InputError
-from qrbench.report.standings.summary import standings
+from qrbench.report.ranking.summary import standings
 from tests.report.runs import made_up
 
 DRAWS = np.random.default_rng(0).uniform(1, 3, 30)

@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from qrbench.matrices import is_sparse
-from qrbench.model.errors.covariances import Estimated, Spreads
-from qrbench.model.errors.sample import Sample
-from qrbench.model.errors.uncertainty import Uncertainty
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import is_sparse
+from qrbench.model.inference.covariances import Estimated, Spreads
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.solvers import auto
 from qrbench.solvers.auto.neighbours import Band
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.program import Program, prepare, raw_plane, starting_point
 from qrbench.solvers.numerics.selection import tally
-from qrbench.solvers.types import Array
 
 _BAND_A_ROOT = (
     10  # a resample moves about √(nmτ(1 − τ)) rows across the plane, and the band has this many times those
 )
 
 
-def resampled_planes(sample: Sample, fits: Sequence[LinearFit], asked: Uncertainty) -> Array:
+def resampled_planes(sample: Observations, fits: Sequence[LinearFit], asked: Uncertainty) -> Array:
     """By τ, resample and term. A resample that lacks a level says nothing of the terms that rest on it: NaN."""
     from tqdm import tqdm
 
@@ -66,7 +66,7 @@ def _in_order(work: Callable[[Array], Any], draws: Iterator[Array], threads: int
 class _Near:
     """With many rows, a resample's plane is so near the sample's that all can share its frame and one band."""
 
-    def __init__(self, sample: Sample, fits: Sequence[LinearFit]) -> None:
+    def __init__(self, sample: Observations, fits: Sequence[LinearFit]) -> None:
         self.sample, rows = sample, len(sample.counts)
         self.bands: list[tuple[Band, Program]] = []
         sizes = [int(_BAND_A_ROOT * np.sqrt(rows * sample.m * fit.tau * (1 - fit.tau))) for fit in fits]
@@ -91,7 +91,7 @@ class _Near:
         return found
 
 
-def _refitted(sample: Sample, fits: Sequence[LinearFit], counts: Array) -> Array:
+def _refitted(sample: Observations, fits: Sequence[LinearFit], counts: Array) -> Array:
     resample = replace(sample.problem, weights=sample.weights * counts).without_zero_weights()
     refits = [auto.solve(replace(resample, tau=fit.tau), start=fit) for fit in fits]
     planes = np.array([sample.plane(each) for each in refits])
@@ -99,7 +99,7 @@ def _refitted(sample: Sample, fits: Sequence[LinearFit], counts: Array) -> Array
     return planes
 
 
-def _draws(sample: Sample, resamples: int, seed: int) -> Iterator[Array]:
+def _draws(sample: Observations, resamples: int, seed: int) -> Iterator[Array]:
     """The clusters or rows of each resample, or with frequency weights their counts. Threads cannot share this part."""
     random = np.random.default_rng(seed)
     size = len(sample.counts) if sample.clusters is None else sample.clusters.max() + 1
@@ -110,7 +110,7 @@ def _draws(sample: Sample, resamples: int, seed: int) -> Iterator[Array]:
             yield random.integers(size, size=size)
 
 
-def _counts(sample: Sample, drawn: Array) -> Array:
+def _counts(sample: Observations, drawn: Array) -> Array:
     """How often each row is in the resample."""
     if sample.clusters is not None:
         return sample.counts * tally(drawn)[sample.clusters]

@@ -11,11 +11,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from qrbench.model.errors.sample import Sample
+from qrbench.arrays.boundary import Array
+from qrbench.model.inference.sample import Observations
 from qrbench.solvers import auto
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.problem import Problem
-from qrbench.solvers.types import Array
 
 
 class Covariance(Protocol):
@@ -74,7 +74,7 @@ def normal_span(tau: float, n: int) -> float:
     return float(ndtri(tau + width) - ndtri(tau - width))
 
 
-def _by_neighbours(sample: Sample, fit: LinearFit) -> Array:
+def _by_neighbours(sample: Observations, fit: LinearFit) -> Array:
     """Hendricks and Koenker: 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross."""
     width, problem = bandwidth(fit.tau, sample.n), sample.problem
     high, low = (auto.solve(replace(problem, tau=fit.tau + step), start=fit) for step in (width, -width))
@@ -84,7 +84,7 @@ def _by_neighbours(sample: Sample, fit: LinearFit) -> Array:
     )
 
 
-def _by_spacings(sample: Sample, fit: LinearFit) -> Array:
+def _by_spacings(sample: Observations, fit: LinearFit) -> Array:
     """One density for all rows, from the slope of the residuals nearest zero against their ranks."""
     residual = sample.repeated(sample.weights * sample.residual(fit))
     zeros, count = (
@@ -97,7 +97,7 @@ def _by_spacings(sample: Sample, fit: LinearFit) -> Array:
     return sample.weights**2 * (1 / sparsity if sparsity > sample.rounding else 0.0)
 
 
-def _by_kernel(sample: Sample, fit: LinearFit) -> Array:
+def _by_kernel(sample: Observations, fit: LinearFit) -> Array:
     """Powell: a normal kernel on each residual."""
     residual = sample.weights * sample.residual(fit)
     every = sample.repeated(residual)
@@ -110,14 +110,14 @@ def _by_kernel(sample: Sample, fit: LinearFit) -> Array:
     return sample.weights**2 * np.exp(-((residual / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
 
 
-DENSITIES: dict[str, Callable[[Sample, LinearFit], Array]] = {
+DENSITIES: dict[str, Callable[[Observations, LinearFit], Array]] = {
     "sandwich": _by_neighbours,
     "iid": _by_spacings,
     "kernel": _by_kernel,
 }
 
 
-def for_independent_rows(sample: Sample, fits: Sequence[LinearFit], kind: str) -> Estimated:
+def for_independent_rows(sample: Observations, fits: Sequence[LinearFit], kind: str) -> Estimated:
     breads, bases, unknown, crossed = [], [], [], []
     for fit in fits:
         density = DENSITIES[kind](sample, fit)
@@ -134,7 +134,7 @@ def for_independent_rows(sample: Sample, fits: Sequence[LinearFit], kind: str) -
     return Estimated(covariance, np.array(unknown), tuple(crossed))
 
 
-def for_clusters(sample: Sample, fits: Sequence[LinearFit]) -> Estimated:
+def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> Estimated:
     """Parente and Santos Silva (2016), as in Stata's qreg2: a uniform kernel for H, and scores summed by cluster."""
     assert sample.clusters is not None
     deviations, unknown = [], []

@@ -1,0 +1,1 @@
+"""Arrays as every layer takes them: converted at the boundary, held dense or sparse, and measured robustly."""

@@ -1,0 +1,1 @@
+"""`qrbench claims`: verdicts on a config's claims, a paper's or a user's own."""
