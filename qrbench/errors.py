@@ -121,7 +121,7 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 
 
 def shortened(text: str, most: int = 60) -> str:
-    """With its middle left out if it is too long, since names tend to differ at their ends."""
+    """Cut the middle out of a text that is too long, since names tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most - most // 4 - 1]}…{text[-(most // 4) :]}"
 
 

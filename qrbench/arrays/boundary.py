@@ -21,14 +21,14 @@ _FLOAT = np.dtype(np.float64)
 
 
 def as_numbers(name: str, values: Any) -> Array:
-    """A contiguous float64 array with NaN in its gaps. It is the caller's own if that already is one."""
+    """A contiguous float64 array with NaN where a value is missing. It is the caller's own if that already is one."""
     if not (type(values) is np.ndarray and values.dtype is _FLOAT):
         values = _convert(name, values)
     return values if values.flags.forc else np.ascontiguousarray(values)
 
 
 def as_design(name: str, values: Any) -> Matrix:
-    """As `as_numbers`, but a sparse table stays sparse."""
+    """Convert to float64 as `as_numbers` does, but keep a sparse table sparse."""
     if not (is_sparse(values) and values.ndim == 2):
         return as_numbers(name, values)
     if values.dtype.kind not in "biuf":
@@ -48,7 +48,7 @@ def _convert(name: str, values: Any) -> Array:
     if np.ma.is_masked(values):
         array = np.where(values.mask, np.nan, array if array.dtype.kind in "biuf" else array.astype(object))
     if array.dtype == object:
-        array = _with_gaps_as_nan(name, array)
+        array = _with_missing_as_nan(name, array)
     with contextlib.suppress(TypeError, ValueError):
         return array.astype(np.float64, copy=False)
     for place, value in np.ndenumerate(array):
@@ -71,15 +71,15 @@ def refuse_times(name: str, values: Any) -> None:
             )
 
 
-def _with_gaps_as_nan(name: str, objects: Array) -> Array:
+def _with_missing_as_nan(name: str, objects: Array) -> Array:
     kinds = set(map(type, objects.flat))
     if kinds & {np.datetime64, np.timedelta64}:
         raise InputError(f"{name} must hold real numbers, not dates or times.")
-    gaps = {kind for kind in kinds if kind.__name__ in ("NAType", "MaskedConstant")}
-    if not gaps:
+    absent = {kind for kind in kinds if kind.__name__ in ("NAType", "MaskedConstant")}
+    if not absent:
         return objects
     return np.where(
-        np.reshape([type(value) in gaps for value in objects.flat], objects.shape), np.nan, objects
+        np.reshape([type(value) in absent for value in objects.flat], objects.shape), np.nan, objects
     )
 
 
@@ -89,14 +89,14 @@ def require_finite(name: str, values: Matrix) -> None:
         _refuse(name, values, lambda own: ~np.isfinite(own))
 
 
-def rows_with_gaps(name: str, values: Matrix) -> Array | None:
+def incomplete_rows(name: str, values: Matrix) -> Array | None:
     """Which rows of a table have a NaN, or None if none has. An infinity is an error."""
     if _surely_finite(values):
         return None
     _refuse(name, values, np.isinf)
-    gaps = np.zeros(values.shape[0], bool)
-    gaps[marked(values, np.isnan).nonzero()[0]] = True
-    return gaps
+    absent = np.zeros(values.shape[0], bool)
+    absent[marked(values, np.isnan).nonzero()[0]] = True
+    return absent
 
 
 def marked(values: Matrix, test: Callable[[Array], Array]) -> Matrix:

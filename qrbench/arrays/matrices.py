@@ -58,8 +58,8 @@ def compact(X: Matrix, lasso: bool = False) -> Matrix:
         if p < _FEWEST_COLUMNS or small or (lasso and n < p and n * p < _LEAST_WORK):
             return as_dense(X)
     if is_sparse(X):
-        thin = np.count_nonzero(column_counts(X) <= _MOST_FILLED * n)
-        return X if 2 * thin >= p or n * p > MAX_CELLS else X.toarray()
+        mostly_zero = np.count_nonzero(column_counts(X) <= _MOST_FILLED * n)
+        return X if 2 * mostly_zero >= p or n * p > MAX_CELLS else X.toarray()
     probe = X[:: 1 + n // 32]
     few = (
         np.count_nonzero(probe) <= _MOST_FILLED * probe.size and np.count_nonzero(X) <= _MOST_FILLED * X.size

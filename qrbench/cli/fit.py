@@ -93,7 +93,7 @@ def fit_command(
     """Fit quantile regressions to a data file.
 
     FILE is delimited text, a workbook, JSON, Parquet, feather, or a file of Stata, SPSS, SAS or R. It may be
-    packed, and - is standard input. The exit status is 1 if a fit fails or does not converge.
+    compressed, and - is standard input. The exit status is 1 if a fit fails or does not converge.
     """
     from qrbench.data.formula.parsing import Formula
     from qrbench.experiment.running.clock import on_compiling
@@ -114,7 +114,7 @@ def fit_command(
     try:
         with (
             on_compiling(Progress(method, shown=True).compiling),
-            warnings.catch_warnings(record=True) as doubts,
+            warnings.catch_warnings(record=True) as diagnostics,
         ):
             model = fit_once(rows, recipe, taus, standardise, uncertainty)
     except InputError:
@@ -128,8 +128,8 @@ def fit_command(
             "so another program may print others.",
             err=True,
         )
-    for doubt in doubts:  # after the table, where they are seen
-        click.echo(f"Warning: {doubt.message}", err=True)
+    for diagnostic in diagnostics:  # after the table, where they are seen
+        click.echo(f"Warning: {diagnostic.message}", err=True)
     if new and out:
         _predict(model, new, read_options, interval, out)
     if plot:

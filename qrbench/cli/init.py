@@ -19,7 +19,7 @@ from qrbench.errors import FitWarning, InputError, warn
 )
 def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     """Write a config that compares methods on your data."""
-    from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
+    from qrbench.data.reader.compressed import STANDARD_INPUT, raw_bytes
     from qrbench.experiment.config.starter import starter_config
     from qrbench.system.files import write_atomically
 
@@ -38,7 +38,7 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
         warn(caution, FitWarning)
     out.parent.mkdir(parents=True, exist_ok=True)
     if piped:
-        write_atomically(file := copy, packed_bytes(STANDARD_INPUT))
+        write_atomically(file := copy, raw_bytes(STANDARD_INPUT))
         click.echo(f"Saved standard input as {copy}", err=True)
     try:
         location = Path(os.path.relpath(file.resolve(), out.resolve().parent))

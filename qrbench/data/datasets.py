@@ -14,7 +14,10 @@ _CRAN = "https://raw.githubusercontent.com/cran"
 
 @dataclass(frozen=True)
 class Dataset:
-    """`responses` are never predictors by default, and the first is the default response."""
+    """A named real data set.
+
+    `responses` are never predictors by default, and the first is the default response.
+    """
 
     file: str | Download
     responses: tuple[str, ...]

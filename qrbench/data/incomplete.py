@@ -34,7 +34,10 @@ def too_empty(holes: Absent, optional: Collection[str], n: int) -> list[str]:
 
 
 def complete_rows(holes: Absent, optional: Collection[str], n: int, notices: list[str]) -> Array:
-    """`optional` are the columns that the user could do without."""
+    """Find the complete rows, and add a notice of the others.
+
+    `optional` are the columns that the user could do without.
+    """
     lost = incomplete(holes, n)
     worst = sorted(holes, key=lambda name: -holes[name].sum())
     where = ", ".join(

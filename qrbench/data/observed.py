@@ -20,11 +20,11 @@ from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.kinds import Columns, absent, take
 from qrbench.data.reader.cells import is_numeric
 from qrbench.data.reader.columns import unusable
+from qrbench.data.reader.compressed import STANDARD_INPUT, raw_bytes
 from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import Selection, select, usable
 from qrbench.data.reader.table import FileTable, read_table
-from qrbench.data.reader.unpacking import STANDARD_INPUT, packed_bytes
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
@@ -123,7 +123,7 @@ class Observed:
                 ("time",), f'cannot be used. Row {row}, column "{spec.time}": the time is missing.'
             )
         notify(table.label, table.notices)
-        sha = hashlib.sha256(packed_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
+        sha = hashlib.sha256(raw_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
         return cls.of(spec, rows, {without_folders(spec.file): sha})
 
     def draw(self, streams: Streams) -> Draw:

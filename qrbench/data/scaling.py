@@ -10,7 +10,7 @@ from qrbench.arrays.spread import robust_centre_and_scale
 
 
 class Scaling(NamedTuple):
-    """Of the response, or with arrays, of the design's columns. Without an intercept nothing is centred."""
+    """A centre and a scale, of the response or of each column. Without an intercept nothing is centred."""
 
     centre: Any = 0.0
     scale: Any = 1.0

@@ -15,7 +15,10 @@ KINDS = ("model", "dataset", "file")
 
 
 def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, Any] | None = None) -> Source:
-    """Paths in the section are relative to `folder`. Sections that are given one dict as `read` share their rows."""
+    """Check a `data` section and load its data.
+
+    Paths in the section are relative to `folder`. Sections that are given one dict as `read` share their rows.
+    """
     if sum(kind in section for kind in KINDS) != 1:
         raise SettingError((), f"needs exactly one of these keys: {', '.join(KINDS)}.")
     if "dataset" in section or "file" in section:

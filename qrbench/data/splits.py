@@ -16,7 +16,9 @@ Size = Annotated[int, Field(ge=0)] | Annotated[float, Field(gt=0, lt=1)]
 
 
 class Split(Section):
-    """`train` and `validation` are numbers of rows, or shares of them.
+    """How real data's rows are divided.
+
+    `train` and `validation` are numbers of rows, or shares of them.
 
     random: each replication shuffles, and tests on the rows left over.
     kfold:  replication r tests on fold r mod `folds`, and each round of folds has a shuffle of its own.
@@ -64,7 +66,7 @@ class Split(Section):
             )
 
     def rows_by_group(self, groups: Array, streams: Streams) -> list[Array]:
-        """As `rows`, where `groups` numbers each row's group from 0."""
+        """The training, validation and test rows of one replication, in whole groups, which are numbered from 0."""
         (train, validation), sizes = self.sizes(len(groups)), np.bincount(groups)
 
         def parted(order: Array, shares: Sequence[float]) -> list[Array]:

@@ -81,7 +81,7 @@ class Chart:
         return buffer.getvalue()
 
     def small_png(self) -> bytes:
-        """With a palette, which takes a third of the room and less time."""
+        """Encode as a PNG with a palette, which takes a third of the room and less time."""
         buffer, canvas = io.BytesIO(), FigureCanvasAgg(self.figure)
         self.figure.set_dpi(_DPI)
         self._lay_out()

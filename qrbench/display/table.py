@@ -15,7 +15,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`blocks` are groups of rows. The first `stubs` columns label a row; the others hold numbers."""
+    """A table to print, in any format.
+
+    `blocks` are groups of rows. The first `stubs` columns label a row; the others hold numbers.
+    """
 
     title: str
     header: list[str]

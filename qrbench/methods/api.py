@@ -8,7 +8,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Names, column_names, warn_of_misalignment
 from qrbench.errors import FitWarning, InputError, interruptible, warn
-from qrbench.methods.doubts import warn_about
+from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem, as_taus
 from qrbench.methods.options import check_options, refusal, takes
 from qrbench.methods.registry import Method, lookup

@@ -32,7 +32,10 @@ class CustomFit(Fit):
 
 @dataclass(frozen=True, kw_only=True)
 class CustomMethod(Method):
-    """Its options go to the user's code as they are. `passed` are those of l1, l2 and intercept that were set."""
+    """A user's function or estimator class, as a method.
+
+    Its options go to the user's code as they are. `passed` are those of l1, l2 and intercept that were set.
+    """
 
     code: UserCode
     passed: tuple[str, ...]
@@ -112,7 +115,7 @@ def _as_fit(result: Any, problem: Problem) -> Fit:
     if callable(predictor):
         intercept, coef = _attribute(result, "intercept"), _attribute(result, "coef")
     else:
-        intercept, coef = _plane(result, p)
+        intercept, coef = _coefficients(result, p)
         predictor = lambda X: intercept + X @ coef  # noqa: E731
     linear = coef is not None and np.size(coef) == p
     iterations, converged = _attribute(result, "n_iter", "iterations"), _attribute(result, "converged")
@@ -133,7 +136,7 @@ def _attribute(model: Any, *names: str) -> Any:
     return next((value for value in values if value is not None), None)
 
 
-def _plane(result: Any, p: int) -> tuple[float, Array]:
+def _coefficients(result: Any, p: int) -> tuple[float, Array]:
     try:
         values = np.hstack(list(result)).astype(float)
     except (TypeError, ValueError):

@@ -22,7 +22,10 @@ def as_problem(
     check_x: bool = True,
     sparse: bool = False,
 ) -> Problem:
-    """With `sparse`, X is held as a sparse matrix if that is quicker, in whichever form it came."""
+    """Check a caller's arguments, and make a `Problem` of them.
+
+    With `sparse`, X is held as a sparse matrix if that is quicker, in whichever form it came.
+    """
     X = (as_design if sparse else as_numbers)("X", X)
     if X.ndim == 1:
         X = X[:, None]

@@ -8,7 +8,7 @@ from typing import Any
 from qrbench.errors import SettingError, blaming, interruptible
 from qrbench.methods.api import solve_all
 from qrbench.methods.custom import CustomMethod
-from qrbench.methods.doubts import warn_about
+from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
@@ -60,7 +60,7 @@ class Recipe:
 
     @classmethod
     def of_request(cls, name: str, options: dict[str, Any]) -> "Recipe":
-        """For one model, where an option whose value is "cv" is tuned by cross-validation."""
+        """Make the recipe of one model, where an option whose value is "cv" is tuned by cross-validation."""
         tuned = {key: "auto" for key, value in options.items() if isinstance(value, str) and value == "cv"}
         tuning = {"by": "cv", "points": 20 // len(tuned), **tuned} if tuned else None
         try:

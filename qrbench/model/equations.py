@@ -14,7 +14,7 @@ _SIGN = r"==|[-+*/(),=]"
 
 
 class UnknownName(InputError):
-    """Its text is the word that names no term."""
+    """A word in an equation names no term. The error's text is that word."""
 
 
 class Linear(NamedTuple):

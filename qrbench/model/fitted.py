@@ -153,7 +153,7 @@ class Fitted:
         """A column for each τ, such as q0.5, sorted within each row so that none cross. Columns go by name.
 
         `interval` adds q0.5_lower and q0.5_upper: a confidence band for the quantile, not for a new response. A
-        row with a gap, or with a level that the fit never saw, is NaN.
+        row with missing values, or with a level that the fit never saw, is NaN.
         """
         return self.predict_and_count(new, interval)[0]
 

@@ -77,7 +77,10 @@ def _squeezed(name: str) -> str:
 
 
 def parse(hypothesis: str, names: Names, taus: list[float], at: Sequence[int]) -> Constraints:
-    """`term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`."""
+    """Turn a hypothesis into constraints.
+
+    `term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`.
+    """
     rows, values = [], []
     try:
         for equation in equations(hypothesis, names.known_as, max(map(len, names.columns), default=0)):
@@ -120,7 +123,10 @@ def place_of(tau: float, taus: list[float]) -> int:
 
 
 def equal_across_taus(places: list[int], taus: int, terms: int, level: Array | None = None) -> Constraints:
-    """`level` is a combination of the terms that acts as an intercept, and so is free to move with τ."""
+    """The constraints that these slopes are the same at every τ.
+
+    `level` is a combination of the terms that acts as an intercept, and so is free to move with τ.
+    """
     slopes = np.eye(terms)[places]
     if level is not None and level[places].any():
         first = int(np.argmax(np.abs(level[places])))
@@ -131,10 +137,11 @@ def equal_across_taus(places: list[int], taus: int, terms: int, level: Array | N
     return Constraints(matrix, np.zeros(len(matrix)))
 
 
-def wald(
-    constraints: Constraints, planes: Array, inference: Inference, terms: list[str], df: int
-) -> WaldTest:
-    """`df` is the denominator's. Constraints that repeat others do not count."""
+def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: list[str], df: int) -> WaldTest:
+    """Test linear constraints by Wald's F statistic.
+
+    `df` is the denominator's. Constraints that repeat others do not count.
+    """
     used: Array = np.asarray(constraints.matrix.any(axis=0))
     if not used.any():
         raise InputError("The hypothesis constrains no coefficient.")
@@ -149,7 +156,7 @@ def wald(
     kept = sizes > 0
     rows, misses = (
         matrix[kept] * scale / sizes[kept, None],
-        (matrix @ planes[used] - constraints.values)[kept] / sizes[kept],
+        (matrix @ coefs[used] - constraints.values)[kept] / sizes[kept],
     )
     left, singular, _ = np.linalg.svd(rows, full_matrices=False)
     independent = left[:, singular > 1e-12 * singular[0]].T

@@ -44,7 +44,8 @@ def quantreg(
 
     A formula is code, and may use the caller's functions. `weights` and `cluster` are a column's name or a value
     for each row. The weights are sampling weights, unless `weight_type` is "frequency". `se` is "sandwich", "iid",
-    "kernel", "rank", "bootstrap" or "none". Rows with gaps are dropped and counted. docs/models.md has the rest.
+    "kernel", "rank", "bootstrap" or "none". Rows with missing values are dropped and counted. docs/models.md has
+    the rest.
     """
     if weight_type not in WEIGHT_TYPES:
         raise InputError(f'weight_type "{weight_type}" is unknown. {suggest(weight_type, WEIGHT_TYPES)}')

@@ -49,7 +49,10 @@ _ZERO_SHARE = 1e-7  # the same, as a share of the record's losses
 
 
 class Change(NamedTuple):
-    """`excess` ranks it: the move over what was allowed, and infinity for what has no size."""
+    """One value that has moved.
+
+    `excess` ranks it: the move over what was allowed, and infinity for what has no size.
+    """
 
     excess: float
     key: Key
@@ -59,7 +62,7 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`changes` has the worst first."""
+    """The result of a comparison, with the worst of its `changes` first."""
 
     records: int
     reps: int

@@ -1,7 +1,7 @@
 """Composite quantile regression: shared slopes, and an intercept for each τ (Choi and Kim, 2008, Section 4).
 
 It minimises Σₖ Σᵢ wᵢ ρ_τₖ(yᵢ − b₀ₖ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖². That is the usual program with the
-data's rows once for each τ, so the exact solvers apply. The planes are parallel, and cannot cross.
+data's rows once for each τ, so the exact solvers apply. The fits are parallel, and cannot cross.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from qrbench.solvers.auto.dense import optimal_solution
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import DUAL_TOTAL, EXACT, scan, summarise
-from qrbench.solvers.lp.program import Program, Solution, certified, plane, prepare, ridge_matrix
+from qrbench.solvers.lp.program import Program, Solution, certified, coefficients, prepare, ridge_matrix
 from qrbench.solvers.lp.uniqueness import is_unique
 from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem, quantile
@@ -24,22 +24,24 @@ def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
     levels, n = np.unique(taus), len(problem.y)
     count = len(levels)
     # With the penalty shared out among the copies, `prepare` scales and caps it for one of them.
-    single, frame = prepare(replace(problem, l1=problem.l1 / count))
+    single, preconditioner = prepare(replace(problem, l1=problem.l1 / count))
     program = _stack(single, levels, problem.row_weights())
-    ridge = np.pad(ridge_matrix(problem, frame)[1:, 1:], (count, 0)) if problem.l2 else None
+    ridge = np.pad(ridge_matrix(problem, preconditioner)[1:, 1:], (count, 0)) if problem.l2 else None
     solution = optimal_solution(
         program, program.rough_fit(), ridge, penalty_rows=len(single.y) - n, tail=0.25
     )
 
     duals = solution.dual[: count * n].reshape(count, n)
-    _, slopes = plane(problem, program, frame, solution._replace(coef=solution.coef[count - 1 :]))
+    _, slopes = coefficients(
+        problem, program, preconditioner, solution._replace(coef=solution.coef[count - 1 :])
+    )
     # Where nτ is whole, a range of intercepts is optimal. Take the lowest, so that rounding does not choose.
-    residual = problem.y - frame.centre[-1] - (problem.X - frame.centre[:-1]) @ slopes
-    planes = [(float(level), slopes) for level in quantile(residual, levels, problem.weights)]
+    residual = problem.y - preconditioner.centre[-1] - (problem.X - preconditioner.centre[:-1]) @ slopes
+    solutions = [(float(level), slopes) for level in quantile(residual, levels, problem.weights)]
     sums = np.array(
         [
-            scan(*RowSource.of(problem), 0, n, tau, frame.centre, level, coef, dual, np.inf)[0]
-            for tau, (level, coef), dual in zip(levels, planes, duals, strict=True)
+            scan(*RowSource.of(problem), 0, n, tau, preconditioner.centre, level, coef, dual, np.inf)[0]
+            for tau, (level, coef), dual in zip(levels, solutions, duals, strict=True)
         ]
     )
     sums[:, DUAL_TOTAL] = np.abs(sums[:, DUAL_TOTAL])  # each intercept has a constraint of its own
@@ -49,13 +51,13 @@ def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
     fits = {
         tau: certified(
             replace(problem, tau=float(tau)),
-            frame,
+            preconditioner,
             Solution(coef, dual, solution.iterations, solution.converged),
-            summarise(sums.sum(axis=0), problem.l1, problem.l2, True, frame.centre, level, coef),
+            summarise(sums.sum(axis=0), problem.l1, problem.l2, True, preconditioner.centre, level, coef),
             EXACT,
             unique,
         )
-        for tau, (level, coef), dual in zip(levels, planes, duals, strict=True)
+        for tau, (level, coef), dual in zip(levels, solutions, duals, strict=True)
     }
     return [replace(fits[tau], dual=None) for tau in taus]
 

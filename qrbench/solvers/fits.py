@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qrbench.arrays.boundary import Array, Names, as_design, as_numbers, matched, rows_with_gaps
+from qrbench.arrays.boundary import Array, Names, as_design, as_numbers, incomplete_rows, matched
 from qrbench.errors import InputError
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Start
@@ -29,14 +29,14 @@ class Fit:
     keeps_sparse: ClassVar[bool] = False
 
     def predict(self, X: Any) -> Array:
-        """The fitted quantile at each row of X, and NaN at a row with a gap. Labelled columns go by name."""
+        """The fitted quantile at each row of X, and NaN at a row with missing values. Labelled columns go by name."""
         rows = self._rows(X if self.feature_names is None else matched(X, self.feature_names))
-        gaps = rows_with_gaps("X", rows)
-        if gaps is None:
+        absent = incomplete_rows("X", rows)
+        if absent is None:
             return self._predict(rows)
-        predicted = np.full(len(gaps), np.nan)
-        if not gaps.all():
-            predicted[~gaps] = self._predict(rows[~gaps])
+        predicted = np.full(len(absent), np.nan)
+        if not absent.all():
+            predicted[~absent] = self._predict(rows[~absent])
         return predicted
 
     def _rows(self, X: Any) -> Array:
@@ -53,7 +53,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinearFit(Fit):
-    """The plane `intercept + X @ coef`.
+    """The fit `intercept + X @ coef`.
 
     `dual` is the certificate behind `gap`, one value a row. `dropped` lists the columns that were
     left out as collinear. `history` holds (intercept, coef) at each iteration, where it was asked for.
@@ -85,7 +85,7 @@ class LinearFit(Fit):
         return self.intercept + X @ self.coef
 
 
-def starting_plane(problem: Problem, start: Start) -> tuple[float, Array]:
+def starting_coefficients(problem: Problem, start: Start) -> tuple[float, Array]:
     """The intercept and slopes that a `start` option stands for."""
     p = problem.X.shape[1]
     if isinstance(start, LinearFit):

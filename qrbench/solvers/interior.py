@@ -57,13 +57,13 @@ def solve(
     max_iter: Count = 200,
 ) -> LinearFit:
     """Stop when the duality gap, or the complementarity z′s + v′w, is within `tol` of the objective."""
-    program, frame = prepare(problem)
-    ridge = ridge_matrix(problem, frame) if problem.l2 else NO_RIDGE
-    coef = starting_point(problem, program, frame, start)
+    program, preconditioner = prepare(problem)
+    ridge = ridge_matrix(problem, preconditioner) if problem.l2 else NO_RIDGE
+    coef = starting_point(problem, program, preconditioner, start)
     solution = follow_central_path(
         program, coef, ridge, tol=tol, max_iter=max_iter, kappa=kappa, by_gap=stop == "gap"
     )
-    return finish(problem, program, frame, solution, max(10 * tol, EXACT))
+    return finish(problem, program, preconditioner, solution, max(10 * tol, EXACT))
 
 
 def follow_central_path(
@@ -108,7 +108,7 @@ def _iterate(
     residuals(columns, y, coef, state[RESIDUAL])
     weight = initialise(state, lower, upper)
     # With a ridge, the start breaks A′d = Qb. This is the share of that error still to be worked off.
-    imbalance = 1.0 if len(ridge) else 0.0
+    infeasibility = 1.0 if len(ridge) else 0.0
     for iteration in range(max_iter + 1):
         heed_signals(iteration, m * m * n)
         if len(ridge):
@@ -116,7 +116,7 @@ def _iterate(
         objective, gap, complementarity = measure(state, lower, upper, dual)
         size = np.sqrt(dot(coef, coef))
         allowed = tol * (objective + dot(coef, shrinkage) / 2) + 4 * EPSILON * size * weight
-        small = (gap if by_gap else complementarity) <= allowed and imbalance <= tol
+        small = (gap if by_gap else complementarity) <= allowed and infeasibility <= tol
         if small or m == 0 or objective == 0.0 == size:
             return dual, iteration, True
         if iteration == max_iter or not _factor(
@@ -129,7 +129,7 @@ def _iterate(
         dual_step, primal_step = step_lengths(state, kappa)
         if len(ridge):
             dual_step = primal_step = min(dual_step, primal_step)
-            imbalance *= 1.0 - dual_step
+            infeasibility *= 1.0 - dual_step
         if not dot(step, step) < np.inf:
             break
         advance(state, dual_step, primal_step)

@@ -42,7 +42,10 @@ def rbf(X: Array, centres: Array, sigma: float) -> Array:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class KernelFit(Fit):
-    """`coef` has one entry for each training row, and those rows are the `centres`."""
+    """A fit in a reproducing kernel Hilbert space.
+
+    `coef` has one entry for each training row, and those rows are the `centres`.
+    """
 
     intercept: float
     coef: Array = field(repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.lp.program import prepare, raw_plane
+from qrbench.solvers.lp.program import prepare, raw_coefficients
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.linalg import (
     add_scaled,
@@ -34,12 +34,14 @@ def solve(
 
     `epsilon` is relative to the mean absolute residual, so that the fit does not depend on y's units.
     """
-    program, frame = prepare(problem)
+    program, preconditioner = prepare(problem)
     coef = program.least_squares()
     iterations, converged = _iterate(*program, coef, epsilon, tol, max_iter)
-    level, slopes = raw_plane(frame, coef)
-    intercept = frame.centre[-1] + level - frame.centre[:-1] @ slopes
-    return LinearFit.of(problem, intercept, slopes, iterations, converged=converged, dropped=frame.dropped)
+    centred_intercept, slopes = raw_coefficients(preconditioner, coef)
+    intercept = preconditioner.centre[-1] + centred_intercept - preconditioner.centre[:-1] @ slopes
+    return LinearFit.of(
+        problem, intercept, slopes, iterations, converged=converged, dropped=preconditioner.dropped
+    )
 
 
 @kernel

@@ -55,7 +55,9 @@ def solve(
     step_tol: NonNegative = 0.0,
     max_iter: Count = 5000,
 ) -> Fit:
-    """It has converged when ∇f/ε, the error in y = Ab + r, is everywhere under `tol` of y's spread.
+    """Fit by the generalized Newton method.
+
+    It has converged when ∇f/ε, the error in y = Ab + r, is everywhere under `tol` of y's spread.
 
     The paper stops when a step is shorter than `step_tol` instead. That can happen far from the minimum,
     so such a stop does not count as convergence.
@@ -138,21 +140,21 @@ def _head_start(problem: Problem, epsilon: float) -> Array:
     Algorithm 1 may start anywhere, but from zero it needs about √n steps, as the Armijo rule lets only
     a few rows reach their bounds in each. At the minimum, u is the check loss's derivative plus ε·r.
     """
-    program, frame = prepare(problem)
+    program, preconditioner = prepare(problem)
     (m, rows), n = program.columns.shape, len(problem.y)
     shape, coef = (
         huber_shape(program.lower, program.upper, centred=True, penalty_rows=rows - n),
         program.rough_fit(),
     )
-    band, stiffness = int(problem.tail * n), epsilon * frame.scale[-1]
+    band, stiffness = int(problem.tail * n), epsilon * preconditioner.scale[-1]
     data, part, own = program.columns[:, :n], program, shape
     moments, gram, folded = data @ program.y[:n], data @ data.T, np.zeros(m)
     dual, curvature = np.empty((2, rows))
     for turn in range(8):
-        # The ε·r term pulls on the plane. It is weak, so its value at the last plane will do.
-        pull = folded + stiffness * (moments - gram @ coef) * bool(turn)
+        # The ε·r term pulls on the fit. It is weak, so its value at the last fit will do.
+        glob = folded + stiffness * (moments - gram @ coef) * bool(turn)
         gamma = approach(
-            part.columns, part.y, own, pull, NO_RIDGE, coef, first_band=band, last_band=max(band // 5, m + 2)
+            part.columns, part.y, own, glob, NO_RIDGE, coef, first_band=band, last_band=max(band // 5, m + 2)
         )
         band //= 5
         if turn == 2:  # from here on, only the nearest rows can change sides
@@ -181,17 +183,17 @@ def _minimise(
 ) -> tuple[Array, int, bool]:
     """Algorithm 1. `target` is εy. Returns e(A′u), the steps taken and whether it converged."""
     m, n = columns.shape
-    balance, balance_excess, balance_change = np.empty(m), np.empty(m), np.empty(m)
+    subgradient, subgradient_excess, subgradient_change = np.empty(m), np.empty(m), np.empty(m)
     excess, gradient, diagonal, direction = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    correlate(columns, u, balance)
+    correlate(columns, u, subgradient)
     active, chosen, moved = columns, np.arange(m), np.inf
     if penalty[1, m - 1] > 0.0:  # without a penalty every column is active, and none need be copied
         active = columns.copy()
     for iteration in range(max_iter + 1):
         heed_signals(iteration, m * n * min(m, n))
         _outside(u, bounds, excess)
-        _outside(balance, penalty, balance_excess)
-        combine(columns, balance_excess, gradient)
+        _outside(subgradient, penalty, subgradient_excess)
+        combine(columns, subgradient_excess, gradient)
         worst = 0.0
         for i in range(n):
             gradient[i] += excess[i] - target[i]  # Eq. 23
@@ -201,7 +203,7 @@ def _minimise(
         shift = delta if delta else _DELTA_SHARE * worst
         for i in range(n):
             diagonal[i] = shift + (1.0 if excess[i] != 0.0 else 0.0)
-        count = _gather_active(columns, balance_excess, penalty, chosen, active)
+        count = _gather_active(columns, subgradient_excess, penalty, chosen, active)
         if system == _WOODBURY or (system == _AUTO and count < 0.8 * n):
             solved = woodbury_direction(active[:count], diagonal, gradient, direction)
         else:
@@ -209,16 +211,16 @@ def _minimise(
         fall = -dot(gradient, direction)
         if not (solved and fall > 0.0):
             break
-        correlate(columns, direction, balance_change)
+        correlate(columns, direction, subgradient_change)
         step = 1.0  # Algorithm 2: halve it until f falls by a quarter of what its slope promises
         while step > 1e-30 and 0.75 * step * fall < (
-            _bend(u, bounds, direction, step) + _bend(balance, penalty, balance_change, step)
+            _bend(u, bounds, direction, step) + _bend(subgradient, penalty, subgradient_change, step)
         ):
             step /= 2.0
         add_scaled(u, step, direction)
-        add_scaled(balance, step, balance_change)
+        add_scaled(subgradient, step, subgradient_change)
         moved = step * np.sqrt(dot(direction, direction))
-    return balance_excess, iteration, worst <= limit
+    return subgradient_excess, iteration, worst <= limit
 
 
 @kernel

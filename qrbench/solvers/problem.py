@@ -45,7 +45,7 @@ class Problem:
         return self if self.weights is None else self.take(np.flatnonzero(self.weights))
 
     def with_zeros_in(self, columns: tuple[int, ...]) -> "Problem":
-        """For the columns that one fit dropped, so that every further fit drops the same."""
+        """Zero the columns that one fit dropped, so that every further fit drops the same ones."""
         if not columns:
             return self
         X = self.X * ~np.isin(np.arange(self.X.shape[1]), columns)

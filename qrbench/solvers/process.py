@@ -10,7 +10,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import is_sparse
 from qrbench.errors import InputError
 from qrbench.solvers import auto
-from qrbench.solvers.auto import ladder, repeats, tall, wide
+from qrbench.solvers.auto import continuation, repeats, tall, wide
 from qrbench.solvers.auto.dense import close_in, is_fat, is_small, optimal_solution
 from qrbench.solvers.auto.neighbours import Band
 from qrbench.solvers.auto.screening import row_lengths
@@ -21,7 +21,7 @@ from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import HELD, descend
 
 _SEPARATELY_ROWS = 200_000  # from here, three passes a τ beat conditioning all rows once (measured)
-_BAND_A_CROSSING = 4  # rows in the first band for each that has to cross the plane (measured)
+_BAND_A_CROSSING = 4  # rows in the first band for each that has to cross the fit (measured)
 _BAND_A_ROOT = 8  # and for the noise of the step, which grows as the root of their number (measured)
 _BAND_ROWS = 5000  # under which a band of its own is not tried (by judgement)
 _PAST = 1e-11  # how far past a breakpoint the next interval's vertex is sought
@@ -39,10 +39,10 @@ def _in_order(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
         return _one_by_one(problem, taus)
     if len(problem.y) >= tall.MIN_ROWS and repeats.seem_many(problem):
         return _one_by_one(problem, taus)
-    if ladder.is_ladder(problem, taus):
-        return ladder.climb(problem, taus, auto.solve)
+    if continuation.suits(problem, taus):
+        return continuation.follow(problem, taus, auto.solve)
     large = len(problem.y) > _SEPARATELY_ROWS and tall.is_tall(replace(problem, tau=0.5))
-    return (_one_by_one if problem.l2 or large else _in_one_frame)(problem, taus)
+    return (_one_by_one if problem.l2 or large else _preconditioned_once)(problem, taus)
 
 
 def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
@@ -52,9 +52,9 @@ def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
         yield fit
 
 
-def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
+def _preconditioned_once(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
     """The design is conditioned once. Only the bounds of the dual depend on τ."""
-    base, frame = prepare(replace(problem, tau=0.5))
+    base, preconditioner = prepare(replace(problem, tau=0.5))
     (m, n), rate = base.columns.shape, _bound_rate(problem, base)
     penalty_rows, lengths = int((rate == 0).sum()), row_lengths(base.columns)
     coef, basis, side, previous = base.rough_fit(), np.full(m, HELD), np.zeros(n), None
@@ -65,7 +65,7 @@ def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
             solution = descend(program, coef, basis, side)
         elif previous is None or is_fat(m, n):
             solution = optimal_solution(program, coef, None, penalty_rows=penalty_rows, tail=tail)
-        else:  # about n·Δτ rows have to cross the plane
+        else:  # about n·Δτ rows have to cross the fit
             band = int(n * min(tail, _BAND_A_CROSSING * (tau - previous)))
             count = band + int(_BAND_A_ROOT * np.sqrt(n * m * (tau - previous)))
             narrow = not penalty_rows and n >= _BAND_ROWS and 4 * count < n
@@ -73,7 +73,7 @@ def _in_one_frame(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
                 program, coef, penalty_rows=penalty_rows, band=band, lengths=lengths
             )
             coef = solution.coef
-        yield finish(replace(problem, tau=tau), program, frame, solution, EXACT)
+        yield finish(replace(problem, tau=tau), program, preconditioner, solution, EXACT)
         previous = tau
 
 
@@ -121,7 +121,7 @@ def whole(problem: Problem) -> QuantileProcess:
     At a fixed vertex the duals are linear in τ. The vertex stays optimal until a basic dual meets a bound,
     and the simplex method goes on from there.
     """
-    base, frame = prepare(replace(problem, tau=0.5))
+    base, preconditioner = prepare(replace(problem, tau=0.5))
     (m, n), rate = base.columns.shape, _bound_rate(problem, base)
     coef, basis, side = base.rough_fit(), np.full(m, HELD), np.zeros(n)
     breakpoints, total = [0.0], base.columns @ rate
@@ -137,13 +137,13 @@ def whole(problem: Problem) -> QuantileProcess:
         reached = min(1.0, tau + _PAST + (room[moving] / drift[moving]).min(initial=1.0))
         reached = 1.0 if reached >= 1 - 2 * _PAST else reached
         if last is not None and np.linalg.norm(coef - last) <= 1e-11 * (1 + np.linalg.norm(coef)):
-            breakpoints[-1] = reached  # ties gave another basis for the same plane
+            breakpoints[-1] = reached  # ties gave another basis for the same fit
         else:
             middle = (tau + _PAST + reached) / 2
             dual = solution.dual + (middle - tau - _PAST) * rate
             dual[basis] += (middle - tau - _PAST) * drift
             program, solution = _at(base, rate, middle), solution._replace(dual=dual)
-            fit = finish(replace(problem, tau=middle), program, frame, solution, EXACT)
+            fit = finish(replace(problem, tau=middle), program, preconditioner, solution, EXACT)
             fits.append(replace(fit, dual=None))
             breakpoints.append(reached)
         tau, last = reached, coef.copy()

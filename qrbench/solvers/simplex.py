@@ -1,7 +1,7 @@
 """The simplex method of Barrodale and Roberts (1973).
 
-A vertex is a basis of m rows that the plane passes through. Every other row has a `side`, +1 above the
-plane or −1 below, which puts its dual at a bound, and A′d = 0 then gives the basic duals. A pivot releases
+A vertex is a basis of m rows that the fit passes through. Every other row has a `side`, +1 above the
+fit or −1 below, which puts its dual at a bound, and A′d = 0 then gives the basic duals. A pivot releases
 a basic row whose dual is out of bounds, and follows that edge past as many vertices as still lower the
 loss, which is a weighted median. In the first stage the basis holds coefficients at their starting
 values, in place of rows, and each pivot trades one of them for a row.
@@ -48,14 +48,14 @@ class Vertex(NamedTuple):
     side: Array
     residual: Array
     dual: Array  # 0 for a basic row
-    balance: Array  # A′d + pull
+    subgradient: Array  # A′d + glob
     edges: Array  # edges[k] moves the fitted value of the k-th basic row by 1, and leaves the others
     lengths: Array  # of the edges
-    basic_dual: Array  # what the basic rows' duals must be to make the balance zero
+    basic_dual: Array  # what the basic rows' duals must be to make the subgradient zero
 
 
 class Crossings(NamedTuple):
-    """Along one edge: how fast each fitted value moves, and the rows that the plane meets."""
+    """Along one edge: how fast each fitted value moves, and the rows that the fit meets."""
 
     change: Array
     rows: Array
@@ -64,9 +64,13 @@ class Crossings(NamedTuple):
 
 
 def solve(problem: Problem, *, start: Start = None, max_iter: Count = MAX_PIVOTS) -> LinearFit:
-    program, frame = prepare(problem)
-    coef = np.zeros(len(program.columns)) if start is None else starting_point(problem, program, frame, start)
-    return finish(problem, program, frame, descend(program, coef, max_iter=max_iter), EXACT)
+    program, preconditioner = prepare(problem)
+    coef = (
+        np.zeros(len(program.columns))
+        if start is None
+        else starting_point(problem, program, preconditioner, start)
+    )
+    return finish(problem, program, preconditioner, descend(program, coef, max_iter=max_iter), EXACT)
 
 
 def descend(
@@ -90,22 +94,22 @@ def pivot_to_optimum(
     y: Array,
     lower: Array,
     upper: Array,
-    pull: Array,
+    glob: Array,
     coef: Array,
     basis: Array,
     side: Array,
     max_iter: int,
 ) -> tuple[int, int, Array]:
-    """Minimise the program's loss less pull′b. Returns the status, the pivots made and the dual.
+    """Minimise the program's loss less glob′b. Returns the status, the pivots made and the dual.
 
-    `pull` is A′d over rows that were left out of the program. Without it the status is never UNBOUNDED.
+    `glob` is A′d over rows that were left out of the program. Without it the status is never UNBOUNDED.
     """
     program, (m, n) = Program(columns, y, lower, upper), columns.shape
-    residual, dual, balance, edges = np.empty(n), np.empty(n), np.empty(m), np.empty((m, m))
-    vertex = Vertex(coef, basis, side, residual, dual, balance, edges, np.empty(m), np.empty(m))
+    residual, dual, subgradient, edges = np.empty(n), np.empty(n), np.empty(m), np.empty((m, m))
+    vertex = Vertex(coef, basis, side, residual, dual, subgradient, edges, np.empty(m), np.empty(m))
     pivots, tie, reach, status = ZERO, TIE, np.inf, STOPPED
     for _ in range(max_iter + 2):
-        rounding = _refresh(program, pull, vertex, tie)
+        rounding = _refresh(program, glob, vertex, tie)
         leaving, _ = _choose(program, vertex, rounding)
         if leaving < 0 or pivots >= max_iter:  # only a fresh factorisation may declare the optimum
             status = OPTIMAL if leaving < 0 else STOPPED
@@ -124,17 +128,17 @@ def pivot_to_optimum(
 
 
 @kernel
-def _refresh(program: Program, pull: Array, vertex: Vertex, tie: float) -> float:
-    """Work the vertex out afresh from its basis. Returns the rounding in its balance."""
+def _refresh(program: Program, glob: Array, vertex: Vertex, tie: float) -> float:
+    """Work the vertex out afresh from its basis. Returns the rounding in its subgradient."""
     _factor(program.columns, program.y, vertex.basis, vertex.coef, vertex.edges)
     residuals(program.columns, program.y, vertex.coef, vertex.residual)
     size = 1.0 + np.sqrt(dot(vertex.coef, vertex.coef))
     mass = _take_sides(program, vertex, tie=tie * size, nudge=_NUDGE * size)
-    correlate(program.columns, vertex.dual, vertex.balance)
-    add_scaled(vertex.balance, 1.0, pull)
+    correlate(program.columns, vertex.dual, vertex.subgradient)
+    add_scaled(vertex.subgradient, 1.0, glob)
     for k, edge in enumerate(vertex.edges):
-        vertex.basic_dual[k], vertex.lengths[k] = -dot(edge, vertex.balance), np.sqrt(dot(edge, edge))
-    return _SUM_ROUNDING * (mass + np.sqrt(dot(pull, pull)))
+        vertex.basic_dual[k], vertex.lengths[k] = -dot(edge, vertex.subgradient), np.sqrt(dot(edge, edge))
+    return _SUM_ROUNDING * (mass + np.sqrt(dot(glob, glob)))
 
 
 @kernel
@@ -282,14 +286,14 @@ def _step(
     step, released, entering = crossings.distances[place], vertex.basis[leaving], crossings.rows[place]
     add_scaled(vertex.residual, sign * step, crossings.change)
     add_scaled(vertex.coef, -sign * step, vertex.edges[leaving])
-    side, dual, balance = vertex.side, vertex.dual, vertex.balance
+    side, dual, subgradient = vertex.side, vertex.dual, vertex.subgradient
     for k in range(place + 1 + (released != HELD)):
         i = crossings.rows[k] if k <= place else released
         side[i] = -side[i] if k < place else 0.0 if k == place else sign
         value = program.upper[i] if side[i] > 0.0 else program.lower[i] if side[i] < 0.0 else 0.0
         difference, dual[i] = value - dual[i], value
-        for j in range(len(balance)):
-            balance[j] += difference * program.columns[j, i]
+        for j in range(len(subgradient)):
+            subgradient[j] += difference * program.columns[j, i]
     if released != HELD:
         vertex.residual[released] = sign * step
     vertex.basis[leaving] = entering
@@ -298,7 +302,7 @@ def _step(
 @simd_kernel
 def _exchange(columns: Array, vertex: Vertex, leaving: int, scratch: Array) -> None:
     """Update the edges for the row that has just taken place `leaving` in the basis, and price them again."""
-    edges, balance, row, pivot_edge = vertex.edges, vertex.balance, scratch[0], scratch[1]
+    edges, subgradient, row, pivot_edge = vertex.edges, vertex.subgradient, scratch[0], scratch[1]
     m, entering = len(edges), vertex.basis[leaving]
     for j in range(m):
         row[j], pivot_edge[j] = columns[j, entering], edges[leaving, j]
@@ -312,6 +316,6 @@ def _exchange(columns: Array, vertex: Vertex, leaving: int, scratch: Array) -> N
         for j in range(m):
             entry = keep * edges[k, j] - share * pivot_edge[j]
             edges[k, j] = entry
-            value -= entry * balance[j]
+            value -= entry * subgradient[j]
             square += entry * entry
         vertex.basic_dual[k], vertex.lengths[k] = value, np.sqrt(square)

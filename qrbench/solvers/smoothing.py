@@ -44,12 +44,12 @@ def solve(
     problem: Problem, *, ratio: Fraction | None = None, start: Start = None, max_iter: Count = 20_000
 ) -> LinearFit:
     """Each γ is at most `ratio` times the last. `max_iter` counts Newton steps."""
-    program, frame = prepare(problem)
-    coef = starting_point(problem, program, frame, start)
+    program, preconditioner = prepare(problem)
+    coef = starting_point(problem, program, preconditioner, start)
     shape = huber_shape(program.lower, program.upper, centred=False, penalty_rows=0)
     ratio = ratio or default_ratio(len(problem.y), problem.X.shape[1] + problem.intercept)
     solution = Solution(coef, *_iterate(program.columns, program.y, shape, coef, ratio, max_iter))
-    return finish(problem, program, frame, solution, EXACT)
+    return finish(problem, program, preconditioner, solution, EXACT)
 
 
 def default_ratio(n: int, p: int) -> float:
@@ -95,17 +95,17 @@ def _iterate(
         for i in range(n):
             factored[i] = curvature[i]
         correlate(columns, dual, descent)
-        imbalance = np.sqrt(dot(descent, descent) / max(n * dot(dual, dual), 1e-300))
+        infeasibility = np.sqrt(dot(descent, descent) / max(n * dot(dual, dual), 1e-300))
         # Newton's method is finite, so steps that change no status, or start from near zero, only polish.
-        polished += not stale or imbalance < 1e-11
-        if imbalance > 1e-14 and polished < (3 if imbalance < 1e-11 else 20):
+        polished += not stale or infeasibility < 1e-11
+        if infeasibility > 1e-14 and polished < (3 if infeasibility < 1e-11 else 20):
             for j in range(m):
                 direction[j] = gamma * descent[j]
             upper_solve(factor, direction)
             combine(columns, direction, change)
             fall = dot(descent, direction)
             step = line_search(
-                shape, residual, change, pull=0.0, bend=0.0, gamma=gamma, first_fall=fall, tol=1e-6
+                shape, residual, change, glob=0.0, bend=0.0, gamma=gamma, first_fall=fall, tol=1e-6
             )
             add_scaled(coef, step, direction)
             add_scaled(residual, -step, change)
@@ -132,7 +132,7 @@ def _iterate(
 def _move_to_zero(
     columns: Array, factor: Array, curvature: Array, residual: Array, direction: Array, change: Array
 ) -> None:
-    """How the plane and its fitted values have moved at γ = 0: by the least squares fit to the band's residuals."""
+    """How the fit and its fitted values have moved at γ = 0: by the least squares fit to the band's residuals."""
     direction[:], change[:], correction = 0.0, 0.0, np.empty(len(direction))
     for _ in range(2):  # the second turn refines the first
         for i in range(len(change)):

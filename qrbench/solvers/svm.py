@@ -101,7 +101,7 @@ def solve(
     """Stop at a relative duality gap of `tol`. The objective includes the penalty ‖f‖²/2C."""
     problem = problem.without_zero_weights()
     n, p = problem.X.shape
-    origin, level = problem.X.mean(axis=0), float(np.median(problem.y))
+    origin, median = problem.X.mean(axis=0), float(np.median(problem.y))
     model: _Model
     if kernel == "linear" and p < n:
         model = _Linear(problem.X - origin, C)
@@ -110,8 +110,8 @@ def solve(
         sigma = sigma or default_width(problem.X)
         centred = problem.X - origin
         model = _Kernel(rbf(problem.X, problem.X, sigma) if kernel == "rbf" else centred @ centred.T, C)
-    parameters, objective, gap, iterations = _iterate(problem, problem.y - level, model, tol, max_iter)
-    intercept, coef = float(parameters[0] + level), parameters[1:]
+    parameters, objective, gap, iterations = _iterate(problem, problem.y - median, model, tol, max_iter)
+    intercept, coef = float(parameters[0] + median), parameters[1:]
     fields: dict = {"objective": objective, "gap": gap, "iterations": iterations, "converged": gap <= tol}
     fields |= {"tau": problem.tau, "n_features": p}
     if kernel == "rbf" and sigma:

@@ -40,7 +40,7 @@ def _group_limits() -> Iterator[int]:
 
 
 def versions_of(packages: Iterable[str]) -> dict[str, str]:
-    """Of those that are installed."""
+    """The versions of those of the packages that are installed."""
     from importlib.metadata import PackageNotFoundError, version
 
     found = {}

@@ -51,7 +51,10 @@ def is_reference(name: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class UserCode:
-    """`sources` maps the name of each bundled module to its path and text. Live code is `pickled` instead."""
+    """A user's function or class, in a form that can be sent to a worker.
+
+    `sources` maps the name of each bundled module to its path and text. Live code is `pickled` instead.
+    """
 
     label: str
     module: str
@@ -119,7 +122,7 @@ class UserCode:
             raise InputError(f"{self.label} does not exist. {suggest(self.attribute, names)}") from None
 
     def checksums(self) -> dict[str, str]:
-        """Of the bundled files, or else of the installed file that defines the target, with its version."""
+        """The SHA-256 of the bundled files, or else of the installed file that defines the target."""
         texts = [self.pickled] if self.pickled else [text for _, text in self.sources.values()]
         if not texts:
             texts = [str(getattr(sys.modules[self.module.partition(".")[0]], "__version__", "")).encode()]

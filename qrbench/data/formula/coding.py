@@ -74,7 +74,10 @@ def _coding(each: Expression, value: Value, levels: Any, reduced: bool, plain: b
 
 
 def _spans_intercept(value: Value) -> bool:
-    """As in R, a logical is a factor of two levels."""
+    """Whether its columns in full add up to a constant.
+
+    As in R, a logical is a factor of two levels.
+    """
     if isinstance(value, Factor):
         return value.spans_intercept
     return value.spare is not None if isinstance(value, Basis) else value.dtype == bool

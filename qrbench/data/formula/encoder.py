@@ -43,7 +43,10 @@ class Evaluated(NamedTuple):
         context: Mapping[str, Any],
         states: Any = None,
     ) -> "Evaluated":
-        """Without `states`, these are the training rows."""
+        """Evaluate the expressions on these rows.
+
+        Without `states`, these are the training rows.
+        """
         made = cls({}, states or {each: {} for each in expressions if each.code}, {})
         for each in expressions:
             made.values[each], rows = each.evaluate(columns, n, context, made.states.get(each, {}))
@@ -60,7 +63,9 @@ class Evaluated(NamedTuple):
 
 @dataclass(frozen=True)
 class Encoder:
-    """`kinds` has an empty slice of each column that it needs. `by_rows` names the terms that depend on other rows.
+    """What turns typed columns into a design matrix.
+
+    `kinds` has an empty slice of each column that it needs. `by_rows` names the terms that depend on other rows.
 
     The caller's functions are kept as a pickle, so that this can be one too.
     """

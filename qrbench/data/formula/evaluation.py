@@ -195,7 +195,10 @@ class Evaluation:
         return _OPERATORS[type(node.op)](self._number(self.visit(node.operand)))
 
     def _boolop(self, node: ast.BoolOp) -> Any:
-        """With a whole number, as in flags & 4, it is Python's operator on bits."""
+        """Evaluate & or |.
+
+        With a whole number, as in flags & 4, it is Python's operator on bits.
+        """
         values, join = (
             map(self.visit, node.values),
             operator.and_ if isinstance(node.op, ast.And) else operator.or_,

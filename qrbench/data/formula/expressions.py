@@ -30,7 +30,10 @@ class Expression:
     def evaluate(
         self, columns: Columns, n: int, context: Mapping[str, Any], state: State
     ) -> tuple[Value, Any]:
-        """Its value, and the rows in which it is undefined, or None. An empty `state` learns from these rows."""
+        """Its value in these rows, and the rows in which it is undefined, or None.
+
+        An empty `state` learns from them.
+        """
         if not self.code:
             return _with_undefined(as_value(columns[self.columns[0]], self.label))
         own = [columns[name] for name in self.columns]

@@ -103,6 +103,6 @@ def known() -> dict[str, Any]:
 
 
 def ours_for(function: Any) -> Any:
-    """In place of a library's function, the one that remembers the training rows or gives a `Factor`."""
+    """Swap a library's function for ours, if we have one that remembers the training rows or gives a `Factor`."""
     pairs = ((pd.cut, cut), (pd.qcut, qcut), (transforms()["C"], factor), (transforms()["hashed"], hashed))
     return next((ours for theirs, ours in pairs if function is theirs), function)

@@ -49,7 +49,7 @@ def transforms() -> dict[str, Any]:
 
     @stateful_transform
     def bs(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-        """As in R, the outer pieces go on beyond the training rows."""
+        """A B-spline basis whose outer pieces go on beyond the training rows, as in R."""
         return basis_spline(x, *arguments, **{"extrapolation": "extend"} | options, _state=_state)
 
     return TRANSFORMS | {"bs": bs}

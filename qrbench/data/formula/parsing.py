@@ -99,7 +99,10 @@ class Formula:
     def bind(
         self, names: Collection[Any], context: Mapping[str, Any] | None = None, others: Sequence[Any] = ()
     ) -> Terms:
-        """`names` are the data's columns, and a dot stands for the `others` that are not in the response."""
+        """Parse the formula against the data's columns.
+
+        `names` are the data's columns, and a dot stands for the `others` that are not in the response.
+        """
         binder = _Binder(set(names), context or {})
         response = binder.expression(self.response)
         response = Expression(self.response, response.columns, response.code)

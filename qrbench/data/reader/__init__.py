@@ -1,6 +1,6 @@
 """The one reader for users' files, as people and programs save them. Its steps, in order:
 
-unpacking    from a path, standard input or an archive to bytes, whose format `signatures` names
+compressed   from a path, standard input or an archive to bytes, whose format `signatures` names
 workbooks    a sheet as delimited text; `frames` and `statistical` read the formats that have types
 layout       the delimiter, the `header` and any row of units
 lines        what is no row of data: comments, notes, a second table

@@ -215,7 +215,7 @@ def _checked(table: FileTable, at: int, values: Array) -> Array:
 
 
 def warn_of_missing(table: FileTable, places: list[int]) -> None:
-    """Of an NA that may be a level of these columns, and once of each number that looked like a code for missing."""
+    """Warn of an NA that may be a level of these columns, and of each number that looks like a code for missing."""
     for at in [at for at in places if table.columns[at].dtype.kind == "O"]:
         column = table.columns[at]
         if (

@@ -30,7 +30,9 @@ _KIND_ROWS = 15  # values that say whether a column holds numbers
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` has an entry for each column, and `numeric` lists those of numbers.
+    """The form of a delimited text.
+
+    `names` has an entry for each column, and `numeric` lists those of numbers.
 
     `skip` rows, which take `skipped_lines` lines, come before the data. Its first rows are the `sample`.
     """
@@ -46,7 +48,10 @@ class Layout:
 
 
 def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[str]) -> Layout:
-    """`response`, if not empty, is a name that the header holds, which tells it from titles and notes."""
+    """Detect the delimiter, the header and the numeric columns.
+
+    `response`, if not empty, is a name that the header holds, which tells it from titles and notes.
+    """
     lines = _first_lines(head, response, options)
     declared = re.fullmatch(r'"?sep=(.)"?[,;]* *', lines[0], re.IGNORECASE) if lines else None
     if declared:

@@ -4,7 +4,7 @@ import unicodedata
 
 
 def tidy(text: object) -> str:
-    """With single spaces, and with accents composed, so that text which looks the same is the same."""
+    """Collapse spaces and compose accents, so that text which looks the same is the same."""
     return " ".join(unicodedata.normalize("NFC", str(text)).split())
 
 

@@ -22,7 +22,10 @@ from qrbench.errors import Alarm, InputError, listing, option
 
 
 class Selection(NamedTuple):
-    """`trimmed` says that columns were left out for their missing values."""
+    """A model's terms and typed columns.
+
+    `trimmed` says that columns were left out for their missing values.
+    """
 
     terms: Terms
     columns: Columns
@@ -48,7 +51,9 @@ def select(
     reserved: Sequence[str] = (),
     keep_rows: bool = False,
 ) -> Selection:
-    """`model` is a formula or a response. A dot, or no `predictors`, means every suitable column but the `reserved`.
+    """Choose and type the columns of a model.
+
+    `model` is a formula or a response. A dot, or no `predictors`, means every suitable column but the `reserved`.
 
     Columns with many missing values are not suitable if they would leave no row, or if the aim is to `keep_rows`.
     """

@@ -19,7 +19,7 @@ _READ = {
     "SAS transport": rb"HEADER RECORD\*{7}LIB(RARY|V8)",
     "R": rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
 }
-_PACKED = "Unpack it first"
+_ARCHIVED = "Unpack it first"
 _NOT_READ = {
     "a PDF document": (rb"%PDF-", ""),
     "an image, not a text file": (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*", ""),
@@ -39,11 +39,11 @@ _NOT_READ = {
     "an XML file": (rb"(\xef\xbb\xbf)?\s*<\?xml", ""),
     "an RTF document": (rb"\{\\rtf", ""),
     "a pointer of Git LFS": (rb"version https://git-lfs", "Fetch the file itself with git lfs pull"),
-    "a Zstandard (.zst) archive": (rb"\x28\xb5\x2f\xfd", _PACKED),
-    "an LZ4 archive": (rb"\x04\x22\x4d\x18", _PACKED),
-    "a 7z archive": (rb"7z\xbc\xaf", _PACKED),
-    "a RAR archive": (rb"Rar!\x1a", _PACKED),
-    "a tar archive": (rb".{257}ustar[\0 ]", _PACKED),
+    "a Zstandard (.zst) archive": (rb"\x28\xb5\x2f\xfd", _ARCHIVED),
+    "an LZ4 archive": (rb"\x04\x22\x4d\x18", _ARCHIVED),
+    "a 7z archive": (rb"7z\xbc\xaf", _ARCHIVED),
+    "a RAR archive": (rb"Rar!\x1a", _ARCHIVED),
+    "a tar archive": (rb".{257}ustar[\0 ]", _ARCHIVED),
 }
 HEAD_BYTES = 4096
 

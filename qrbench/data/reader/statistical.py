@@ -13,7 +13,10 @@ FORMATS = ("Stata", "SPSS", "SAS", "SAS transport", "R")
 
 
 class Labelled(NamedTuple):
-    """`labels` maps a column's name to the labels of its values."""
+    """A frame with its value labels.
+
+    `labels` maps a column's name to the labels of its values.
+    """
 
     frame: pd.DataFrame
     labels: Mapping[str, Mapping[Any, str]]

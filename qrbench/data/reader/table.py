@@ -12,6 +12,7 @@ import pandas as pd
 from qrbench.arrays.boundary import Array
 from qrbench.data.kinds import Column, is_factor
 from qrbench.data.reader import delimited, frames, statistical, workbooks
+from qrbench.data.reader.compressed import STANDARD_INPUT, content_of
 from qrbench.data.reader.decoding import as_utf8
 from qrbench.data.reader.isolation import isolated
 from qrbench.data.reader.layout import find_layout
@@ -20,13 +21,14 @@ from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import fold, tidy
 from qrbench.data.reader.numerals import evidence, split
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.unpacking import STANDARD_INPUT, content_of
 from qrbench.errors import InputError, option, suggest
 
 
 @dataclass
 class FileTable:
-    """`columns` goes with `names`, and `rows` has each row's number in the file.
+    """A file's columns, before they are typed.
+
+    `columns` goes with `names`, and `rows` has each row's number in the file.
 
     `decimal` is the mark that the file implies, and `settled` says that a lone other mark sets off thousands.
     `labels` has the value labels of the columns that the file declares as factors.
@@ -109,7 +111,7 @@ def _columns_of(frame: pd.DataFrame) -> list[Column]:
 
 
 def _used(column: Column) -> Column:
-    """Without the categories that no row has."""
+    """Drop the categories that no row has."""
     return column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
 
 
@@ -123,7 +125,9 @@ def _plain(column: pd.Series) -> Column:
 
 
 def read_table(path: Path, options: ReadOptions, response: str, sift: bool = False) -> FileTable:
-    """`response`, if not empty, is a column that the file has.
+    """Read a file's columns.
+
+    `response`, if not empty, is a column that the file has.
 
     With `sift`, even a large file is read line by line, which tells a blank line from a row of missing values.
     """
@@ -141,7 +145,10 @@ def read_table(path: Path, options: ReadOptions, response: str, sift: bool = Fal
 
 
 def _from_content(path: Path, options: ReadOptions, response: str, regular: bool) -> FileTable:
-    """`regular` says that a large text is worth trying without the sieve."""
+    """Read a file of any format from its bytes.
+
+    `regular` says that a large text is worth trying without the sieve.
+    """
     content, form = content_of(path, options.sheet)
     notices: list[str] = []
     if form in frames.ARROW_FORMATS:

@@ -22,7 +22,10 @@ _MOST_COLUMNS = 30
 
 
 def drop_totals(table: FileTable, first: int = 0) -> None:
-    """`first` is a column to look at besides the first few."""
+    """Remove the rows that are proved to be totals or means.
+
+    `first` is a column to look at besides the first few.
+    """
     if table.typed or table.options.as_is:
         return
     places, n = list(dict.fromkeys([first, *range(min(len(table.names), _MOST_COLUMNS))])), len(table.rows)

@@ -56,7 +56,7 @@ def sheet_as_csv(
 def choose(
     kind: str, names: list[str], wanted: str | None, response: str, cells: Callable[[str], Iterable[Any]]
 ) -> str:
-    """One of a file's tables. `cells` gives the values among which a table's header is."""
+    """Choose one of a file's tables. `cells` gives the values among which a table's header is."""
     if wanted is not None:
         named = [name for name in names if fold(name) == fold(wanted)]
         if not named:

@@ -7,7 +7,10 @@ from typing import Literal, NamedTuple
 
 
 class Metric(NamedTuple):
-    """`needs` is what the data must have. `decimals` follows the values unless it is set."""
+    """How a metric is shown and compared.
+
+    `needs` is what the data must have. `decimals` follows the values unless it is set.
+    """
 
     heading: str
     best: Literal["low", "high", "tau"] | None = None

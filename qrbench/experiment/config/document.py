@@ -26,7 +26,10 @@ _FLOAT = re.compile(r"[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 @dataclass
 class Document:
-    """`origins` says where a place was set: on a line of the file, or by a command-line option."""
+    """A parsed YAML config.
+
+    `origins` says where a place was set: on a line of the file, or by a command-line option.
+    """
 
     label: str
     data: Any = None

@@ -38,7 +38,10 @@ def _points(config: Config) -> dict[str, Point]:
 
 
 def factors_of(config: Config) -> dict[str, Point]:
-    """For each scenario of an expanded config, its values. Under "scenario" is the entry that it came from, or ""."""
+    """Look up the grid's values by scenario.
+
+    For each scenario of an expanded config, its values. Under "scenario" is the entry that it came from, or "".
+    """
     points = _points(config) if config.grid else {}
 
     def readings(name: str) -> Iterator[Point]:
@@ -50,7 +53,10 @@ def factors_of(config: Config) -> dict[str, Point]:
 
 
 def expanded(config: Config) -> Config:
-    """With its grid written out as scenarios, crossed with any that it has. A stored config is so already."""
+    """Write a config's grid out as scenarios.
+
+    With its grid written out as scenarios, crossed with any that it has. A stored config is so already.
+    """
     if not config.grid:
         return config
     _check(config)

@@ -221,7 +221,10 @@ def _usual_tables(config: Config, outlines: Mapping[str, Outline], with_errors: 
 
 
 def _add_method(document: Document, label: str, code: UserCode) -> None:
-    """It takes the options of the config's entry with that label, if there is one."""
+    """Add the caller's own method to the config.
+
+    It takes the options of the config's entry with that label, if there is one.
+    """
     entries = document.data.setdefault("methods", {})
     if isinstance(entries, dict):
         options = entries.get(label)

@@ -110,7 +110,10 @@ class TableSpec(Section):
 
 
 class FigureSpec(Section):
-    """`l2` is the ridge at which a method that tunes its l2 has its path drawn. `data` changes the draw."""
+    """One entry of `figures`.
+
+    `l2` is the ridge at which a method that tunes its l2 has its path drawn. `data` changes the draw.
+    """
 
     kind: Literal["loss", "iterations", "paths", "coefficients"]
     title: str = ""

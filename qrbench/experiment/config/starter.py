@@ -11,7 +11,9 @@ _LARGE = 20_000
 
 
 def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool) -> str:
-    """`file` is the data's path relative to the config, and `reading` the reader's options that were given.
+    """Write the YAML of a first comparison.
+
+    `file` is the data's path relative to the config, and `reading` the reader's options that were given.
 
     `listed` says that the predictors are not just all the suitable columns.
     """

@@ -78,23 +78,23 @@ def _loss(tau: float) -> list[Panel]:
 
 def _trace(label: str, recipe: Recipe, draw: Draw, spec: FigureSpec) -> list[Panel]:
     """Two panels along a method's iterations or its path in l1."""
-    x_label, x, planes = (_iterates if takes(recipe.method, "history") else _l1_path)(recipe, draw, spec)
+    x_label, x, coefs = (_iterates if takes(recipe.method, "history") else _l1_path)(recipe, draw, spec)
     (X, y), (test_X, test_y) = draw.train, draw.test or draw.train
-    fitted = planes[:, :1] + planes[:, 1:] @ test_X.T
+    fitted = coefs[:, :1] + coefs[:, 1:] @ test_X.T
     if spec.kind == "iterations" and draw.truth:
         second = "MAD on the test rows", np.abs(fitted - draw.truth.quantile(test_X, spec.tau)).mean(axis=1)
     else:
         losses = [check_loss(test_y - row, spec.tau) / len(row) for row in fitted]
         second = f"Check loss on the {'test' if draw.test else 'training'} rows", np.array(losses)
     if spec.kind == "iterations":
-        residuals = y - planes[:, :1] - planes[:, 1:] @ X.T
+        residuals = y - coefs[:, :1] - coefs[:, 1:] @ X.T
         first = (
             "Smoothed objective",
             {label: _smoothed(residuals, spec.tau, recipe.resolved()["alpha"]).mean(axis=1)},
         )
     else:
         names = _names(draw)
-        first = "Slopes", {names[j]: planes[:, j + 1] for j in _largest(planes[:, 1:])}
+        first = "Slopes", {names[j]: coefs[:, j + 1] for j in _largest(coefs[:, 1:])}
     title = f"{label}, l2 = {spec.l2:g}" if recipe.tuning and "l2" in recipe.tuning.grids else label
     return [
         _panel(title, label, x_label, x, *first),
@@ -120,10 +120,10 @@ def _l1_path(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array, 
     else:
         l1s = default_grid("l1", problem, options, 2)[0] * np.linspace(1, 0, _POINTS) ** 2
     fits = [each[0] for each in candidates.fits(problem, options, [{"l1": l1} for l1 in l1s])]
-    planes = np.array([np.append(fit.intercept, fit.coef) for fit in fits])  # type: ignore[arg-type]
+    coefs = np.array([np.append(fit.intercept, fit.coef) for fit in fits])  # type: ignore[arg-type]
     if spec.against == "norm":
-        return "Sum of |slopes|", np.abs(planes[:, 1:]).sum(axis=1), planes
-    return "l1", l1s, planes
+        return "Sum of |slopes|", np.abs(coefs[:, 1:]).sum(axis=1), coefs
+    return "l1", l1s, coefs
 
 
 def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float], seed: int) -> list[Panel]:

@@ -28,11 +28,11 @@ def score_intervals(
         )
         found = infer(sample, [fit], terms, replace(asked, seed=seed, shows_progress=False))
     lower, upper = found.lower[0, int(intercept) :], found.upper[0, int(intercept) :]
-    doubts = [str(each.message) for each in caught if each.category is FitWarning]
-    values = {"seconds": time.perf_counter() - start, "ci_warned": float(bool(doubts))}
+    diagnostics = [str(each.message) for each in caught if each.category is FitWarning]
+    values = {"seconds": time.perf_counter() - start, "ci_warned": float(bool(diagnostics))}
     if (given := ~np.isnan(lower)).any():
         values["ci_length"] = float((upper - lower)[given].mean())
     if draw.truth and draw.truth.slopes and len(lower):
         slopes = draw.truth.slopes(fit.tau)
         values["ci_coverage"] = float(np.mean((lower <= slopes) & (slopes <= upper)))
-    return values, doubts
+    return values, diagnostics

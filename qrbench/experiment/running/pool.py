@@ -39,7 +39,10 @@ class Worker:
     """The runner's end of one worker process, which starts when it is first needed."""
 
     def __init__(self, plan: Plan, workers: int, on_compile: Callable[[], None] = lambda: None) -> None:
-        """`workers` is the number that share this machine's memory."""
+        """Start a worker process.
+
+        `workers` is the number that share this machine's memory.
+        """
         self._plan, self._workers, self._on_compile = plan, workers, on_compile
         self._process: Any = None
         self._closed = self._timed_out = False

@@ -115,11 +115,11 @@ def _fit(
                 record[metric.name] = metric.of(result.fit, predicted, draw)
         if asked := plan.uncertainties.get(unit.label):
             intercept = recipe.options.get("intercept", True)
-            values, doubts = warmed(
+            values, diagnostics = warmed(
                 partial(score_intervals, result.fit, draw, asked, seed, intercept), notify, cold=False
             )
             record |= values | {"seconds": record["seconds"] + values["seconds"]}
-            record["message"] = BETWEEN_WARNINGS.join(filter(None, [record["message"], *doubts]))
+            record["message"] = BETWEEN_WARNINGS.join(filter(None, [record["message"], *diagnostics]))
     return list(zip(records, predictions, strict=True))
 
 

@@ -20,7 +20,10 @@ _MOST_REASONS = 8
 
 @dataclass
 class Reuse:
-    """`redone` counts the records to make, by reason, and `left_out` the stored ones that the plan has no place for."""
+    """The stored records that an extension keeps.
+
+    `redone` counts the records to make, by reason, and `left_out` the stored ones that the plan has no place for.
+    """
 
     records: dict[Task, list[Record]] = field(default_factory=dict)
     units: dict[Task, frozenset[Unit]] = field(default_factory=dict)
@@ -47,7 +50,7 @@ class Reuse:
 
 
 def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
-    """`manifest` is the plan's."""
+    """Find the stored records that still apply to the plan, whose `manifest` is given."""
     rows = {tuple(row[key] for key in KEYS): row for row in stored.records.to_dict("records")}
     reuse = Reuse(left_out=len(rows))
     shared: Any = cache(frozenset)  # so that equal sets travel to the workers once

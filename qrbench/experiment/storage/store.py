@@ -20,7 +20,10 @@ PARTIAL, ARCHIVE = ".partial", ".archive"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`unfinished` is empty for a finished run, and otherwise says how far it got."""
+    """A stored run.
+
+    `unfinished` is empty for a finished run, and otherwise says how far it got.
+    """
 
     manifest: dict[str, Any]
     config: Config

@@ -29,7 +29,10 @@ _FARTHEST = 1e30  # in scales, which single precision still holds
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BoosterFit(Fit):
-    """`model` is the library's own. It takes and gives standardised values; the last centre and scale are y's."""
+    """A fit by boosted trees.
+
+    `model` is the library's own. It takes and gives standardised values; the last centre and scale are y's.
+    """
 
     model: Any = field(repr=False)
     centre: Array = field(repr=False)
@@ -160,7 +163,10 @@ def lightgbm(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any,
 
 @dataclass(frozen=True)
 class _LightGBM:
-    """Its own `predict` takes every core, whatever the limit."""
+    """A booster that predicts on one thread.
+
+    Its own `predict` takes every core, whatever the limit.
+    """
 
     booster: Any
 
@@ -190,7 +196,10 @@ def xgboost(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
 
 @_booster
 def sklearn(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, int]:
-    """It holds out rows of its own choosing, as many as we would."""
+    """Grow scikit-learn's boosted trees.
+
+    It holds out rows of its own choosing, as many as we would.
+    """
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     model = HistGradientBoostingRegressor(

@@ -13,7 +13,10 @@ from qrbench.solvers.types import Count, NonNegative
 
 
 def statsmodels(problem: Problem, *, max_iter: Count = 1000, min_time: NonNegative = 0.0) -> LinearFit:
-    """Its `fit` always works out a covariance too, which is in the time."""
+    """Fit by statsmodels' QuantReg.
+
+    Its `fit` always works out a covariance too, which is in the time.
+    """
     model = require("statsmodels.regression.quantile_regression", "statsmodels").QuantReg
     design = design_of(problem, "C")
     result, seconds = median_time(
@@ -52,7 +55,7 @@ def highs(
 
 
 def skglm(problem: Problem, *, min_time: NonNegative = 0.0) -> LinearFit:
-    """Its SmoothQuantileRegressor. It compiles on first use, which a small fit takes out of the time."""
+    """Fit by skglm's SmoothQuantileRegressor. It compiles on first use, which a small fit takes off the clock."""
     kind = require("skglm.experimental.quantile_huber", "skglm").SmoothQuantileRegressor
     model = kind(problem.tau, problem.l1 / len(problem.y), fit_intercept=problem.intercept)
     X, y = np.array(problem.X, order="F"), problem.y.copy()

@@ -41,7 +41,10 @@ def quantreg_sweep(problem: Problem, l1s: Sequence[float], **options: Any) -> li
 
 
 def conquer(problem: Problem, taus: Sequence[float], *, min_time: NonNegative = 0.0) -> list[LinearFit]:
-    """With l1 or l2 it is conquer.reg, which puts the penalty on standardised columns."""
+    """Fit by R's conquer.
+
+    With l1 or l2 it is conquer.reg, which puts the penalty on standardised columns.
+    """
     algorithm = "conquer.reg" if problem.l1 or problem.l2 else "conquer"
     return _linear([replace(problem, tau=tau) for tau in taus], "conquer", algorithm, 0, min_time)
 

@@ -62,7 +62,10 @@ class Tuning(Section):
 
 @dataclass(frozen=True)
 class Tuned:
-    """`grid_ends` names each parameter whose choice is an end of its grid, as in "l1 low"."""
+    """A fit with the options that tuning chose.
+
+    `grid_ends` names each parameter whose choice is an end of its grid, as in "l1 low".
+    """
 
     fit: Fit
     chosen: Setting

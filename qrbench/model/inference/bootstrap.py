@@ -20,16 +20,19 @@ from qrbench.solvers import auto
 from qrbench.solvers.auto.neighbours import Band
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.lp.program import Program, prepare, raw_plane, starting_point
+from qrbench.solvers.lp.program import Program, prepare, raw_coefficients, starting_point
 from qrbench.solvers.numerics.selection import tally
 
 _BAND_A_ROOT = (
-    10  # a resample moves about √(nmτ(1 − τ)) rows across the plane, and the band has this many times those
+    10  # a resample moves about √(nmτ(1 − τ)) rows across the fit, and the band has this many times those
 )
 
 
-def resampled_planes(sample: Observations, fits: Sequence[LinearFit], asked: Uncertainty) -> Array:
-    """By τ, resample and term. A resample that lacks a level says nothing of the terms that rest on it: NaN."""
+def resampled_coefficients(sample: Observations, fits: Sequence[LinearFit], asked: Uncertainty) -> Array:
+    """Fit every resample at every τ.
+
+    By τ, resample and term. A resample that lacks a level says nothing of the terms that rest on it: NaN.
+    """
     from tqdm import tqdm
 
     resamples, seed, threads = asked.resamples, asked.seed, asked.threads
@@ -37,9 +40,9 @@ def resampled_planes(sample: Observations, fits: Sequence[LinearFit], asked: Unc
 
     def refit(drawn: Array) -> Any:
         counts = _counts(sample, drawn)
-        return near.planes(counts) or _refitted(sample, fits, counts)
+        return near.coefs(counts) or _refitted(sample, fits, counts)
 
-    planes = tqdm(
+    coefs = tqdm(
         _in_order(refit, _draws(sample, resamples, seed), threads),
         "bootstrap",
         resamples,
@@ -48,7 +51,7 @@ def resampled_planes(sample: Observations, fits: Sequence[LinearFit], asked: Unc
         delay=1 if watched else 3,
         mininterval=0.2 if watched else 15,
     )
-    return np.stack(list(planes), axis=1)
+    return np.stack(list(coefs), axis=1)
 
 
 def _in_order(work: Callable[[Array], Any], draws: Iterator[Array], threads: int) -> Iterator[Any]:
@@ -64,29 +67,32 @@ def _in_order(work: Callable[[Array], Any], draws: Iterator[Array], threads: int
 
 
 class _Near:
-    """With many rows, a resample's plane is so near the sample's that all can share its frame and one band."""
+    """Refits resamples within a band around the sample's fit.
+
+    With many rows, a resample's fit is so near the sample's that all can share its preconditioner and one band.
+    """
 
     def __init__(self, sample: Observations, fits: Sequence[LinearFit]) -> None:
         self.sample, rows = sample, len(sample.counts)
         self.bands: list[tuple[Band, Program]] = []
         sizes = [int(_BAND_A_ROOT * np.sqrt(rows * sample.m * fit.tau * (1 - fit.tau))) for fit in fits]
         if sample.m and 2 * max(sizes) < rows and sample.clusters is None and not is_sparse(sample.problem.X):
-            program, self.frame = prepare(sample.problem)
+            program, self.preconditioner = prepare(sample.problem)
             lengths = row_lengths(program.columns)
             for fit, size in zip(fits, sizes, strict=True):
-                start = starting_point(sample.problem, program, self.frame, fit)
+                start = starting_point(sample.problem, program, self.preconditioner, fit)
                 own = program._replace(lower=(fit.tau - 1) * sample.weights, upper=fit.tau * sample.weights)
                 self.bands.append((Band.around(program, start, lengths, size), own))
 
-    def planes(self, counts: Array) -> list[Array]:
-        """Empty if a band is too narrow."""
+    def coefs(self, counts: Array) -> list[Array]:
+        """One resample's coefficients at each τ, or an empty list if a band is too narrow."""
         found = []
         for band, program in self.bands:
             solution = band.solve(program, counts)
             if solution is None:
                 return []
-            level, slopes = raw_plane(self.frame, solution.coef)
-            intercept = level + self.frame.centre[-1] - self.frame.centre[:-1] @ slopes
+            level, slopes = raw_coefficients(self.preconditioner, solution.coef)
+            intercept = level + self.preconditioner.centre[-1] - self.preconditioner.centre[:-1] @ slopes
             found.append(np.append(intercept, slopes)[1 - self.sample.problem.intercept :])
         return found
 
@@ -94,9 +100,9 @@ class _Near:
 def _refitted(sample: Observations, fits: Sequence[LinearFit], counts: Array) -> Array:
     resample = replace(sample.problem, weights=sample.weights * counts).without_zero_weights()
     refits = [auto.solve(replace(resample, tau=fit.tau), start=fit) for fit in fits]
-    planes = np.array([sample.plane(each) for each in refits])
-    planes[:, sample.lost_in(refits[0], counts > 0)] = np.nan
-    return planes
+    coefs = np.array([sample.coefficients(each) for each in refits])
+    coefs[:, sample.lost_in(refits[0], counts > 0)] = np.nan
+    return coefs
 
 
 def _draws(sample: Observations, resamples: int, seed: int) -> Iterator[Array]:
@@ -117,12 +123,12 @@ def _counts(sample: Observations, drawn: Array) -> Array:
     return tally(drawn) if sample.n == len(drawn) else drawn
 
 
-def summarise(planes: Array, level: float) -> tuple[Estimated, Array]:
+def summarise(coefs: Array, level: float) -> tuple[Estimated, Array]:
     """The covariance, and percentile bounds by side, τ and term."""
-    usable = (~np.isnan(planes)).sum(axis=1, keepdims=True)
-    planes = np.where(usable > 1, planes, 0.0)
-    deviations = np.nan_to_num(planes - np.nanmean(planes, axis=1, keepdims=True)) / np.sqrt(
+    usable = (~np.isnan(coefs)).sum(axis=1, keepdims=True)
+    coefs = np.where(usable > 1, coefs, 0.0)
+    deviations = np.nan_to_num(coefs - np.nanmean(coefs, axis=1, keepdims=True)) / np.sqrt(
         np.maximum(usable - 1, 1)
     )
-    bounds = np.nanquantile(planes, [(1 - level) / 2, (1 + level) / 2], axis=1)
+    bounds = np.nanquantile(coefs, [(1 - level) / 2, (1 + level) / 2], axis=1)
     return Estimated(Spreads(list(deviations)), usable[:, 0] <= 1), bounds

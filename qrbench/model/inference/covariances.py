@@ -25,7 +25,10 @@ class Covariance(Protocol):
 
 @dataclass(frozen=True)
 class Sandwiches:
-    """For independent rows, two quantiles' scores have the covariance min(τ, τ′) − ττ′ (Koenker and Bassett)."""
+    """The joint covariance of sandwich estimates.
+
+    For independent rows, two quantiles' scores have the covariance min(τ, τ′) − ττ′ (Koenker and Bassett).
+    """
 
     taus: list[float]
     breads: list[Array]
@@ -38,7 +41,10 @@ class Sandwiches:
 
 @dataclass(frozen=True)
 class Spreads:
-    """For each τ, a row of deviations for each cluster or resample, whose products add up to the covariance."""
+    """The joint covariance of clustered or bootstrap estimates.
+
+    For each τ, a row of deviations for each cluster or resample, whose products add up to the covariance.
+    """
 
     deviations: list[Array]
 
@@ -47,7 +53,10 @@ class Spreads:
 
 
 class Estimated(NamedTuple):
-    """`unknown` marks, for each τ, the terms with no error. `crossed` is the share of rows with no density."""
+    """An estimated covariance.
+
+    `unknown` marks, for each τ, the terms with no error. `crossed` is the share of rows with no density.
+    """
 
     covariance: Covariance
     unknown: Array

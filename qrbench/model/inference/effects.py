@@ -18,7 +18,7 @@ from qrbench.model.inference.sample import Observations
 from qrbench.solvers import auto
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.numerics.normal import Normal, normal_equations
-from qrbench.solvers.numerics.thin import diagonal_block
+from qrbench.solvers.numerics.sparse_columns import diagonal_block
 from qrbench.solvers.problem import Problem
 
 _FLOOR = 1e-6  # of the mean density: a level with no row near the fit is then centred on its plain mean
@@ -30,16 +30,19 @@ _LARGE_BIAS = 0.75  # standard errors, at which a 95% interval covers 88%
 
 @dataclass(frozen=True)
 class Absorbed(Observations):
-    """The terms are the columns `shown`. `effects` has the others and the intercept. `weighty` marks the rows kept."""
+    """The terms are the columns `shown`. `effects` has the others and the intercept. `positive` marks the rows kept."""
 
     shown: Array
     effects: Normal
-    weighty: Array
+    positive: Array
 
     @classmethod
     def beside(cls, shown: Array, problem: Problem, frequencies: bool, clusters: Array | None) -> "Absorbed":
-        """`problem` has a sparse X, in which any column that cannot be estimated is zero."""
-        weighty, hidden = problem.row_weights() > 0, np.setdiff1d(np.arange(problem.X.shape[1]), shown)
+        """Project the fixed effects out of the `shown` columns.
+
+        `problem` has a sparse X, in which any column that cannot be estimated is zero.
+        """
+        positive, hidden = problem.row_weights() > 0, np.setdiff1d(np.arange(problem.X.shape[1]), shown)
         problem = problem.without_zero_weights()
         ones = np.ones(len(problem.y))
         effects = normal_equations(
@@ -51,24 +54,24 @@ class Absorbed(Observations):
         plain = Observations.of(
             replace(problem, X=_left_of(columns, effects, ones).T, intercept=False),
             frequencies,
-            None if clusters is None else clusters[weighty],
+            None if clusters is None else clusters[positive],
         )
-        return cls(**vars(replace(plain, problem=problem)), shown=shown, effects=effects, weighty=weighty)
+        return cls(**vars(replace(plain, problem=problem)), shown=shown, effects=effects, positive=positive)
 
     @property
     def m(self) -> int:
         return len(self.basis) + int(np.count_nonzero(~self.effects.held))
 
-    def plane(self, fit: LinearFit) -> Array:
+    def coefficients(self, fit: LinearFit) -> Array:
         return fit.coef[self.shown]
 
     def scores(self, fit: LinearFit) -> Array:
         """The duals. A row on the fit has neither side's, and here every level has such a row."""
         assert fit.dual is not None
-        return fit.dual if len(fit.dual) == len(self.counts) else fit.dual[self.weighty]
+        return fit.dual if len(fit.dual) == len(self.counts) else fit.dual[self.positive]
 
     def spread(self, residual: Array) -> float:
-        """Of the rows that are off the fit."""
+        """The median absolute deviation of the residuals that are not zero."""
         every = self.repeated(residual)
         every = every[every != 0] if every.any() else every
         return float(np.median(np.abs(every - np.median(every))))
@@ -82,7 +85,10 @@ class Absorbed(Observations):
         return np.isin(self.shown, refit.dropped)
 
     def level_rows(self) -> Array:
-        """For each indicator, about how many rows it rests on: those in levels where it varies."""
+        """Count the rows behind each indicator.
+
+        For each indicator, about how many rows it rests on: those in levels where it varies.
+        """
         X, rows = self.problem.X[:, self.shown].toarray(), np.full(len(self.shown), np.inf)
         for j in np.flatnonzero(((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)):
             influence = (self.to_terms[j] @ self.basis * self.weights) ** 2
@@ -99,26 +105,33 @@ class Absorbed(Observations):
         levels[np.diff(block.indptr) > 0] = block.indices + 1
         return levels
 
-    def thin_rows(self, taus: Sequence[float]) -> Array | None:
-        """The rows in levels that are too thin for a density of their own. None if that hardly matters."""
+    def small_level_rows(self, taus: Sequence[float]) -> Array | None:
+        """The rows in levels that are too small for a density of their own. None if that hardly matters."""
         enough = _ENOUGH_BETWEEN / (2 * min(bandwidth(tau, self.n) for tau in taus))
-        thin = np.bincount(self.levels, self.counts)[self.levels] < enough
-        return thin if self.n < enough * self.m or np.average(~thin, weights=self.counts) < _MOSTLY else None
+        small = np.bincount(self.levels, self.counts)[self.levels] < enough
+        return (
+            small if self.n < enough * self.m or np.average(~small, weights=self.counts) < _MOSTLY else None
+        )
 
-    def with_levels_as_clusters(self, thin: Array) -> "Absorbed":
-        """Fitting a thin level's effect ties its rows' scores together. Any other row is a cluster by itself."""
-        alone = ~thin & (self.counts == 1)
-        labels = np.where(alone, -1 - np.arange(len(thin)), self.levels)
+    def with_levels_as_clusters(self, small: Array) -> "Absorbed":
+        """Fitting a small level's effect ties its rows' scores together. Any other row is a cluster by itself."""
+        alone = ~small & (self.counts == 1)
+        labels = np.where(alone, -1 - np.arange(len(small)), self.levels)
         return replace(self, clusters=np.unique(labels, return_inverse=True)[1])
 
     def biases(self, fits: Sequence[LinearFit], se: Array, terms: list[str]) -> Iterator[str]:
-        """With T rows in a level, the slopes are about those of a τ that is (½ − τ)/T nearer the median."""
+        """Warn of the incidental-parameter bias.
+
+        With T rows in a level, the slopes are about those of a τ that is (½ − τ)/T nearer the median.
+        """
         for fit, errors in zip(fits, se, strict=True):
             shift = (0.5 - fit.tau) * self.m / self.n
             if abs(shift) * np.sqrt(self.n) < 0.1 or np.isnan(errors).all():
                 continue
             step = np.copysign(_INWARD, shift)
-            change = self.plane(auto.solve(replace(self.problem, tau=fit.tau + step))) - self.plane(fit)
+            change = self.coefficients(
+                auto.solve(replace(self.problem, tau=fit.tau + step))
+            ) - self.coefficients(fit)
             clear = np.abs(change) > 2 * errors
             if len(biased := np.flatnonzero(clear & (np.abs(change * shift / step) > _LARGE_BIAS * errors))):
                 yield (

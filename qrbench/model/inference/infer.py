@@ -55,45 +55,47 @@ def infer(
     df = max(clusters - 1 if clusters else sample.n - sample.m, 1)
     critical, bounds = stdtrit(df, (1 + uncertainty.level) / 2), None
     absorbed = sample if isinstance(sample, Absorbed) else None
-    thin = absorbed.thin_rows([fit.tau for fit in fits]) if absorbed else None
+    small = absorbed.small_level_rows([fit.tau for fit in fits]) if absorbed else None
     if kind == "bootstrap":
-        planes = bootstrap.resampled_planes(sample, exact, uncertainty)
-        estimated, bounds = bootstrap.summarise(planes, uncertainty.level)
+        coefs = bootstrap.resampled_coefficients(sample, exact, uncertainty)
+        estimated, bounds = bootstrap.summarise(coefs, uncertainty.level)
     elif clusters:
         estimated = for_clusters(sample, exact)
-    elif absorbed and thin is not None and kind == "sandwich":
-        estimated = for_clusters(absorbed.with_levels_as_clusters(thin), exact)
+    elif absorbed and small is not None and kind == "sandwich":
+        estimated = for_clusters(absorbed.with_levels_as_clusters(small), exact)
     else:
         estimated = for_independent_rows(sample, exact, "sandwich" if kind == "rank" else kind)
     if kind == "rank":
         bounds = np.stack([rank_intervals(sample, fit, critical) for fit in exact], axis=1)
     se = np.sqrt([np.maximum(estimated.covariance.block(at, at).diagonal(), 0) for at in range(len(fits))])
-    planes = np.array([sample.plane(fit) for fit in fits])
-    bounds = np.array([planes - critical * se, planes + critical * se]) if bounds is None else bounds
+    coefs = np.array([sample.coefficients(fit) for fit in fits])
+    bounds = np.array([coefs - critical * se, coefs + critical * se]) if bounds is None else bounds
 
-    doubts = list(
-        reliability.doubts(
-            sample, exact, terms, kind, estimated.crossed * (kind == "sandwich"), thin is not None
+    diagnostics = list(
+        reliability.diagnostics(
+            sample, exact, terms, kind, estimated.crossed * (kind == "sandwich"), small is not None
         )
     )
     perfect = sample.n > sample.m and not sample.residual(exact[0]).any()
-    doubts = (
-        ["The fit is exact: every residual is zero, so there are no standard errors."] if perfect else doubts
+    diagnostics = (
+        ["The fit is exact: every residual is zero, so there are no standard errors."]
+        if perfect
+        else diagnostics
     )
     hopeless = np.zeros(se.shape, bool) | sample.lone | (clusters == 1) | perfect
     hopeless[:, sample.dropped] = True
     hopeless |= _too_far(sample, fits, exact, np.where(estimated.unknown | hopeless, np.inf, se))[:, None]
     unknown = hopeless | estimated.unknown | (se == 0)
-    for doubt in [
-        *doubts,
-        *_without_errors(sample, terms, (unknown & ~hopeless) * (kind != "rank"), bool(doubts)),
+    for diagnostic in [
+        *diagnostics,
+        *_without_errors(sample, terms, (unknown & ~hopeless) * (kind != "rank"), bool(diagnostics)),
     ]:
-        warn(doubt, FitWarning)
+        warn(diagnostic, FitWarning)
     lower, upper = np.where(hopeless if kind == "rank" else unknown, np.nan, bounds)
     se = np.where(unknown | (kind == "rank"), np.nan, se)
-    for doubt in absorbed.biases(exact, se, terms) if absorbed else ():
-        warn(doubt, FitWarning)
-    by_levels = thin is not None and kind == "sandwich" and not clusters
+    for diagnostic in absorbed.biases(exact, se, terms) if absorbed else ():
+        warn(diagnostic, FitWarning)
+    by_levels = small is not None and kind == "sandwich" and not clusters
     return Inference(
         uncertainty, estimated.covariance, unknown, se, lower, upper, df, sample.n, clusters, by_levels
     )
@@ -107,7 +109,9 @@ def _too_far(sample: Observations, fits: Sequence[LinearFit], exact: Sequence[Li
             fit.intercept, fit.coef
         ) <= best.objective * (1 + 1e-6):
             continue
-        distance = (np.abs(sample.plane(fit) - sample.plane(best)) / np.maximum(se[at], 1e-300)).max()
+        distance = (
+            np.abs(sample.coefficients(fit) - sample.coefficients(best)) / np.maximum(se[at], 1e-300)
+        ).max()
         if distance > _NEAR_ENOUGH:
             far[at] = True
             warn(
@@ -118,14 +122,14 @@ def _too_far(sample: Observations, fits: Sequence[LinearFit], exact: Sequence[Li
     return far
 
 
-def _without_errors(sample: Observations, terms: list[str], unestimated: Array, doubted: bool) -> list[str]:
+def _without_errors(sample: Observations, terms: list[str], unestimated: Array, diagnosed: bool) -> list[str]:
     messages = []
     if lone := [terms[j] for j in np.flatnonzero(sample.lone) if j not in sample.dropped]:
         messages.append(
             f"There is no error for {listing(lone, 5)}: a level has a single row. Merge it with another."
         )
     if others := [terms[j] for j in np.flatnonzero(unestimated.any(axis=0))]:
-        remedy = "" if doubted else " Use the bootstrap (--se bootstrap)."
+        remedy = "" if diagnosed else " Use the bootstrap (--se bootstrap)."
         messages.append(
             f"There is no error for {listing(others, 5)}: the rows near the fit are too few or too tied.{remedy}"
         )

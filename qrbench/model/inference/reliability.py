@@ -30,34 +30,37 @@ _BOOTSTRAP = "Use the bootstrap (--se bootstrap)."
 _NO_CURE = "No other kind of error cures that."
 
 
-def doubts(
+def diagnostics(
     sample: Observations,
     fits: Sequence[LinearFit],
     terms: list[str],
     kind: str,
     crossed: Sequence[float],
-    thin_effects: bool,
+    small_levels: bool,
 ) -> Iterator[str]:
-    """At most one for each τ, the gravest. A later remedy is then one that no earlier fault defeats."""
+    """Warn of intervals that cannot be trusted.
+
+    At most one for each τ, the gravest. A later remedy is then one that no earlier fault defeats.
+    """
     if sample.clusters is not None and (few := _few_clusters(sample, terms)):
         yield few
     support = sample.level_rows() if isinstance(sample, Absorbed) else _level_rows(sample)
     found: dict[str, list[str]] = {}
     for place, fit in enumerate(fits):
         residual = sample.residual(fit)
-        doubt = (
+        diagnostic = (
             _few_beyond(sample, fit.tau, residual, kind)
             or _tied(sample, fit.tau, residual)
-            or _thin_levels(support, fit.tau, terms)
-            or (_with_thin_effects(kind) if thin_effects else _poor_density(sample, fit.tau, kind))
+            or _small_levels(support, fit.tau, terms)
+            or (_with_small_levels(kind) if small_levels else _poor_density(sample, fit.tau, kind))
             or _heavy_tail(fit.tau, residual, kind)
-            or (kind == "sandwich" and not thin_effects and _poor_in_levels(sample, support, fit.tau, terms))
+            or (kind == "sandwich" and not small_levels and _poor_in_levels(sample, support, fit.tau, terms))
             or _crossed(crossed[place] if crossed else 0.0)
         )
-        if doubt:
-            found.setdefault(doubt, []).append(f"{fit.tau:g}")
-    for doubt, taus in list(found.items())[:8]:
-        yield f"At τ = {', '.join(taus)}, {doubt}"
+        if diagnostic:
+            found.setdefault(diagnostic, []).append(f"{fit.tau:g}")
+    for diagnostic, taus in list(found.items())[:8]:
+        yield f"At τ = {', '.join(taus)}, {diagnostic}"
     if len(found) > 8:
         yield f"The like holds at τ = {', '.join(tau for taus in list(found.values())[8:] for tau in taus)}."
 
@@ -110,8 +113,8 @@ def _tied(sample: Observations, tau: float, residual: Array) -> str | None:
     near = y[::step][size <= np.quantile(size, min(1.0, max(min(_NEAR_SHARE, tau, 1 - tau), 30 / len(size))))]
     repeats = np.unique(near, return_counts=True)[1]
     alike = (repeats * (repeats - 1)).sum() / max(len(near) * (len(near) - 1), 1)
-    on_plane = np.count_nonzero(residual == 0) - sample.m
-    if on_plane > max(2, math.sqrt(n * tau * (1 - tau))) or alike > _SAME_RESPONSE:
+    on_fit = np.count_nonzero(residual == 0) - sample.m
+    if on_fit > max(2, math.sqrt(n * tau * (1 - tau))) or alike > _SAME_RESPONSE:
         return (
             "the response is heavily tied, so its quantiles move in steps and the intervals cannot be trusted. "
             f"{_NO_CURE} For counts, add uniform noise on (0, 1) to the response, and model that sum."
@@ -120,7 +123,10 @@ def _tied(sample: Observations, tau: float, residual: Array) -> str | None:
 
 
 def _level_rows(sample: Observations) -> Array:
-    """For each term of an indicator, and the intercept, about how many rows it rests on. Others get infinity."""
+    """Count the rows behind each term.
+
+    For each term of an indicator, and the intercept, about how many rows it rests on. Others get infinity.
+    """
     X, first = sample.problem.X, int(sample.problem.intercept)
     rows = np.full(X.shape[1] + first, np.inf)
     head = np.sort(X[:200], axis=0)
@@ -147,13 +153,13 @@ def _takes_few_values(column: Array) -> bool:
     return bool(((column == low) | (column == high) | (column == 0)).all())
 
 
-def _thin_levels(support: Array, tau: float, terms: list[str]) -> str | None:
-    thin = np.flatnonzero(support * min(tau, 1 - tau) < _FEWEST_IN_LEVEL - 1e-6)
-    if not len(thin):
+def _small_levels(support: Array, tau: float, terms: list[str]) -> str | None:
+    small = np.flatnonzero(support * min(tau, 1 - tau) < _FEWEST_IN_LEVEL - 1e-6)
+    if not len(small):
         return None
     return (
-        f"the intervals of {listing([terms[j] for j in thin], 5)} cannot be trusted: a level has as few as "
-        f"{support[thin].min():.0f} rows. {_NO_CURE} Merge rare levels, and take a common one as the baseline."
+        f"the intervals of {listing([terms[j] for j in small], 5)} cannot be trusted: a level has as few as "
+        f"{support[small].min():.0f} rows. {_NO_CURE} Merge rare levels, and take a common one as the baseline."
     )
 
 
@@ -181,7 +187,7 @@ def _heavy_tail(tau: float, residual: Array, kind: str) -> str | None:
     return f"the noise has so heavy a tail that {kind} errors are too small. {_BOOTSTRAP}"
 
 
-def _with_thin_effects(kind: str) -> str | None:
+def _with_small_levels(kind: str) -> str | None:
     if kind != "iid":
         return None
     return (
@@ -224,11 +230,11 @@ def _few_clusters(sample: Observations, terms: list[str]) -> str | None:
             for term in sample.to_terms
         ]
     )
-    if thin := [
+    if small := [
         terms[j] for j in np.flatnonzero(support < _FEWEST_CLUSTERS_OF_TERM) if j not in sample.dropped
     ]:
         return (
-            f"The intervals of {listing(thin, 5)} cannot be trusted, "
+            f"The intervals of {listing(small, 5)} cannot be trusted, "
             f"as they rest on under {_FEWEST_CLUSTERS_OF_TERM} clusters. {_NO_CURE}"
         )
     return None

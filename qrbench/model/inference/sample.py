@@ -37,15 +37,24 @@ class Observations:
         if clusters is not None:
             clusters = np.unique(clusters[problem.row_weights() > 0], return_inverse=True)[1]
         problem = problem.without_zero_weights()
-        program, frame = prepare(replace(problem, weights=None))
+        program, preconditioner = prepare(replace(problem, weights=None))
         first, ones = int(problem.intercept), np.ones(len(problem.y))
-        slopes = frame.transform[:, first:].T / frame.scale[:-1, None]
+        slopes = preconditioner.transform[:, first:].T / preconditioner.scale[:-1, None]
         to_terms = np.vstack(
-            [frame.transform[:, :first].T - (frame.centre[:-1] @ slopes)[None][:first], slopes]
+            [
+                preconditioner.transform[:, :first].T - (preconditioner.centre[:-1] @ slopes)[None][:first],
+                slopes,
+            ]
         )
         weights, counts = (ones, problem.row_weights()) if frequencies else (problem.row_weights(), ones)
         return cls(
-            problem, weights, counts, clusters, program.columns, to_terms, [j + first for j in frame.dropped]
+            problem,
+            weights,
+            counts,
+            clusters,
+            program.columns,
+            to_terms,
+            [j + first for j in preconditioner.dropped],
         )
 
     @cached_property
@@ -63,7 +72,7 @@ class Observations:
             float(np.median(self.problem.y))
         )
 
-    def plane(self, fit: LinearFit) -> Array:
+    def coefficients(self, fit: LinearFit) -> Array:
         return np.append(fit.intercept, fit.coef) if self.problem.intercept else fit.coef
 
     def residual(self, fit: LinearFit) -> Array:

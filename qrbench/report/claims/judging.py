@@ -46,7 +46,10 @@ class Effect(NamedTuple):
 
 @dataclass(frozen=True)
 class Judged:
-    """`effect` is that of `method` against `rival`, the pair least favourable to the claim, over all the `places`."""
+    """A claim with its verdict and evidence.
+
+    `effect` is that of `method` against `rival`, the pair least favourable to the claim, over all the `places`.
+    """
 
     run: Run
     claim: Claim

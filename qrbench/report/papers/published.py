@@ -25,7 +25,10 @@ _READINGS = {
 
 @dataclass(frozen=True)
 class Published:
-    """`mean` and `spread` are text, as printed, since their digits say how they were rounded."""
+    """One cell of a paper's table.
+
+    `mean` and `spread` are text, as printed, since their digits say how they were rounded.
+    """
 
     paper: str
     table: str

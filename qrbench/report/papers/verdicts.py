@@ -16,7 +16,10 @@ _USUAL_REPS = 20  # assumed where a paper gives no number, as in its other studi
 
 @dataclass(frozen=True)
 class Comparison:
-    """`reason` says why a cell is not comparable, or why it is known to differ."""
+    """Our cell beside the published one.
+
+    `reason` says why a cell is not comparable, or why it is known to differ.
+    """
 
     published: Published
     cell: Cell
@@ -45,12 +48,18 @@ class Comparison:
 
     @property
     def reading(self) -> str:
-        """For a match, any reading that it rests on and that was taken from its own table."""
+        """The reading of the paper behind a match.
+
+        For a match, any reading that it rests on and that was taken from its own table.
+        """
         return self.published.reading if self.verdict == MATCH else ""
 
 
 def standard_error(published: Published, cell: Cell) -> float:
-    """Of the difference of the two means. A side without a spread borrows the other's."""
+    """The standard error of our mean less the published one.
+
+    Of the difference of the two means. A side without a spread borrows the other's.
+    """
     reps = published.reps or _USUAL_REPS
     theirs, ours = published.sd(reps), cell.sd
     theirs, ours = (ours if math.isnan(theirs) else theirs), (theirs if math.isnan(ours) else ours)

@@ -18,7 +18,10 @@ _FLAGGED = ("l1", "l2")
 
 
 def advice(run: Run, plan: Plan) -> str | None:
-    """None unless the run is of one file, with a design that the command can make."""
+    """Name the method that ranks first, with the command that fits it.
+
+    None unless the run is of one file, with a design that the command can make.
+    """
     data = run.config.data
     if run.config.scenarios or "file" not in data or data["squares"] or not (result := standings_if_any(run)):
         return None

@@ -22,7 +22,10 @@ _UNRANKED = ("ci_coverage", "interval_coverage", "bias")  # neither end of these
 
 
 class Scenario(NamedTuple):
-    """`values` and `seconds` run by τ, replication and method, with NaN where a method has none."""
+    """One scenario's results, for ranking.
+
+    `values` and `seconds` run by τ, replication and method, with NaN where a method has none.
+    """
 
     name: str
     taus: list[float]

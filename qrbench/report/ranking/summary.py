@@ -25,7 +25,10 @@ _EQUAL = 1e-6  # relative: two means that are this close differ by a solver's to
 
 @dataclass(frozen=True)
 class Standings:
-    """`frame` has the `COLUMNS` and "problems", best first. `by_scenario` has each one's relative loss, by method."""
+    """A ranking of methods.
+
+    `frame` has the `COLUMNS` and "problems", best first. `by_scenario` has each one's relative loss, by method.
+    """
 
     metric: Metric
     frame: pd.DataFrame
@@ -66,7 +69,7 @@ def _ratio(value: float) -> str:
 
 
 def standings_if_any(run: Run) -> Standings | None:
-    """For a run that compares methods by their accuracy, and finds a difference."""
+    """Rank a run's methods, if it compares them by their accuracy and finds a difference."""
     if len(run.config.methods) < 2 or run.config.benchmark.min_time or not usual_metric([run]):
         return None
     with contextlib.suppress(InputError):
@@ -180,7 +183,7 @@ def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -
 
 
 def _log_ratios(means: np.ndarray, metric: Metric) -> np.ndarray:
-    """Of each mean to the best along the last axis. A problem with a mean of zero, to rounding, or less has none."""
+    """The log ratio of each mean to the best, along the last axis. A problem with a mean of zero or less has none."""
     floor = _ROUNDING * np.maximum(np.nanmax(means, axis=-1, keepdims=True), 0)
     logs = np.log(means) * (-1 if metric.best == "high" else 1)
     logs = np.where((means <= floor).any(axis=-1, keepdims=True), np.nan, logs)
@@ -197,7 +200,10 @@ def _ranks(losses: np.ndarray) -> np.ndarray:
 
 
 def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscaled: int) -> Iterator[str]:
-    """`counts` has the replications by problem and method."""
+    """The caveats of a ranking.
+
+    `counts` has the replications by problem and method.
+    """
     yield from (f"{run.name} is a {run.unfinished}." for run in runs if run.unfinished)
     yield from (f"{run.name}: {each}" for run in runs if len(runs) > 1 for each in run.cautions)
     methods, ran = frame["method"], frame["problems"]

@@ -23,7 +23,9 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """`values` has one entry for each replication that has the metric, and `at` says which, for pairing.
+    """One metric of one method, over the replications.
+
+    `values` has one entry for each replication that has the metric, and `at` says which, for pairing.
 
     The counts are of this method's fits. Unconverged ones are among the values; the others are not.
     """

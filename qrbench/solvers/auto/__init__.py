@@ -1,6 +1,6 @@
 """The default solver: exact, certified, and put together from the others by the problem's shape.
 
-docs/auto.md has the routes, the idea behind them, and the meaning of program, frame, band, balance and pull.
+docs/auto.md has the routes and the idea behind them.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from qrbench.arrays.boundary import require_finite
 from qrbench.arrays.matrices import is_sparse
 from qrbench.solvers.auto import repeats, small, tall, wide
 from qrbench.solvers.auto.dense import is_small, optimal_solution
-from qrbench.solvers.fits import LinearFit, starting_plane
+from qrbench.solvers.fits import LinearFit, starting_coefficients
 from qrbench.solvers.lp.certificate import EXACT
 from qrbench.solvers.lp.program import MOST_COLUMNS, finish, prepare, ridge_matrix, starting_point
 from qrbench.solvers.problem import Problem
@@ -29,11 +29,11 @@ def solve(problem: Problem, *, start: Start = None, threads: Count | None = None
     ):  # else the columns need conditioning together
         return fit
     if is_sparse(problem.X) and start is not None:
-        starting_plane(problem, start)  # which is checked, though that route has no use for one
+        starting_coefficients(problem, start)  # which is checked, though that route has no use for one
     if len(problem.y) >= tall.MIN_ROWS:
         if problem.weights is not None and not problem.weights.all():
             return _without_zero_weights(
-                problem, lambda weighty: solve(weighty, start=start, threads=threads)
+                problem, lambda positive: solve(positive, start=start, threads=threads)
             )
         if merged := repeats.solve(problem, lambda distinct: _on_all_columns(distinct, start, threads)):
             return merged
@@ -54,11 +54,11 @@ def _on_all_columns(problem: Problem, start: Start = None, threads: int | None =
         and (fit.converged or not problem.l2)
     ):
         return fit
-    program, frame = prepare(problem)
-    coef = program.rough_fit() if start is None else starting_point(problem, program, frame, start)
-    ridge = ridge_matrix(problem, frame) if problem.l2 else None
+    program, preconditioner = prepare(problem)
+    coef = program.rough_fit() if start is None else starting_point(problem, program, preconditioner, start)
+    ridge = ridge_matrix(problem, preconditioner) if problem.l2 else None
     solution = optimal_solution(program, coef, ridge, penalty_rows=penalty_rows, tail=problem.tail)
-    return finish(problem, program, frame, solution, EXACT)
+    return finish(problem, program, preconditioner, solution, EXACT)
 
 
 def _on_sparse_columns(problem: Problem) -> LinearFit:
@@ -71,10 +71,10 @@ def _on_sparse_columns(problem: Problem) -> LinearFit:
     return _on_all_columns(replace(problem, X=problem.X.toarray()))
 
 
-def _without_zero_weights(problem: Problem, solve_weighty: Callable[[Problem], LinearFit]) -> LinearFit:
+def _without_zero_weights(problem: Problem, solve_positive: Callable[[Problem], LinearFit]) -> LinearFit:
     require_finite("X", problem.X)
     if problem.weights is None or problem.weights.all():
-        return solve_weighty(problem)
-    fit, dual = solve_weighty(problem.without_zero_weights()), np.zeros(len(problem.y))
+        return solve_positive(problem)
+    fit, dual = solve_positive(problem.without_zero_weights()), np.zeros(len(problem.y))
     dual[problem.weights > 0] = fit.dual
     return replace(fit, dual=dual)

@@ -40,7 +40,7 @@ def optimal_solution(
     if ridge is not None and len(coef):
         band = int(tail * len(program.y))
         return with_ridge.close_in(
-            program, coef, ridge, penalty_rows=penalty_rows, band=band, pull=np.zeros(len(coef))
+            program, coef, ridge, penalty_rows=penalty_rows, band=band, glob=np.zeros(len(coef))
         )
     if is_small(*program.columns.shape):
         return descend(program, coef)
@@ -55,26 +55,26 @@ def close_in(
     *,
     penalty_rows: int,
     band: int,
-    pull: Array | None = None,
+    glob: Array | None = None,
     lengths: Array | None = None,
 ) -> Solution:
     """Newton steps on a smoothed loss, from a band of `band` rows, and then pivots among the nearest rows."""
-    pull = np.zeros(len(coef)) if pull is None else pull
+    glob = np.zeros(len(coef)) if glob is None else glob
     lengths = row_lengths(program.columns) if lengths is None else lengths
-    status, pivots, dual = _close_in(program, coef, pull, lengths, penalty_rows=penalty_rows, band=band)
+    status, pivots, dual = _close_in(program, coef, glob, lengths, penalty_rows=penalty_rows, band=band)
     return Solution(coef, dual, pivots, status == OPTIMAL)
 
 
 def _close_in(
-    program: Program, coef: Array, pull: Array, lengths: Array, penalty_rows: int, band: int
+    program: Program, coef: Array, glob: Array, lengths: Array, penalty_rows: int, band: int
 ) -> tuple[int, int, Array]:
     (columns, y, lower, upper), (m, n) = program, program.columns.shape
     shape = huber_shape(lower, upper, centred=True, penalty_rows=penalty_rows)
     last_band = min(n, _LAST_BAND_A_COLUMN * m + _LAST_BAND_MORE)
-    approach(columns, y, shape, pull, np.empty((0, 0)), coef, first_band=band, last_band=last_band)
+    approach(columns, y, shape, glob, np.empty((0, 0)), coef, first_band=band, last_band=last_band)
     working = _WORKING_A_COLUMN * m + _WORKING_MORE
     return screened_simplex(
-        columns, y, lower, upper, pull, coef, lengths, penalty_rows=penalty_rows, count=working
+        columns, y, lower, upper, glob, coef, lengths, penalty_rows=penalty_rows, count=working
     )
 
 

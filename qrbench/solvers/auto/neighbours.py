@@ -1,6 +1,6 @@
 """The optimum of a program that differs a little from a solved one: in its τ, or in its weights.
 
-Only the rows near the solved plane can change sides. They are copied once, as a band, and the others enter as a pull.
+Only the rows near the solved fit can change sides. They are copied once, as a band, and the others enter as a glob.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ from qrbench.solvers.simplex import OPTIMAL, TIE
 
 @dataclass(frozen=True)
 class Band:
-    """`sides` is +1 above the plane `coef`, −1 below and 0 for the band's `rows`, whose `columns` these are."""
+    """The rows nearest to a fit, with the others as a glob.
+
+    `sides` is +1 above the fit `coef`, −1 below and 0 for the band's `rows`, whose `columns` these are.
+    """
 
     coef: Array
     rows: Array
@@ -36,7 +39,10 @@ class Band:
         return cls(coef, rows, program.columns.take(rows, axis=1), sides)
 
     def solve(self, program: Program, counts: Array | None = None) -> Solution | None:
-        """With each row taken `counts` times, which may be 0. There is no penalty. None if the band is too narrow."""
+        """Solve on the band's rows.
+
+        With each row taken `counts` times, which may be 0. There is no penalty. None if the band is too narrow.
+        """
         coef, counts = self.coef.copy(), np.ones(len(self.sides), np.int64) if counts is None else counts
         optimal, pivots, dual = _solve(*program, counts, self.sides, self.rows, self.columns, coef)
         return Solution(coef, dual, pivots, True) if optimal else None
@@ -55,15 +61,15 @@ def _solve(
     band: Array,
     coef: Array,
 ) -> tuple[bool, int, Array]:
-    dual, pull = np.empty(len(y)), np.empty(len(columns))
+    dual, glob = np.empty(len(y)), np.empty(len(columns))
     for i in range(len(y)):
         dual[i] = counts[i] * (max(sides[i], 0.0) * upper[i] - min(sides[i], 0.0) * lower[i])
-    correlate(columns, dual, pull)
-    part, kept = _weighty_part(Program(band, y, lower, upper), counts, rows)
+    correlate(columns, dual, glob)
+    part, kept = _positive_part(Program(band, y, lower, upper), counts, rows)
     if len(kept) < len(coef):
         return False, 0, dual
     status, pivots, own = compiled_close_in(
-        part, coef, pull, row_lengths(part.columns), penalty_rows=ZERO, band=len(kept) // 2
+        part, coef, glob, row_lengths(part.columns), penalty_rows=ZERO, band=len(kept) // 2
     )
     optimal = status == OPTIMAL and _keeps_sides(columns, y, coef, dual)
     for k, i in enumerate(kept):
@@ -72,7 +78,7 @@ def _solve(
 
 
 @kernel
-def _weighty_part(program: Program, counts: Array, rows: Array) -> tuple[Program, Array]:
+def _positive_part(program: Program, counts: Array, rows: Array) -> tuple[Program, Array]:
     """The program of those `rows` that have weight, and which they are. Its columns come for `rows` alone."""
     places, count = np.empty(len(rows) + 1, np.int64), 0
     for k, i in enumerate(rows):

@@ -33,26 +33,28 @@ class Passes:
         self._threads = threads or min((library["num_threads"] for library in _blas().info()), default=1)
         self.dual = np.empty(len(problem.y))
 
-    def split(self, level: float, coef: Array, inverse_scale: Array, width: float) -> tuple[Array, Array]:
+    def split(
+        self, centred_intercept: float, coef: Array, inverse_scale: Array, width: float
+    ) -> tuple[Array, Array]:
         """Give each row its side's dual, or 0 if it is near. Returns [1, X − centre]′d and the near rows.
 
         A row is near if |r| ≤ width·√leverage.
         """
-        return self._over_chunks(_split, level, coef, self.dual, inverse_scale, width)
+        return self._over_chunks(_split, centred_intercept, coef, self.dual, inverse_scale, width)
 
-    def balance(self, level: float, coef: Array) -> Array:
+    def subgradient(self, centred_intercept: float, coef: Array) -> Array:
         """[1, X − centre]′d, with every row's dual at the bound of its side."""
-        return self.split(level, coef, inverse_scale=coef, width=_NONE_NEAR)[0]
+        return self.split(centred_intercept, coef, inverse_scale=coef, width=_NONE_NEAR)[0]
 
-    def scan(self, level: float, coef: Array, margin: float) -> tuple[Array, Array]:
+    def scan(self, centred_intercept: float, coef: Array, margin: float) -> tuple[Array, Array]:
         """The certificate's sums, and the rows on the wrong side for their dual."""
-        return self._over_chunks(scan, level, coef, self.dual, margin)
+        return self._over_chunks(scan, centred_intercept, coef, self.dual, margin)
 
     def scan_and_split(
-        self, level: float, coef: Array, margin: float, other: "Passes", *split: object
+        self, centred_intercept: float, coef: Array, margin: float, other: "Passes", *split: object
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """`scan`, and the `split` of the same rows at another τ, in one trip through memory."""
-        arguments = (level, coef, self.dual, margin), (*split[:2], other.dual, *split[2:])
+        arguments = (centred_intercept, coef, self.dual, margin), (*split[:2], other.dual, *split[2:])
         sums, rows = self._over_chunks(_scan_and_split, other._tau, *arguments)
         cut = len(sums) - len(coef) - 1
         return (sums[:cut], rows[rows >= 0]), (sums[cut:], ~rows[rows < 0])
@@ -97,7 +99,7 @@ def _split(
     last: int,
     tau: float,
     centre: Array,
-    level: float,
+    centred_intercept: float,
     coef: Array,
     dual: Array,
     inverse_scale: Array,
@@ -109,7 +111,7 @@ def _split(
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
-        tile_residuals(tile, y[start:], centre[p], level, coef, residual[:count])
+        tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
         for i in range(count if len(weights) else 0):
             weight[i] = weights[start + i]
         part = dual[start : start + count]
@@ -133,7 +135,7 @@ def _split_tile(
     near: Array,
     work: Array,
 ) -> int:
-    """Add a tile's far rows to the balance in `sums`. Count the others, and list them in `near`."""
+    """Add a tile's far rows to the subgradient in `sums`. Count the others, and list them in `near`."""
     count, found, total = len(dual), 0, 0.0
     for i in range(count):
         dual[i] = weight[i] * (tau if residual[i] > 0.0 else tau - 1.0)
@@ -169,12 +171,15 @@ def _scan_and_split(
     of_split: tuple[float, Array, Array, Array, float],
 ) -> tuple[Array, Array]:
     """The scan's sums and then the split's. The split's rows are told from the scan's as ~row."""
-    (level, coef, dual, margin), (other_level, other_coef, other_dual, inverse_scale, width) = (
+    (
+        (centred_intercept, coef, dual, margin),
+        (other_intercept, other_coef, other_dual, inverse_scale, width),
+    ) = (
         of_scan,
         of_split,
     )
     p = len(coef)
-    sums, balance, tile = np.zeros(HEADER + 2 * p), np.zeros(p + 1), np.empty((p, TILE))
+    sums, subgradient, tile = np.zeros(HEADER + 2 * p), np.zeros(p + 1), np.empty((p, TILE))
     residual, weight, work = np.empty(TILE), np.ones(TILE), np.empty(TILE + p)
     rows, found = np.empty(2 * (last - first), np.int64), 0
     for start in range(first, last, TILE):
@@ -182,17 +187,17 @@ def _scan_and_split(
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
         for i in range(count if len(weights) else 0):
             weight[i] = weights[start + i]
-        tile_residuals(tile, y[start:], centre[p], level, coef, residual[:count])
+        tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
         found += scan_tile(
             tile, residual, weight, dual[start : start + count], tau, margin, start, sums, rows[found:]
         )
-        tile_residuals(tile, y[start:], centre[p], other_level, other_coef, residual[:count])
+        tile_residuals(tile, y[start:], centre[p], other_intercept, other_coef, residual[:count])
         part, near = other_dual[start : start + count], rows[found:]
         for k in range(
             _split_tile(
-                tile, residual, weight, part, other_tau, inverse_scale, width, start, balance, near, work
+                tile, residual, weight, part, other_tau, inverse_scale, width, start, subgradient, near, work
             )
         ):
             near[k] = ~near[k]
             found += 1
-    return np.concatenate((sums, balance)), rows[:found]
+    return np.concatenate((sums, subgradient)), rows[:found]

@@ -28,7 +28,10 @@ def seem_many(problem: Problem) -> bool:
 
 
 def solve(problem: Problem, solve_distinct: Callable[[Problem], LinearFit]) -> LinearFit | None:
-    """None if few rows are repeats. All weights are positive."""
+    """Fit the distinct rows, weighted by their counts.
+
+    None if few rows are repeats. All weights are positive.
+    """
     n = len(problem.y)
     if not seem_many(problem):
         return None

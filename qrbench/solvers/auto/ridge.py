@@ -12,7 +12,7 @@ from qrbench.solvers.simplex import TIE
 
 _GAP = EXACT / 100  # aimed well past the gap that is promised, so the certificate has the last word
 _STEPS = 200
-_ABOVE = 1.0  # in units of y's spread: farther than a plane moves from a good guess
+_ABOVE = 1.0  # in units of y's spread: farther than a linear fit moves from a good guess
 
 # Chosen by judgement. They change only the time.
 _WORKING_A_COLUMN, _WORKING_MORE = 10, 100  # rows that the interior point method starts among
@@ -21,14 +21,14 @@ _TIED = 1e-5
 
 
 def close_in(
-    program: Program, coef: Array, ridge: Array, *, penalty_rows: int, band: int, pull: Array
+    program: Program, coef: Array, ridge: Array, *, penalty_rows: int, band: int, glob: Array
 ) -> Solution:
-    """Newton steps on a smoothed loss, and then an exact solution among the nearest rows, with the rest as a pull."""
+    """Newton steps on a smoothed loss, and then an exact solution among the nearest rows, with the rest as a glob."""
     m, n = program.columns.shape
     count = _WORKING_A_COLUMN * m + _WORKING_MORE
-    if _WIDENING * count < n and program.y.any():  # smoothing would move the plane off a constant response
+    if _WIDENING * count < n and program.y.any():  # smoothing would move the fit off a constant response
         shape = huber_shape(program.lower, program.upper, centred=True, penalty_rows=penalty_rows)
-        approach(program.columns, program.y, shape, pull, ridge, coef, first_band=band, last_band=count // 3)
+        approach(program.columns, program.y, shape, glob, ridge, coef, first_band=band, last_band=count // 3)
     residual = program.y - coef @ program.columns
     nearness = np.abs(residual) / row_lengths(program.columns)
     nearness[n - penalty_rows :] = 0.0
@@ -39,21 +39,21 @@ def close_in(
         rows = np.flatnonzero(nearness <= np.partition(nearness, count + penalty_rows)[count + penalty_rows])
         dual = np.where(residual > 0, program.upper, program.lower)
         dual[rows] = 0.0
-        part = _solve(program.take(rows), coef.copy(), ridge, pull + program.columns @ dual)
+        part = _solve(program.take(rows), coef.copy(), ridge, glob + program.columns @ dual)
         wrong_by = (part.coef @ program.columns - program.y) * np.sign(dual)
         if part.converged and wrong_by.max() <= TIE * (1 + np.linalg.norm(coef)):
             dual[rows] = part.dual
             return part._replace(dual=dual)
         count = _WIDENING * max(count, len(rows))
-    return _solve(program, coef, ridge, pull)
+    return _solve(program, coef, ridge, glob)
 
 
-def _solve(program: Program, coef: Array, ridge: Array, pull: Array) -> Solution:
-    """The pull becomes one heavy row. While that stays above the plane, its dual is at its bound."""
-    n, weight, level = len(program.y), np.linalg.norm(pull, axis=0, keepdims=True), pull @ coef
+def _solve(program: Program, coef: Array, ridge: Array, glob: Array) -> Solution:
+    """The glob becomes one heavy row. While that stays above the fit, its dual is at its bound."""
+    n, weight, centred_intercept = len(program.y), np.linalg.norm(glob, axis=0, keepdims=True), glob @ coef
     if weight:
-        row = Program(pull[:, None] / weight, level / weight + _ABOVE, -weight, weight)
+        row = Program(glob[:, None] / weight, centred_intercept / weight + _ABOVE, -weight, weight)
         program = program.followed_by(row)
     solution = follow_central_path(program, coef, ridge, tol=_GAP, max_iter=_STEPS)
-    held = not weight or (solution.converged and pull @ coef - level < weight[0] * _ABOVE / 2)
+    held = not weight or (solution.converged and glob @ coef - centred_intercept < weight[0] * _ABOVE / 2)
     return solution._replace(dual=solution.dual[:n], converged=bool(held))

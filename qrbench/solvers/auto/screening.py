@@ -36,13 +36,16 @@ def screened_simplex(
     y: Array,
     lower: Array,
     upper: Array,
-    pull: Array,
+    glob: Array,
     coef: Array,
     lengths: Array,
     penalty_rows: int,
     count: int,
 ) -> tuple[int, int, Array]:
-    """As `pivot_to_optimum`, with the penalty's rows and about `count` others at work to begin with."""
+    """Pivot to the optimum among the rows nearest to the fit.
+
+    As `pivot_to_optimum`, with the penalty's rows and about `count` others at work to begin with.
+    """
     program, (m, n) = Program(columns, y, lower, upper), columns.shape
     dual, side, rows = np.empty(n), np.empty(n), np.empty(n + 1, np.int64)
     start, basis, size, pivots, widen = coef.copy(), np.full(m, HELD), ZERO, 0, True
@@ -53,7 +56,7 @@ def screened_simplex(
             side[:] = 0.0
             size = _nearest(program, coef, lengths, dual, rows, penalty_rows=penalty_rows, count=count)
             count = _WIDENING * max(count, size)
-        status, more = _solve_on(program, rows[:size], pull, coef, basis, side[:size], dual)
+        status, more = _solve_on(program, rows[:size], glob, coef, basis, side[:size], dual)
         pivots += more
         if size == n:
             return status, pivots, dual
@@ -88,9 +91,9 @@ def _nearest(
 
 @kernel
 def _solve_on(
-    program: Program, rows: Array, pull: Array, coef: Array, basis: Array, side: Array, dual: Array
+    program: Program, rows: Array, glob: Array, coef: Array, basis: Array, side: Array, dual: Array
 ) -> tuple[int, int]:
-    """Pivot among `rows`, with the others folded into the pull, and put their duals in `dual`."""
+    """Pivot among `rows`, with the others folded into the glob, and put their duals in `dual`."""
     m, size = len(coef), len(rows)
     part, y, lower, upper = np.empty((m, size)), np.empty(size), np.empty(size), np.empty(size)
     for k, i in enumerate(rows):
@@ -100,7 +103,7 @@ def _solve_on(
             part[j, k] = program.columns[j, np.uintp(rows[k])]
     folded = np.empty(m)
     correlate(program.columns, dual, folded)
-    add_scaled(folded, 1.0, pull)
+    add_scaled(folded, 1.0, glob)
     status, pivots, part_dual = pivot_to_optimum(part, y, lower, upper, folded, coef, basis, side, UNLIMITED)
     for k, i in enumerate(rows):
         dual[i] = part_dual[k]

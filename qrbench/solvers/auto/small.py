@@ -16,7 +16,7 @@ from qrbench.solvers.simplex import HELD, OPTIMAL, UNLIMITED, pivot_to_optimum
 def solve(problem: Problem) -> LinearFit | None:
     """The certified fit of an unweighted linear program, or None if it needs the general route's care."""
     p = problem.X.shape[1]
-    planes, dual, pivots, pinned, (intercept, objective, gap) = _solve(
+    solutions, dual, pivots, pinned, (intercept, objective, gap) = _solve(
         *RowSource.of(problem), p, problem.intercept, problem.tau, problem.l1
     )
     if not gap <= EXACT:
@@ -25,13 +25,13 @@ def solve(problem: Problem) -> LinearFit | None:
         tau=problem.tau,
         n_features=p,
         intercept=intercept,
-        coef=planes[:p],
+        coef=solutions[:p],
         objective=objective,
         iterations=pivots,
         converged=True,
         gap=gap,
         dual=dual[: len(problem.y)],
-        unique=bool(pinned) or is_unique(*prepare(problem)[0], planes[p:], dual, free=len(planes) - p),
+        unique=bool(pinned) or is_unique(*prepare(problem)[0], solutions[p:], dual, free=len(solutions) - p),
     )
 
 
@@ -47,7 +47,9 @@ def _solve(
     tau: float,
     l1: float,
 ) -> tuple[Array, Array, int, bool, tuple[float, ...]]:
-    """The first array holds the slopes and then the plane in the frame, since each that is returned takes time."""
+    """The first array holds the slopes and then the fit in preconditioned coordinates, since each that is returned
+    takes time.
+    """
     n, l2 = len(y), np.float64(0.0)
     columns, response, lower, upper, centre, scale, transform, whitened = build_program(
         flat, row_step, column_step, y, weights, p, intercept, tau, l1, l2
@@ -72,11 +74,23 @@ def _solve(
     pinned = True  # a vertex whose basic duals are all strictly inside their bounds is unique
     for i in basis:
         pinned &= min(dual[i] - lower[i], upper[i] - dual[i]) > INSIDE * (upper[i] - lower[i])
-    level, slopes = restore(coef, transform, scale, dual[n:], upper[n:])
+    centred_intercept, slopes = restore(coef, transform, scale, dual[n:], upper[n:])
     totals = audit_rows(
-        flat, row_step, column_step, y, weights, tau, l1, l2, intercept, centre, level, slopes, dual[:n]
+        flat,
+        row_step,
+        column_step,
+        y,
+        weights,
+        tau,
+        l1,
+        l2,
+        intercept,
+        centre,
+        centred_intercept,
+        slopes,
+        dual[:n],
     )
-    planes = np.empty(p + m)
+    solutions = np.empty(p + m)
     for j in range(p + m):
-        planes[j] = slopes[j] if j < p else coef[j - p]
-    return planes, dual, pivots, pinned, totals
+        solutions[j] = slopes[j] if j < p else coef[j - p]
+    return solutions, dual, pivots, pinned, totals

@@ -1,6 +1,6 @@
 """The route for a sparse X: the interior point method on sparse normal equations, in memory that suits X's nonzeros.
 
-Where the optimum is not unique, this ends in the middle of the optimal planes, not at a vertex.
+Where the optimum is not unique, this ends in the middle of the optimal fits, not at a vertex.
 """
 
 from collections.abc import Iterator
@@ -11,13 +11,13 @@ from qrbench.arrays.boundary import Array
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.bordered import SparseProgram, prepare
 from qrbench.solvers.lp.certificate import EXACT, audit
-from qrbench.solvers.lp.program import CAP, Frame, Solution, certified
+from qrbench.solvers.lp.program import CAP, Preconditioner, Solution, certified
 from qrbench.solvers.numerics import barrier
 from qrbench.solvers.numerics.barrier import DZ, INVERSE_THETA, KAPPA, RESIDUAL, RIGHT, WORK
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import EPSILON
 
-_TOLERANCE = 1e-12  # well inside the certificate's, so that it is clear which rows are on the plane
+_TOLERANCE = 1e-12  # well inside the certificate's, so that it is clear which rows are on the fit
 _MOST_STEPS = 200
 _MOST_AUDITS = 4
 _REFINING = 1e-6  # the relative complementarity from which each direction is corrected once
@@ -43,7 +43,7 @@ def _central_path(program: SparseProgram) -> Iterator[Solution]:
     coef = design.solve(design.correlate(program.y.clip(-CAP, CAP)))
     residual = program.y - design.combine(coef)
     state[RESIDUAL] = residual[bounded]
-    weight, imbalance = barrier.initialise(state, lower, upper), float(len(stiffness) > 0)
+    weight, infeasibility = barrier.initialise(state, lower, upper), float(len(stiffness) > 0)
     springs = residual[unit_rows].copy()  # the residuals that the ridge acts on
 
     def on_all_rows(own: Array, of_ridge: Array) -> Array:
@@ -54,8 +54,8 @@ def _central_path(program: SparseProgram) -> Iterator[Solution]:
         values[unit_rows] += of_ridge
         return values
 
-    def direction(right: Array, pulled: Array) -> tuple[Array, Array]:
-        step = design.solve(design.correlate(on_all_rows(right, pulled)))
+    def direction(right: Array, globbed: Array) -> tuple[Array, Array]:
+        step = design.solve(design.correlate(on_all_rows(right, globbed)))
         return step, design.combine(step)
 
     def newton_step() -> tuple[Array, Array]:
@@ -68,7 +68,7 @@ def _central_path(program: SparseProgram) -> Iterator[Solution]:
         objective, gap, complementarity = barrier.measure(state, lower, upper, dual)
         objective += stiffness @ springs**2 / 2
         allowed = _TOLERANCE * objective + 4 * EPSILON * weight * np.sqrt(coef @ coef / len(coef))
-        if min(gap, complementarity) <= allowed and imbalance <= EXACT:
+        if min(gap, complementarity) <= allowed and infeasibility <= EXACT:
             yield Solution(coef, dual.copy(), iteration, True)
         design.normal.limit(weights := on_all_rows(state[INVERSE_THETA], stiffness))
         state[INVERSE_THETA, :n] = weights[:n]
@@ -88,7 +88,7 @@ def _central_path(program: SparseProgram) -> Iterator[Solution]:
         dual_step, primal_step = barrier.step_lengths(state, KAPPA)
         if len(stiffness):
             dual_step = primal_step = min(dual_step, primal_step)
-            imbalance *= 1.0 - dual_step
+            infeasibility *= 1.0 - dual_step
         state[WORK] = change[bounded]
         barrier.advance(state, dual_step, primal_step)
         coef, springs = coef + primal_step * step, springs - primal_step * change[unit_rows]
@@ -99,19 +99,21 @@ def _finish(problem: Problem, program: SparseProgram, solution: Solution) -> Lin
     n, first, lower, upper = len(problem.y), int(problem.intercept), program.lower, program.upper
     residual = (program.y - program.design.combine(solution.coef))[: len(lower)]
     # The path leaves a row's residual and its dual's room both a little off zero. The smaller tends to it.
-    on_plane = np.abs(residual) * (upper - lower) < np.minimum(solution.dual - lower, upper - solution.dual)
+    on_fit = np.abs(residual) * (upper - lower) < np.minimum(solution.dual - lower, upper - solution.dual)
     scaled, dual, scale = program.scaled(solution.coef), solution.dual[:n], program.scale
-    level, coef = scaled[0] * scale[-1] * first, np.empty(len(program.order))
+    centred_intercept, coef = scaled[0] * scale[-1] * first, np.empty(len(program.order))
     coef[program.order] = scaled[first:] * scale[-1] / scale[program.order]
     rounded = coef.copy()
     if problem.l1:
-        rounded[program.order[on_plane[n:]]] = 0.0
-    totals = audit(problem, program.centre, level, rounded, dual)
+        rounded[program.order[on_fit[n:]]] = 0.0
+    totals = audit(problem, program.centre, centred_intercept, rounded, dual)
     if totals[-1] > EXACT and problem.l1:
-        rounded, totals = coef, audit(problem, program.centre, level, coef, dual)
+        rounded, totals = coef, audit(problem, program.centre, centred_intercept, coef, dual)
     if problem.l2:  # which fixes the slopes
-        unique = not first or bool(on_plane[:n].any())
+        unique = not first or bool(on_fit[:n].any())
     else:
-        unique = totals[-1] <= EXACT and not program.dropped and program.design.has_full_rank(on_plane)
-    frame = Frame(program.centre, scale, program.transform, program.dropped, None)
-    return certified(problem, frame, solution._replace(coef=rounded, dual=dual), totals, EXACT, unique)
+        unique = totals[-1] <= EXACT and not program.dropped and program.design.has_full_rank(on_fit)
+    preconditioner = Preconditioner(program.centre, scale, program.transform, program.dropped, None)
+    return certified(
+        problem, preconditioner, solution._replace(coef=rounded, dual=dual), totals, EXACT, unique
+    )

@@ -1,4 +1,4 @@
-"""The rows on which a tall problem's first plane is fitted, and whose frame all its rows then use."""
+"""The rows on which a tall problem's first fit is fitted, and whose preconditioner all its rows then use."""
 
 import math
 from dataclasses import replace
@@ -8,13 +8,13 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, require_finite
 from qrbench.solvers.auto.passes import leverages
-from qrbench.solvers.lp.program import Frame, Program, prepare
+from qrbench.solvers.lp.program import Preconditioner, Program, prepare
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import TIE
 from qrbench.solvers.types import EPSILON
 
-# s sampled rows leave a plane that is off by √(m/s), so about n·√(m/s) rows are in doubt. The two costs
+# s sampled rows leave a linear fit that is off by √(m/s), so about n·√(m/s) rows are in question. The two costs
 # balance where s grows as n^(2/3) (Portnoy and Koenker, 1997). The factor and the power of m are measured.
 _SAMPLE_FACTOR = 0.4
 _TAIL_ROWS_A_COLUMN = 10  # that the sample must have beyond the quantile (measured)
@@ -27,7 +27,7 @@ def sample_size(problem: Problem) -> int:
     return int(max(_SAMPLE_FACTOR * math.sqrt(m) * n ** (2 / 3), _TAIL_ROWS_A_COLUMN * m / problem.tail))
 
 
-def subsample(problem: Problem) -> tuple[Problem, Program, Frame]:
+def subsample(problem: Problem) -> tuple[Problem, Program, Preconditioner]:
     """One random row from each stretch of the data, and further rows until they span all of it."""
     n, size = len(problem.y), sample_size(problem)
     rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n / size)).astype(np.int64)
@@ -36,22 +36,29 @@ def subsample(problem: Problem) -> tuple[Problem, Program, Frame]:
         sample = replace(problem.take(rows), l1=problem.l1 * len(rows) / n, l2=problem.l2 * len(rows) / n)
         if not np.isfinite(sample.X).all():
             require_finite("X", problem.X)
-        program, frame = prepare(sample)
+        program, preconditioner = prepare(sample)
         missed = (
-            np.setdiff1d(_outside_span(problem, sample, program, frame), rows) if frame.dropped else rows[:0]
+            np.setdiff1d(_outside_span(problem, sample, program, preconditioner), rows)
+            if preconditioner.dropped
+            else rows[:0]
         )
         if not len(missed):
-            return sample, program, frame
+            return sample, program, preconditioner
         rows = np.append(rows, missed)
 
 
-def _outside_span(problem: Problem, sample: Problem, program: Program, frame: Frame) -> Array:
-    """For each column that the sample makes look redundant, the row that most contradicts it, if any."""
+def _outside_span(
+    problem: Problem, sample: Problem, program: Program, preconditioner: Preconditioner
+) -> Array:
+    """Find rows that the subsample lacks for full rank.
+
+    For each column that the sample makes look redundant, the row that most contradicts it, if any.
+    """
     require_finite("X", problem.X)
-    dropped, first = list(frame.dropped), int(problem.intercept)
-    centre, scale = frame.centre[:-1], frame.scale[:-1]
+    dropped, first = list(preconditioner.dropped), int(problem.intercept)
+    centre, scale = preconditioner.centre[:-1], preconditioner.scale[:-1]
     targets = (sample.X[:, dropped] - centre[dropped]) / scale[dropped]
-    relations = -frame.transform.T @ (program.columns @ targets) / len(targets)
+    relations = -preconditioner.transform.T @ (program.columns @ targets) / len(targets)
     relations[np.add(dropped, first), np.arange(len(dropped))] += 1
     found = []
     for rows in blocks(len(problem.y)):
@@ -73,20 +80,27 @@ class Gauge(NamedTuple):
     narrowest: float
 
     @classmethod
-    def of(cls, sample: Problem, frame: Frame) -> "Gauge":
-        scale, centred = frame.scale[:-1], np.ascontiguousarray((sample.X - frame.centre[:-1]).T)
+    def of(cls, sample: Problem, preconditioner: Preconditioner) -> "Gauge":
+        scale, centred = (
+            preconditioner.scale[:-1],
+            np.ascontiguousarray((sample.X - preconditioner.centre[:-1]).T),
+        )
         scaled = centred / scale[:, None]
         root_mean_square = np.sqrt(np.einsum("ji,ji->j", scaled, scaled) / len(sample.y))
         inverse_scale, leverage = 1 / (scale * np.maximum(root_mean_square, EPSILON)), np.empty(len(sample.y))
         leverages(centred, inverse_scale, leverage)
         return cls(
-            centred, sample.y - frame.centre[-1], inverse_scale, np.sqrt(leverage), TIE * frame.scale[-1]
+            centred,
+            sample.y - preconditioner.centre[-1],
+            inverse_scale,
+            np.sqrt(leverage),
+            TIE * preconditioner.scale[-1],
         )
 
-    def width(self, level: float, coef: Array, share: float) -> float:
+    def width(self, centred_intercept: float, coef: Array, share: float) -> float:
         """The bound on |r|/√leverage."""
         nearness, place = (
-            np.abs(self.y - level - coef @ self.columns) / self.root_leverage,
+            np.abs(self.y - centred_intercept - coef @ self.columns) / self.root_leverage,
             int(share * len(self.y)),
         )
         return float(max(np.partition(nearness, place)[place], self.narrowest))

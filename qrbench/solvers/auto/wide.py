@@ -1,7 +1,7 @@
 """Penalised problems with many columns, without the p × p matrix that conditioning them all would take.
 
-Under an L1 penalty, a slope is zero at the optimum unless its column's balance, x′d, has reached l1. So a working
-set of columns is scouted and solved exactly, the others' balances are checked, those over l1 join it, and so on
+Under an L1 penalty, a slope is zero at the optimum unless its column's subgradient, x′d, has reached l1. So a working
+set of columns is screened and solved exactly, the others' subgradients are checked, those over l1 join it, and so on
 until none is. Under a ridge alone, the slopes lie in the span of X's rows, which has at most n dimensions.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, require_finite
 from qrbench.arrays.matrices import as_dense, as_sparse, column_counts, compact, is_sparse, with_values
-from qrbench.solvers.auto.scouting import scout
-from qrbench.solvers.fits import LinearFit, starting_plane
+from qrbench.solvers.auto.column_screening import screen
+from qrbench.solvers.fits import LinearFit, starting_coefficients
 from qrbench.solvers.lp.certificate import EXACT, audit
 from qrbench.solvers.lp.program import finish, prepare, starting_point
 from qrbench.solvers.lp.support import AT_BOUND, is_unique_fit
@@ -24,15 +24,18 @@ from qrbench.solvers.types import Start
 
 # The shares are measured, and the counts chosen by judgement. They change only the time.
 _FEWEST_COLUMNS, _FEWEST_SPARSE_COLUMNS = 200, 1000
-_FEWEST_WITH_ROWS, _FEWEST_VALUES = 100, 50_000  # columns, and values of X, from which a lasso is scouted too
-_MOST_SCOUTED = 3 * 10**6  # values of a sparse X
+_FEWEST_WITH_ROWS, _FEWEST_VALUES = (
+    100,
+    50_000,
+)  # columns, and values of X, from which a lasso is screened too
+_MOST_SCREENED = 3 * 10**6  # values of a sparse X
 _MOST_COPIED = 5 * 10**7  # values of an X with more rows than columns, which the tall route need not copy
 _MOST_USED = 0.6  # the share of columns, with more rows than those, beyond which all are taken at once
-_STARTING = 0.93  # of l1: a column whose scouted balance is higher starts in the set
+_STARTING = 0.93  # of l1: a column whose screened subgradient is higher starts in the set
 _JOINING_SHARE, _FEWEST_JOINING = 0.2, 20  # columns that join in a round; the share is of the rows
 _RESUMING_SHARE = 0.3  # if fewer columns join, pivots from the last vertex beat a fresh start
 _RESUMING_ROWS = 10  # for each column, from which a band of rows beats pivots on all
-_STAYING = 0.85  # of l1: an unused column whose balance is lower leaves the set
+_STAYING = 0.85  # of l1: an unused column whose subgradient is lower leaves the set
 _ROUNDS_OF_LEAVING = 20  # after which the set only grows, so that ties cannot make it cycle
 
 _PAST_BOUND = 1e-11  # relative to l1
@@ -47,7 +50,7 @@ def is_wide(problem: Problem) -> bool:
     if p < (_FEWEST_WITH_ROWS if n * p >= _FEWEST_VALUES else _FEWEST_COLUMNS):
         return False
     if is_sparse(problem.X):
-        return p > n or p >= _FEWEST_SPARSE_COLUMNS or (n * p <= _MOST_SCOUTED and not _is_tied(problem))
+        return p > n or p >= _FEWEST_SPARSE_COLUMNS or (n * p <= _MOST_SCREENED and not _is_tied(problem))
     return p > n or n * p <= _MOST_COPIED
 
 
@@ -60,12 +63,15 @@ def _is_tied(problem: Problem) -> bool:
 
 
 def solve(problem: Problem, start: Start, solve_narrow: Solve) -> LinearFit | None:
-    """None if it is quicker to take all columns at once."""
+    """Fit a wide problem on a working set of columns.
+
+    None if it is quicker to take all columns at once.
+    """
     require_finite("X", problem.X)
     if is_sparse(problem.X) and problem.l1:
         problem = replace(problem, X=compact(problem.X, lasso=True))
     centre, centred = _centred(problem)
-    coef = np.zeros(len(centre) - 1) if start is None else starting_plane(problem, start)[1]
+    coef = np.zeros(len(centre) - 1) if start is None else starting_coefficients(problem, start)[1]
     if problem.l1:
         fit = _by_working_set(centred, coef * (np.count_nonzero(coef) <= len(problem.y)), solve_narrow)
     else:
@@ -112,12 +118,12 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
     if is_sparse(X) and problem.l2:  # one solution through the rows then beats the rounds
         most_used = min(most_used, n / 2)
     working, vertex, lowest = np.flatnonzero(coef), None, np.inf
-    scouting = not is_sparse(X) or n * p <= _MOST_SCOUTED
-    if scouting and (scouted := scout(replace(problem, X=as_dense(X)), coef, most_used)):
-        nearest = np.argsort(-scouted.balance, kind="stable")[: None if problem.l2 else 2 * n]
-        working = np.sort(nearest[scouted.balance[nearest] > _STARTING * problem.l1])
-        coef, vertex = scouted.coef, (scouted.intercept, scouted.dual)
-    elif scouting and p <= n:
+    column_screening = not is_sparse(X) or n * p <= _MOST_SCREENED
+    if column_screening and (screened := screen(replace(problem, X=as_dense(X)), coef, most_used)):
+        nearest = np.argsort(-screened.subgradient, kind="stable")[: None if problem.l2 else 2 * n]
+        working = np.sort(nearest[screened.subgradient[nearest] > _STARTING * problem.l1])
+        coef, vertex = screened.coef, (screened.intercept, screened.dual)
+    elif column_screening and p <= n:
         return None
     for turn in count(1):
         if len(working) > most_used:
@@ -127,26 +133,26 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
         fit = resumed if resumed and resumed.converged else solve_narrow(part)
         assert fit.dual is not None
         coef[:] = 0.0
-        coef[working], balance = fit.coef, np.abs(fit.dual @ X)
+        coef[working], subgradient = fit.coef, np.abs(fit.dual @ X)
         iterations += fit.iterations or 0
         outside = np.ones(p, bool)
         outside[working] = False
-        over = np.flatnonzero(outside & (balance > (1 + _PAST_BOUND) * problem.l1))
+        over = np.flatnonzero(outside & (subgradient > (1 + _PAST_BOUND) * problem.l1))
         if not len(over):
             break
         stalled, lowest = fit.objective >= (1 - EXACT) * lowest, fit.objective
         if stalled and p <= n:  # ties leave the dual free, and it could roam for long
             return None
         if turn < _ROUNDS_OF_LEAVING and not stalled:
-            working = working[(fit.coef != 0) | (balance[working] > _STAYING * problem.l1)]
+            working = working[(fit.coef != 0) | (subgradient[working] > _STAYING * problem.l1)]
         few_joined = len(over) < _RESUMING_SHARE * len(working)
         if few_joined and not _resumes(part):  # each round is a fresh start, so take in those that may follow
-            over = np.setdiff1d(np.flatnonzero(balance > _STAYING * problem.l1), working)
-        steepest = np.argsort((problem.l1 - balance[over]) / lengths[over], kind="stable")
+            over = np.setdiff1d(np.flatnonzero(subgradient > _STAYING * problem.l1), working)
+        steepest = np.argsort((problem.l1 - subgradient[over]) / lengths[over], kind="stable")
         working = np.union1d(working, over[steepest[: max(joining, len(working) // 2)]])
         vertex = (fit.intercept, fit.dual) if few_joined else None
     fit = replace(fit, coef=coef, iterations=iterations)
-    if problem.l2 or not fit.unique or not (balance[outside] >= (1 - AT_BOUND) * problem.l1).any():
+    if problem.l2 or not fit.unique or not (subgradient[outside] >= (1 - AT_BOUND) * problem.l1).any():
         return fit
     return replace(fit, unique=not is_sparse(X) and is_unique_fit(problem, fit))
 
@@ -158,10 +164,12 @@ def _resumes(part: Problem) -> bool:
 
 def _resume(problem: Problem, slopes: Array, intercept: float, dual: Array) -> LinearFit:
     """Pivot on from a vertex, or a rough one. It is still one when columns join, as their penalty's rows lie on it."""
-    program, frame = prepare(problem)
-    coef = starting_point(problem, program, frame, np.append(intercept, slopes)[1 - problem.intercept :])
-    kept = slice(None) if frame.kept is None else frame.kept
+    program, preconditioner = prepare(problem)
+    coef = starting_point(
+        problem, program, preconditioner, np.append(intercept, slopes)[1 - problem.intercept :]
+    )
+    kept = slice(None) if preconditioner.kept is None else preconditioner.kept
     share = dual[kept] / problem.row_weights()[kept] + 1 - problem.tau
     room = np.append(np.minimum(share, 1 - share), np.where(slopes == 0, np.inf, -np.inf))
     basis = np.lexsort([np.abs(program.y - coef @ program.columns), -np.maximum(room, 1e-6)])[: len(coef)]
-    return finish(problem, program, frame, descend(program, coef, basis), EXACT)
+    return finish(problem, program, preconditioner, descend(program, coef, basis), EXACT)

@@ -1,7 +1,7 @@
-"""The program of a sparse problem: its thin columns as they are, and a border of the intercept and the full ones.
+"""The program of a sparse problem: its sparse columns as they are, and a border of the intercept and the full ones.
 
-The border is made orthogonal to the thin columns and to itself, so it is as well conditioned as a dense program.
-A column that depends on others is dropped, and a full one before a thin one: a slope that does not vary within the
+The border is made orthogonal to the sparse columns and to itself, so it is as well conditioned as a dense program.
+A column that depends on others is dropped, and a full one before a sparse one: a slope that does not vary within the
 levels of a factor cannot be estimated, and must not seem to be.
 """
 
@@ -15,48 +15,48 @@ from qrbench.arrays.matrices import column_counts, with_values
 from qrbench.solvers.lp.conditioning import independent_transform, standardise
 from qrbench.solvers.numerics.linalg import combine, correlate, gram_buffer, weighted_gram
 from qrbench.solvers.numerics.normal import ByRows, Normal, normal_equations
-from qrbench.solvers.numerics.thin import add_combined, add_correlated, add_crossed, places
+from qrbench.solvers.numerics.sparse_columns import add_combined, add_correlated, add_crossed, places
 from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import EPSILON
 
 _FULL = 0.25  # the share of nonzeros from which a column is in the border (by judgement)
 _PROJECTION_ROUNDING = (
-    1e4  # in units of the values' own: what may be left of a column that the thin ones span
+    1e4  # in units of the values' own: what may be left of a column that the sparse ones span
 )
 _SPANNED = 1e-7  # the most that is left of a column of ones, if they span it
 
 
 class Bordered:
-    """A = [border′, thin], with its normal equations. The coefficients are in that order."""
+    """A = [border′, sparse_part], with its normal equations. The coefficients are in that order."""
 
     def __init__(self, border: Array, normal: Normal) -> None:
-        self.border, self.normal, self.thin = border, normal, normal.design
+        self.border, self.normal, self.sparse_part = border, normal, normal.design
         self.entries, self.buffer = (
-            (*places(self.thin), self.thin.data),
+            (*places(self.sparse_part), self.sparse_part.data),
             gram_buffer(border) if len(border) else border,
         )
 
     def combine(self, coef: Array) -> Array:
-        fitted = np.empty(self.thin.shape[0])
+        fitted = np.empty(self.sparse_part.shape[0])
         combine(self.border, coef[: len(self.border)], fitted)
         add_combined(*self.entries, coef[len(self.border) :], fitted)
         return fitted
 
     def correlate(self, vector: Array) -> Array:
-        products = np.zeros(len(self.border) + self.thin.shape[1])
+        products = np.zeros(len(self.border) + self.sparse_part.shape[1])
         correlate(self.border, vector, products)
         add_correlated(*self.entries, vector, products[len(self.border) :])
         return products
 
     def factor(self, weights: Array) -> None:
-        """The thin columns are eliminated, and the border's Schur complement is inverted where it is not rounding."""
+        """The sparse columns are eliminated, and the border's Schur complement is inverted where it is not rounding."""
         self.normal.factor(weights)
         if not len(self.border):
             return
         gram = np.zeros((len(self.border),) * 2)
         weighted_gram(self.border, weights, self.buffer, gram)
-        self.links = np.zeros((self.thin.shape[1], len(gram)))
+        self.links = np.zeros((self.sparse_part.shape[1], len(gram)))
         add_crossed(*self.entries, weights, self.border, self.links)
         self.leaning = self.normal.solve(self.links)
         self.roots = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
@@ -66,12 +66,12 @@ class Bordered:
 
     def solve(self, right: Array) -> Array:
         count = len(self.border)
-        thin = self.normal.solve(right[count:, None])[:, 0]
+        sparse_part = self.normal.solve(right[count:, None])[:, 0]
         if not count:
-            return thin
-        along = (right[:count] - thin @ self.links) / self.roots @ self.directions
+            return sparse_part
+        along = (right[:count] - sparse_part @ self.links) / self.roots @ self.directions
         own = self.directions @ (along / np.maximum(np.abs(self.sizes), 16 * EPSILON)) / self.roots
-        return np.append(own, thin - self.leaning @ own)
+        return np.append(own, sparse_part - self.leaning @ own)
 
     def has_full_rank(self, rows: Array) -> bool:
         """Whether the rows that are marked fix every coefficient."""
@@ -83,10 +83,12 @@ class Bordered:
 
 @dataclass(frozen=True)
 class SparseProgram:
-    """As a `Program`. With a penalty, a unit row for each column follows the data's, in the `order` of the columns.
+    """The linear program of a sparse X.
+
+    As a `Program`. With a penalty, a unit row for each column follows the data's, in the `order` of the columns.
 
     Only the rows that have bounds are in `lower` and `upper`. `stiffness` is the ridge's weight on each unit row.
-    The border is `transform` @ (the standardised full columns − `leaning`′ @ the thin ones).
+    The border is `transform` @ (the standardised full columns − `leaning`′ @ the sparse ones).
     """
 
     design: Bordered
@@ -104,15 +106,15 @@ class SparseProgram:
     def scaled(self, coef: Array) -> Array:
         """The coefficients of the standardised columns in their `order`, after the intercept's if there is one."""
         full = coef[: len(self.transform)] @ self.transform
-        thin = coef[len(self.transform) :] - self.leaning @ full
-        return np.append(full, np.where(self.design.normal.held, 0.0, thin))
+        sparse_part = coef[len(self.transform) :] - self.leaning @ full
+        return np.append(full, np.where(self.design.normal.held, 0.0, sparse_part))
 
 
 def prepare(problem: Problem) -> SparseProgram:
     """All weights are positive, and X is finite."""
     X, (n, p), weights = problem.X, problem.X.shape, problem.row_weights()
     counts, first, penalised = column_counts(X), int(problem.intercept), bool(problem.l1 or problem.l2)
-    full, thin = np.flatnonzero(counts > _FULL * n), np.flatnonzero(counts <= _FULL * n)
+    full, sparse_part = np.flatnonzero(counts > _FULL * n), np.flatnonzero(counts <= _FULL * n)
     ridge = problem.l2 / weights.sum()
     border, y, border_centre, border_scale = standardise(
         *RowSource.of(replace(problem, X=X[:, full].toarray()))[:4],
@@ -121,23 +123,27 @@ def prepare(problem: Problem) -> SparseProgram:
         ridge,
         len(full) * penalised,
     )
-    centre, scale, rest = np.zeros(p + 1), np.ones(p + 1), X[:, thin]
+    centre, scale, rest = np.zeros(p + 1), np.ones(p + 1), X[:, sparse_part]
     centre[np.append(full, p)], scale[np.append(full, p)] = border_centre, border_scale
-    sizes = np.bincount(rest.indices, np.abs(rest.data), len(thin)) / np.maximum(counts[thin], 1)
-    scale[thin] = np.maximum(np.where(sizes > 0, sizes, 1.0), np.sqrt(ridge * scale[p]))
-    rest = with_values(rest, rest.data / scale[thin][rest.indices])
+    sizes = np.bincount(rest.indices, np.abs(rest.data), len(sparse_part)) / np.maximum(
+        counts[sparse_part], 1
+    )
+    scale[sparse_part] = np.maximum(np.where(sizes > 0, sizes, 1.0), np.sqrt(ridge * scale[p]))
+    rest = with_values(rest, rest.data / scale[sparse_part][rest.indices])
     if penalised:
-        rest = sparse.vstack([rest, sparse.eye_array(p, len(thin), k=-len(full))], "csr")
-        border, y = np.pad(border, [(0, 0), (0, len(thin))]), np.pad(y, (0, len(thin)))
+        rest = sparse.vstack([rest, sparse.eye_array(p, len(sparse_part), k=-len(full))], "csr")
+        border, y = np.pad(border, [(0, 0), (0, len(sparse_part))]), np.pad(y, (0, len(sparse_part)))
 
-    normal = ByRows(rest, n) if problem.l2 and len(thin) > n else normal_equations(rest)
+    normal = ByRows(rest, n) if problem.l2 and len(sparse_part) > n else normal_equations(rest)
     offsets = np.append(np.zeros(first), np.abs(border_centre / border_scale)[:-1])
     border, transform, leaning, lost = _orthogonal(border, normal, offsets, problem.intercept, penalised)
-    dropped = sorted([*(int(full[j - first]) for j in lost if j >= first), *thin[normal.held].tolist()])
+    dropped = sorted(
+        [*(int(full[j - first]) for j in lost if j >= first), *sparse_part[normal.held].tolist()]
+    )
 
-    order = np.append(full, thin)
+    order = np.append(full, sparse_part)
     # A bound above Σw|x| holds the coefficient at zero, so a larger one would only cost precision.
-    reach = np.append(np.full(len(full), n), counts[thin] + 1) * 2 * weights.max()
+    reach = np.append(np.full(len(full), n), counts[sparse_part] + 1) * 2 * weights.max()
     bound = np.minimum(problem.l1 / scale[order], reach)[: p * bool(problem.l1)]
     return SparseProgram(
         Bordered(border, normal),
@@ -157,7 +163,7 @@ def prepare(problem: Problem) -> SparseProgram:
 def _orthogonal(
     border: Array, normal: Normal, offsets: Array, intercept: bool, penalised: bool
 ) -> tuple[Array, Array, Array, list[int]]:
-    """The new border, its transform and leaning, and the columns that it lost. Dependent thin columns become held."""
+    """The new border, its transform and leaning, and the columns that it lost. Dependent sparse columns become held."""
     ones = np.ones(border.shape[1])
     (normal.factor if penalised else normal.hold_dependent)(ones)
     if not len(border):

@@ -22,10 +22,12 @@ ROUNDING = 1024 * EPSILON  # of a residual, relative to the terms that it is sum
 LOSS, SLACK, DUAL_TOTAL, WEIGHT, HEADER = range(5)
 
 
-def audit(problem: Problem, centre: Array, level: float, coef: Array, dual: Array) -> tuple[float, ...]:
-    """The intercept, objective and relative gap of the plane y = centre[-1] + level + (x − centre)′coef."""
+def audit(
+    problem: Problem, centre: Array, centred_intercept: float, coef: Array, dual: Array
+) -> tuple[float, ...]:
+    """The intercept, objective and relative gap of the fit y = centre[-1] + centred_intercept + (x − centre)′coef."""
     if is_sparse(problem.X):
-        return _audit_sparse(problem, centre, level, coef, dual)
+        return _audit_sparse(problem, centre, centred_intercept, coef, dual)
     return audit_rows(
         *RowSource.of(problem),
         problem.tau,
@@ -33,22 +35,25 @@ def audit(problem: Problem, centre: Array, level: float, coef: Array, dual: Arra
         problem.l2,
         problem.intercept,
         centre,
-        level,
+        centred_intercept,
         coef,
         dual,
     )
 
 
 def _audit_sparse(
-    problem: Problem, centre: Array, level: float, coef: Array, dual: Array
+    problem: Problem, centre: Array, centred_intercept: float, coef: Array, dual: Array
 ) -> tuple[float, ...]:
     """Only a column with no zeros can be centred in place, and only such a one can be far from zero."""
     X, weights, sums = problem.X, problem.row_weights().copy(), np.zeros(HEADER)
     own = centre * np.append(column_counts(X) == len(dual), True)
-    level, X = level - (centre - own)[:-1] @ coef, with_values(X, X.data - own[X.indices])
-    _add_losses(problem.y - own[-1] - level - X @ coef, weights, dual, problem.tau, sums)
+    centred_intercept, X = (
+        centred_intercept - (centre - own)[:-1] @ coef,
+        with_values(X, X.data - own[X.indices]),
+    )
+    _add_losses(problem.y - own[-1] - centred_intercept - X @ coef, weights, dual, problem.tau, sums)
     sums = np.concatenate([sums, dual @ X, weights @ with_values(X, np.abs(X.data))])
-    return summarise(sums, problem.l1, problem.l2, problem.intercept, own, level, coef)
+    return summarise(sums, problem.l1, problem.l2, problem.intercept, own, centred_intercept, coef)
 
 
 @kernel
@@ -63,14 +68,26 @@ def audit_rows(
     l2: float,
     intercept: bool,
     centre: Array,
-    level: float,
+    centred_intercept: float,
     coef: Array,
     dual: Array,
 ) -> tuple[float, ...]:
     sums, _ = scan(
-        flat, row_step, column_step, y, weights, ZERO, len(y), tau, centre, level, coef, dual, np.inf
+        flat,
+        row_step,
+        column_step,
+        y,
+        weights,
+        ZERO,
+        len(y),
+        tau,
+        centre,
+        centred_intercept,
+        coef,
+        dual,
+        np.inf,
     )
-    return summarise(sums, l1, l2, intercept, centre, level, coef)
+    return summarise(sums, l1, l2, intercept, centre, centred_intercept, coef)
 
 
 @simd_kernel
@@ -96,19 +113,21 @@ def _add_losses(residual: Array, weight: Array, dual: Array, tau: float, sums: A
 def _add_columns(tile: Array, weight: Array, dual: Array, sums: Array) -> None:
     p = len(tile)
     for j in range(p):
-        balance = size = 0.0
+        subgradient = size = 0.0
         for i in range(len(dual)):
-            balance += tile[j, i] * dual[i]
+            subgradient += tile[j, i] * dual[i]
             size += abs(tile[j, i]) * weight[i]
-        sums[HEADER + j] += balance
+        sums[HEADER + j] += subgradient
         sums[HEADER + p + j] += size
 
 
 @kernel
-def tile_residuals(tile: Array, y: Array, y_centre: float, level: float, coef: Array, out: Array) -> None:
+def tile_residuals(
+    tile: Array, y: Array, y_centre: float, centred_intercept: float, coef: Array, out: Array
+) -> None:
     combine(tile, coef, out)
     for i in range(len(out)):
-        out[i] = (y[i] - y_centre) - level - out[i]
+        out[i] = (y[i] - y_centre) - centred_intercept - out[i]
 
 
 @kernel
@@ -145,7 +164,7 @@ def scan(
     last: int,
     tau: float,
     centre: Array,
-    level: float,
+    centred_intercept: float,
     coef: Array,
     dual: Array,
     margin: float,
@@ -158,7 +177,7 @@ def scan(
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
-        tile_residuals(tile, y[start:], centre[p], level, coef, residual[:count])
+        tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
         for i in range(count if len(weights) else 0):
             weight[i] = weights[start + i]
         found += scan_tile(
@@ -169,7 +188,7 @@ def scan(
 
 @kernel
 def summarise(
-    sums: Array, l1: float, l2: float, intercept: bool, centre: Array, level: float, coef: Array
+    sums: Array, l1: float, l2: float, intercept: bool, centre: Array, centred_intercept: float, coef: Array
 ) -> tuple[float, ...]:
     """The intercept, the objective and the gap.
 
@@ -177,23 +196,23 @@ def summarise(
     rounding in the residuals could cause does not count, or a perfect fit would have a gap of 1.
     """
     p = len(coef)
-    objective, slack, terms = sums[LOSS], sums[SLACK], abs(level) * sums[WEIGHT]
+    objective, slack, terms = sums[LOSS], sums[SLACK], abs(centred_intercept) * sums[WEIGHT]
     infeasible = abs(sums[DUAL_TOTAL]) / sums[WEIGHT] if intercept else 0.0
     for j in range(p):
-        balance, size = sums[HEADER + j], sums[HEADER + p + j]
+        subgradient, size = sums[HEADER + j], sums[HEADER + p + j]
         penalty = l1 * abs(coef[j]) + (0.5 * l2 * coef[j] * coef[j] if l2 > 0.0 else 0.0)
         objective += penalty
         terms += size * abs(coef[j])
-        excess = max(abs(balance) - l1, 0.0)
+        excess = max(abs(subgradient) - l1, 0.0)
         if l2 > 0.0:
             excess = max(excess - ROUNDING * size, 0.0)
-            slack += penalty - balance * coef[j] + excess * excess / (2.0 * l2)
+            slack += penalty - subgradient * coef[j] + excess * excess / (2.0 * l2)
         else:
-            slack += penalty - min(max(balance, -l1), l1) * coef[j]
+            slack += penalty - min(max(subgradient, -l1), l1) * coef[j]
             if excess > 0.0:
                 infeasible = max(infeasible, excess / size)
     slack -= ROUNDING * terms
     gap = max(slack / objective if slack > 0.0 else 0.0, infeasible)
     if not objective + slack < np.inf:
         gap = np.inf
-    return centre[p] + (level - dot(coef, centre)), objective, gap
+    return centre[p] + (centred_intercept - dot(coef, centre)), objective, gap

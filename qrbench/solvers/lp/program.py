@@ -11,7 +11,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, require_finite
 from qrbench.errors import InputError
-from qrbench.solvers.fits import LinearFit, starting_plane
+from qrbench.solvers.fits import LinearFit, starting_coefficients
 from qrbench.solvers.lp.certificate import audit
 from qrbench.solvers.lp.conditioning import independent_transform, standardise, whiten
 from qrbench.solvers.lp.uniqueness import is_unique
@@ -65,7 +65,7 @@ class Solution(NamedTuple):
     converged: bool
 
 
-class Frame(NamedTuple):
+class Preconditioner(NamedTuple):
     """The coordinates of a program: A = [1, (X − centre)/scale] @ transform′.
 
     The last centre and scale are y's. `kept` lists the rows of positive weight, if some have none.
@@ -78,7 +78,7 @@ class Frame(NamedTuple):
     kept: Array | None
 
 
-def prepare(problem: Problem) -> tuple[Program, Frame]:
+def prepare(problem: Problem) -> tuple[Program, Preconditioner]:
     """The well-conditioned program of a problem."""
     if problem.X.shape[1] > MOST_COLUMNS:
         raise InputError(
@@ -104,7 +104,7 @@ def prepare(problem: Problem) -> tuple[Program, Frame]:
     program = Program(columns, y, lower, upper)
     if problem.l2 and not problem.l1:  # the unit rows were there only to condition the ridge
         program = program.take(np.arange(n))
-    return program, Frame(centre, scale, transform, dropped, kept)
+    return program, Preconditioner(centre, scale, transform, dropped, kept)
 
 
 @kernel
@@ -120,7 +120,7 @@ def build_program(
     l1: float,
     l2: float,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array, bool]:
-    """The arrays of a `Program` and its `Frame`, and whether the columns could be whitened."""
+    """The arrays of a `Program` and its `Preconditioner`, and whether the columns could be whitened."""
     n, extra = len(y), p if l1 > 0.0 or l2 > 0.0 else 0
     lower, upper = np.empty(n + extra), np.empty(n + extra)
     total, heaviest = 0.0, 0.0
@@ -139,19 +139,22 @@ def build_program(
     return columns, response, lower, upper, centre, scale, transform, whiten(columns, transform)
 
 
-def ridge_matrix(problem: Problem, frame: Frame) -> Array:
+def ridge_matrix(problem: Problem, preconditioner: Preconditioner) -> Array:
     """Q such that the l2 penalty is b′Qb/2 in the program's coordinates."""
-    slopes = frame.transform[:, int(problem.intercept) :] / frame.scale[:-1]
-    return problem.l2 * frame.scale[-1] * (slopes @ slopes.T)
+    slopes = preconditioner.transform[:, int(problem.intercept) :] / preconditioner.scale[:-1]
+    return problem.l2 * preconditioner.scale[-1] * (slopes @ slopes.T)
 
 
-def starting_point(problem: Problem, program: Program, frame: Frame, start: Start) -> Array:
+def starting_point(problem: Problem, program: Program, preconditioner: Preconditioner, start: Start) -> Array:
     """A `start` option in the program's coordinates. None is the least squares fit."""
     if start is None:
         return program.least_squares()
-    intercept, coef = starting_plane(problem, start)
-    X = problem.X if frame.kept is None else problem.X[frame.kept]
-    fitted = np.append(intercept - frame.centre[-1] + X @ coef, coef * frame.scale[:-1]) / frame.scale[-1]
+    intercept, coef = starting_coefficients(problem, start)
+    X = problem.X if preconditioner.kept is None else problem.X[preconditioner.kept]
+    fitted = (
+        np.append(intercept - preconditioner.centre[-1] + X @ coef, coef * preconditioner.scale[:-1])
+        / preconditioner.scale[-1]
+    )
     return program.columns @ fitted[: len(program.y)] / len(program.y)
 
 
@@ -159,7 +162,7 @@ def starting_point(problem: Problem, program: Program, frame: Frame, start: Star
 def restore(
     coef: Array, transform: Array, scale: Array, penalty_dual: Array, penalty_bound: Array
 ) -> tuple[float, Array]:
-    """The plane's level at the centre, less y's centre, and its slopes in the user's units."""
+    """The fit's value at the centre, less y's centre, and its slopes in the user's units."""
     p = len(scale) - 1
     scaled = np.empty(transform.shape[1])
     combine(transform, coef, scaled)
@@ -178,42 +181,55 @@ def restore(
     return (scaled[0] * scale[p] if first else 0.0), slopes
 
 
-def plane(problem: Problem, program: Program, frame: Frame, solution: Solution) -> tuple[float, Array]:
+def coefficients(
+    problem: Problem, program: Program, preconditioner: Preconditioner, solution: Solution
+) -> tuple[float, Array]:
     """`restore` for a program whose last rows are the penalty's."""
-    data_rows = len(program.y) - (len(frame.scale) - 1 if problem.l1 else 0)
+    data_rows = len(program.y) - (len(preconditioner.scale) - 1 if problem.l1 else 0)
     return restore(
-        solution.coef, frame.transform, frame.scale, solution.dual[data_rows:], program.upper[data_rows:]
+        solution.coef,
+        preconditioner.transform,
+        preconditioner.scale,
+        solution.dual[data_rows:],
+        program.upper[data_rows:],
     )
 
 
-def raw_plane(frame: Frame, coef: Array) -> tuple[float, Array]:
+def raw_coefficients(preconditioner: Preconditioner, coef: Array) -> tuple[float, Array]:
     """`restore` with no slope rounded to zero."""
-    return restore(coef, frame.transform, frame.scale, coef[:0], coef[:0])
+    return restore(coef, preconditioner.transform, preconditioner.scale, coef[:0], coef[:0])
 
 
-def finish(problem: Problem, program: Program, frame: Frame, solution: Solution, tol: float) -> LinearFit:
+def finish(
+    problem: Problem, program: Program, preconditioner: Preconditioner, solution: Solution, tol: float
+) -> LinearFit:
     """The user's fit, certified on the user's own data. It has converged only if its gap is within tol."""
-    level, coef = plane(problem, program, frame, solution)
-    if frame.kept is None:
+    centred_intercept, coef = coefficients(problem, program, preconditioner, solution)
+    if preconditioner.kept is None:
         dual = solution.dual[: len(problem.y)]
     else:
         dual = np.zeros(len(problem.y))
-        dual[frame.kept] = solution.dual[: len(frame.kept)]
-    totals = audit(problem, frame.centre, level, coef, dual)
+        dual[preconditioner.kept] = solution.dual[: len(preconditioner.kept)]
+    totals = audit(problem, preconditioner.centre, centred_intercept, coef, dual)
     if totals[-1] > tol and problem.l1:  # near interpolation, even tiny slopes cannot be rounded to zero
-        level, coef = raw_plane(frame, solution.coef)
-        totals = audit(problem, frame.centre, level, coef, dual)
+        centred_intercept, coef = raw_coefficients(preconditioner, solution.coef)
+        totals = audit(problem, preconditioner.centre, centred_intercept, coef, dual)
     unique = is_unique(
         *program,
         solution.coef,
         solution.dual,
         free=int(problem.intercept) if problem.l2 else len(solution.coef),
     )
-    return certified(problem, frame, solution._replace(coef=coef, dual=dual), totals, tol, unique)
+    return certified(problem, preconditioner, solution._replace(coef=coef, dual=dual), totals, tol, unique)
 
 
 def certified(
-    problem: Problem, frame: Frame, solution: Solution, totals: tuple[float, ...], tol: float, unique: bool
+    problem: Problem,
+    preconditioner: Preconditioner,
+    solution: Solution,
+    totals: tuple[float, ...],
+    tol: float,
+    unique: bool,
 ) -> LinearFit:
     """The fit of a solution in the user's coordinates. `totals` is what the certificate returned."""
     coef, dual = solution.coef, solution.dual
@@ -228,6 +244,6 @@ def certified(
         converged=solution.converged and gap <= tol,
         gap=gap,
         dual=dual,
-        dropped=frame.dropped,
-        unique=bool(unique and gap <= tol and not frame.dropped),
+        dropped=preconditioner.dropped,
+        unique=bool(unique and gap <= tol and not preconditioner.dropped),
     )

@@ -11,32 +11,34 @@ from qrbench.solvers.problem import Problem
 
 _ROUNDING = 1e-12  # of a residual, relative to the terms that it is summed from
 AT_BOUND = 1e-8  # of l1: a column whose X′d is this near to it could join the fit
-_MOST_ROWS = 5000  # of those on the plane. Leaving some out can only make the answer False
+_MOST_ROWS = 5000  # of those on the fit. Leaving some out can only make the answer False
 
 
 def is_unique_fit(problem: Problem, fit: LinearFit) -> bool:
     if not fit.converged or fit.dual is None:
         return False
-    rows, balance = _rows_on_plane(problem, fit, fit.dual), fit.dual @ problem.X
-    could_move = (fit.coef != 0) | (np.abs(balance) >= (1 - AT_BOUND) * problem.l1)
+    rows, subgradient = _rows_on_fit(problem, fit, fit.dual), fit.dual @ problem.X
+    could_move = (fit.coef != 0) | (np.abs(subgradient) >= (1 - AT_BOUND) * problem.l1)
     columns = np.flatnonzero(could_move & (not problem.l2))
     m = len(columns) + problem.intercept
     if not (m and len(rows)):
         return m == 0
     part = problem.take(rows)
-    program, frame = prepare(replace(part, X=part.X[:, columns].copy(), y=np.zeros(len(rows)), l2=0.0))
+    program, preconditioner = prepare(
+        replace(part, X=part.X[:, columns].copy(), y=np.zeros(len(rows)), l2=0.0)
+    )
     dual = fit.dual[rows]
-    if problem.l1:  # each penalty row has its dual at a bound, and is on the plane if its slope is zero
+    if problem.l1:  # each penalty row has its dual at a bound, and is on the fit if its slope is zero
         program.y[len(rows) :] = -np.sign(fit.coef[columns])
-        dual = np.append(dual, -np.sign(balance[columns]) * program.upper[len(rows) :])
-    return not frame.dropped and is_unique(*program, np.zeros(m), dual, free=m)
+        dual = np.append(dual, -np.sign(subgradient[columns]) * program.upper[len(rows) :])
+    return not preconditioner.dropped and is_unique(*program, np.zeros(m), dual, free=m)
 
 
-def _rows_on_plane(problem: Problem, fit: LinearFit, dual: np.ndarray) -> np.ndarray:
+def _rows_on_fit(problem: Problem, fit: LinearFit, dual: np.ndarray) -> np.ndarray:
     """Those whose duals are farthest inside their bounds come first."""
     weights, some = problem.row_weights(), problem.X[:: 1 + len(dual) // 100]
     terms = np.abs(problem.y) + abs(fit.intercept) + np.abs(some).mean(axis=0) @ np.abs(fit.coef)
     room = np.minimum(dual - (problem.tau - 1) * weights, problem.tau * weights - dual)
-    on_plane = np.abs(problem.y - fit.intercept - problem.X @ fit.coef) <= _ROUNDING * terms
-    rows = np.flatnonzero((on_plane | (room > INSIDE * weights)) & (weights > 0))
+    on_fit = np.abs(problem.y - fit.intercept - problem.X @ fit.coef) <= _ROUNDING * terms
+    rows = np.flatnonzero((on_fit | (room > INSIDE * weights)) & (weights > 0))
     return rows[np.argsort(-room[rows], kind="stable")[: _MOST_ROWS + len(fit.coef)]]

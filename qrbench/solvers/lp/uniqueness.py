@@ -1,8 +1,8 @@
 """Whether an optimum is the only one.
 
-By complementary slackness, every optimal plane passes through the rows whose duals are strictly inside their
-bounds, and leaves each other row on the plane or on the side of its dual. So the optimum is unique unless some
-direction keeps the first kind where they are, and takes no other row that is on the plane to its wrong side.
+By complementary slackness, every optimal fit passes through the rows whose duals are strictly inside their
+bounds, and leaves each other row on the fit or on the side of its dual. So the optimum is unique unless some
+direction keeps the first kind where they are, and takes no other row that is on the fit to its wrong side.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ from qrbench.solvers.numerics.linalg import (
 )
 
 INSIDE = 1e-9  # of the distance between its bounds: a dual that is nearer to one is at it
-_ON_PLANE = 1e-9  # relative to the size of the fitted values
+_ON_FIT = 1e-9  # relative to the size of the fitted values
 _FLAT = 1e-7  # a row or a singular value that is smaller, relative to the rows' lengths, constrains nothing
 _MOST_TURNS = 40
 
@@ -28,25 +28,28 @@ _MOST_TURNS = 40
 def is_unique(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int
 ) -> bool:
-    """For a program's optimum, of which only the first `free` coefficients could change (a ridge fixes the rest)."""
+    """Whether no other coefficients reach the optimum.
+
+    For a program's optimum, of which only the first `free` coefficients could change (a ridge fixes the rest).
+    """
     inside = np.zeros(len(y), np.bool_)
     if _pinned(columns, y, lower, upper, coef, dual, free, inside):
         return True
     if free and _loosened(columns, y, lower, upper, coef, dual, free, inside):
         return True
-    on_plane = ~inside & (np.abs(y - coef @ columns) <= _ON_PLANE * (1 + np.linalg.norm(coef)))
-    if inside.sum() + on_plane.sum() < free + bool(on_plane.any()):  # too few rows to hem it in
+    on_fit = ~inside & (np.abs(y - coef @ columns) <= _ON_FIT * (1 + np.linalg.norm(coef)))
+    if inside.sum() + on_fit.sum() < free + bool(on_fit.any()):  # too few rows to hem it in
         return False
     directions = _null_space(_unit_rows(columns[:free, inside].T))
-    sides = np.where(dual > (lower + upper) / 2, 1.0, -1.0)[on_plane]
-    return _hemmed_in(_unit_rows(columns[:free, on_plane].T * sides[:, None]) @ directions)
+    sides = np.where(dual > (lower + upper) / 2, 1.0, -1.0)[on_fit]
+    return _hemmed_in(_unit_rows(columns[:free, on_fit].T * sides[:, None]) @ directions)
 
 
 @kernel
 def _pinned(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int, inside: Array
 ) -> bool:
-    """Mark the rows whose duals are `inside`, and say whether the first `free` of them clearly fix the plane."""
+    """Mark the rows whose duals are `inside`, and say whether the first `free` of them clearly fix the fit."""
     rows, count = np.empty((free, free)), 0
     for i in range(len(y)):
         room = min(dual[i] - lower[i], upper[i] - dual[i])
@@ -82,11 +85,11 @@ def _spans(rows: Array, factor: Array) -> bool:
 def _loosened(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int, inside: Array
 ) -> bool:
-    """A quick proof, where rows are tied: all those on the plane can move their duals inside, and keep the balance.
+    """A quick proof, where rows are tied: all those on the fit can move their duals inside, and keep the subgradient.
 
-    A move inwards is made to keep the balance, and sent inwards again where that has turned it, a few times over.
+    A move inwards is made to keep the subgradient, and sent inwards again where that has turned it, a few times over.
     """
-    residual, tie = np.empty(len(y)), _ON_PLANE * (1.0 + np.sqrt(dot(coef, coef)))
+    residual, tie = np.empty(len(y)), _ON_FIT * (1.0 + np.sqrt(dot(coef, coef)))
     residuals(columns, y, coef, residual)
     places, count = np.empty(len(y) + 1, np.int64), 0
     for i in range(len(y)):
@@ -146,4 +149,4 @@ def _hemmed_in(rows: Array) -> bool:
     except RuntimeError:
         return False
     # Huge multiples of two opposite rows can make anything of their rounding.
-    return bool(error + _ON_PLANE * mix.sum() <= _FLAT * len(rows))
+    return bool(error + _ON_FIT * mix.sum() <= _FLAT * len(rows))

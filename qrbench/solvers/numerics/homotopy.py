@@ -46,7 +46,10 @@ class Data(NamedTuple):
 
 
 class State(NamedTuple):
-    """`level` is xⱼ′α for a column and the residual for a row. `side` is a column's sign or a row's side."""
+    """The active sets at one point of the path.
+
+    `level` is xⱼ′α for a column and the residual for a row. `side` is a column's sign or a row's side.
+    """
 
     value: Array
     level: Array
@@ -59,7 +62,10 @@ class State(NamedTuple):
 
 
 class Log(NamedTuple):
-    """For each event: λ, the free pairs and their values, and the pair that the event was about."""
+    """The record of a path's events.
+
+    For each event: λ, the free pairs and their values, and the pair that the event was about.
+    """
 
     lam: Array
     size: Array
@@ -217,8 +223,8 @@ def _distance(
     """How far along the line the event is, for the truth or the twin."""
     if state.free[pair]:
         return (_bound(data, copy, pair, toward) - state.value[copy, pair]) / rate[pair]
-    pull = toward * data.price[pair] if pair < len(data.columns) else 0.0
-    return (pull * state.lam[copy] - state.level[copy, pair]) / (level_rate[pair] - pull * lam_rate)
+    glob = toward * data.price[pair] if pair < len(data.columns) else 0.0
+    return (glob * state.lam[copy] - state.level[copy, pair]) / (level_rate[pair] - glob * lam_rate)
 
 
 @simd_kernel

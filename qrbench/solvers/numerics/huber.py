@@ -110,7 +110,7 @@ def line_search(
     shape: Array,
     residual: Array,
     change: Array,
-    pull: float,
+    glob: float,
     bend: float,
     gamma: float,
     first_fall: float,
@@ -123,7 +123,7 @@ def line_search(
     low, high, step = 0.0, np.inf, 1.0
     for attempt in range(100):
         fall, curvature = _derivatives(shape, residual, change, step, gamma)
-        fall, curvature = fall + pull - step * bend, curvature + bend
+        fall, curvature = fall + glob - step * bend, curvature + bend
         if abs(fall) <= tol * first_fall:
             return step
         if fall > 0.0:
@@ -143,13 +143,13 @@ def approach(
     columns: Array,
     y: Array,
     shape: Array,
-    pull: Array,
+    glob: Array,
     ridge: Array,
     coef: Array,
     first_band: int,
     last_band: int,
 ) -> float:
-    """Move `coef` near the minimum of the loss less pull′b plus b′·ridge·b/2, and return the last γ.
+    """Move `coef` near the minimum of the loss less glob′b plus b′·ridge·b/2, and return the last γ.
 
     The band holds `first_band` rows to begin with. It narrows, down to `last_band`, whenever a step stays inside it.
     """
@@ -169,7 +169,7 @@ def approach(
         smooth_duals(shape, residual, gamma, dual, curvature)
         update_gram(columns, curvature, included, buffer, gram)
         for j in range(m):
-            force[j] = pull[j] - dot(ridge[j], coef) if len(ridge) else pull[j]
+            force[j] = glob[j] - dot(ridge[j], coef) if len(ridge) else glob[j]
             for k in range(j + 1 if len(ridge) else 0):
                 hessian[j, k] = gram[j, k] + gamma * ridge[j, k]
         if not shifted_cholesky(hessian, _DAMPING, factor):
@@ -179,14 +179,14 @@ def approach(
         direction = descent * gamma
         cholesky_solve(factor, direction)
         combine(columns, direction, change)
-        pulled, fall, bend = dot(force, direction), dot(descent, direction), 0.0
+        globbed, fall, bend = dot(force, direction), dot(descent, direction), 0.0
         for j in range(len(ridge)):
             bend += direction[j] * dot(ridge[j], direction)
         step = line_search(
-            shape, residual, change, pull=pulled, bend=bend, gamma=gamma, first_fall=fall, tol=_LOOSE
+            shape, residual, change, glob=globbed, bend=bend, gamma=gamma, first_fall=fall, tol=_LOOSE
         )
         moved = step * np.sqrt(dot(direction, direction))
-        if not moved < 1e9 * gamma:  # the pull outweighs the rows, and there is no minimum
+        if not moved < 1e9 * gamma:  # the glob outweighs the rows, and there is no minimum
             break
         add_scaled(coef, step, direction)
         add_scaled(residual, -step, change)

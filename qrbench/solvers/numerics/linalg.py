@@ -63,16 +63,16 @@ def cholesky(matrix: Array) -> bool:
 def shifted_cholesky(gram: Array, shift: float, factor: Array) -> bool:
     """Factor `gram` plus shift × its mean diagonal, raising the shift until the factor exists."""
     m = len(gram)
-    level = 0.0
+    centred_intercept = 0.0
     for j in range(m):
-        level += gram[j, j] / m
-    if not level > 0.0:
-        level = 1.0
+        centred_intercept += gram[j, j] / m
+    if not centred_intercept > 0.0:
+        centred_intercept = 1.0
     while shift < 1.0:
         for j in range(m):
             for k in range(j + 1):
                 factor[j, k] = gram[j, k]
-            factor[j, j] += shift * level
+            factor[j, j] += shift * centred_intercept
         if cholesky(factor):
             return True
         shift = max(100.0 * shift, 1e-15)
@@ -208,7 +208,7 @@ def weighted_gram(columns: Array, weights: Array, buffer: Array, gram: Array) ->
 
 @simd_kernel
 def rough_gram(columns: Array, weights: Array, gram: Array) -> None:
-    """As `weighted_gram`, in single precision and so in half the time."""
+    """The weighted Gram matrix in single precision, which takes half the time."""
     m, n = columns.shape
     block = min(n, 528)
     buffer, roots, total = np.empty((m, block), np.float32), np.empty(block), np.zeros((m, m), np.float32)

@@ -65,7 +65,7 @@ def _prefetch(context: Any, builder: Any, arguments: Any) -> None:
 
 
 def heed_signals(turn: int, cost: int) -> None:
-    """In each turn of a long loop, let Python handle a signal such as Ctrl-C. A turn takes `cost` steps or so."""
+    """Let Python handle a signal such as Ctrl-C. Call it in each turn of a long loop, with a turn's `cost` in steps."""
 
 
 def _heed_signals(context: Any, builder: Any, arguments: Any) -> None:

@@ -14,7 +14,7 @@ from scipy.linalg import blas, lapack
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, with_values
 from qrbench.solvers.numerics.compiled import kernel
-from qrbench.solvers.numerics.thin import diagonal_block, places
+from qrbench.solvers.numerics.sparse_columns import diagonal_block, places
 
 _FIRST_SHIFT = 2e-15  # of the diagonal. It is raised whenever a factor does not exist
 _HELD = 1e60  # on the diagonal, which keeps a coefficient at zero
@@ -30,7 +30,10 @@ _FULL_LINKS = 0.25  # the share of nonzeros from which a dense product beats a s
 
 
 class Normal(ABC):
-    """`held` marks the columns that are left out: `solve` gives them zero."""
+    """The weighted normal equations of a sparse design.
+
+    `held` marks the columns that are left out: `solve` gives them zero.
+    """
 
     def __init__(self, design: Matrix) -> None:
         self.design, self.held = design, np.zeros(design.shape[1], bool)
@@ -69,7 +72,7 @@ class Normal(ABC):
 
     @abstractmethod
     def solve(self, right: Array) -> Array:
-        """For a matrix with a column for each right side."""
+        """Solve for a matrix that has a column for each right side."""
 
     @abstractmethod
     def _factor(self, weights: Array) -> bool: ...
@@ -189,7 +192,9 @@ class _General(Normal):
 
 
 class ByRows(Normal):
-    """For S = [T; U], where T has fewer rows than columns and U is a unit row for each, all of positive weight.
+    """Normal equations that are solved through the rows.
+
+    For S = [T; U], where T has fewer rows than columns and U is a unit row for each, all of positive weight.
 
     With U's weights as D, Woodbury's identity needs only Θ⁻¹ + TD⁻¹T′, which is T's rows square. It cancels where
     Θ is large, so Θ is limited, which only damps a Newton step, and each solution is refined once.
@@ -237,7 +242,10 @@ def _slots(
     link_columns: Array,
     count: int,
 ) -> Array:
-    """For each entry of the rest that is in a level's row, the entry of the links that it adds to."""
+    """Index the links' entries.
+
+    For each entry of the rest that is in a level's row, the entry of the links that it adds to.
+    """
     slots, slot_of = np.zeros(len(columns), np.uint32), np.zeros(count, np.uint32)
     for level in range(len(level_starts) - 1):
         for at in range(link_starts[level], link_starts[level + 1]):

@@ -36,7 +36,10 @@ class Trees(NamedTuple):
 def place_cuts(
     X: Array, ranks: Array, rows: Array, left: Array, right: Array, column: Array, rank_cut: Array
 ) -> tuple[Array, Array]:
-    """For a tree that was grown on `ranks`: its cuts midway between the values of `rows`, and each row's leaf."""
+    """Put a tree's cuts into the data's units.
+
+    For a tree that was grown on `ranks`: its cuts midway between the values of `rows`, and each row's leaf.
+    """
     below, above = np.full(len(left), -np.inf), np.full(len(left), np.inf)
     leaves = np.empty(len(rows), np.int64)
     for k, i in enumerate(rows):
@@ -70,7 +73,10 @@ def leaves_of(trees: Trees, X: Array) -> Array:
 
 @kernel
 def leaf_quantiles(trees: Trees, leaves: Array, taus: Array) -> Array:
-    """For each row of `leaves`, the lowest response that has a share τ of their weight at or below it."""
+    """The forest's weighted quantiles.
+
+    For each row of `leaves`, the lowest response that has a share τ of their weight at or below it.
+    """
     starts, members, shares, size = trees.starts, trees.members, trees.shares, len(trees.values)
     totals, keys, weights, met = np.zeros(size), np.empty(size), np.empty(size), np.empty(size + 1, np.int64)
     quantiles, count = np.empty((len(leaves), len(taus))), 0

@@ -19,7 +19,7 @@ from click.testing import CliRunner
 
 from qrbench import InputError
 from qrbench.cli import main
-from qrbench.data.reader import unpacking
+from qrbench.data.reader import compressed
 from tests.conftest import missing
 from tests.data.reader.formats import WRITERS, csv, workbook, written, zipped
 from tests.data.reader.reading import read, same
@@ -140,8 +140,8 @@ def test_what_is_not_read_is_named(content, name):
     "pack", [gzip.compress, bz2.compress, lambda content: lzma.compress(content, preset=0)]
 )
 def test_an_archive_past_the_limit_is_refused_early_and_in_little_memory(monkeypatch, pack):
-    monkeypatch.setattr(unpacking, "_HELD", 2**20)
-    monkeypatch.setattr(unpacking, "_BLOCK", 2**20)
+    monkeypatch.setattr(compressed, "_HELD", 2**20)
+    monkeypatch.setattr(compressed, "_BLOCK", 2**20)
     bomb = pack(b"0" * 2**22) * 1100 + b"\x1f\x8b damage that is never reached"
     tracemalloc.start()
     with pytest.raises(InputError, match="the limit for a data file"):
@@ -153,7 +153,7 @@ def test_an_archive_past_the_limit_is_refused_early_and_in_little_memory(monkeyp
 
 
 def test_a_zip_past_the_limit_is_refused_by_its_directory(monkeypatch):
-    monkeypatch.setattr(unpacking, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(compressed, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="over 1,000 bytes"):
         read(zipped(data="0" * 2000))
 

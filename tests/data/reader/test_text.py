@@ -12,7 +12,7 @@ import pytest
 
 from qrbench import InputError
 from qrbench.data import limits
-from qrbench.data.reader import unpacking
+from qrbench.data.reader import compressed
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import select
 from qrbench.data.reader.table import read_table
@@ -245,7 +245,7 @@ def test_limits_on_data(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 20)
     with pytest.raises(InputError, match="6 rows and 4 columns, over the limit"):
         read(CLEAN)
-    monkeypatch.setattr(unpacking, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(compressed, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="over 1,000 bytes"):
         read(gzip.compress(CLEAN.encode() * 20))
 

@@ -62,11 +62,11 @@ def add_crossed(
 def diagonal_block(design: Matrix) -> Array:
     """The larger of two greedy choices: the thinnest columns first, or first the longest run that shares no row."""
     by_column = design.tocsc()
-    thinnest = np.argsort(np.diff(by_column.indptr), kind="stable")
+    sparsest = np.argsort(np.diff(by_column.indptr), kind="stable")
     run = np.arange(*_longest_run(*places(by_column), design.shape[0]))
     choices = [
         _disjoint(*places(by_column), order, design.shape[0])
-        for order in (np.append(run, thinnest), thinnest)
+        for order in (np.append(run, sparsest), sparsest)
     ]
     return max(choices, key=np.count_nonzero)
 

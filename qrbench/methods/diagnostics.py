@@ -15,7 +15,7 @@ from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.problem import Problem, check_loss, quantile
 
-_MOST_ROWS = 2000  # that a fit other than a plane is tried on
+_MOST_ROWS = 2000  # that a fit other than a linear fit is tried on
 _CLEARLY_WORSE = 0.1  # of a constant's loss
 _FAR_COVERAGE = 0.1
 _ON_THE_FIT = 1e-3  # of y's scale: a row that is this near may count as on either side
@@ -30,10 +30,13 @@ _SET_THE_LOSS = "If it is fitting the mean, set its loss too, as in loss: quanti
 
 
 def warn_about(fits: Sequence[Fit], problem: Problem, method: Method, names: Sequence[Any] | None) -> None:
-    """`fits` are one method's at one or more τ. A certified fit is no worse than a constant, and is not tried."""
+    """Warn of fits that are miscalibrated, worse than a constant or collinear.
+
+    `fits` are one method's at one or more τ. A certified fit is no worse than a constant, and is not tried.
+    """
     if unproven := [fit for fit in fits if fit.unique is None or not fit.converged]:
-        for doubt in _doubts(unproven, problem, method):
-            warn(doubt, FitWarning)
+        for diagnostic in _diagnostics(unproven, problem, method):
+            warn(diagnostic, FitWarning)
     if dropped := getattr(fits[0], "dropped", ()):
         listed = ", ".join(str(j if names is None else names[j]) for j in dropped[:20])
         more = f" and {len(dropped) - 20} more" if len(dropped) > 20 else ""
@@ -46,7 +49,7 @@ def warn_about(fits: Sequence[Fit], problem: Problem, method: Method, names: Seq
         )
 
 
-def _doubts(fits: Sequence[Fit], problem: Problem, method: Method) -> Iterator[str]:
+def _diagnostics(fits: Sequence[Fit], problem: Problem, method: Method) -> Iterator[str]:
     rows = problem.without_zero_weights()
     if len(rows.y) > _MOST_ROWS and not isinstance(fits[0], LinearFit):
         rows = rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))

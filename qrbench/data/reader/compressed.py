@@ -36,13 +36,13 @@ _NOT_DATA = re.compile(
 
 
 def content_of(path: Path, member: str | None) -> tuple[bytes, str]:
-    """The unpacked bytes and the name of their format. `member` chooses among the files of a zip."""
-    content = packed_bytes(path)
+    """The decompressed bytes and the name of their format. `member` chooses among the files of a zip."""
+    content = raw_bytes(path)
     for _ in range(_LAYERS + 1):
         form = format_of(content)
         try:
             if form in _STREAMS:
-                content = _unpacked(content, _STREAMS[form])
+                content = _decompressed(content, _STREAMS[form])
             elif form != "zip":
                 return content, form
             else:
@@ -62,7 +62,7 @@ def content_of(path: Path, member: str | None) -> tuple[bytes, str]:
     raise InputError(f"It is packed more than {_LAYERS} times over. Unpack it first.")
 
 
-def packed_bytes(path: Path) -> bytes:
+def raw_bytes(path: Path) -> bytes:
     try:
         if path == STANDARD_INPUT:
             return _all_of(sys.stdin.buffer)
@@ -97,25 +97,25 @@ class _Trickle(io.BytesIO):
         return super().read(self._most if size is None or size < 0 else min(size, self._most))
 
 
-def _unpacked(packed: bytes, opener: Callable[..., Any]) -> bytes:
+def _decompressed(compressed: bytes, opener: Callable[..., Any]) -> bytes:
     """A large content is first measured without being kept, so that refusing it takes little memory."""
     held: list[bytes] | None = []
-    for size, block in _blocks(packed, opener):
+    for size, block in _blocks(compressed, opener):
         if held is not None:
             held.append(block)
             held = held if size <= _HELD else None
-    return opener(io.BytesIO(packed)).read() if held is None else b"".join(held)
+    return opener(io.BytesIO(compressed)).read() if held is None else b"".join(held)
 
 
-def _blocks(packed: bytes, opener: Callable[..., Any]) -> Iterator[tuple[int, bytes]]:
+def _blocks(compressed: bytes, opener: Callable[..., Any]) -> Iterator[tuple[int, bytes]]:
     """Each block with the size so far. It stops as soon as the rest, at the recent ratio, would pass the limit."""
-    source, size, (size_then, used_then) = _Trickle(packed), 0, (0, 0)
+    source, size, (size_then, used_then) = _Trickle(compressed), 0, (0, 0)
     with opener(source) as file:
         while block := file.read(_BLOCK):
             size, used = size + len(block), source.tell()
             _require_small(size)
             if size - size_then >= 2 * _HELD and used > used_then:
-                _require_small(size + (len(packed) - used) * (size - size_then) / (used - used_then))
+                _require_small(size + (len(compressed) - used) * (size - size_then) / (used - used_then))
                 size_then, used_then = size, used
             yield size, block
 

@@ -14,24 +14,24 @@ from qrbench.solvers.problem import Problem, quantile
 
 # Measured on the wide shapes of benchmarks/sweep.py.
 _SWEEPS, _MOST_ROUNDS = 25, 40  # over the columns in use, and then looks at all
-_NEARLY = 0.85  # of l1: a column with such a balance is swept too
-_SETTLED = 0.02  # of l1: by how much a balance may miss it
+_NEARLY = 0.85  # of l1: a column with such a subgradient is swept too
+_SETTLED = 0.02  # of l1: by how much a subgradient may miss it
 
 
-class Scouted(NamedTuple):
-    """`balance` is |X′d|."""
+class Screened(NamedTuple):
+    """A rough lasso fit, whose `subgradient` is |X′d|."""
 
     intercept: float
     coef: Array
     dual: Array
-    balance: Array
+    subgradient: Array
 
 
-def scout(problem: Problem, coef: Array, most_used: float) -> Scouted | None:
+def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
     """From these slopes. None if over `most_used` columns are in use, or single precision cannot hold the problem."""
     (n, p), tau, weights = problem.X.shape, problem.tau, problem.row_weights()
-    level = quantile(problem.y, tau, problem.weights) * problem.intercept
-    deviations = np.abs(problem.y - level)[weights > 0]
+    centred_intercept = quantile(problem.y, tau, problem.weights) * problem.intercept
+    deviations = np.abs(problem.y - centred_intercept)[weights > 0]
     gamma, unit = np.median(deviations) or deviations.mean() or 1.0, weights.mean()
     weights, means = weights / unit, (weights @ problem.X / weights.sum()) * problem.intercept
     with np.errstate(all="ignore"):
@@ -45,21 +45,21 @@ def scout(problem: Problem, coef: Array, most_used: float) -> Scouted | None:
         l1, l2 = penalised * problem.l1 / unit / lengths, penalised * problem.l2 * gamma / unit / lengths**2
         scaled = np.append(coef, [0.0] * problem.intercept) * lengths / gamma
         roots = np.sqrt(weights)
-        start = roots * (problem.y - level) / gamma - scaled.astype(np.float32) @ columns
+        start = roots * (problem.y - centred_intercept) / gamma - scaled.astype(np.float32) @ columns
         lower, upper, residual = np.array([(tau - 1) * roots, tau * roots, start], np.float32)
         dual, used = np.zeros(n, np.float32), np.arange(len(columns))
         for turn in range(_MOST_ROUNDS):
             _descend(columns, used, l1, l2, lower, upper, scaled, residual, dual, _SWEEPS if turn else 1)
-            balance = np.abs(columns @ dual)
-            miss = ((balance - l2 * np.abs(scaled)) / l1 - 1)[:p]
+            subgradient = np.abs(columns @ dual)
+            miss = ((subgradient - l2 * np.abs(scaled)) / l1 - 1)[:p]
             if not np.isfinite(miss.sum()) or (turn and np.count_nonzero(scaled) > most_used):
                 return None
             if turn and np.where(scaled[:p] != 0, np.abs(miss), miss).max() < _SETTLED:
                 break
-            used = np.flatnonzero((scaled != 0) | (balance >= _NEARLY * l1))
-    plane = scaled * gamma / lengths
-    intercept = level + plane[p:].sum() - means @ plane[:p]
-    return Scouted(intercept, plane[:p], dual * roots * unit, (balance * lengths * unit)[:p])
+            used = np.flatnonzero((scaled != 0) | (subgradient >= _NEARLY * l1))
+    coefficients = scaled * gamma / lengths
+    intercept = centred_intercept + coefficients[p:].sum() - means @ coefficients[:p]
+    return Screened(intercept, coefficients[:p], dual * roots * unit, (subgradient * lengths * unit)[:p])
 
 
 @simd_kernel
@@ -81,10 +81,10 @@ def _descend(
         for i in range(n):
             trial[i] = dual[i] + residual[i]
         for j in used:
-            column, balance = columns[j], np.float32(0.0)
+            column, subgradient = columns[j], np.float32(0.0)
             for i in range(n):
-                balance += column[i] * min(max(trial[i], lower[i]), upper[i])
-            aim = coef[j] + balance
+                subgradient += column[i] * min(max(trial[i], lower[i]), upper[i])
+            aim = coef[j] + subgradient
             moved = np.sign(aim) * max(abs(aim) - l1[j], 0.0) / (1.0 + l2[j])
             if moved != coef[j]:
                 step, coef[j] = np.float32(moved - coef[j]), moved
