@@ -9,7 +9,7 @@ STUDIES := shootout backward intervals
 BENCHMARKS := speed speed-methods speed-penalised solvers
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit(1)
 
-.PHONY: help run test slow lint smoke check wheel results bench sweep tables report
+.PHONY: help run test slow lint smoke check docs wheel results bench sweep tables report
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -39,7 +39,10 @@ smoke: $(VENV)/installed-peers ## Run every config at a few replications, and ch
 check: $(VENV)/installed ## Fail if results/ has failed fits or new differences from the papers
 	$(QRBENCH) check results
 
-wheel: $(VENV)/installed ## Build the wheel, install it elsewhere and run it there
+docs: $(VENV)/installed-docs ## Build the documentation site into build/site
+	$(BIN)/mkdocs build
+
+wheel: $(VENV)/installed ## Upgrade the last release to this one elsewhere, and run the wheel there
 	.ci/check-wheel $(BIN)/python
 
 results: $(VENV)/installed-peers ## Run the papers' configs and the other studies in full, into results/

@@ -1,4 +1,4 @@
-title: Which kind of error covers the true slopes?
+title: Which kind of confidence interval covers the true slopes?
 seed: 1
 reps: 200
 taus: [0.5, 0.9]

@@ -1,4 +1,8 @@
-"""qrbench: an experiment runner and fast exact solvers for quantile regression."""
+"""qrbench: an experiment runner and fast exact solvers for quantile regression.
+
+`quantreg` fits a formula to a table, with standard errors and tests, and `read` reads a table from a file. `fit`,
+`process` and `path` fit arrays, and `QuantileRegressor` does so for scikit-learn. `run` runs an experiment.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,16 +14,20 @@ if TYPE_CHECKING:
     from qrbench.data.reader.read import read
     from qrbench.methods.api import fit, path, process
     from qrbench.methods.estimator import QuantileRegressor
+    from qrbench.model.model import Model
     from qrbench.model.quantreg import quantreg
+    from qrbench.solvers.fits import Fit
     from qrbench.study import run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CollinearityWarning",
     "FileWarning",
+    "Fit",
     "FitWarning",
     "InputError",
     "LabelWarning",
+    "Model",
     "Notice",
     "QuantileRegressor",
     "fit",
@@ -32,6 +40,8 @@ __all__ = [
 
 # These load on first use, so that `qrbench --help` does not wait for numba and pandas.
 _HOMES = {
+    "Fit": "qrbench.solvers.fits",
+    "Model": "qrbench.model.model",
     "QuantileRegressor": "qrbench.methods.estimator",
     "fit": "qrbench.methods.api",
     "path": "qrbench.methods.api",

@@ -21,7 +21,15 @@ INTERFACE: ContextVar[Interface] = ContextVar("interface", default="python")
 
 
 class InputError(ValueError):
-    """A mistake in a user's arguments, config or data. The command line prints it and exits 2."""
+    """A mistake in the arguments, the config or the data. The command line prints it and exits with 2.
+
+    Examples
+    --------
+    >>> import qrbench
+    >>> qrbench.fit([[1], [2]], [1, 2], tau=50)
+    Traceback (most recent call last):
+    qrbench.errors.InputError: tau must be one number strictly between 0 and 1, not 50.
+    """
 
 
 class SettingError(InputError):
@@ -52,23 +60,72 @@ class NotInstalled(InputError):
 
 
 class CollinearityWarning(UserWarning):
-    """Some columns add nothing to the ones before them, and were given a coefficient of zero."""
+    """A column is constant or a combination of others, so it was dropped, and its coefficient is 0.
+
+    Examples
+    --------
+    >>> import warnings, pandas as pd, qrbench
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = qrbench.fit([[1, 2], [2, 4], [3, 6]], [1, 3, 2])
+    >>> caught[0].category is qrbench.CollinearityWarning
+    True
+    """
 
 
 class LabelWarning(UserWarning):
-    """Labelled data is taken by position, though its labels say otherwise."""
+    """Labelled data is paired by position, though its labels would pair it otherwise.
+
+    Examples
+    --------
+    >>> import warnings, pandas as pd, qrbench
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = qrbench.fit(pd.DataFrame({"x": [1, 2, 3]}), pd.Series([1, 3, 2], index=[2, 1, 0]))
+    >>> caught[0].category is qrbench.LabelWarning
+    True
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit may mislead."""
+    """A fit, its intervals or its predictions may mislead.
+
+    Examples
+    --------
+    >>> import warnings, pandas as pd, qrbench
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = qrbench.quantreg("y ~ x", {"x": [1, 2, 3, 4, 5], "y": [1, 3, 2, 7, 4]}, tau=0.9)
+    >>> caught[0].category is qrbench.FitWarning
+    True
+    """
 
 
 class Notice(UserWarning):
-    """What was detected in a file, or done about it."""
+    """A note on what was detected in a file, left out of it or reinterpreted.
+
+    Examples
+    --------
+    >>> import warnings, qrbench
+    >>> from pathlib import Path
+    >>> _ = Path("d.csv").write_text("x,y\\n1.5 kg,2\\n2.5 kg,3")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = qrbench.read("d.csv")
+    >>> caught[0].category is qrbench.Notice
+    True
+    """
 
 
 class FileWarning(Notice):
-    """A file may have been read otherwise than it was meant."""
+    """A `Notice` that a file may have been read otherwise than it was meant.
+
+    Examples
+    --------
+    >>> import warnings, qrbench
+    >>> from pathlib import Path
+    >>> _ = Path("d.csv").write_text("x,y\\n1.5,2\\n-9999,3\\n2.5,1")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = qrbench.read("d.csv")
+    >>> caught[0].category is qrbench.FileWarning
+    True
+    """
 
 
 class Alarm(str):
@@ -91,6 +148,16 @@ def speaking(interface: Interface) -> Iterator[None]:
         yield
     finally:
         INTERFACE.reset(token)
+
+
+def named(name: str) -> str:
+    """A setting's name as the user would type it."""
+    return f"--{name.replace('_', '-')}" if INTERFACE.get() == "command" else name
+
+
+def worded(python: str, command: str, config: str | None = None) -> str:
+    """Of these phrases, the one for the user's interface."""
+    return {"python": python, "command": command, "config": config or python}[INTERFACE.get()]
 
 
 def option(name: str, value: Any = True) -> str:

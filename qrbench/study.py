@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from qrbench.errors import FitWarning, InputError, warn
+from qrbench.errors import FitWarning, InputError, named, warn
 from qrbench.experiment.config.plan import Plan, load_plan
 from qrbench.experiment.running.progress import Progress
 from qrbench.experiment.running.runner import execute
@@ -29,10 +29,44 @@ def run(
     progress: bool = True,
     extend: bool = False,
 ) -> pd.DataFrame:
-    """Run a config, store it under `out` and return its records.
+    """Run an experiment, store it, and return its records.
 
-    The keywords are the options of `qrbench run`, with `overrides` for `--set`. `methods` may also hold
-    functions or classes of your own, or map labels to them. A fit that fails does not raise: look at `status`.
+    Parameters
+    ----------
+    config : str or path
+        A YAML file, or the name of a shipped config such as "sim2".
+    out : str or path, default "results"
+        The folder of runs. This one is stored in a subfolder with the config's name.
+    reps, seed : int, optional
+        The replications and the seed, in place of the config's.
+    jobs : int, optional
+        The number of worker processes. The default is all cores.
+    methods : list or mapping, optional
+        Labels of the config's methods, to run those alone. It may also hold functions ``fit(X, y, tau)`` or
+        estimator classes of your own, or map labels to them, which are added.
+    overrides : list of str, optional
+        Changes to the config, such as ``["data.train=200"]``.
+    scheduler : str, optional
+        The address of a dask.distributed cluster to run on.
+    progress : bool, default True
+        Whether to show progress on stderr.
+    extend : bool, default False
+        Keep the stored records that still apply, and fit only what is new.
+
+    Returns
+    -------
+    DataFrame
+        A row for each scenario, replication, τ and method, with a column for each metric. A fit that fails does
+        not raise: it has the ``status`` "failed", and gives a `FitWarning`.
+
+    Examples
+    --------
+    >>> import qrbench
+    >>> records = qrbench.run("sim2", reps=2, methods=["IP-QReg"], jobs=1, progress=False)
+    >>> records[["rep", "tau", "status"]].head(2)
+       rep   tau status
+    0    0  0.25     ok
+    1    0  0.50     ok
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
@@ -62,7 +96,9 @@ def run_plan(
     extend: bool = False,
 ) -> Run:
     if jobs and scheduler:
-        raise InputError("--jobs counts workers on this machine, and a cluster has its own. Leave one out.")
+        raise InputError(
+            f"{named('jobs')} counts workers on this machine, and a cluster has its own. Leave one out."
+        )
     return execute(
         plan,
         out,

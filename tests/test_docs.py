@@ -17,7 +17,7 @@ from qrbench.methods.registry import METHODS
 from tests.model.data import survey
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text(page):
@@ -34,6 +34,7 @@ def blocks(page):
     [
         ("your-data.md", ["results/reds/tables.md", "slopes.png", "quantiles.csv"]),
         ("your-method.md", ["results/mine/tables.md", "mine/real-data/tables.md"]),
+        ("tutorial.md", ["concrete.png"]),
         ("models.md", ["engel.png"]),
         ("studies.md", ["results/tails/tables.md", "report.html"]),
         ("python.md", ["studies/sim5/tables.md"]),
@@ -44,7 +45,8 @@ def test_a_guide_runs_as_written(page, leaves):
     if page == "your-method.md":
         shutil.copytree(ROOT / "results/real-data", "results/real-data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, code in blocks(page):
+    session = [("python", "\n".join(code for _, code in blocks(page)))]
+    for language, code in session if page in ("tutorial.md", "models.md") else blocks(page):
         if named := re.match(r"# (\w+\.py)\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
@@ -59,7 +61,7 @@ def test_the_tasks_of_other_programs_run_in_ours():
     names = {"qrbench": qrbench, "d": survey().eval("y = wage\nx = educ\ng = firm\nw = 1 + firm % 3")}
     for task in tasks:
         exec(task, names)
-    assert len(tasks) == 12
+    assert len(tasks) == 14
 
 
 def test_the_example_config_is_valid(config):
@@ -80,3 +82,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {qrbench.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {qrbench.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_has_every_public_name():
+    assert set(re.findall(r"::: qrbench\.(\w+)", text("api.md"))) == set(qrbench.__all__)

@@ -17,7 +17,7 @@ from qrbench.errors import InputError, suggest
     show_default=True,
     help="The replication, as in the records.",
 )
-@click.option("--scenario", help="[default: the first]")
+@click.option("--scenario", help="The scenario.  [default: the first]")
 @plan_options
 @click.option("--pdb", "post_mortem", is_flag=True, help="Open the debugger where a fit raises.")
 def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool, **changes: Any) -> None:

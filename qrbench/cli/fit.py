@@ -23,7 +23,9 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 @click.command("fit")
 @file_options
 @click.option(
-    "--formula", metavar='"y ~ ..."', help="A model, in place of --response and --predictors. It is code."
+    "--formula",
+    metavar='"y ~ ..."',
+    help="A formula, in place of --response and --predictors. It is run as Python code.",
 )
 @click.option(
     "--tau", metavar="0.1,0.5", default="0.5", show_default=True, help="One or more quantile levels."
@@ -42,9 +44,9 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     type=click.Choice(["sampling", "frequency"]),
     default="sampling",
     show_default=True,
-    help="Frequencies count repeated rows.",
+    help="Sampling weights, or frequency weights, which count repeated rows.",
 )
-@click.option("--cluster", metavar="COL", help="A column that groups rows which are not independent.")
+@click.option("--cluster", metavar="COL", help="A column of clusters, for cluster-robust standard errors.")
 @click.option(
     "--standardise", is_flag=True, help="Fit on standardised data. Output stays in the file's units."
 )
@@ -53,15 +55,28 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     type=click.Choice(["sandwich", "iid", "kernel", "rank", "bootstrap", "none"]),
     default="sandwich",
     show_default=True,
+    help="The standard errors. In R's quantreg, these are nid, iid, ker, rank and boot.",
 )
 @click.option(
-    "--level", type=click.FloatRange(0, 1, True, True), default=0.95, show_default=True, help="Of intervals."
+    "--level",
+    type=click.FloatRange(0, 1, True, True),
+    default=0.95,
+    show_default=True,
+    help="The confidence level.",
 )
 @click.option(
-    "--resamples", type=click.IntRange(min=2), default=1000, show_default=True, help="For the bootstrap."
+    "--resamples",
+    type=click.IntRange(min=2),
+    default=1000,
+    show_default=True,
+    help="The number of bootstrap resamples.",
 )
 @click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="For resamples and folds."
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    default=0,
+    show_default=True,
+    help="The seed of resamples and folds.",
 )
 @click.option("--plot", type=_OUTPUT, help="Draw the coefficients against τ, as .png, .pdf or .svg.")
 @click.option(
@@ -108,7 +123,9 @@ def fit_command(
     uncertainty = Uncertainty(se, level, resamples, seed, frequencies=weight_type == "frequency")
     check_request(recipe, uncertainty, clustered=bool(reading["cluster"]))
     if interval and not (new and recipe.is_plain and se != "none"):
-        raise InputError("--interval is for --predict, with the errors of an unpenalised linear fit.")
+        raise InputError(
+            "--interval is for --predict, with the standard errors of an unpenalised linear fit."
+        )
     parsed = None if formula is None else Formula.parse(formula)
     rows, read_options, _ = read_rows(**reading, formula=parsed)
     try:

@@ -15,7 +15,9 @@ from qrbench.errors import FitWarning, InputError, warn
 @click.command("init")
 @file_options
 @click.option(
-    "--out", type=click.Path(path_type=Path, dir_okay=False), help="[default: the file's name, with .yaml]"
+    "--out",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="The config to write.  [default: the file's name, with .yaml]",
 )
 def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     """Write a config that compares methods on your data."""

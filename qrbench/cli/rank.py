@@ -10,7 +10,11 @@ from qrbench.cli.table import format_option
 
 @click.command("rank")
 @paths_argument
-@click.option("--metric", metavar="NAME", help="[default: mad if every scenario has it, and else check_loss]")
+@click.option(
+    "--metric",
+    metavar="NAME",
+    help="The metric to rank by.  [default: mad if every scenario has it, and else check_loss]",
+)
 @format_option
 def rank_command(paths: tuple[Path, ...], metric: str | None, form: str) -> None:
     """Rank the methods of one study or several.

@@ -19,7 +19,9 @@ _OPTIONS = [
     click.option(
         "--predictors", metavar="A,B", help="The columns to predict from.  [default: all suitable ones]"
     ),
-    click.option("--categorical", metavar="A,B", help="Columns to take as text, though they hold numbers."),
+    click.option(
+        "--categorical", metavar="A,B", help="Columns to take as factors, though they hold numbers."
+    ),
     click.option("--delimiter", help="One character, tab or whitespace.  [default: detected]"),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"),
     click.option("--encoding", help="Such as windows-1250.  [default: detected]"),
@@ -31,7 +33,9 @@ _OPTIONS = [
         help="A workbook's sheet, a zip's file or an R file's frame.  [default: the one with the response]",
     ),
     click.option("--missing", metavar="A,B", help="More values that mean missing, as in --missing=-999."),
-    click.option("--not-missing", metavar="A,B", help="Values that do not, as NA for North America."),
+    click.option(
+        "--not-missing", metavar="A,B", help="Values that do not mean missing, such as NA for North America."
+    ),
     click.option("--date-format", metavar="FORMAT", help="Such as %d/%m/%Y, for dates that read two ways."),
     click.option(
         "--as-is",

@@ -22,7 +22,7 @@ format_option = click.option(
 @click.option(
     "--spread",
     type=click.Choice(["sd", "se", "none"]),
-    help="What brackets hold: deviations, Monte Carlo standard errors, or nothing.  [default: the config's]",
+    help="What brackets hold: standard deviations, Monte Carlo standard errors, or nothing.  [default: the config's]",
 )
 def table_command(paths: tuple[Path, ...], form: str, compare: bool, spread: str | None) -> None:
     """Print the tables of stored runs.

@@ -32,10 +32,60 @@ def fit(
     intercept: bool = True,
     **options: Any,
 ) -> Fit:
-    """Fit the τ-th conditional quantile of y given X.
+    """Fit one conditional quantile of y given X.
 
-    The linear methods minimise Σ wᵢ ρ_τ(yᵢ − b₀ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖². `options` are the
-    method's own (see docs/methods.md). A fit that may mislead comes with a `FitWarning`.
+    The linear methods minimise Σ wᵢ ρ_τ(yᵢ − b₀ − xᵢ′b) + l1·‖b‖₁ + (l2/2)·‖b‖², where ρ_τ is the check loss. For
+    formulas and standard errors, see `quantreg`.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The predictors, without a column of ones: an array, a pandas or Polars frame, or a sparse matrix.
+    y : array-like of shape (n,)
+        The response.
+    tau : float, default 0.5
+        The quantile level, strictly between 0 and 1.
+    method : str, default "auto"
+        An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "svm", "forest" or a peer such as
+        "lightgbm". ``qrbench list`` at the command line gives them all.
+    l1, l2 : float, default 0
+        The lasso and ridge penalties, on the sum of the losses and not on their mean.
+    weights : array-like of shape (n,), optional
+        A weight of 0 or more for each row.
+    intercept : bool, default True
+        Whether to fit an intercept, which is never penalised.
+    **options
+        The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
+        raises an error that gives the right ones.
+
+    Returns
+    -------
+    Fit
+        With ``intercept``, ``coef`` and ``predict``. An exact fit's duality ``gap`` proves it optimal.
+
+    Raises
+    ------
+    InputError
+        If the data has a missing value, an infinity, text or dates, or the method cannot honour an argument.
+
+    Warns
+    -----
+    FitWarning
+        If the fit did not converge, is miscalibrated, or is worse than a constant.
+    CollinearityWarning
+        If a column is dropped as collinear.
+    LabelWarning
+        If the index of y or the weights is X's in another order. Rows are paired by position.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> X = np.arange(9.0).reshape(-1, 1)
+    >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+    >>> fit = qrbench.fit(X, y, tau=0.5)
+    >>> round(fit.intercept, 6), fit.coef.round(6), fit.gap < 1e-9
+    (1.0, array([2.]), True)
     """
     chosen = lookup(method)
     problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x, chosen.sparse)
@@ -56,10 +106,44 @@ def process(
     intercept: bool = True,
     **options: Any,
 ) -> Sequence[Fit]:
-    """A fit for each of `taus`, in their order, each started from its neighbour where the method can.
+    """Fit several quantiles, or the whole quantile regression process.
 
-    With no `taus`, the simplex method gives the whole quantile process: a sequence of fits with its
-    `breakpoints` in τ, and `at(tau)`.
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The predictors, without a column of ones: an array, a pandas or Polars frame, or a sparse matrix.
+    y : array-like of shape (n,)
+        The response.
+    taus : list of float, optional
+        The quantile levels. Each fit starts from its neighbour, where the method can. The default is every τ, by
+        parametric programming, which suits some thousands of rows.
+    method : str, default "auto"
+        As for `fit`. "composite" gives fits that share their slopes.
+    l1, l2 : float, default 0
+        The lasso and ridge penalties, on the sum of the losses and not on their mean.
+    weights : array-like of shape (n,), optional
+        A weight of 0 or more for each row.
+    intercept : bool, default True
+        Whether to fit an intercept, which is never penalised.
+    **options
+        The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
+        raises an error that gives the right ones.
+
+    Returns
+    -------
+    sequence of Fit
+        In the order of ``taus``. The whole process also has ``breakpoints``, which run from 0 to 1, and
+        ``at(tau)``. Its k-th fit is optimal between breakpoints k and k + 1.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> X = np.arange(9.0).reshape(-1, 1)
+    >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+    >>> [fit.tau for fit in qrbench.process(X, y, [0.25, 0.75])]
+    [0.25, 0.75]
+    >>> qrbench.process(X, y).at(0.5).coef.round(6)
+    array([2.])
     """
     name = "simplex" if taus is None else "process" if method == "auto" and not options else method
     chosen = lookup(name)
@@ -80,7 +164,38 @@ def process(
 def path(
     X: Any, y: Any, tau: float = 0.5, l2: float = 0.0, weights: Any = None, intercept: bool = True
 ) -> "L1Path":
-    """The exact solution for every l1 ≥ 0: `.l1` has its breakpoints, and `.at(l1)` gives a fit."""
+    """Fit the exact regularisation path: the solution for every lasso penalty l1 ≥ 0.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The predictors, without a column of ones: an array, a pandas or Polars frame, or a sparse matrix.
+    y : array-like of shape (n,)
+        The response.
+    tau : float, default 0.5
+        The quantile level, strictly between 0 and 1.
+    l2 : float, default 0
+        A fixed ridge penalty, which makes it the path of the elastic net.
+    weights : array-like of shape (n,), optional
+        A weight of 0 or more for each row.
+    intercept : bool, default True
+        Whether to fit an intercept, which is never penalised.
+
+    Returns
+    -------
+    L1Path
+        Its ``l1`` holds the breakpoints, falling from the first at which all slopes are zero to 0. ``at(l1)``
+        gives a certified `Fit` for any penalty.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> X = np.arange(9.0).reshape(-1, 1)
+    >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+    >>> path = qrbench.path(X, y)
+    >>> path.at(1000).coef, path.at(0).coef.round(6)
+    (array([0.]), array([2.]))
+    """
     from qrbench.solvers import drqr
 
     problem = as_problem(X, y, tau, weights, 0.0, l2, intercept)

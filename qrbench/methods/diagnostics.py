@@ -9,7 +9,7 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import is_sparse
 from qrbench.arrays.spread import robust_centre_and_scale, without_outliers
-from qrbench.errors import CollinearityWarning, FitWarning, warn
+from qrbench.errors import CollinearityWarning, FitWarning, option, warn, worded
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit, LinearFit
@@ -21,11 +21,6 @@ _FAR_COVERAGE = 0.1
 _ON_THE_FIT = 1e-3  # of y's scale: a row that is this near may count as on either side
 _BALANCED = 0.1  # the mean residual over the mean absolute one, under which a fit looks like least squares
 
-_STANDARDISE = (
-    "Its settings are in the data's units, so standardise X and y (--standardise; in a config, "
-    "standardise_response: robust). If they are standardised, lower alpha or epsilon, or use the method auto."
-)
-_CHECK_OPTIONS = "Check its options, or use the method auto."
 _SET_THE_LOSS = "If it is fitting the mean, set its loss too, as in loss: quantile or objective: quantile."
 
 
@@ -53,16 +48,15 @@ def _diagnostics(fits: Sequence[Fit], problem: Problem, method: Method) -> Itera
     rows = problem.without_zero_weights()
     if len(rows.y) > _MOST_ROWS and not isinstance(fits[0], LinearFit):
         rows = rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))
-    remedy = _STANDARDISE if method.in_units else _CHECK_OPTIONS
     for fit, fitted in zip(fits, predict_all(fits, rows.X), strict=True):
         residual, constant = (
             rows.y - fitted,
             quantile(problem.y, fit.tau, problem.weights) * problem.intercept,
         )
-        own = _SET_THE_LOSS if method.foreign else remedy
+        own = _SET_THE_LOSS if method.foreign else _remedy(method)
         if problem.intercept and (share := _stray_coverage(residual, rows, fit.tau)) is not None:
             yield (
-                f"The fit does not follow τ: at τ = {fit.tau:g}, {share:.0%} of its training rows lie below it. {own}"
+                f"The fit is miscalibrated: at τ = {fit.tau:g}, {share:.0%} of its training rows lie below it. {own}"
             )
         excess = _excess_loss(residual, rows, fit.tau, constant)
         if not excess <= _CLEARLY_WORSE:
@@ -71,6 +65,17 @@ def _diagnostics(fits: Sequence[Fit], problem: Problem, method: Method) -> Itera
                 f"The fit is worse than a constant: at τ = {fit.tau:g}, its training loss is {amount} a "
                 f"constant's. {own}"
             )
+
+
+def _remedy(method: Method) -> str:
+    exact = f"use {option('method', 'auto')}"
+    if not method.in_units:
+        return f"Check its options, or {exact}."
+    how = worded("in quantreg, standardise=True", "--standardise", "standardise_response: robust")
+    return (
+        f"Its settings are in the data's units, so standardise X and y ({how}). If they are standardised, lower "
+        f"alpha or epsilon, or {exact}."
+    )
 
 
 def _excess_loss(residual: Array, rows: Problem, tau: float, constant: float) -> float:

@@ -27,12 +27,41 @@ _FIELDS = {
 
 
 class QuantileRegressor(RegressorMixin, BaseEstimator):
-    """Linear quantile regression, in place of `sklearn.linear_model.QuantileRegressor`.
+    """Linear quantile regression for scikit-learn, in place of `sklearn.linear_model.QuantileRegressor`.
 
-    It minimises the weighted mean check loss plus alpha·‖coef‖₁, and as there, `alpha` is 1 unless you set
-    it. `solver` and `solver_options` are accepted so that changing the import is enough, and have no
-    effect. A large sparse X stays sparse. After `fit` it has `coef_`, `intercept_`, `n_iter_`, `gap_` and `unique_`.
-    With a list for `quantile`, each of those has a row for each, and `predict` a column.
+    It minimises the weighted mean check loss plus alpha·‖coef‖₁, exactly. A large sparse X stays sparse.
+
+    Parameters
+    ----------
+    quantile : float or list of float, default 0.5
+        The quantile level. With a list, each fitted attribute has a row for each level, and ``predict`` a column.
+    alpha : float, default 1
+        The lasso penalty. As in scikit-learn, set it to 0 for none.
+    fit_intercept : bool, default True
+        Whether to fit an intercept.
+    solver, solver_options
+        Accepted so that changing the import is enough. They have no effect.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p,)
+        The slopes.
+    intercept_ : float
+        The intercept.
+    n_iter_ : int
+        The solver's steps.
+    gap_ : float
+        The relative duality gap.
+    unique_ : bool
+        False if other coefficients may reach the same objective.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> X = np.arange(9.0).reshape(-1, 1)
+    >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+    >>> qrbench.QuantileRegressor(quantile=0.5, alpha=0).fit(X, y).coef_.round(6)
+    array([2.])
     """
 
     coef_: Any
@@ -54,6 +83,30 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         self.solver_options = solver_options
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the quantiles.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            The predictors, without a column of ones: an array, a pandas or Polars frame, or a sparse matrix.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), optional
+            A weight of 0 or more for each row.
+
+        Returns
+        -------
+        QuantileRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.arange(9.0).reshape(-1, 1)
+        >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+        >>> qrbench.QuantileRegressor(quantile=[0.1, 0.9], alpha=0).fit(X, y).coef_.shape
+        (2, 1)
+        """
         several = np.iterable(self.quantile) and not isinstance(self.quantile, str)
         taus: list[Any] = np.asarray(self.quantile, object).tolist() if several else [self.quantile]
         if not (taus and all(isinstance(tau, Real) and 0 < float(tau) < 1 for tau in taus)):
@@ -80,6 +133,26 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
+        """Predict the quantiles at new rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p)
+            The new rows. Labelled columns are matched by name. Other names, or a missing value, are an error.
+
+        Returns
+        -------
+        ndarray of shape (m,) or (m, quantiles)
+            Several quantiles are sorted within each row, so that none cross.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.arange(9.0).reshape(-1, 1)
+        >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+        >>> qrbench.QuantileRegressor(alpha=0).fit(X, y).predict([[10]]).round(6)
+        array([21.])
+        """
         check_is_fitted(self)
         X = in_order(X, tuple(self.feature_names_in_)) if hasattr(self, "feature_names_in_") else X
         X = validate_data(self, _screened("X", X), accept_sparse=_SPARSE, reset=False)
@@ -89,7 +162,30 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         return predicted
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² for one quantile, as in scikit-learn. For several, the mean share of a constant's loss that is saved."""
+        """Score the predictions: R² for one quantile, as in scikit-learn, and for several the mean of their D².
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            The predictors, without a column of ones: an array, a pandas or Polars frame, or a sparse matrix.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            At most 1. D² is ``sklearn.metrics.d2_pinball_score``, which is Koenker and Machado's R¹.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.arange(9.0).reshape(-1, 1)
+        >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+        >>> round(qrbench.QuantileRegressor(alpha=0).fit(X, y).score(X, y), 2)
+        0.93
+        """
         if np.ndim(self.coef_) == 1:
             return super().score(X, y, sample_weight)
         pairs = zip(np.ravel(self.quantile), self.predict(X).T, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, as_design, as_numbers, position, require_finite
 from qrbench.arrays.matrices import compact
-from qrbench.errors import InputError
+from qrbench.errors import InputError, named
 from qrbench.solvers.problem import Problem
 
 
@@ -56,7 +56,7 @@ def as_weights(name: str, weights: Any, n: int) -> Array | None:
 def as_tau(tau: Any) -> float:
     value = _scalar(tau)
     if not 0 < value < 1:
-        raise InputError(f"tau must be one number strictly between 0 and 1, not {tau!r}.")
+        raise InputError(f"{named('tau')} must be one number strictly between 0 and 1, not {tau!r}.")
     return value
 
 

@@ -1,22 +1,23 @@
 """A fitted model at one or more τ: its table, tests and predictions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.scaling import Scaling
-from qrbench.errors import FitWarning, InputError, listing, warn
+from qrbench.errors import FitWarning, InputError, listing, option, warn
 from qrbench.methods.predictions import predict_all
 from qrbench.model import hypotheses
 from qrbench.model.hypotheses import INTERCEPT, WaldTest
-from qrbench.model.inference.infer import Inference
+from qrbench.model.inference.bootstrap import summarise
+from qrbench.model.inference.infer import Inference, at_one_tau
 from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.solvers.fits import Fit
 
@@ -32,9 +33,20 @@ class Estimate:
     pseudo_r1: float
 
 
+class InSample(NamedTuple):
+    """The labels and responses of the rows that were fitted, their fitted quantiles by τ, and the sample's size."""
+
+    labels: pd.Index
+    response: Array
+    fitted: Array
+    size: int
+
+
 @dataclass(frozen=True, repr=False)
 class Fitted:
-    """What `qrbench.quantreg` returns. `columns` scales the design to the one that the fits were made on.
+    """The numbers of a model, apart from their presentation.
+
+    `columns` scales the design to the one that the fits were made on.
 
     `effects` has the columns of each set of fixed effects. They and the intercept then have estimates alone, and
     `inference` is of the other terms, those `shown`. With no intercept, `constant` is a combination of the terms that
@@ -53,13 +65,16 @@ class Fitted:
     inference: Inference | None
     effects: dict[str, list[str]] = field(default_factory=dict)
     constant: Array | None = None
+    in_sample: InSample | None = None
 
     @property
     def taus(self) -> list[float]:
+        """The quantile levels, in rising order."""
         return [each.fit.tau for each in self.estimates]
 
     @property
     def terms(self) -> list[str]:
+        """The names of the coefficients."""
         return [INTERCEPT] * self.design.intercept + self.design.names
 
     @property
@@ -71,21 +86,160 @@ class Fitted:
 
     @property
     def shown_terms(self) -> list[str]:
+        """The terms that are not fixed effects."""
         terms = self.terms
         return [terms[j] for j in self.shown]
 
     @property
     def converged(self) -> bool:
+        """Whether the fit converged at every τ."""
         return all(each.fit.converged for each in self.estimates)
 
+    @property
+    def nobs(self) -> int:
+        """The number of observations: the rows that were fitted, or the sum of their frequency weights."""
+        return self.in_sample.size if self.in_sample else self.inference.rows if self.inference else self.rows
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """The coefficients, with a row for each term and a column for each τ."""
+        return self._by_tau(self.planes(), pd.Index(self.terms, name="term"))
+
+    @property
+    def se(self) -> pd.DataFrame:
+        """The standard errors, laid out as `coef`, with NaN where there is none."""
+        se = self.numbers().get("se", np.full_like(self.planes(), np.nan))
+        return self._by_tau(se, pd.Index(self.terms, name="term"))
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The fitted quantiles, with the data's index and a column for each τ. Unlike predictions, they may cross."""
+        return self._by_tau(self._in_sample().fitted, self._in_sample().labels)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The response less the fitted quantiles, laid out as `fitted`."""
+        labels, response, fitted, _ = self._in_sample()
+        return self._by_tau(response - fitted, labels)
+
+    def _by_tau(self, values: Array, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values.T, index, pd.Index(self.taus, name="tau"), copy=True)
+
+    def _in_sample(self) -> InSample:
+        if self.in_sample is None:
+            raise InputError(
+                "This model was stored by version 0.1, which kept no fitted values. Use predict(data)."
+            )
+        return self.in_sample
+
+    def at(self, tau: float) -> Self:
+        """The model at one of its τ, as for a column of its own in ``maketables``.
+
+        Parameters
+        ----------
+        tau : float
+            One of ``taus``.
+
+        Returns
+        -------
+        Model
+            With that τ alone. Nothing is fitted again.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.at(0.75).taus
+        [0.75]
+        """
+        at, own = hypotheses.place_of(tau, self.taus), self.in_sample
+        return replace(
+            self,
+            estimates=self.estimates[at : at + 1],
+            inference=self.inference and at_one_tau(self.inference, at),
+            in_sample=own and own._replace(fitted=own.fitted[at : at + 1]),
+        )
+
+    def conf_int(self, level: float | None = None) -> pd.DataFrame:
+        """Confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        level : float, optional
+            The confidence level. The default is the one that the model was fitted with, and rank intervals have no
+            other.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``, indexed by τ and term.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.conf_int(0.9).loc[0.75, "x"].round(1).tolist()
+        [1.5, 1.8]
+        """
+        inference, numbers = self._errors(), self.numbers()
+        bounds = np.array([numbers["lower"], numbers["upper"]])
+        if level is not None and replace(self.uncertainty, level=level) != self.uncertainty:
+            if inference.resamples is not None:
+                bounds[:, :, self.shown] = np.where(
+                    inference.unknown, np.nan, summarise(inference.resamples, level)[1]
+                )
+            elif self.uncertainty.kind in ("rank", "bootstrap"):
+                raise InputError(
+                    f"These intervals are worked out in the fit. Fit again with {option('level', level)}."
+                )
+            else:
+                margin = stdtrit(inference.df, (1 + level) / 2) * numbers["se"]
+                bounds = numbers["estimate"] + [-margin, margin]
+        labels = pd.MultiIndex.from_product([self.taus, self.terms], names=["tau", "term"])
+        return pd.DataFrame(bounds.reshape(2, -1).T, labels, ["lower", "upper"])
+
     def planes(self) -> Array:
-        """The coefficients, with a row for each τ."""
+        """The coefficients as an array. `coef` has them with labels.
+
+        Returns
+        -------
+        ndarray of shape (taus, terms)
+            The intercept, if any, comes first.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.planes().shape
+        (2, 2)
+        """
         if self.estimates[0].plane is None:
             raise InputError(f"This fit by {self.method} has no coefficients.")
         return np.array([each.plane for each in self.estimates])
 
     def numbers(self) -> dict[str, Array]:
-        """The table's columns, each with a row for each τ. Those that need errors are there only with errors."""
+        """The columns of `table` as arrays.
+
+        Returns
+        -------
+        dict
+            "estimate" and, if the model has standard errors, the other columns, each of shape (taus, terms).
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> list(model.numbers())
+        ['estimate', 'se', 'statistic', 'p_value', 'lower', 'upper']
+        """
         planes, inference = self.planes(), self.inference
         if inference is None:
             return {"estimate": planes}
@@ -96,7 +250,22 @@ class Fitted:
         return {"estimate": planes, "se": se, **tests, "lower": lower, "upper": upper}
 
     def table(self) -> pd.DataFrame:
-        """A row for each τ and term. What cannot be had is NaN."""
+        """The coefficients with their standard errors, t tests and intervals, as a tidy frame.
+
+        Returns
+        -------
+        DataFrame
+            A row for each τ and term, with NaN for what the model lacks.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> list(model.table())
+        ['tau', 'term', 'estimate', 'se', 'statistic', 'p_value', 'lower', 'upper']
+        """
         labels = {"tau": np.repeat(self.taus, len(self.terms)), "term": self.terms * len(self.taus)}
         empty = dict.fromkeys(["estimate", "se", "statistic", "p_value", "lower", "upper"], np.nan)
         return pd.DataFrame(
@@ -104,7 +273,22 @@ class Fitted:
         )
 
     def covariance(self) -> pd.DataFrame:
-        """Of all the coefficients but fixed effects, labelled by τ and term in the table's order."""
+        """The joint covariance matrix of the coefficients at all τ, without any fixed effects.
+
+        Returns
+        -------
+        DataFrame
+            Its rows and columns are indexed by τ and term.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.covariance().shape
+        (4, 4)
+        """
         inference, places = self._errors(), range(len(self.taus))
         matrix = np.block([[inference.covariance.block(a, b) for b in places] for a in places])
         matrix[inference.unknown.ravel()] = matrix[:, inference.unknown.ravel()] = np.nan
@@ -112,9 +296,29 @@ class Fitted:
         return pd.DataFrame((matrix + matrix.T) / 2, labels, labels)
 
     def test(self, hypothesis: str | Sequence[str], tau: float | None = None) -> WaldTest:
-        """A Wald test of equations such as "a = 0, b = 2 * c", at one τ or jointly at all.
+        """A Wald test of linear hypotheses on the coefficients.
 
-        `a@0.9` is a's coefficient at τ = 0.9. A factor's or spline's name alone stands for all its columns being 0.
+        Parameters
+        ----------
+        hypothesis : str or list of str
+            Equations such as ``"a = 0, b = 2 * c"`` or ``"a = b = 0"``. ``a@0.9`` is the coefficient at τ = 0.9. The
+            name of a factor or a spline stands for all its columns. Put a name that reads as arithmetic in backticks.
+        tau : float, optional
+            The τ to test at. The default is all of them jointly.
+
+        Returns
+        -------
+        WaldTest
+            The F ``statistic``, its two ``df`` and the ``p_value``.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.test("x@0.25 = x@0.75").df[0], model.test("x = 0").df[0]
+        (1, 2)
         """
         inference, text = self._errors(), hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
         at = range(len(self.taus)) if tau is None else [hypotheses.place_of(tau, self.taus)]
@@ -123,7 +327,27 @@ class Fitted:
         return hypotheses.wald(constraints, self.planes()[:, self.shown], inference, self.shown_terms, df)
 
     def test_equal_slopes(self, terms: str | Sequence[str] | None = None) -> WaldTest:
-        """That these terms' coefficients, or all the slopes that have errors, are the same at every τ."""
+        """A Wald test that slopes are the same at every τ, as R's ``anova.rq`` makes.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            The terms, factors or splines to test. The default is every slope that has a standard error.
+
+        Returns
+        -------
+        WaldTest
+            The F ``statistic``, its two ``df`` and the ``p_value``.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.test_equal_slopes().p_value < 0.001
+        True
+        """
         inference, count, shown = self._errors(), len(self.taus), self.shown_terms
         if terms is None:
             places = [
@@ -150,18 +374,62 @@ class Fitted:
         return hypotheses.Names(self.shown_terms, self.terms, self.design.groups, dropped)
 
     def predict(self, new: Any, interval: bool = False) -> pd.DataFrame:
-        """A column for each τ, such as q0.5, sorted within each row so that none cross. Columns go by name.
+        """Predict the quantiles at new rows, sorted within each row so that none cross.
 
-        `interval` adds q0.5_lower and q0.5_upper: a confidence band for the quantile, not for a new response. A
-        row with missing values, or with a level that the fit never saw, is NaN.
+        Parameters
+        ----------
+        new : DataFrame or mapping
+            The new rows. Columns are matched by name.
+        interval : bool, default False
+            Add a pointwise confidence band for each quantile, such as ``q0.5_lower`` and ``q0.5_upper``. It is not a
+            prediction interval for a new response.
+
+        Returns
+        -------
+        DataFrame
+            With the new rows' index, and a column for each τ, such as ``q0.5``. A row with a missing value, or with a
+            level that the fit never saw, is NaN.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.predict({"x": [2]}).round(1)
+           q0.25  q0.75
+        0   -0.2    4.1
         """
         return self.predict_and_count(new, interval)[0]
 
     def predict_and_count(self, new: Any, interval: bool = False) -> tuple[pd.DataFrame, int]:
-        """With the number of rows in which the quantiles had crossed."""
+        """Predict as `predict` does, and count the rows whose quantiles crossed before they were sorted.
+
+        Parameters
+        ----------
+        new : DataFrame or mapping
+            The new rows. Columns are matched by name.
+        interval : bool, default False
+            Add a pointwise confidence band for each quantile, such as ``q0.5_lower`` and ``q0.5_upper``. It is not a
+            prediction interval for a new response.
+
+        Returns
+        -------
+        tuple of DataFrame and int
+            The predictions and the count.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> model.predict_and_count({"x": [2, -100]})[1]
+        1
+        """
         if interval and self.effects:
             raise InputError(
-                f"A band needs the errors of the fixed effects of {listing(list(self.effects))}, which have none."
+                f"The fixed effects of {listing(list(self.effects))} have no standard errors, so there is no band."
             )
         inference, (X, offset, known, index) = self._errors() if interval else None, self._known_rows(new)
         values = np.full((3 if interval else 1, len(index), len(self.taus)), np.nan)
@@ -205,7 +473,7 @@ class Fitted:
     def _errors(self) -> Inference:
         if self.inference is None:
             raise InputError(
-                'This takes standard errors: an unpenalised linear fit, and an se other than "none".'
+                f"This needs standard errors, so an unpenalised linear fit without {option('se', 'none')}."
             )
         return self.inference
 

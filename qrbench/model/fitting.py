@@ -9,13 +9,13 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_dense, is_sparse
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling
-from qrbench.errors import FitWarning, InputError, warn
+from qrbench.errors import FitWarning, InputError, named, option, warn, worded
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import takes
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.recipe import Recipe
 from qrbench.methods.tuning.search import Tuned
-from qrbench.model.fitted import Estimate, places_beside
+from qrbench.model.fitted import Estimate, InSample, places_beside
 from qrbench.model.hypotheses import INTERCEPT
 from qrbench.model.inference.effects import Absorbed
 from qrbench.model.inference.infer import infer
@@ -36,11 +36,11 @@ def check_request(recipe: Recipe, uncertainty: Uncertainty, clustered: bool) -> 
     """Refuse errors that cannot be had, before any work."""
     kind = uncertainty.kind
     if (clustered or kind != "sandwich") and kind != "none" and not recipe.is_plain:
-        asked = "A cluster" if kind == "sandwich" else f'se "{kind}"'
+        asked = named("cluster") if kind == "sandwich" else option("se", kind)
         raise InputError(f"{asked} is for unpenalised linear fits. Leave it out.")
     if clustered and kind not in ("sandwich", "bootstrap", "none"):
         raise InputError(
-            f'se "{kind}" takes the rows as independent. With a cluster, use sandwich or bootstrap.'
+            f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use sandwich or bootstrap."
         )
 
 
@@ -85,7 +85,8 @@ def fit_model(
     ]
     recipe.warn_about([result.fit for result in results], train, names, problem.weights)
     results = [replace(result, fit=in_response_units(result.fit, response)) for result in results]
-    estimates = [_estimate(result, rows, train[0], columns) for result in results]
+    fitted = predict_all([result.fit for result in results], train[0])
+    estimates = [_estimate(result, rows, own, columns) for result, own in zip(results, fitted, strict=True)]
     inference = None
     # With the option intercept=False, a design's intercept stays in the table as a 0 with no error to show.
     if recipe.is_plain and intercept == rows.design.intercept and uncertainty.kind != "none":
@@ -98,7 +99,8 @@ def fit_model(
         elif len(shown := places_beside(effects, names)):
             sample = Absorbed.beside(shown, problem, uncertainty.frequencies, rows.clusters)
             inference = infer(sample, planes, [names[j] for j in shown], uncertainty)
-    weighted = problem.weights is not None
+    weighted, offset = problem.weights is not None, 0.0 if rows.offset is None else rows.offset
+    count = problem.row_weights().sum() if uncertainty.frequencies else len(rows.y)
     return Model(
         rows.response,
         recipe.name,
@@ -112,6 +114,7 @@ def fit_model(
         inference,
         effects,
         _constant_in(problem.X) if inference and not (intercept or effects) and len(estimates) > 1 else None,
+        InSample(rows.index, rows.y + offset, fitted + offset, int(count)),
     )
 
 
@@ -140,16 +143,18 @@ def _fixed_effects(rows: Rows, recipe: Recipe, uncertainty: Uncertainty) -> dict
     return {name: own for name, own in rows.design.factor_groups.items() if len(own) >= _FEWEST_EFFECTS}
 
 
-def _estimate(result: Tuned, rows: Rows, X: Array, columns: Scaling) -> Estimate:
+def _estimate(result: Tuned, rows: Rows, fitted: Array, columns: Scaling) -> Estimate:
     fit, y, weights = result.fit, rows.y, rows.weights
     at = f"At τ = {fit.tau:g},"
     for end in result.grid_ends:
         warn(f"{at} the choice is at an end of its grid ({end}).", FitWarning)
     if not fit.converged:
         warn(
-            f"{at} the fit did not converge. Try --standardise, or a larger --option max_iter=N.", FitWarning
+            f"{at} the fit did not converge. Try {option('standardise')}, "
+            f"or raise {worded('max_iter', '--option max_iter=N')}.",
+            FitWarning,
         )
-    loss = check_loss(y - predict_all([fit], X)[0], fit.tau, weights)
+    loss = check_loss(y - fitted, fit.tau, weights)
     constant = check_loss(y - quantile(y, fit.tau, weights), fit.tau, weights)
     plane = None
     if fit.coef is not None and not isinstance(fit, KernelFit):

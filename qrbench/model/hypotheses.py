@@ -146,7 +146,7 @@ def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: li
     if not used.any():
         raise InputError("The hypothesis constrains no coefficient.")
     if lacking := [terms[j] for j in np.flatnonzero((used & inference.unknown).any(axis=0))]:
-        raise InputError(f"There is no error for {listing(lacking, 5)}, so no test.")
+        raise InputError(f"There is no standard error for {listing(lacking, 5)}, so no test.")
     places, matrix = np.flatnonzero(used.any(axis=1)).tolist(), constraints.matrix[:, used]
     covariance = np.block(
         [[inference.covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places] for a in places]
@@ -158,17 +158,17 @@ def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: li
         matrix[kept] * scale / sizes[kept, None],
         (matrix @ coefs[used] - constraints.values)[kept] / sizes[kept],
     )
-    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    left, singular, right = np.linalg.svd(rows, full_matrices=False)
     independent = left[:, singular > 1e-12 * singular[0]].T
     if constraints.values[~kept].any() or not np.allclose(
         independent.T @ (independent @ misses), misses, atol=1e-6 * np.abs(misses).max()
     ):
         raise InputError("The hypothesis contradicts itself.")
-    rows, misses = independent @ rows, independent @ misses
+    rows, misses = right[: len(independent)], independent @ misses / singular[: len(independent)]
     variances, directions = np.linalg.eigh(rows @ (covariance / np.outer(scale, scale)) @ rows.T)
     if variances[0] <= 1e-14 * variances[-1]:
         raise InputError(
-            f"The errors come from too few clusters or resamples to test {len(rows):,} constraints at once."
+            f"The covariance comes from too few clusters or resamples to test {len(rows):,} constraints at once."
         )
     statistic = float(((misses @ directions) ** 2 / variances).mean())
     return WaldTest(statistic, (len(rows), df), float(fdtrc(len(rows), df, statistic)))

@@ -40,12 +40,83 @@ def quantreg(
     standardise: bool = False,
     **options: Any,
 ) -> Model:
-    """Fit the quantiles `tau` of a formula such as "np.log(wage) ~ bs(age, df=4) + educ * C(region)".
+    """Fit a quantile regression from a formula, with standard errors and tests.
 
-    A formula is code, and may use the caller's functions. `weights` and `cluster` are a column's name or a value
-    for each row. The weights are sampling weights, unless `weight_type` is "frequency". `se` is "sandwich", "iid",
-    "kernel", "rank", "bootstrap" or "none". Rows with missing values are dropped and counted. docs/models.md has
-    the rest.
+    Rows with a missing value in a column that is used are dropped and counted.
+
+    Parameters
+    ----------
+    formula : str
+        R's notation, with Python inside the calls: ``"np.log(wage) ~ ns(age, df=4) + educ * C(region)"``. It has
+        ``+ - * : / ^``, ``0 +`` for no intercept, ``.`` for all other columns, backticks for odd names, ``I()``,
+        ``C()``, ``bs()``, ``ns()``, ``poly()``, ``scale()``, ``cut()`` and ``offset()``. It is run as code, and may
+        call the caller's functions.
+    data : DataFrame or mapping
+        A pandas, Polars or Arrow table, or a mapping of names to columns.
+    tau : float or list of float, default 0.5
+        The quantile levels, each strictly between 0 and 1.
+    weights : str or array-like, optional
+        A column's name, or a weight for each row. A row of weight 0 is absent. See ``weight_type``.
+    cluster : str or array-like, optional
+        A column's name, or a label for each row, for cluster-robust standard errors. ``se`` must then be
+        "sandwich" (Parente and Santos Silva) or "bootstrap", which resamples whole clusters.
+    se : str, default "sandwich"
+        The standard errors, which only an unpenalised linear fit has. "sandwich" is Hendricks and Koenker's (R's
+        "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's "ker"). "rank" inverts a rank
+        test, and gives intervals alone. "bootstrap" resamples rows, for percentile intervals. "none" skips them.
+    level : float, default 0.95
+        The confidence level of intervals and bands.
+    resamples : int, default 1000
+        The number of bootstrap resamples.
+    seed : int, default 0
+        The seed of the bootstrap, of cross-validation's folds and of a random method.
+    method : str, default "auto"
+        An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "svm", "forest" or a peer such as
+        "lightgbm". ``qrbench list`` at the command line gives them all.
+    l1, l2 : float or "cv", default 0
+        The lasso and ridge penalties: l1·‖b‖₁ + (l2/2)·‖b‖² is added to the sum of the check losses. "cv" chooses
+        one by 5-fold cross-validation.
+    weight_type : {"sampling", "frequency"}, default "sampling"
+        The scale of sampling weights does not matter. A frequency weight counts its row that many times.
+    standardise : bool, default False
+        Fit on standardised columns, so that a penalty treats them alike. For "gradient", "boost" and "newton" the
+        response is standardised too. Results stay in the data's units.
+    **options
+        The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
+        raises an error that gives the right ones. The value "cv" tunes ``C`` or ``sigma``, and ``threads=2`` shares
+        out the bootstrap.
+
+    Returns
+    -------
+    Model
+        With ``summary()``, ``coef``, ``se``, ``conf_int()``, ``test()``, ``predict()`` and ``plot()``.
+
+    Raises
+    ------
+    InputError
+        If an argument, the formula or the data cannot be used.
+
+    Warns
+    -----
+    FitWarning
+        If the fit or its intervals may mislead, as with few rows beyond τ or a heavily tied response.
+    CollinearityWarning
+        If a column is dropped as collinear.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(0, 4, 1000)
+    >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+    >>> model.coef.round(1)  # doctest: +NORMALIZE_WHITESPACE
+    tau          0.25  0.75
+    term
+    (Intercept)  -0.8   0.8
+    x             0.3   1.6
+    >>> model.test_equal_slopes().p_value < 0.001
+    True
     """
     if weight_type not in WEIGHT_TYPES:
         raise InputError(f'weight_type "{weight_type}" is unknown. {suggest(weight_type, WEIGHT_TYPES)}')

@@ -9,17 +9,17 @@ import pandas as pd
 
 from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.display.table import Entry, Table
-from qrbench.errors import InputError, shortened
+from qrbench.errors import InputError, shortened, worded
 from qrbench.model.fitted import Estimate, Fitted
 from qrbench.model.hypotheses import WaldTest
 
 _MOST_CONSTRAINTS = 2000  # in a test that nobody asked for
 _FIRST_FIELDS = ["estimate", "se", "lower", "upper"]  # new ones go last, for programs that count columns
 _SOURCES = {
-    "sandwich": "Errors are from the Hendricks–Koenker sandwich.",
-    "iid": "Errors assume the same noise in every row.",
-    "kernel": "Errors are from Powell's kernel sandwich.",
-    "rank": "Intervals invert a rank test, which assumes the same noise in every row.",
+    "sandwich": "Standard errors are from the Hendricks–Koenker sandwich.",
+    "iid": "Standard errors assume i.i.d. noise.",
+    "kernel": "Standard errors are from Powell's kernel sandwich.",
+    "rank": "Intervals invert a rank test, which assumes i.i.d. noise.",
 }
 
 
@@ -170,9 +170,9 @@ def _coefficient_table(model: Fitted) -> Table:
 
 def _of_effects(model: Fitted) -> list[str]:
     counts = ", ".join(f"{len(own):,} of {shortened(name)}" for name, own in model.effects.items())
-    return [f"Fixed effects are not listed: {counts}. They are in --format csv, and in table()."] * bool(
-        counts
-    )
+    return [
+        f"Fixed effects are not listed: {counts}. They are in {worded('table()', '--format csv')}."
+    ] * bool(counts)
 
 
 def _legend(model: Fitted) -> str:
@@ -181,13 +181,12 @@ def _legend(model: Fitted) -> str:
         source = "Standard errors are given only for unpenalised linear fits." * (uncertainty.kind != "none")
     elif uncertainty.kind == "bootstrap":
         units = f"{clusters:,} clusters" if clusters else "rows"
-        source = (
-            f"Errors and percentile intervals are from {uncertainty.resamples:,} resamples of the {units}."
-        )
+        source = f"Standard errors and percentile intervals are from {uncertainty.resamples:,} resamples "
+        source += f"of the {units}."
     elif clusters:
-        source = f"Errors are from Parente and Santos Silva's sandwich, for {clusters:,} clusters."
+        source = f"Standard errors are from Parente and Santos Silva's sandwich, for {clusters:,} clusters."
     elif model.inference.by_levels:
-        source = "Errors are from Parente and Santos Silva's sandwich, with each small level as a cluster."
+        source = "Standard errors are from Parente and Santos Silva's sandwich, with each small level as a cluster."
     else:
         source = _SOURCES[uncertainty.kind]
     weights = "frequencies: each counts its row that often" if uncertainty.frequencies else "sampling weights"
@@ -203,10 +202,8 @@ def _fit_table(model: Fitted) -> Table:
         + [*map(_number, each.chosen.values()), "yes" if each.fit.converged else "NO"]
         for each in model.estimates
     ]
-    header = ["τ", "Check loss", "Pseudo-R¹", *["Gap"] * with_gap, *first.chosen, "Converged"]
-    legend = (
-        "The check loss is the mean on these rows. Pseudo-R¹ is the share of a constant's loss that is saved."
-    )
+    header = ["τ", "Check loss", "Pseudo-R¹", *["Duality gap"] * with_gap, *first.chosen, "Converged"]
+    legend = "The check loss is the mean over the fitted rows. Pseudo-R¹ is Koenker and Machado's."
     notes = [f"The optimum is not unique at τ = {', '.join(taus)}."] if (taus := not_unique(model)) else []
     notes += [] if len(model.shown) else _of_effects(model)
     return Table("Fit", header, 1, [[[*map(Entry, row)] for row in rows]], legend, notes)

@@ -13,7 +13,45 @@ from qrbench.solvers.types import Start
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
-    """A fitted conditional quantile. A field that does not apply to a method is None."""
+    """One fitted conditional quantile, as `qrbench.fit` returns it.
+
+    An attribute that does not apply to the method is None.
+
+    Attributes
+    ----------
+    tau : float
+        The quantile level.
+    intercept : float
+        The intercept. A forest and boosted trees have none.
+    coef : ndarray
+        The slopes. A kernel fit has a coefficient for each training row.
+    objective : float
+        The sum of the weighted check losses on the training rows, plus the penalties.
+    converged : bool
+        Whether the method met its stopping rule.
+    iterations : int
+        Its steps, pivots or trees.
+    gap : float
+        An exact fit's relative duality gap, on the data as it was given. A linear fit's ``dual`` is the vector
+        behind it, and its ``dropped`` lists the columns that were left out as collinear.
+    unique : bool
+        For an exact fit, False if other coefficients may reach the same objective.
+    n_features : int
+        The number of columns of X.
+    feature_names : tuple
+        Their labels, if X had any.
+    seconds : float
+        The time, for a peer that measures its own.
+
+    Examples
+    --------
+    >>> import numpy as np, qrbench
+    >>> X = np.arange(9.0).reshape(-1, 1)
+    >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+    >>> fit = qrbench.fit(X, y)
+    >>> isinstance(fit, qrbench.Fit), fit.converged, round(fit.objective, 6)
+    (True, True, 4.5)
+    """
 
     tau: float
     converged: bool
@@ -23,13 +61,32 @@ class Fit:
     intercept: float | None = None
     coef: Array | None = None
     gap: float | None = None
-    seconds: float | None = None  # set by a peer that times itself
-    unique: bool | None = None  # of an exact fit: False if other coefficients may reach the same objective
-    feature_names: Names | None = field(default=None, repr=False)  # if X had labelled columns
+    seconds: float | None = None
+    unique: bool | None = None
+    feature_names: Names | None = field(default=None, repr=False)
     keeps_sparse: ClassVar[bool] = False
 
     def predict(self, X: Any) -> Array:
-        """The fitted quantile at each row of X, and NaN at a row with missing values. Labelled columns go by name."""
+        """Predict the quantile at new rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, p)
+            The new rows. If both this and the training data have column labels, they are matched by name.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            NaN for a row with a missing value.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.arange(9.0).reshape(-1, 1)
+        >>> y = 1 + 2 * X[:, 0] + [0, 1, -1, 0, 3, -2, 1, -1, 0]
+        >>> qrbench.fit(X, y).predict([[10], [np.nan]]).round(6)
+        array([21., nan])
+        """
         rows = self._rows(X if self.feature_names is None else matched(X, self.feature_names))
         absent = incomplete_rows("X", rows)
         if absent is None:

@@ -21,7 +21,7 @@ def require_memory(n: int, copies: int) -> None:
         raise InputError(
             f"A {n:,} × {n:,} kernel matrix takes {size / 2**30:,.1f} GiB and the solver needs {copies} of "
             f"that size, but {whose} may use {available / 2**30:,.1f} GiB. "
-            f"Use fewer rows{', fewer --jobs' * shared} or a linear fit."
+            f"Use fewer rows{', fewer workers' * shared} or a linear fit."
         )
 
 

@@ -75,8 +75,8 @@ def faults(model, seeds):
         except InputError:
             found += [text] * bool(rank and rank == np.linalg.matrix_rank(np.column_stack([R, r]), 1e-9))
             continue
-        basis = np.linalg.svd(R)[0][:, :rank].T
-        miss, spread = basis @ (R @ beta - r), basis @ R @ covariance @ R.T @ basis.T
+        basis = np.linalg.svd(R)[2][:rank]
+        miss, spread = basis @ (beta - np.linalg.lstsq(R, r)[0]), basis @ covariance @ basis.T
         expected = miss @ np.linalg.solve(spread, miss) / rank
         found += [text] * bool(result.df[0] != rank or result.statistic != pytest.approx(expected, rel=1e-4))
     return found

@@ -59,7 +59,7 @@ def content_of(path: Path, member: str | None) -> tuple[bytes, str]:
                     f"It is a damaged zip archive, so not a readable .xlsx or .ods either: {error}."
                 ) from None
             raise InputError(f"Its {form} data is damaged: {error}.") from None
-    raise InputError(f"It is packed more than {_LAYERS} times over. Unpack it first.")
+    raise InputError(f"It is compressed more than {_LAYERS} times over. Decompress it first.")
 
 
 def raw_bytes(path: Path) -> bytes:

@@ -50,6 +50,7 @@ def read(
 
     Examples
     --------
+    >>> import qrbench
     >>> from pathlib import Path
     >>> _ = Path("wages.csv").write_text("wage;region\\n12.5;north\\n-999;south\\n9.75;north\\n")
     >>> qrbench.read("wages.csv", response="wage", missing=[-999])

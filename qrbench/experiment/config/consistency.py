@@ -84,7 +84,7 @@ def _unmet_need(config: Config, metric: str) -> str | None:
     if metric.startswith("ci_") and not any(
         {"se", "level"} & each.others.keys() for each in config.methods.values()
     ):
-        return "a method with errors, as in {method: auto, se: sandwich}"
+        return "a method with standard errors, as in {method: auto, se: sandwich}"
     if metric in ACROSS_TAUS:
         taus = map(config.taus_of, config.scenario_names)
         if not any(len(own) > 1 if metric == "crossing" else interval_pairs(own) for own in taus):

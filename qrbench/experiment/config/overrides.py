@@ -5,7 +5,7 @@ import copy
 import warnings
 from typing import Any
 
-from qrbench.errors import InputError
+from qrbench.errors import InputError, option, worded
 from qrbench.experiment.config.document import Document, Place, parse_document
 from qrbench.experiment.config.grid import expanded
 from qrbench.experiment.config.schema import Claim, Config, KnownDifference
@@ -16,12 +16,10 @@ def apply_override(document: Document, assignment: str) -> None:
 
     A `*` may match nothing, since one command can run several configs. It then says so.
     """
-    origin = f"--set {assignment}"
+    origin = worded(option("overrides", [assignment]), f"--set {assignment}")
     targets = _targets(document.data, (), assignment, create=True)
     if not targets and not ("*." in assignment and "=" in assignment):
-        raise InputError(
-            f"{origin}: expected KEY=VALUE with a key in the config, as in --set data.train=200."
-        )
+        raise InputError(f"{origin}: expected KEY=VALUE with a key in the config, as in data.train=200.")
     if not targets:
         warnings.warn(f"{origin} changes nothing in {document.label}.", stacklevel=2)
     for parent, place, text in targets:

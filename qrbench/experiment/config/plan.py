@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qrbench.data.draws import Draw, Outline, Source, Streams
 from qrbench.data.sources import KINDS, open_source
-from qrbench.errors import InputError, SettingError, blaming, listing, suggest
+from qrbench.errors import InputError, SettingError, blaming, listing, named, suggest, worded
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.config.document import Document, read_document
@@ -128,7 +128,7 @@ def load_plan(
     for key, value in (("reps", reps), ("seed", seed)):
         if value is not None:
             document.data[key] = value
-            document.mark((key,), f"--{key}")
+            document.mark((key,), named(key))
     declare_own_metrics(document)
     try:
         whole = without_lapsed(expanded(Config.parse(document.data)), before)
@@ -243,7 +243,8 @@ def _only(config: Config, labels: Sequence[str], path: Path) -> Config:
     for label in labels:
         if label not in config.methods:
             raise InputError(
-                f'--method: {path} has no method labelled "{label}". {suggest(label, config.methods)}'
+                f'{worded("methods", "--method")}: {path} has no method labelled "{label}". '
+                + suggest(label, config.methods)
             )
     kept = {label: entry for label, entry in config.methods.items() if not labels or label in labels}
     return config.model_copy(update={"methods": kept})

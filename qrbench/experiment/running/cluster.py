@@ -50,7 +50,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                '--scheduler needs dask.distributed: pip install distributed, or the extra "cluster".'
+                'A cluster needs dask.distributed: pip install distributed, or the extra "cluster".'
             ) from None
         logging.getLogger("distributed.client").addFilter(_not_about_reconnecting)
         self._distributed, self._address, self._run = distributed, address, uuid.uuid4().hex

@@ -12,7 +12,7 @@ import numpy as np
 from qrbench.arrays.matrices import bytes_of, is_sparse
 from qrbench.data.draws import Draw
 from qrbench.data.generated import Generated
-from qrbench.errors import NotInstalled
+from qrbench.errors import NotInstalled, speaking
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.plan import Plan, Task, Unit
 from qrbench.experiment.running.clock import warmed
@@ -33,7 +33,8 @@ def replicate(
     for unit in units:
         try:
             draw = draw or _protected(plan.draw(task))
-            records = _of_unit(plan, task, unit, draw, seed, notify)
+            with speaking("config"):
+                records = _of_unit(plan, task, unit, draw, seed, notify)
         except NotInstalled as error:
             records = unfitted(task, unit, "skipped", str(error))
         except (Exception, SystemExit) as error:

@@ -12,7 +12,7 @@ from typing import Any
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from qrbench.errors import InputError
+from qrbench.errors import InputError, option
 from qrbench.experiment.config.plan import Plan, Task
 from qrbench.experiment.config.schema import Config
 from qrbench.experiment.running.cluster import Cluster
@@ -92,7 +92,9 @@ def _reuse(plan: Plan, manifest: dict[str, Any], workspace: Workspace, progress:
     try:
         reuse = reusable(plan, manifest, read_run(workspace.target))
     except InputError as error:
-        raise InputError(f"{error} It cannot be extended. Run without --extend, which archives it.") from None
+        raise InputError(
+            f"{error} It cannot be extended. Run without {option('extend')}, which archives it."
+        ) from None
     progress.say(reuse.account(str(workspace.target)))
     return reuse
 

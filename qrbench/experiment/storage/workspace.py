@@ -18,7 +18,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from qrbench.display.formats import as_csv
-from qrbench.errors import InputError
+from qrbench.errors import InputError, named
 from qrbench.experiment.storage.store import (
     ARCHIVE,
     FIGURES,
@@ -41,11 +41,11 @@ class Workspace:
             )
         self.out, self.name, self.target = out, name, out / name
         if out.exists() and not out.is_dir():
-            raise InputError(f"{out} is a file, but --out must be a folder.")
+            raise InputError(f"{out} is a file, but {named('out')} must be a folder.")
         empty = self.target.is_dir() and not any(self.target.iterdir())
         if self.target.exists() and not (holds_run(self.target) or empty):
             raise InputError(
-                f"{self.target} exists and is not a run. Move it, rename the config, or use another --out."
+                f"{self.target} exists and is not a run. Move it, rename the config, or use another {named('out')}."
             )
 
     @contextmanager
@@ -55,7 +55,7 @@ class Workspace:
             lock = FileLock(self._hidden(PARTIAL) / f"{self.name}.lock").acquire(timeout=0)
         except Timeout:
             raise InputError(
-                f"Another run is writing {self.target}. Wait for it, or use another --out."
+                f"Another run is writing {self.target}. Wait for it, or use another {named('out')}."
             ) from None
         with lock:
             yield

@@ -137,7 +137,7 @@ class Absorbed(Observations):
                 yield (
                     f"At τ = {fit.tau:g}, the intervals of {listing([terms[j] for j in biased], 5)} cannot be "
                     f"trusted. With about {self.n / self.m:.0f} rows for each effect, a slope that changes with τ "
-                    "is biased towards its value at the median, and no kind of error cures that."
+                    "is biased towards its value at the median, and no kind of standard error cures that."
                 )
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from qrbench.arrays.boundary import Array
-from qrbench.errors import FitWarning, listing, warn
+from qrbench.errors import FitWarning, listing, option, warn
 from qrbench.model.inference import bootstrap, reliability
 from qrbench.model.inference.covariances import Covariance, for_clusters, for_independent_rows
 from qrbench.model.inference.effects import Absorbed
@@ -37,10 +38,27 @@ class Inference:
     rows: int
     clusters: int | None
     by_levels: bool = False  # the levels of fixed effects stood in for clusters
+    resamples: Array | None = None  # the bootstrap's coefficients, by τ, resample and term
 
     @property
     def critical(self) -> float:
         return float(stdtrit(self.df, (1 + self.uncertainty.level) / 2))
+
+
+@dataclass(frozen=True)
+class _OneBlock:
+    """The covariance at one of a model's τ."""
+
+    matrix: Array
+
+    def block(self, first: int, second: int) -> Array:
+        return self.matrix
+
+
+def at_one_tau(inference: Inference, at: int) -> Inference:
+    parts = {name: getattr(inference, name) for name in ("unknown", "se", "lower", "upper", "resamples")}
+    sliced: dict[str, Any] = {name: own[at : at + 1] for name, own in parts.items() if own is not None}
+    return replace(inference, covariance=_OneBlock(inference.covariance.block(at, at)), **sliced)
 
 
 def infer(
@@ -57,8 +75,8 @@ def infer(
     absorbed = sample if isinstance(sample, Absorbed) else None
     small = absorbed.small_level_rows([fit.tau for fit in fits]) if absorbed else None
     if kind == "bootstrap":
-        coefs = bootstrap.resampled_coefficients(sample, exact, uncertainty)
-        estimated, bounds = bootstrap.summarise(coefs, uncertainty.level)
+        resamples = bootstrap.resampled_coefficients(sample, exact, uncertainty)
+        estimated, bounds = bootstrap.summarise(resamples, uncertainty.level)
     elif clusters:
         estimated = for_clusters(sample, exact)
     elif absorbed and small is not None and kind == "sandwich":
@@ -96,8 +114,9 @@ def infer(
     for diagnostic in absorbed.biases(exact, se, terms) if absorbed else ():
         warn(diagnostic, FitWarning)
     by_levels = small is not None and kind == "sandwich" and not clusters
+    drawn = resamples if kind == "bootstrap" else None
     return Inference(
-        uncertainty, estimated.covariance, unknown, se, lower, upper, df, sample.n, clusters, by_levels
+        uncertainty, estimated.covariance, unknown, se, lower, upper, df, sample.n, clusters, by_levels, drawn
     )
 
 
@@ -116,7 +135,7 @@ def _too_far(sample: Observations, fits: Sequence[LinearFit], exact: Sequence[Li
             far[at] = True
             warn(
                 f"At τ = {fit.tau:g}, this approximate fit is {distance:.2g} standard errors from the optimum, so it "
-                "has no intervals. Use the method auto.",
+                f"has no intervals. Use {option('method', 'auto')}.",
                 FitWarning,
             )
     return far
@@ -126,11 +145,12 @@ def _without_errors(sample: Observations, terms: list[str], unestimated: Array, 
     messages = []
     if lone := [terms[j] for j in np.flatnonzero(sample.lone) if j not in sample.dropped]:
         messages.append(
-            f"There is no error for {listing(lone, 5)}: a level has a single row. Merge it with another."
+            f"There is no standard error for {listing(lone, 5)}: a level has a single row. Merge it with another."
         )
     if others := [terms[j] for j in np.flatnonzero(unestimated.any(axis=0))]:
-        remedy = "" if diagnosed else " Use the bootstrap (--se bootstrap)."
+        remedy = "" if diagnosed else f" {reliability.use_the_bootstrap()}"
         messages.append(
-            f"There is no error for {listing(others, 5)}: the rows near the fit are too few or too tied.{remedy}"
+            f"There is no standard error for {listing(others, 5)}: "
+            f"the rows near the fit are too few or too tied.{remedy}"
         )
     return messages

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from qrbench.arrays.boundary import Array
-from qrbench.errors import listing
+from qrbench.errors import listing, option
 from qrbench.model.inference.covariances import bandwidth, hall_sheather, normal_span
 from qrbench.model.inference.effects import Absorbed
 from qrbench.model.inference.sample import Observations
@@ -26,8 +26,7 @@ _HEAVY = 2.5  # a tail's root mean square over the interquartile range, which is
 _SAME_RESPONSE = 0.15  # the chance that two rows near the fit have the same response
 _NEAR_SHARE = 0.2
 
-_BOOTSTRAP = "Use the bootstrap (--se bootstrap)."
-_NO_CURE = "No other kind of error cures that."
+_NO_CURE = "No other kind of standard error cures that."
 
 
 def diagnostics(
@@ -62,7 +61,11 @@ def diagnostics(
     for diagnostic, taus in list(found.items())[:8]:
         yield f"At τ = {', '.join(taus)}, {diagnostic}"
     if len(found) > 8:
-        yield f"The like holds at τ = {', '.join(tau for taus in list(found.values())[8:] for tau in taus)}."
+        yield f"Similar warnings hold at τ = {', '.join(tau for taus in list(found.values())[8:] for tau in taus)}."
+
+
+def use_the_bootstrap() -> str:
+    return f"Use the bootstrap ({option('se', 'bootstrap')})."
 
 
 def _effective(sizes: Array) -> Array:
@@ -93,7 +96,7 @@ def _few_beyond(sample: Observations, tau: float, residual: Array, kind: str) ->
             and sample.clusters is None
             and rows * tail >= max(needed // 2, sample.m)
         ):
-            remedy += " Rank intervals (--se rank) need half as many."
+            remedy += f" Rank intervals ({option('se', 'rank')}) need half as many."
         return f"{lying} beyond this quantile, so its intervals cannot be trusted. {remedy}"
     if sample.clusters is not None and outside.any():
         clusters = float(_effective(np.bincount(sample.clusters, sample.problem.row_weights() * outside)))
@@ -173,7 +176,7 @@ def _poor_density(sample: Observations, tau: float, kind: str) -> str | None:
     }
     if sample.clusters is not None or not poor.get(kind):
         return None
-    return f"too few rows lie near the fit for {kind} errors, which are then too small. {_BOOTSTRAP}"
+    return f"too few rows lie near the fit for {kind} standard errors, which are then too small. {use_the_bootstrap()}"
 
 
 def _heavy_tail(tau: float, residual: Array, kind: str) -> str | None:
@@ -184,15 +187,13 @@ def _heavy_tail(tau: float, residual: Array, kind: str) -> str | None:
     lower, median, upper = ordered[[len(ordered) // 4, len(ordered) // 2, -1 - len(ordered) // 4]]
     if np.sqrt(np.mean((ordered[len(ordered) // 2 :] - median) ** 2)) <= _HEAVY * (upper - lower):
         return None
-    return f"the noise has so heavy a tail that {kind} errors are too small. {_BOOTSTRAP}"
+    return f"the noise has so heavy a tail that {kind} standard errors are too small. {use_the_bootstrap()}"
 
 
 def _with_small_levels(kind: str) -> str | None:
     if kind != "iid":
         return None
-    return (
-        "the fixed effects have too few rows each for iid errors, which are then too small. Use the sandwich."
-    )
+    return "with so few rows for each fixed effect, iid standard errors are too small. Use the sandwich."
 
 
 def _poor_in_levels(sample: Observations, support: Array, tau: float, terms: list[str]) -> str | None:
@@ -202,7 +203,7 @@ def _poor_in_levels(sample: Observations, support: Array, tau: float, terms: lis
         return None
     return (
         f"the sandwich cannot be trusted for {listing([terms[j] for j in poor], 5)}: "
-        f"too few rows of a level lie near the fit. {_BOOTSTRAP}"
+        f"too few rows of a level lie near the fit. {use_the_bootstrap()}"
     )
 
 
@@ -211,7 +212,7 @@ def _crossed(share: float) -> str | None:
         return None
     return (
         f"the fits that estimate the density cross in {share:.0%} of the rows, so the sandwich cannot be trusted. "
-        + _BOOTSTRAP
+        + use_the_bootstrap()
     )
 
 
