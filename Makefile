@@ -40,7 +40,7 @@ check: $(VENV)/installed ## Fail if results/ has failed fits or new differences 
 	$(QRBENCH) check results
 
 docs: $(VENV)/installed-docs ## Build the documentation site into build/site
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 wheel: $(VENV)/installed ## Upgrade the last release to this one elsewhere, and run the wheel there
 	.ci/check-wheel $(BIN)/python

@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import re
 from collections.abc import Mapping
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -61,6 +62,7 @@ class Evaluation:
         self, columns: list[Column], n: int, context: Mapping[str, Any], state: State, floats: bool
     ) -> None:
         self.n, self.state, self.learning, self.undefined = n, state, not state, np.zeros(n, bool)
+        self.widened = ("b", "i", "u") if floats else ("b",)
         self.stored = {f"_c{j}": pd.Series(column) for j, column in enumerate(columns)}
         widened = {
             name: own.astype(float) for name, own in self.stored.items() if floats and own.dtype.kind == "i"
@@ -134,14 +136,18 @@ class Evaluation:
             options |= {each.arg: self.visit(each.value)} if each.arg else self.visit(each.value)
         if function is np.where and given:
             given[0] = self._logical(given[0])
-        if isinstance(function, np.ufunc) and function.nin == 1 and function.types[-1][-1] != "?":
-            given = [
-                self._number(each) if function not in (np.logical_not, np.invert) else each for each in given
-            ]
+        if isinstance(function, np.ufunc) and not re.search(
+            "logical|bitwise|invert|equal", function.__name__
+        ):
+            given = [self._number(each) for each in given]
         if not is_stateful(function):
             safe = isinstance(function, np.ufunc) or function in (functions.factor, functions.known()["I"])
             self.state["opaque"] = self.state.get("opaque") or not safe
-            return function(*given, **options)
+            value = function(*given, **options)
+            scores = getattr(function, "__name__", "") == "map" and is_factor(getattr(value, "array", None))
+            return (
+                pd.Series(np.asarray(value)) if scores and value.cat.categories.dtype.kind in "if" else value
+            )
         first, own = (
             self._number(given[0]),
             self.state.setdefault((node.col_offset, node.end_col_offset, "fit"), {}),
@@ -167,11 +173,8 @@ class Evaluation:
         if isinstance(value, pd.Series) and is_factor(value.array):
             value = pd.Series(as_logical(value.array))
             return value.astype(object) if is_factor(value.array) else value.astype(float)
-        return (
-            value.astype(float)
-            if getattr(getattr(value, "dtype", None), "kind", "") in ("b", "i", "u")
-            else value
-        )
+        kind = getattr(getattr(value, "dtype", None), "kind", "")
+        return value.astype(float if "i" in self.widened else int) if kind in self.widened else value
 
     def _logical(self, value: Any) -> Any:
         value = self._number(value)

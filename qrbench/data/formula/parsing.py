@@ -164,8 +164,8 @@ def _parts(text: str) -> Iterator[tuple[str, bool]]:
             yield text[start.end() : at - 1], True
             continue
         at = start.end()
-        while more := re.compile(r"[(\[]|\.[^\W\d][\w.]*").match(text, at):
-            at = _closed(text, at) if more[0] in "([" else more.end()
+        while more := re.compile(r" *\(|\[|\.[^\W\d][\w.]*").match(text, at):
+            at = _closed(text, at) if more[0][-1] in "([" else more.end()
         yield text[start.start() : at], True
     yield text[at:], False
 

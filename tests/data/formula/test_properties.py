@@ -170,6 +170,20 @@ def test_a_sparse_design_is_the_dense_one(monkeypatch):
     assert thin.for_new(CLEAN)[0].X.toarray() == pytest.approx(dense.for_new(CLEAN)[0].X)
 
 
+@pytest.mark.parametrize(
+    ("term", "twin"),
+    [
+        ("np.add(ok, x > 3)", "I(1.0 * ok + 1.0 * (x > 3))"),
+        ("g.map({'a': 1, 'b': 2, 'c': 5})", "I(1 + (g == 'b') + 4 * (g == 'c'))"),
+        ("log (x)", "np.log(x)"),
+        ("I(np.arange(9)[kids + 1])", "I(kids + 1)"),
+    ],
+)
+def test_two_spellings_of_a_number_give_one_fit(term, twin):
+    ours, expected = (quantreg(f"y ~ {each}", CLEAN, 0.37, "w", se="none").planes() for each in (term, twin))
+    assert ours == pytest.approx(expected)
+
+
 def test_a_power_outside_i_gets_a_warning():
     with pytest.warns(FitWarning, match=r"write I\(x\^2\)"):
         assert quantreg("y ~ x^2", CLEAN).terms == ["(Intercept)", "x"]
