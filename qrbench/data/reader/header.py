@@ -80,7 +80,7 @@ def _try(lines: list[str], number: int, delimiter: str) -> _Trial:
     cells = list(
         islice((cell for row in rows.values() for cell in row if not missing.among_numbers(cell)), _CELLS)
     )
-    shape = (count / len(rows) if width > 1 else 0.5) + sum(map(is_number, cells)) / max(len(cells), 1)
+    shape = (count / len(rows) if width > 1 else 0.5) + sum(map(is_bare, cells)) / max(len(cells), 1)
     full = 2 * filled(names) > min(width, max(map(filled, rows.values()), default=0))
     return _Trial(
         shape + (len(names) == width) * (1.0 if delimiter == WHITESPACE or width < 2 else 1.5),

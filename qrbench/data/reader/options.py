@@ -25,7 +25,7 @@ class ReadOptions(Section):
     encoding: str | None = None
     header_row: Annotated[int, Field(ge=0)] | None = None
     sheet: str | None = None
-    categorical: list[str] = Field(default_factory=list)
+    categorical: Values = Field(default_factory=list)
     missing: Values = Field(default_factory=list)
     not_missing: Values = Field(default_factory=list)
     date_format: str | None = None
