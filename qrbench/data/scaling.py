@@ -19,7 +19,9 @@ class Scaling(NamedTuple):
     def of_columns(cls, X: Matrix, intercept: bool) -> "Scaling":
         """A column of zeros and ones stays as it is, and a sparse X's zeros mostly do."""
         continuous = is_continuous(X)
-        whole = X if is_sparse(X) else np.asfortranarray(X)  # whose columns NumPy sums pairwise, in any caller
+        whole = (
+            X if is_sparse(X) else np.asfortranarray(X)
+        )  # whose columns NumPy sums pairwise, in any caller
         means, variances = moments(whole, ddof=min(1, X.shape[0] - 1))
         centred = continuous & (column_counts(X) > X.shape[0] / 2) if is_sparse(X) else continuous
         varies = continuous & (variances > (1e-14 * means) ** 2)

@@ -64,8 +64,8 @@ def solve(
         order = np.empty((0, 0), np.intp)
         constant = np.ptp(columns, axis=1) == 0
         columns -= np.where(constant, columns[:, 0], means)[:, None]
-    centred_intercept = float(quantile(problem.y, problem.tau)) if initial == "quantile" else 0.0
-    residual, fixed = problem.y - centred_intercept, 0.0 if isinstance(step, str) else step
+    first_fit = float(quantile(problem.y, problem.tau)) if initial == "quantile" else 0.0
+    residual, fixed = problem.y - first_fit, 0.0 if isinstance(step, str) else step
 
     def forward(among: Array, residual: Array) -> tuple[Array, bool]:
         learners = np.empty((max_iter, 4))
@@ -85,8 +85,8 @@ def solve(
             objective=check_loss(residual, problem.tau),
             iterations=iterations,
             converged=converged,
-            stumps=np.vstack([learners, [0.0, centred_intercept, 0.0, 0.0]])
-            if centred_intercept
+            stumps=np.vstack([learners, [0.0, first_fit, 0.0, 0.0]])
+            if first_fit
             else learners,
         )
     column, slopes = learners[:, 0].astype(np.intp), learners[:, 2]
@@ -94,12 +94,12 @@ def solve(
     trail = None
     if history:
         moves = np.zeros((iterations + 1, len(columns) + 1))
-        moves[0, 0] = centred_intercept
+        moves[0, 0] = first_fit
         moves[1:, 0], moves[np.arange(1, iterations + 1), column + 1] = intercepts, slopes
         trail = np.cumsum(moves, axis=0)[:, : p + 1]
     coef = np.bincount(column, slopes, minlength=p)[:p].astype(np.float64)
     return LinearFit.of(
-        problem, centred_intercept + intercepts.sum(), coef, iterations, converged=converged, history=trail
+        problem, first_fit + intercepts.sum(), coef, iterations, converged=converged, history=trail
     )
 
 

@@ -160,7 +160,7 @@ def test_a_class_that_is_left_on_squared_loss_gets_a_warning(study, cli, noise):
     path = study(told, told.replace("loss: quantile, ", ""), data=f"model: linear, coef: [1], noise: {noise}")
     result = cli("run", path, "--set", "taus=[0.9]", "--set", "data.train=300", "--jobs", 1)
     for output in (result.stderr, result.stdout):
-        assert "m1: 4 of 4 fits warned. The fit does not follow τ" in output and "m0: " not in output
+        assert "m1: 4 of 4 fits warned. The fit is miscalibrated" in output and "m0: " not in output
     assert "set its loss" in result.stderr
 
 

@@ -37,7 +37,7 @@ def test_every_kind_of_error_warns(name, kind):
 
 @pytest.mark.parametrize("kind", ["iid", "kernel"])
 def test_a_density_that_fails_in_the_tail_warns(kind):
-    assert outcomes(plain, (1000, 0.99), f"near the fit for {kind} errors", draws=2, se=kind)[0] == 1
+    assert outcomes(plain, (1000, 0.99), f"near the fit for {kind} standard errors", draws=2, se=kind)[0] == 1
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy import sparse
 import qrbench
 from qrbench.arrays.matrices import as_sparse
 from qrbench.solvers.auto import sparse as route
-from qrbench.solvers.numerics import normal, thin
+from qrbench.solvers.numerics import normal, sparse_columns
 from qrbench.solvers.problem import Problem
 from tests import hard, oracles
 
@@ -112,7 +112,7 @@ def test_dependent_columns_singletons_and_disconnected_groups(superlu, monkeypat
 def test_the_largest_factor_is_found_wherever_its_columns_stand():
     X = panel(0, 3000, (200, 9, 30))[0]
     order = np.random.default_rng(0).permutation(X.shape[1])
-    assert sorted(order[thin.diagonal_block(X[:, order])]) == list(range(2, 201))
+    assert sorted(order[sparse_columns.diagonal_block(X[:, order])]) == list(range(2, 201))
 
 
 def test_a_slope_for_each_level_stays_sparse():

@@ -67,7 +67,7 @@ def _ties(records: pd.DataFrame) -> Iterator[str]:
     if len(most):
         yield (
             f"Up to {most.max():.0%} of test rows lie exactly on the prediction ({', '.join(most.index)}). Coverage "
-            "counts them as below it, so it need not be near τ, and has no best there."
+            "counts them as below it, so it need not be near τ, and no method is marked as best on it."
         )
 
 

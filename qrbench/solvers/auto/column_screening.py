@@ -30,8 +30,8 @@ class Screened(NamedTuple):
 def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
     """From these slopes. None if over `most_used` columns are in use, or single precision cannot hold the problem."""
     (n, p), tau, weights = problem.X.shape, problem.tau, problem.row_weights()
-    centred_intercept = quantile(problem.y, tau, problem.weights) * problem.intercept
-    deviations = np.abs(problem.y - centred_intercept)[weights > 0]
+    constant = quantile(problem.y, tau, problem.weights) * problem.intercept
+    deviations = np.abs(problem.y - constant)[weights > 0]
     gamma, unit = np.median(deviations) or deviations.mean() or 1.0, weights.mean()
     weights, means = weights / unit, (weights @ problem.X / weights.sum()) * problem.intercept
     with np.errstate(all="ignore"):
@@ -45,7 +45,7 @@ def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
         l1, l2 = penalised * problem.l1 / unit / lengths, penalised * problem.l2 * gamma / unit / lengths**2
         scaled = np.append(coef, [0.0] * problem.intercept) * lengths / gamma
         roots = np.sqrt(weights)
-        start = roots * (problem.y - centred_intercept) / gamma - scaled.astype(np.float32) @ columns
+        start = roots * (problem.y - constant) / gamma - scaled.astype(np.float32) @ columns
         lower, upper, residual = np.array([(tau - 1) * roots, tau * roots, start], np.float32)
         dual, used = np.zeros(n, np.float32), np.arange(len(columns))
         for turn in range(_MOST_ROUNDS):
@@ -58,7 +58,7 @@ def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
                 break
             used = np.flatnonzero((scaled != 0) | (subgradient >= _NEARLY * l1))
     coefficients = scaled * gamma / lengths
-    intercept = centred_intercept + coefficients[p:].sum() - means @ coefficients[:p]
+    intercept = constant + coefficients[p:].sum() - means @ coefficients[:p]
     return Screened(intercept, coefficients[:p], dual * roots * unit, (subgradient * lengths * unit)[:p])
 
 

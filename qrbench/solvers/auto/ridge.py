@@ -12,7 +12,7 @@ from qrbench.solvers.simplex import TIE
 
 _GAP = EXACT / 100  # aimed well past the gap that is promised, so the certificate has the last word
 _STEPS = 200
-_ABOVE = 1.0  # in units of y's spread: farther than a linear fit moves from a good guess
+_ABOVE = 1.0  # in units of y's spread: farther than a fit moves from a good guess
 
 # Chosen by judgement. They change only the time.
 _WORKING_A_COLUMN, _WORKING_MORE = 10, 100  # rows that the interior point method starts among
@@ -50,10 +50,10 @@ def close_in(
 
 def _solve(program: Program, coef: Array, ridge: Array, glob: Array) -> Solution:
     """The glob becomes one heavy row. While that stays above the fit, its dual is at its bound."""
-    n, weight, centred_intercept = len(program.y), np.linalg.norm(glob, axis=0, keepdims=True), glob @ coef
+    n, weight, height = len(program.y), np.linalg.norm(glob, axis=0, keepdims=True), glob @ coef
     if weight:
-        row = Program(glob[:, None] / weight, centred_intercept / weight + _ABOVE, -weight, weight)
+        row = Program(glob[:, None] / weight, height / weight + _ABOVE, -weight, weight)
         program = program.followed_by(row)
     solution = follow_central_path(program, coef, ridge, tol=_GAP, max_iter=_STEPS)
-    held = not weight or (solution.converged and glob @ coef - centred_intercept < weight[0] * _ABOVE / 2)
+    held = not weight or (solution.converged and glob @ coef - height < weight[0] * _ABOVE / 2)
     return solution._replace(dual=solution.dual[:n], converged=bool(held))

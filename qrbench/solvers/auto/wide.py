@@ -118,12 +118,12 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
     if is_sparse(X) and problem.l2:  # one solution through the rows then beats the rounds
         most_used = min(most_used, n / 2)
     working, vertex, lowest = np.flatnonzero(coef), None, np.inf
-    column_screening = not is_sparse(X) or n * p <= _MOST_SCREENED
-    if column_screening and (screened := screen(replace(problem, X=as_dense(X)), coef, most_used)):
+    screens = not is_sparse(X) or n * p <= _MOST_SCREENED
+    if screens and (screened := screen(replace(problem, X=as_dense(X)), coef, most_used)):
         nearest = np.argsort(-screened.subgradient, kind="stable")[: None if problem.l2 else 2 * n]
         working = np.sort(nearest[screened.subgradient[nearest] > _STARTING * problem.l1])
         coef, vertex = screened.coef, (screened.intercept, screened.dual)
-    elif column_screening and p <= n:
+    elif screens and p <= n:
         return None
     for turn in count(1):
         if len(working) > most_used:

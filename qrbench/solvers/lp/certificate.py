@@ -23,11 +23,11 @@ LOSS, SLACK, DUAL_TOTAL, WEIGHT, HEADER = range(5)
 
 
 def audit(
-    problem: Problem, centre: Array, centred_intercept: float, coef: Array, dual: Array
+    problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array
 ) -> tuple[float, ...]:
-    """The intercept, objective and relative gap of the fit y = centre[-1] + centred_intercept + (x − centre)′coef."""
+    """The intercept, objective and relative gap of the fit y = centre[-1] + centred_b0 + (x − centre)′coef."""
     if is_sparse(problem.X):
-        return _audit_sparse(problem, centre, centred_intercept, coef, dual)
+        return _audit_sparse(problem, centre, centred_b0, coef, dual)
     return audit_rows(
         *RowSource.of(problem),
         problem.tau,
@@ -35,25 +35,25 @@ def audit(
         problem.l2,
         problem.intercept,
         centre,
-        centred_intercept,
+        centred_b0,
         coef,
         dual,
     )
 
 
 def _audit_sparse(
-    problem: Problem, centre: Array, centred_intercept: float, coef: Array, dual: Array
+    problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array
 ) -> tuple[float, ...]:
     """Only a column with no zeros can be centred in place, and only such a one can be far from zero."""
     X, weights, sums = problem.X, problem.row_weights().copy(), np.zeros(HEADER)
     own = centre * np.append(column_counts(X) == len(dual), True)
-    centred_intercept, X = (
-        centred_intercept - (centre - own)[:-1] @ coef,
+    centred_b0, X = (
+        centred_b0 - (centre - own)[:-1] @ coef,
         with_values(X, X.data - own[X.indices]),
     )
-    _add_losses(problem.y - own[-1] - centred_intercept - X @ coef, weights, dual, problem.tau, sums)
+    _add_losses(problem.y - own[-1] - centred_b0 - X @ coef, weights, dual, problem.tau, sums)
     sums = np.concatenate([sums, dual @ X, weights @ with_values(X, np.abs(X.data))])
-    return summarise(sums, problem.l1, problem.l2, problem.intercept, own, centred_intercept, coef)
+    return summarise(sums, problem.l1, problem.l2, problem.intercept, own, centred_b0, coef)
 
 
 @kernel
@@ -68,7 +68,7 @@ def audit_rows(
     l2: float,
     intercept: bool,
     centre: Array,
-    centred_intercept: float,
+    centred_b0: float,
     coef: Array,
     dual: Array,
 ) -> tuple[float, ...]:
@@ -82,12 +82,12 @@ def audit_rows(
         len(y),
         tau,
         centre,
-        centred_intercept,
+        centred_b0,
         coef,
         dual,
         np.inf,
     )
-    return summarise(sums, l1, l2, intercept, centre, centred_intercept, coef)
+    return summarise(sums, l1, l2, intercept, centre, centred_b0, coef)
 
 
 @simd_kernel
@@ -123,11 +123,11 @@ def _add_columns(tile: Array, weight: Array, dual: Array, sums: Array) -> None:
 
 @kernel
 def tile_residuals(
-    tile: Array, y: Array, y_centre: float, centred_intercept: float, coef: Array, out: Array
+    tile: Array, y: Array, y_centre: float, centred_b0: float, coef: Array, out: Array
 ) -> None:
     combine(tile, coef, out)
     for i in range(len(out)):
-        out[i] = (y[i] - y_centre) - centred_intercept - out[i]
+        out[i] = (y[i] - y_centre) - centred_b0 - out[i]
 
 
 @kernel
@@ -164,7 +164,7 @@ def scan(
     last: int,
     tau: float,
     centre: Array,
-    centred_intercept: float,
+    centred_b0: float,
     coef: Array,
     dual: Array,
     margin: float,
@@ -177,7 +177,7 @@ def scan(
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
-        tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
+        tile_residuals(tile, y[start:], centre[p], centred_b0, coef, residual[:count])
         for i in range(count if len(weights) else 0):
             weight[i] = weights[start + i]
         found += scan_tile(
@@ -188,7 +188,7 @@ def scan(
 
 @kernel
 def summarise(
-    sums: Array, l1: float, l2: float, intercept: bool, centre: Array, centred_intercept: float, coef: Array
+    sums: Array, l1: float, l2: float, intercept: bool, centre: Array, centred_b0: float, coef: Array
 ) -> tuple[float, ...]:
     """The intercept, the objective and the gap.
 
@@ -196,7 +196,7 @@ def summarise(
     rounding in the residuals could cause does not count, or a perfect fit would have a gap of 1.
     """
     p = len(coef)
-    objective, slack, terms = sums[LOSS], sums[SLACK], abs(centred_intercept) * sums[WEIGHT]
+    objective, slack, terms = sums[LOSS], sums[SLACK], abs(centred_b0) * sums[WEIGHT]
     infeasible = abs(sums[DUAL_TOTAL]) / sums[WEIGHT] if intercept else 0.0
     for j in range(p):
         subgradient, size = sums[HEADER + j], sums[HEADER + p + j]
@@ -215,4 +215,4 @@ def summarise(
     gap = max(slack / objective if slack > 0.0 else 0.0, infeasible)
     if not objective + slack < np.inf:
         gap = np.inf
-    return centre[p] + (centred_intercept - dot(coef, centre)), objective, gap
+    return centre[p] + (centred_b0 - dot(coef, centre)), objective, gap

@@ -63,16 +63,16 @@ def cholesky(matrix: Array) -> bool:
 def shifted_cholesky(gram: Array, shift: float, factor: Array) -> bool:
     """Factor `gram` plus shift × its mean diagonal, raising the shift until the factor exists."""
     m = len(gram)
-    centred_intercept = 0.0
+    mean_diagonal = 0.0
     for j in range(m):
-        centred_intercept += gram[j, j] / m
-    if not centred_intercept > 0.0:
-        centred_intercept = 1.0
+        mean_diagonal += gram[j, j] / m
+    if not mean_diagonal > 0.0:
+        mean_diagonal = 1.0
     while shift < 1.0:
         for j in range(m):
             for k in range(j + 1):
                 factor[j, k] = gram[j, k]
-            factor[j, j] += shift * centred_intercept
+            factor[j, j] += shift * mean_diagonal
         if cholesky(factor):
             return True
         shift = max(100.0 * shift, 1e-15)

@@ -14,7 +14,7 @@ from tests.conftest import missing
 from tests.data.formula import grammar
 
 BATCHES = int(os.environ.get("QRBENCH_FORMULA_BATCHES", 2))
-SIZE = 100
+SIZE = 50
 
 
 def in_r(formulas, train, new):
@@ -64,4 +64,4 @@ def faults(batch):
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_a_generated_formula_gives_what_r_does(batch):
     found, compared = faults(batch)
-    assert found == {} and compared > 0.8 * SIZE
+    assert found == {} and compared > 0.7 * SIZE

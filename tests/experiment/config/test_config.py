@@ -84,7 +84,7 @@ def test_a_star_changes_every_entry_that_has_the_key():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"overrides": ["data.tran=3"]}, '--set data.tran=3: data has no key "tran"'),
+        ({"overrides": ["data.tran=3"]}, r'data.tran=3.\]: data has no key "tran"'),
         ({"overrides": ["nonsense"]}, "expected KEY=VALUE"),
         ({"methods": ["ip"]}, 'no method labelled "ip". Did you mean "IP"'),
     ],

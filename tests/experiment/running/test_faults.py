@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from qrbench import files
 from qrbench.experiment.config.plan import load_plan
 from qrbench.experiment.storage import identity, manifest
 from qrbench.experiment.storage.store import partial_runs
+from qrbench.system import files
 from tests.experiment.running.processes import (
     alive,
     calls,

@@ -94,7 +94,7 @@ def test_a_bad_metric_is_named(config):
     for changes, extra, cause in (
         ({}, "metrics: [mine.py:few]", r"must take \(y, predicted, tau\)"),
         ({}, "metrics: {mad: 'mine.py:worst'}", "not one of qrbench's own"),
-        ({TABLE: "[ci_length]"}, "", "needs a method with errors"),
+        ({TABLE: "[ci_length]"}, "", "needs a method with standard errors"),
         ({"step: 0.1": "se: iid"}, "", "for unpenalised linear fits"),
         ({"{method: interior}": "{method: auto, se: nid}"}, "", 'Ours is "sandwich"'),
     ):
