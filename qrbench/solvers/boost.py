@@ -85,9 +85,7 @@ def solve(
             objective=check_loss(residual, problem.tau),
             iterations=iterations,
             converged=converged,
-            stumps=np.vstack([learners, [0.0, first_fit, 0.0, 0.0]])
-            if first_fit
-            else learners,
+            stumps=np.vstack([learners, [0.0, first_fit, 0.0, 0.0]]) if first_fit else learners,
         )
     column, slopes = learners[:, 0].astype(np.intp), learners[:, 2]
     intercepts = learners[:, 1] - slopes * means[column]

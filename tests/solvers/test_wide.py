@@ -47,6 +47,12 @@ def test_hard_input_is_certified(kind, l1, l2):
     assert gap <= (1e-6 if l2 and kind is hard.uneven_weights else 1e-9)  # which then warns
 
 
+@pytest.mark.parametrize("seed", [0, 31, 45, 96, 123])
+def test_an_elastic_net_with_a_row_of_extreme_leverage_is_certified(seed):
+    case = hard.hard_case(hard.outlying_predictors, seed, 0.3, 40, 4)
+    assert qrbench.fit(np.column_stack([case.X, draw(0, 40)[0]]), case.y, case.tau, l1=0.7, l2=2).gap <= 1e-9
+
+
 def test_offsets_change_only_the_intercept():
     X, y, _ = draw(0, 40)
     plain, moved = qrbench.fit(X, y, 0.33, l1=2), qrbench.fit(X + 1e6, y - 1e6, 0.33, l1=2)

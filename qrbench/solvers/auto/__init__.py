@@ -58,7 +58,11 @@ def _on_all_columns(problem: Problem, start: Start = None, threads: int | None =
     coef = program.rough_fit() if start is None else starting_point(problem, program, preconditioner, start)
     ridge = ridge_matrix(problem, preconditioner) if problem.l2 else None
     solution = optimal_solution(program, coef, ridge, penalty_rows=penalty_rows, tail=problem.tail)
-    return finish(problem, program, preconditioner, solution, EXACT)
+    fit = finish(problem, program, preconditioner, solution, EXACT)
+    if problem.l2 and start is None and not fit.converged:
+        # A row of extreme leverage can throw the first guess so far off that the residuals keep its rounding.
+        return min(fit, _on_all_columns(problem, fit, threads), key=lambda each: each.gap or 0.0)
+    return fit
 
 
 def _on_sparse_columns(problem: Problem) -> LinearFit:

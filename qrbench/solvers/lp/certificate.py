@@ -22,9 +22,7 @@ ROUNDING = 1024 * EPSILON  # of a residual, relative to the terms that it is sum
 LOSS, SLACK, DUAL_TOTAL, WEIGHT, HEADER = range(5)
 
 
-def audit(
-    problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array
-) -> tuple[float, ...]:
+def audit(problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array) -> tuple[float, ...]:
     """The intercept, objective and relative gap of the fit y = centre[-1] + centred_b0 + (x − centre)′coef."""
     if is_sparse(problem.X):
         return _audit_sparse(problem, centre, centred_b0, coef, dual)
