@@ -91,7 +91,12 @@ def parse_regular(source: Path | bytes, layout: Layout, decimal: str, as_text: s
         file.seek(-99, io.SEEK_END)
         blank_lines = (tail := file.read())[len(tail.rstrip()) :].splitlines()[1:]
         try:
-            frame = _read_csv(_body(file, layout), layout, decimal, types)
+            if (
+                isinstance(source, Path) and layout.skipped_lines <= 1
+            ):  # higher up, a quotation mark could mislead it
+                frame = _read_csv(source.absolute(), layout, decimal, types, skiprows=layout.skipped_lines)
+            else:
+                frame = _read_csv(_body(file, layout), layout, decimal, types)
         except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeDecodeError):
             return None
     frame = frame.iloc[: -len(blank_lines)] if blank_lines else frame
@@ -122,9 +127,7 @@ def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], s
     return (frame, np.array([number for number, _ in kept]))
 
 
-def _read_csv(
-    source: IO[bytes], layout: Layout, decimal: str, types: dict[int, str], **more: Any
-) -> pd.DataFrame:
+def _read_csv(source: Any, layout: Layout, decimal: str, types: dict[int, str], **more: Any) -> pd.DataFrame:
     """Text columns keep their NA, which may be a value there."""
     columns = range(len(layout.names))
     with warnings.catch_warnings():
@@ -132,6 +135,7 @@ def _read_csv(
         warnings.simplefilter("error", pd.errors.ParserWarning)
         return pd.read_csv(
             source,
+            compression=None,
             sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
             header=None,
             names=columns,
