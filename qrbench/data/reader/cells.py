@@ -130,11 +130,7 @@ def _labels_among(table: FileTable, found: dict[str, Numeral], texts: list[str],
         return set() if len(units) == 1 and is_unit else lettered
     common = np.array([*(text in adorned for text in texts), False])[codes].mean() > 0.3
     lists = any("," in text and found[text].digits == text for text in adorned)
-    flags = (
-        common
-        and len(found) <= 12
-        and all(each.digits.isdigit() and not each.unit for each in found.values())
-    )
+    flags = common and len(found) <= 12 and all(n.digits.isdigit() and not n.unit for n in found.values())
     return adorned if lists or flags else set()
 
 
@@ -176,12 +172,10 @@ def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool)
         raise table.error(f'Column "{name}" mixes units: {shown}. Write all its values alike.')
     pairs = list(zip(reading.texts, reading.values, strict=True))
     if marks := [text for text, value in pairs if value != value and not table.missing.in_text(text)]:
-        table.notices.append(
-            f'In "{name}", {listing(marks, 4)} {"is" if len(marks) == 1 else "are"} read as missing.'
-        )
+        table.note(f'In "{name}", {listing(marks, 4)} {"is" if len(marks) == 1 else "are"} read as missing.')
     if odd := [(text, value) for text, value in pairs if value == value and _is_odd(text, value)]:
         text, value = max(odd, key=lambda pair: sum(not letter.isdigit() for letter in pair[0]))
-        table.notices.append(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
+        table.note(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
     return reading.by_row()
 
 

@@ -16,7 +16,7 @@ from qrbench.data.reader.names import fold
 from qrbench.data.reader.numerals import split
 from qrbench.data.reader.table import Column, FileTable
 from qrbench.data.reader.workbooks import UNCALCULATED
-from qrbench.errors import Alarm, listing, option, shortened
+from qrbench.errors import listing, option, shortened
 
 _TIME = re.compile(
     rf"{CLOCK}|(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)?|\d\d?\.\d\d\.00|(\d+ ?[dhms][a-z]* ?){{2,4}}", re.I
@@ -26,9 +26,9 @@ _ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid|guid)|id[ _.-].*)|.*[a-z](Id|ID)
 _COUNTER_NAME = re.compile(r"(?i:index|idx|row([ _.]?number)?|obs|no|nr|#|key|level_0)\.?|X")
 _ROW_NAMES = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.1|row[ _.]?names", re.IGNORECASE)
 _TICK = re.compile(r"[xX✓✔☑√×•]|[*★]+")
-_LOOSE = re.compile(
-    r"(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=\w)|[\s_'’\"!()]"
-)  # but A+ is not A-, nor 1.5 15
+# What may differ between two spellings of a level. A+ is not A-, nor 1.5 15.
+_LOOSE = re.compile(r"(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=\w)|[\s_'’\"!()]")
+_CODE = "(?!TRUE|FALSE|YES|NO)[A-Z]{2,5}"  # as EU and APAC
 _HEAD = 200
 
 DATES, EMPTY, UNTICKED = "holds dates", "is empty", "no"
@@ -65,9 +65,8 @@ def unusable(table: FileTable, at: int) -> str | None:
         return UNCALCULATED_REASON
     if at in table.labels or table.options.as_is:
         return None
-    if len(set(texts)) > min(FEW, len(texts) - 1) and sum(map(bool, map(_TIME.fullmatch, texts))) > 0.8 * len(
-        texts
-    ):
+    varied = len(set(texts)) > min(FEW, len(texts) - 1)
+    if varied and sum(map(bool, map(_TIME.fullmatch, texts))) > 0.8 * len(texts):
         return "holds times or durations"
     return DATES if are_dates(texts) else None
 
@@ -89,12 +88,8 @@ def reason_to_leave_out(table: FileTable, at: int) -> str | None:
     if len(values) < 3 or (values % 1).any():
         return None
     if dated:  # as 20240131, or as a spreadsheet's count of days, from 1990 to 2040
-        spelt = (
-            (values // 1e4 > 1800)
-            & (values // 1e4 < 2200)
-            & (values // 100 % 100 <= 12)
-            & (values % 100 <= 31)
-        )
+        year, month, day = values // 1e4, values // 100 % 100, values % 100
+        spelt = (year > 1800) & (year < 2200) & (month <= 12) & (day <= 31)
         return DATES if spelt.all() or (values.min() >= 32_874 and values.max() <= 51_501) else None
     if counter:  # R calls its row numbers X when it reads them back in, but beside Y and Z, X is a variable
         lettered = name == "X" and (at > 0 or len(table.names) < 3 or {"Y", "Z", "y"} & set(table.names))
@@ -134,9 +129,7 @@ def typed(table: FileTable, at: int, must_be_numeric: bool = False) -> Column:
         return _checked(table, at, as_numbers(table, at, reading, could_be_text=not must_be_numeric))
     if words and 2 * np.count_nonzero(~np.isnan(reading.by_row())) > len(column):
         remedy = f"If that means missing, give {option('missing', words[:1])}."
-        table.notices.append(
-            f'"{name}" is read as a factor, as it has {listing(words, 3)} among its numbers. {remedy}'
-        )
+        table.note(f'"{name}" is read as a factor, as it has {listing(words, 3)} among its numbers. {remedy}')
     return levels_of(table, at)
 
 
@@ -150,20 +143,14 @@ def _is_all_labelled(table: FileTable, at: int) -> bool:
     if 0 < len(special) < len(values):
         shown = listing([f"{value:g} ({labels[value]})" for value in special], 4)
         remedy = f"If those mean missing, give {option('missing', [f'{special[0]:g}'])}."
-        table.notices.append(
-            Alarm(
-                f'"{table.names[at]}" is read as numbers, since only some values have labels: {shown}. {remedy}'
-            )
+        table.warn(
+            f'"{table.names[at]}" is read as numbers, since only some values have labels: {shown}. {remedy}'
         )
     return len(special) == len(values)
 
 
 def are_ticks(levels: list[str]) -> bool:
-    return (
-        bool(levels)
-        and all(map(_TICK.fullmatch, levels))
-        and len({level[0].lower() for level in levels}) == 1
-    )
+    return all(map(_TICK.fullmatch, levels)) and len({level[0].lower() for level in levels}) == 1
 
 
 def levels_of(table: FileTable, at: int) -> pd.Categorical:
@@ -173,20 +160,16 @@ def levels_of(table: FileTable, at: int) -> pd.Categorical:
         return text
     levels = text.categories.tolist()
     if not table.options.as_is and are_ticks(levels) and (blank := blanks_in(table.columns[at])).any():
-        table.notices.append(f'In "{name}", a blank beside "{levels[0]}" is read as "{UNTICKED}".')
+        table.note(f'In "{name}", a blank beside "{levels[0]}" is read as "{UNTICKED}".')
         return pd.Categorical(np.where(blank, UNTICKED, np.asarray(text, object)), [UNTICKED, *levels])
     for level in levels:
         alike[fold(_LOOSE.sub("", level))].append(level)
     if twins := [listing(group, 3) for key, group in alike.items() if key and len(group) > 1]:
         shown = f"are separate levels: {'; '.join(twins[:3])}. If they mean the same, write them alike."
-        table.notices.append(
-            Alarm(f'In "{name}", some values differ only in letter case or punctuation, and {shown}')
-        )
+        table.warn(f'In "{name}", some values differ only in letter case or punctuation, and {shown}')
     for level in {"na", "n.a.", "N.A.", "."}.intersection(levels) - table.missing.kept:
-        table.notices.append(
-            Alarm(
-                f'In "{name}", "{level}" is a level. If it means missing, give {option("missing", [level])}.'
-            )
+        table.warn(
+            f'In "{name}", "{level}" is a level. If it means missing, give {option("missing", [level])}.'
         )
     return text
 
@@ -208,9 +191,7 @@ def _checked(table: FileTable, at: int, values: Array) -> Array:
             (code, table.names[at], count) for code, count in table.missing.suspects(values, ends)
         ]
     if 36_526 <= ends[0] < ends[1] <= 51_501 and not (table.typed or np.nanmax(values % 1)):  # 2000 to 2040
-        table.notices.append(
-            f'"{table.names[at]}" is read as numbers, though they could be a spreadsheet\'s dates.'
-        )
+        table.note(f'"{table.names[at]}" is read as numbers, though they could be a spreadsheet\'s dates.')
     return values
 
 
@@ -223,24 +204,19 @@ def warn_of_missing(table: FileTable, places: list[int]) -> None:
             and "na" not in table.missing.kept | table.missing.added
         ):
             levels = as_text(table, at).categories[:_HEAD].astype(str)
-            coded = (
-                len(levels) > 1 and levels.str.fullmatch("(?!TRUE|FALSE|YES|NO)[A-Z]{2,5}").all()
-            )  # as EU and APAC
+            coded = len(levels) > 1 and levels.str.fullmatch(_CODE).all()
             if coded or (np.mean(column == "NA") > MANY and levels.str.match("[A-Za-z]{2}").any()):
                 remedy = f"If it is a level, give {option('not_missing', ['NA'])}."
-                table.notices.append(
-                    (Alarm if coded else str)(f'In "{table.names[at]}", NA is read as missing. {remedy}')
-                )
+                say = table.warn if coded else table.note
+                say(f'In "{table.names[at]}", NA is read as missing. {remedy}')
     by_code = defaultdict(list)
     for code, name, count in table.suspects:
         by_code[f"{code:.15g}"].append((name, count))
     for text, counts in list(by_code.items())[:5]:
         total = sum(count for _, count in counts)
-        table.notices.append(
-            Alarm(
-                f"{text} lies far from the other values of {listing([name for name, _ in counts], 5)}, and occurs "
-                f"{'once' if total == 1 else f'{total:,} times'}. It is read as a number. If it means missing, give "
-                f"{option('missing', [text])}; if not, {option('not_missing', [text])} ends this warning."
-            )
+        table.warn(
+            f"{text} lies far from the other values of {listing([name for name, _ in counts], 5)}, and occurs "
+            f"{'once' if total == 1 else f'{total:,} times'}. It is read as a number. If it means missing, give "
+            f"{option('missing', [text])}; if not, {option('not_missing', [text])} ends this warning."
         )
     table.suspects.clear()

@@ -18,7 +18,7 @@ from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.table import FileTable
 from qrbench.data.reader.totals import drop_totals
 from qrbench.data.rows import Rows
-from qrbench.errors import Alarm, InputError, listing, option
+from qrbench.errors import InputError, listing, option
 
 
 class Selection(NamedTuple):
@@ -110,9 +110,7 @@ def _too_empty(
     )
     if table.options.as_is or not 0 < len(names) < len(optional):
         return []
-    table.notices.append(
-        Alarm(f"Left out {listing(names)}, whose missing values would cost too many rows. {_to_keep(names)}")
-    )
+    table.warn(f"Left out {listing(names)}, whose missing values would cost too many rows. {_to_keep(names)}")
     return names
 
 
@@ -141,7 +139,7 @@ def _suitable(table: FileTable, candidates: list[int]) -> dict[int, Column]:
             left_out[reason, reason == unusable(table, at)].append(name)
     for (reason, is_unusable), names in left_out.items():
         remedy = _remedy(reason, names) if is_unusable else _to_keep(names)
-        table.notices.append(
+        table.note(
             f"Left out {listing(names)}, {'each of ' * (len(names) > 1)}which {reason}. {remedy}".strip()
         )
     return chosen

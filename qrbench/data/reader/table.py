@@ -21,7 +21,7 @@ from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import fold, tidy
 from qrbench.data.reader.numerals import evidence, split
 from qrbench.data.reader.options import ReadOptions
-from qrbench.errors import InputError, option, suggest
+from qrbench.errors import Alarm, InputError, option, suggest
 
 
 @dataclass
@@ -72,6 +72,12 @@ class FileTable:
     def guesses(self, at: int) -> bool:
         """Whether the user has left it to us what a column is."""
         return not (self.options.as_is or at in self.factors)
+
+    def note(self, text: str) -> None:
+        self.notices.append(text)
+
+    def warn(self, text: str) -> None:
+        self.notices.append(Alarm(text))
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.label}: {problem}")

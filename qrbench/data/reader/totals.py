@@ -12,7 +12,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.data.reader.cells import is_numeric, spellings, try_numbers
 from qrbench.data.reader.numerals import is_number
 from qrbench.data.reader.table import FileTable
-from qrbench.errors import Alarm, option, shortened
+from qrbench.errors import option, shortened
 
 _SUM = r"(sub)?tota(l[es]?|al|ux)|sums?|summe|(ins)?gesamt|suma|somme|итого|всего|合計|合计|总计|all|overall|world"
 _MEAN = r"mean|average|avg|mittelwert|moyenne"
@@ -31,10 +31,8 @@ def drop_totals(table: FileTable, first: int = 0) -> None:
     places, n = list(dict.fromkeys([first, *range(min(len(table.names), _MOST_COLUMNS))])), len(table.rows)
     numbers = {at: values for at in places if (values := _numbers(table, at)) is not None}
     labels = _labelled_rows(table, [at for at in places if at not in numbers][:3])
-    columns, edges = (
-        list(numbers.values()),
-        np.unique([-1, n, *(row for rows in labels.values() for row in rows)]),
-    )
+    columns = list(numbers.values())
+    edges = np.unique([-1, n, *(row for rows in labels.values() for row in rows)])
     found: dict[int, str] = {}
     doubtful = {}
     for label, rows in labels.items():
@@ -48,10 +46,8 @@ def drop_totals(table: FileTable, first: int = 0) -> None:
         if _chance(columns, row, others, mean) < _CHANCE * (1 if mean or len(others) < 4 else 100):
             found[row] = label
         elif not mean and len(others) > 3 and _stands_out(columns, row, others):
-            table.notices.append(
-                Alarm(
-                    f'Row {table.rows[row]} ("{label}") is not the sum of the others. If it is a total, remove it.'
-                )
+            table.warn(
+                f'Row {table.rows[row]} ("{label}") is not the sum of the others. If it is a total, remove it.'
             )
     for row in _half_the_sum(columns, list(found)):
         if _chance(columns, row, np.delete(np.arange(n), [*found, row]), fewest=2) < _CHANCE:
@@ -59,7 +55,7 @@ def drop_totals(table: FileTable, first: int = 0) -> None:
     if found:
         top, *more = sorted(found)
         label = f' ("{shortened(found[top], 30)}")' * bool(found[top])
-        table.notices.append(
+        table.note(
             f"Left out row {table.rows[top]}{label}{f' and {len(more):,} more' * bool(more)}, which "
             f"hold{'s' * (not more)} totals or means of other rows. {option('as_is')} keeps every row."
         )
@@ -132,19 +128,14 @@ def _rounding(values: Array) -> float:
     """The power of ten that these were rounded to."""
     top = math.ceil(math.log10(np.abs(values).max()))
     steps = (10.0**power for power in range(top, top - 9, -1))
-    return next(
-        (step for step in steps if np.abs(values / step - np.round(values / step)).max() < 1e-6),
-        10.0 ** (top - 9),
-    )
+    whole = (step for step in steps if np.abs(values / step - np.round(values / step)).max() < 1e-6)
+    return next(whole, 10.0 ** (top - 9))
 
 
 def _stands_out(columns: list[Array], row: int, others: Array) -> bool:
     """Whether it is far above every other row in most columns."""
-    above = [
-        np.fmax.reduce(values[others]) * 3 < values[row] > 0
-        for values in columns
-        if values[row] == values[row]
-    ]
+    filled = [values for values in columns if values[row] == values[row]]
+    above = [np.fmax.reduce(values[others]) * 3 < values[row] > 0 for values in filled]
     return 2 * sum(above) > len(above)
 
 
