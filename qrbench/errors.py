@@ -163,16 +163,11 @@ def worded(python: str, command: str, config: str | None = None) -> str:
 def option(name: str, value: Any = True) -> str:
     """A setting as the user would type it: an argument, a flag or a config's key. `...` is for them to fill in."""
     interface = INTERFACE.get()
-    if interface != "command":
-        text = (
-            "..."
-            if value is ...
-            else repr(value)
-            if interface == "python"
-            else json.dumps(value, ensure_ascii=False)
-        )
-        return f"{name}={text}" if interface == "python" else f"{name}: {text}"
-    flag = f"--{name.replace('_', '-')}"
+    if interface == "python":
+        return f"{name}={'...' if value is ... else repr(value)}"
+    if interface == "config":
+        return f"{name}: {'...' if value is ... else json.dumps(value, ensure_ascii=False)}"
+    flag = named(name)
     if value is True:
         return flag
     items = value if isinstance(value, list) else [value]
