@@ -63,6 +63,7 @@ def _serve() -> None:
         outcome = RuntimeError(str(error) or type(error).__name__)
     with replies:
         pickle.dump(outcome, replies)
+    os._exit(0)  # unloading the libraries takes time too, and could crash, which says nothing of the file
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What the reader guesses about rows and columns: only on proof, with a remedy, and never with --as-is."""
 
+import atexit
 import json
 import time
 import warnings
@@ -80,7 +81,7 @@ def test_a_last_row_of_blank_text_is_a_row():
     assert len(qrbench.read(CASES / "formats/blank.xpt")) == 50
 
 
-def test_time_spent_waiting_does_not_make_a_file_damaged_but_a_hang_does(monkeypatch):
+def test_time_spent_waiting_or_exiting_does_not_make_a_file_damaged_but_a_hang_does(monkeypatch):
     monkeypatch.setattr(isolation, "_SECONDS", 0.5)
     monkeypatch.setattr(isolation, "_PATIENCE", 200)
     assert isolation.isolated("R", waiting, b"") == "read"
@@ -89,6 +90,7 @@ def test_time_spent_waiting_does_not_make_a_file_damaged_but_a_hang_does(monkeyp
 
 
 def waiting(_):
+    atexit.register(spinning, None)
     time.sleep(1)
     return "read"
 
