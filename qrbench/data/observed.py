@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +12,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import is_sparse, side_by_side
+from qrbench.arrays.matrices import Matrix, is_sparse, side_by_side
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
 from qrbench.data.draws import Draw, Outline, Sample, Streams
@@ -132,9 +133,7 @@ class Observed:
             spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
         )
         known = np.arange(n) if spec.standardise == "all" else train
-        learned = train if spec.formula else known
-        design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
-        X, y, names = design.apply(self.columns, n).X, self.response, design.names
+        (X, names), y = self._fixed_design or self._design(train if spec.formula else known), self.response
         squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
         if spec.standardise != "none":
             X = Scaling.of_columns(X[known], intercept).apply(X)
@@ -147,6 +146,17 @@ class Observed:
         return Draw(
             Sample(X[train], y[train]), held, Sample(X[test], y[test]), names=names, intercept=intercept
         )
+
+    def _design(self, learned: Array) -> tuple[Matrix, list[str]]:
+        design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
+        return design.apply(self.columns, len(self.response)).X, design.names
+
+    @cached_property
+    def _fixed_design(self) -> tuple[Matrix, list[str]] | None:
+        """Plain numbers have no levels or knots to learn, so every split has the same design."""
+        if self.spec.formula or not all(isinstance(each, np.ndarray) for each in self.columns.values()):
+            return None
+        return self._design(np.arange(len(self.response)))
 
     def outline(self) -> Outline:
         train, validation = self.spec.sizes(len(self.response))
