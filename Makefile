@@ -50,11 +50,11 @@ results: $(VENV)/installed-peers ## Run the papers' configs and the other studie
 
 bench: $(VENV)/installed-peers ## Time the solvers against their peers, into results/ (use an idle machine)
 	$(QRBENCH) run $(BENCHMARKS)
-	$(BIN)/python benchmarks/shapes.py
-	$(BIN)/python benchmarks/system.py
+	for script in shapes waits system page; do $(BIN)/python -m benchmarks.$$script || exit; done
 
 sweep: $(VENV)/installed-peers ## Look for a shape on which the default solver is slow (use an idle machine)
-	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.page
 
 tables: $(VENV)/installed ## Print the tables in results/
 	@$(QRBENCH) table results

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import qrbench
+from benchmarks.record import record
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, bytes_of
 from qrbench.data.simulations import Sparse
@@ -155,4 +155,4 @@ if __name__ == "__main__":
             *general_sparse(),
             more_effects(),
         ]
-    print(tabulate(rows, ["What", "Measured"]))
+    record("shapes", ["what", "measured"], rows)

@@ -18,6 +18,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import qrbench
+from benchmarks.record import record
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix
 from qrbench.methods.timing import median_time
@@ -44,27 +45,33 @@ class Shape(NamedTuple):
     p: int
     sparse: bool
     tied: bool
+    correlated: bool
     penalty: str
     tau: float
 
     def __str__(self) -> str:
         words = [f"{self.n:,} × {self.p:,}", *["sparse"] * self.sparse, *["tied"] * self.tied]
+        words += ["correlated"] * self.correlated
         return ", ".join([*words, f"penalty {self.penalty}", f"τ = {self.tau}"])
 
 
 def shapes() -> Iterator[Shape]:
     sizes = [(*size, False) for size in DENSE] + [(*size, True) for size in SPARSE]
-    for (n, p, thin), tied, penalty, tau in product(sizes, (False, True), PENALTIES, (0.5, 0.03)):
-        if penalty != "none" or n > p:
-            yield Shape(n, p, thin, tied, penalty, tau)
+    for size, *rest in product(sizes, (False, True), (False, True), PENALTIES, (0.5, 0.03)):
+        shape = Shape._make((*size, *rest))
+        if (shape.penalty != "none" or shape.n > shape.p) and not (shape.sparse and shape.correlated):
+            yield shape
 
 
 def draw(shape: Shape) -> tuple[Matrix, Array, dict[str, Any]]:
-    """Tied data has whole numbers for X and y. l1 is a share of the value that leaves no slope."""
+    """Tied data is whole numbers, and correlated columns share a factor. l1 is a share of the value that leaves no
+    slope.
+    """
     random = np.random.default_rng(0)
     X = random.normal(size=(shape.n, shape.p)) * (
         random.random((shape.n, shape.p)) < (0.04 if shape.sparse else 1)
     )
+    X = 0.6 * X + 0.8 * random.normal(size=(shape.n, 1)) if shape.correlated else X
     X = X.round() if shape.tied else X
     y = X[:, :20].sum(axis=1) / 2 + random.standard_t(3, shape.n)
     y = (y / 2).round() if shape.tied else y
@@ -121,7 +128,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         rows = [compare(shape) for shape in shapes() if re.search("".join(sys.argv[1:]), str(shape))]
-    header = ["Shape", "auto (ms)", "Our best other", "auto over it", "Best peer", "auto over it"]
+    header = ["shape", "auto (ms)", "our best other", "over ours", "best peer", "over the peer"]
+    if not sys.argv[1:]:
+        rounded = [[f"{each:.3g}" if isinstance(each, float) else each for each in row] for row in rows]
+        record("sweep", header, rounded, shown=False)
     for column in (3, 5):
         worst = sorted(rows, key=lambda row: -row[column])[: None if sys.argv[1:] else 8]
         print(tabulate(worst, header, floatfmt=".2f"), end="\n\n")

@@ -21,10 +21,10 @@ import numpy as np
 import pandas as pd
 import psutil
 import statsmodels.formula.api as smf
-from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import qrbench
+from benchmarks.record import record
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import select
 from qrbench.data.reader.table import read_table
@@ -173,4 +173,4 @@ if __name__ == "__main__":
             for measure in (first_fit_rows, runner_rows, grid_rows, reader_rows, model_rows)
             for row in measure(Path(scratch))
         ]
-        print(tabulate(rows, ["What", "Measured"]))
+        record("system", ["what", "measured"], rows)

@@ -9,7 +9,9 @@ from threadpoolctl import threadpool_limits
 from qrbench.cli import main
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import Download
+from qrbench.solvers.numerics.compiled import always_compile
 
+always_compile()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.register_profile("long", deadline=None, max_examples=500, database=None)
 settings.load_profile("seeded")

@@ -132,22 +132,59 @@ AS_PYTHON = """
 import sys, warnings
 sys.path.insert(0, sys.argv[1])
 import qrbench
-from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from tests import hard, oracles
 from tests.problems import regression
 
 warnings.simplefilter("ignore", qrbench.CollinearityWarning)
+from qrbench.solvers.numerics import compiled
 cases = [hard.hard_case(kind, 1, 0.3) for kind in (hard.plain, hard.all_discrete, hard.zero_weights, hard.wide)]
+compiled._allowance.seconds, compiled._LOOP_SECONDS = 100, 0
 for X, y, keys in [*((case.X, case.y, case.keys) for case in cases), (*regression(0, 900, 4), {})]:
-    fit = sparing_the_compiler(lambda: qrbench.fit(X, y, 0.3, **keys))
+    fit = qrbench.fit(X, y, 0.3, **keys)
     assert fit.converged and abs(fit.objective - oracles.highs(X, y, 0.3, **keys)) < 1e-7
 """
+
+
+MODELS = """
+import qrbench
+from qrbench.solvers.numerics import compiled
+compiled._allowance.seconds = 100  # however busy the machine
+data = qrbench.read("rows.txt")
+assert qrbench.quantreg("y ~ x", data, [0.1, 0.9]).converged
+assert qrbench.process(data[["x"]], data["y"], [0.2, 0.3])[1].converged
+"""
+LOOPED = """
+import numpy as np
+from qrbench.experiment.running.clock import warmed
+from qrbench.solvers.numerics.compiled import sparing_the_compiler
+from qrbench.solvers.numerics.linalg import dot
+
+def compiled(kind):
+    sparing_the_compiler(lambda: dot(np.ones(3), np.ones(3)), kind)
+    return bool(dot.signatures)
+"""
+
+
+@pytest.mark.parametrize(
+    ("calls", "expected"),
+    [("*map(compiled, 'aba')", "False False True"), ("warmed(lambda: compiled('a'), str, False)", "True")],
+)
+def test_a_loop_or_a_timed_fit_runs_compiled_code(calls, expected):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": "compiled"}
+    done = subprocess.run(
+        [sys.executable, "-c", f"{LOOPED}print({calls})"], env=fresh, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == expected, done.stderr
 
 
 def test_a_small_fit_compiles_nothing(tmp_path):
     np.savetxt("rows.txt", np.column_stack(regression(0, 235, 1)), header="x y", comments="")
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
-    for arguments in (["-m", "qrbench", "fit", "rows.txt", "--response", "y"], ["-c", AS_PYTHON, ROOT]):
+    for arguments in (
+        ["-m", "qrbench", "fit", "rows.txt", "--response", "y"],
+        ["-c", AS_PYTHON, ROOT],
+        ["-c", MODELS],
+    ):
         done = subprocess.run([sys.executable, *arguments], env=fresh, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert not Path("compiled").exists()

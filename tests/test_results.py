@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import page as performance
 from qrbench.experiment.config.plan import Task, load_plan
 from qrbench.experiment.config.shipped import shipped_configs
 from qrbench.experiment.running.replication import replicate
@@ -79,3 +80,16 @@ def test_every_published_cell_has_a_counterpart_and_the_docs_count_them_right():
 def test_the_readme_ranks_the_real_data_as_its_run_does():
     for row in standings([stored("real-data")]).frame.itertuples():
         assert f"{row.method} | {row.mean_rank:.2f} | {row.relative:.2f} | {row.wins} |" in page("README.md")
+
+
+def test_the_performance_page_has_the_stored_measurements():
+    assert page("docs/performance.md") == performance.current()
+    readme, speed = (
+        " ".join(page("README.md").split()),
+        {row[0]: row for row in performance.against_peers("speed")},
+    )
+    (_, time, _, large), small = speed["1,000,000 × 20"], speed["100 × 8"][3]
+    assert f"by {small} at 100 × 8, and by {large} at 1,000,000 × 20, which takes {time}." in readme
+    others = {row[0]: row[3] for row in performance.against_peers("speed-penalised")}
+    assert f"effects it is {others['two-way effects, 150,000 rows']} as fast" in readme
+    assert f"500 × 5,000, {others['lasso, 500 × 5,000']} as fast" in readme

@@ -1,5 +1,6 @@
 """A design is a NumPy array or, if it is large and mostly zeros, a SciPy CSR array with sorted, nonzero entries."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _FEWEST_COLUMNS, _ALWAYS_COLUMNS = 100, 200
 _LEAST_WORK = 2 * 10**7  # operations in a dense step
 _MOST_FILLED = 0.1
 _BULKY = 10**8  # values of a narrower design, from which the memory counts for more than the time
+_LONG = 10_000  # rows, under which a copy is not worth sparing
 
 
 def is_sparse(X: Any) -> bool:
@@ -107,3 +109,23 @@ def side_by_side(parts: list[Matrix]) -> Matrix:
     from scipy import sparse
 
     return as_sparse(sparse.hstack([as_sparse(part) for part in parts], "csr"))
+
+
+def joined(columns: list[Any]) -> NDArray[Any] | None:
+    """A read-only view of long float columns as one matrix, if each starts in memory where the last one ends."""
+    if not columns or not all(
+        type(each) is np.ndarray and each.dtype == float and each.strides == (8,) and len(each) >= _LONG
+        for each in columns
+    ):
+        return None
+    first = columns[0]
+    if any(each.ctypes.data != first.ctypes.data + j * first.nbytes for j, each in enumerate(columns)):
+        return None
+    described = first.__array_interface__ | {
+        "shape": (len(first), len(columns)),
+        "strides": (8, first.nbytes),
+        "data": (first.ctypes.data, True),
+    }
+    return np.asarray(
+        SimpleNamespace(__array_interface__=described, owners=columns)
+    )  # which keeps them all alive

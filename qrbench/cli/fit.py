@@ -1,6 +1,7 @@
 """`qrbench fit`."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +115,7 @@ def fit_command(
     from qrbench.experiment.running.clock import on_compiling
     from qrbench.experiment.running.progress import Progress
     from qrbench.methods.inputs import as_taus
-    from qrbench.model.fitting import check_request, fit_once
+    from qrbench.model.fitting import check_request, fit_model
     from qrbench.model.inference.uncertainty import Uncertainty
     from qrbench.model.summary import not_unique, render_model
 
@@ -128,12 +129,13 @@ def fit_command(
         )
     parsed = None if formula is None else Formula.parse(formula)
     rows, read_options, _ = read_rows(**reading, formula=parsed)
+    rows = replace(rows, columns={})  # the design holds them now, so their memory can go
     try:
         with (
             on_compiling(Progress(method, shown=True).compiling),
             warnings.catch_warnings(record=True) as diagnostics,
         ):
-            model = fit_once(rows, recipe, taus, standardise, uncertainty)
+            model = fit_model(rows, recipe, taus, standardise, uncertainty)
     except InputError:
         raise
     except Exception as error:

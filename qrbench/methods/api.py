@@ -1,6 +1,6 @@
 """The front door for fitting from Python."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,9 @@ from qrbench.errors import FitWarning, InputError, interruptible, warn
 from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem, as_taus
 from qrbench.methods.options import check_options, refusal, takes
-from qrbench.methods.registry import Method, lookup
+from qrbench.methods.registry import DEFAULT_SOLVERS, Method, lookup
 from qrbench.solvers.fits import Fit
+from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import Problem
 from qrbench.validation import inside
 
@@ -91,7 +92,10 @@ def fit(
     problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x, chosen.sparse)
     options = _admit(method, chosen, problem, options)
     names = _names(X, y, weights)
-    return _handed_over(solve_all(chosen, problem, [problem.tau], options), problem, chosen, names)[0]
+    fits = _without_waiting(
+        method, problem, problem.tau, lambda: solve_all(chosen, problem, [problem.tau], options)
+    )
+    return _handed_over(fits, problem, chosen, names)[0]
 
 
 @interruptible
@@ -150,7 +154,10 @@ def process(
     problem = as_problem(X, y, 0.5, weights, l1, l2, intercept, sparse=chosen.sparse)
     names = _names(X, y, weights)
     if taus is not None:
-        fits = _at_each(chosen, problem, as_taus(taus), _admit(name, chosen, problem, options))
+        levels, options = as_taus(taus), _admit(name, chosen, problem, options)
+        fits = _without_waiting(
+            name, problem, tuple(levels), lambda: _at_each(chosen, problem, levels, options)
+        )
         return _handed_over(fits, problem, chosen, names)
     if method not in ("auto", "simplex") or options or problem.l2:
         raise InputError("The whole process comes from the simplex method, with no l2 or options. Give taus.")
@@ -200,6 +207,12 @@ def path(
 
     problem = as_problem(X, y, tau, weights, 0.0, l2, intercept)
     return replace(drqr.path(problem), feature_names=_names(X, y, weights))
+
+
+def _without_waiting(
+    name: str, problem: Problem, taus: Any, work: Callable[[], Sequence[Fit]]
+) -> Sequence[Fit]:
+    return sparing_the_compiler(work, (problem.X.shape, taus)) if name in DEFAULT_SOLVERS else work()
 
 
 def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> Sequence[Fit]:

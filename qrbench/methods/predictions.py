@@ -14,12 +14,19 @@ def predict_all(fits: Sequence[Fit], X: Array) -> Array:
     """A row of predictions for each fit."""
     first = fits[0]
     if all(isinstance(fit, LinearFit) for fit in fits) or (
-        isinstance(first, KernelFit) and all(getattr(fit, "sigma", None) == first.sigma for fit in fits)
+        isinstance(first, KernelFit) and all(_shares_kernel(fit, first) for fit in fits)
     ):
         coef = np.array([fit.coef for fit in fits])
         slopes = first.expand(as_dense(X), coef.T).T if isinstance(first, KernelFit) else coef @ X.T
-        return slopes + np.array([[fit.intercept] for fit in fits])
+        slopes += np.array([[fit.intercept] for fit in fits])
+        return slopes
     forest = getattr(first, "forest", None)
     if forest is not None and all(getattr(fit, "forest", None) is forest for fit in fits):
         return first.quantiles(as_dense(X), [fit.tau for fit in fits]).T  # type: ignore[attr-defined]
     return np.array([fit.predict(X) for fit in fits])
+
+
+def _shares_kernel(fit: Fit, first: KernelFit) -> bool:
+    return (
+        isinstance(fit, KernelFit) and fit.sigma == first.sigma and np.array_equal(fit.centres, first.centres)
+    )

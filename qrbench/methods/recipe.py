@@ -105,7 +105,12 @@ class Recipe:
 
     def resolved(self) -> dict[str, Any]:
         """The entry with every default written out."""
-        left_open = {"seed", "min_time", *self.tuned}
+        left_open = {
+            "seed",
+            "min_time",
+            "rank",
+            *self.tuned,
+        }  # 0.1 had no rank, and its runs must still match
         entry = {"method": self.name} | {
             key: value for key, value in defaults(self.method).items() if key not in left_open
         }

@@ -58,6 +58,8 @@ def _booster(function: str, summary: str, packages: tuple[str, ...]) -> Method:
     )
 
 
+DEFAULT_SOLVERS = ("auto", "process")  # whose small fits need not wait for the compiler
+
 _LP = ("l1", "weights", "intercept")
 
 METHODS = {

@@ -11,6 +11,7 @@ import numpy as np
 from qrbench.methods.api import fit, process
 from qrbench.methods.registry import METHODS
 from qrbench.solvers.numerics.code_cache import writable_folder
+from qrbench.solvers.numerics.compiled import always_compile
 from qrbench.solvers.numerics.selection import tally
 
 
@@ -20,6 +21,7 @@ def cache_folder() -> Path | None:
 
 
 def warm_ups() -> list[Callable[[], object]]:
+    always_compile()
     ours = [name for name, method in METHODS.items() if method.target.startswith("solvers.")]
     return [
         *(partial(_fit, 60, 3, method=name) for name in ours),
@@ -29,7 +31,9 @@ def warm_ups() -> list[Callable[[], object]]:
         partial(_fit, 2000, 3),
         partial(_fit, 10_000, 3),
         partial(_fit, 30_000, 3),
+        partial(_fit, 80_000, 2),
         partial(_fit, 30, 200, l1=3.0),
+        partial(_fit, 1000, 21_000, filled=0.001, l1=2.0),
         partial(_fit, 300, 100, filled=0.05),
         partial(_fit, 2000, 3, method="newton"),
         partial(tally, np.arange(3)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import takes
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.recipe import Recipe
+from qrbench.methods.registry import DEFAULT_SOLVERS
 from qrbench.methods.tuning.search import Tuned
 from qrbench.model.fitted import Estimate, InSample, places_beside
 from qrbench.model.hypotheses import INTERCEPT
@@ -44,19 +46,16 @@ def check_request(recipe: Recipe, uncertainty: Uncertainty, clustered: bool) -> 
         )
 
 
-def fit_once(
+def fit_model(
     rows: Rows, recipe: Recipe, taus: Sequence[float], standardise: bool, uncertainty: Uncertainty
 ) -> Model:
-    """`fit_model` for a process that fits nothing else. A few small fits by the default solver need no compiling."""
-    few = recipe.name in ("auto", "process") and not recipe.tuning and uncertainty.kind != "bootstrap"
-
-    def work() -> Model:
-        return fit_model(rows, recipe, taus, standardise, uncertainty)
-
-    return sparing_the_compiler(work) if few else work()
+    """A few small fits by the default solver need no compiling."""
+    few = recipe.name in DEFAULT_SOLVERS and not recipe.tuning and uncertainty.kind != "bootstrap"
+    work = partial(_fit_model, rows, recipe, taus, standardise, uncertainty)
+    return sparing_the_compiler(work, (rows.X.shape, tuple(taus), "model")) if few else work()
 
 
-def fit_model(
+def _fit_model(
     rows: Rows, recipe: Recipe, taus: Sequence[float], standardise: bool, uncertainty: Uncertainty
 ) -> Model:
     intercept = rows.design.intercept and recipe.options.get("intercept") is not False
@@ -100,6 +99,7 @@ def fit_model(
             sample = Absorbed.beside(shown, problem, uncertainty.frequencies, rows.clusters)
             inference = infer(sample, planes, [names[j] for j in shown], uncertainty)
     weighted, offset = problem.weights is not None, 0.0 if rows.offset is None else rows.offset
+    fitted += offset
     count = problem.row_weights().sum() if uncertainty.frequencies else len(rows.y)
     return Model(
         rows.response,
@@ -114,7 +114,7 @@ def fit_model(
         inference,
         effects,
         _constant_in(problem.X) if inference and not (intercept or effects) and len(estimates) > 1 else None,
-        InSample(rows.index, rows.y + offset, fitted + offset, int(count)),
+        InSample(rows.index, rows.y + offset, fitted, int(count)),
     )
 
 

@@ -18,7 +18,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import mean_deviation
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.interior import NO_RIDGE
-from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
+from qrbench.solvers.kernels import KernelFit, check_rank, default_width, landmarks, rbf, require_memory
 from qrbench.solvers.lp.program import prepare
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 from qrbench.solvers.numerics.huber import approach, huber_shape, smooth_duals
@@ -49,6 +49,7 @@ def solve(
     delta: Positive | None = None,
     kernel: Literal["linear", "rbf"] = "linear",
     sigma: Positive | None = None,
+    rank: Count | None = None,
     system: Literal["auto", "woodbury", "direct"] = "auto",
     head_start: bool = True,
     tol: Positive = 1e-6,
@@ -64,7 +65,18 @@ def solve(
     """
     return next(
         _along(
-            problem, [problem.l1], epsilon, delta, kernel, sigma, system, head_start, tol, step_tol, max_iter
+            problem,
+            [problem.l1],
+            epsilon,
+            delta,
+            kernel,
+            sigma,
+            rank,
+            system,
+            head_start,
+            tol,
+            step_tol,
+            max_iter,
         )
     )
 
@@ -81,6 +93,7 @@ def _along(
     delta: float | None,
     kernel: str,
     sigma: float | None,
+    rank: int | None,
     system: str,
     head_start: bool,
     tol: float,
@@ -90,18 +103,26 @@ def _along(
     problem = problem.without_zero_weights()
     (n, p), y, tau = problem.X.shape, problem.y, problem.tau
     design = problem.X
+    check_rank(kernel, rank)
     if kernel == "rbf" or system == "direct":
-        require_memory(n, copies=6)
-    if kernel == "rbf":  # Eq. 29: the same problem, with K in place of X
-        sigma, centres = sigma or default_width(design), design.copy()
-        design = rbf(design, design, sigma)
+        require_memory(n, copies=6, rank=None if system == "direct" else rank)
+    if (
+        kernel == "rbf"
+    ):  # Eq. 29: the same problem, with K in place of X. A rank keeps only the landmarks' columns
+        sigma = sigma or default_width(design)
+        centres = landmarks(design, sigma, rank)[0] if rank else design.copy()
+        design = rbf(design, centres, sigma)
     columns = np.empty((design.shape[1] + 1, n))
     columns[0], columns[1:] = float(problem.intercept), design.T
     weights = problem.row_weights()
     bounds = np.array([(tau - 1) * weights, tau * weights])
     limit = tol * epsilon * (mean_deviation(y) or abs(y[0]) or 1.0)
     many_rows = n >= max(2000, 50 * len(columns))
-    u = _head_start(replace(problem, l1=l1s[0]), epsilon) if head_start and many_rows else np.zeros(n)
+    u = (
+        _head_start(replace(problem, X=design, l1=l1s[0]), epsilon)
+        if head_start and many_rows
+        else np.zeros(n)
+    )
     for l1 in l1s:
         penalty = np.array([[-l1], [l1]]) * (np.arange(len(columns)) > 0)
         excess, iterations, converged = _minimise(

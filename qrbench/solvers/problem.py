@@ -54,12 +54,17 @@ class Problem:
     def take(self, rows: Array) -> "Problem":
         """The same problem on some of its rows."""
         weights = None if self.weights is None else self.weights[rows]
-        return Problem(self.X[rows], self.y[rows], self.tau, weights, self.l1, self.l2, self.intercept)
+        by_row = type(self.X) is np.ndarray and self.X.flags.c_contiguous and rows.dtype != bool
+        X = (
+            self.X.take(rows, axis=0) if by_row else self.X[rows]
+        )  # take is quicker, but would copy another layout
+        return Problem(X, self.y[rows], self.tau, weights, self.l1, self.l2, self.intercept)
 
 
 def check_loss(residual: Array, tau: float, weights: Array | None = None) -> float:
     """Σ wᵢ ρ_τ(rᵢ)."""
-    losses = residual * (tau - (residual < 0))
+    losses = tau - (residual < 0)
+    losses *= residual
     return float(losses.sum() if weights is None else losses @ weights)
 
 

@@ -10,13 +10,13 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import is_sparse
 from qrbench.errors import InputError
 from qrbench.solvers import auto
-from qrbench.solvers.auto import continuation, repeats, tall, wide
+from qrbench.solvers.auto import batch, continuation, repeats, tall, wide
 from qrbench.solvers.auto.dense import close_in, is_fat, is_small, optimal_solution
 from qrbench.solvers.auto.neighbours import Band
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT
-from qrbench.solvers.lp.program import Program, finish, prepare
+from qrbench.solvers.lp.program import finish, prepare
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import HELD, descend
 
@@ -39,6 +39,8 @@ def _in_order(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
         return _one_by_one(problem, taus)
     if len(problem.y) >= tall.MIN_ROWS and repeats.seem_many(problem):
         return _one_by_one(problem, taus)
+    if batch.suits(problem, taus):
+        return batch.solve(problem, taus, auto.solve)
     if continuation.suits(problem, taus):
         return continuation.follow(problem, taus, auto.solve)
     large = len(problem.y) > _SEPARATELY_ROWS and tall.is_tall(replace(problem, tau=0.5))
@@ -55,11 +57,11 @@ def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
 def _preconditioned_once(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
     """The design is conditioned once. Only the bounds of the dual depend on τ."""
     base, preconditioner = prepare(replace(problem, tau=0.5))
-    (m, n), rate = base.columns.shape, _bound_rate(problem, base)
-    penalty_rows, lengths = int((rate == 0).sum()), row_lengths(base.columns)
+    (m, n), weights = base.columns.shape, problem.without_zero_weights().row_weights()
+    penalty_rows, lengths = n - len(weights), row_lengths(base.columns)
     coef, basis, side, previous = base.rough_fit(), np.full(m, HELD), np.zeros(n), None
     for tau in taus:
-        program = _at(base, rate, tau)
+        program = base.at(tau, weights)
         tail = min(tau, 1 - tau)
         if is_small(m, n):
             solution = descend(program, coef, basis, side)
@@ -75,21 +77,6 @@ def _preconditioned_once(problem: Problem, taus: list[float]) -> Iterator[Linear
             coef = solution.coef
         yield finish(replace(problem, tau=tau), program, preconditioner, solution, EXACT)
         previous = tau
-
-
-def _bound_rate(problem: Problem, program: Program) -> Array:
-    """How fast each row's bounds rise with τ: its weight, or 0 for a row of the penalty."""
-    rate = program.upper - program.lower
-    if problem.l1:
-        rate[len(rate) - problem.X.shape[1] :] = 0
-    return rate
-
-
-def _at(median: Program, rate: Array, tau: float) -> Program:
-    data = rate > 0
-    return median._replace(
-        lower=np.where(data, (tau - 1) * rate, median.lower), upper=np.where(data, tau * rate, median.upper)
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +109,14 @@ def whole(problem: Problem) -> QuantileProcess:
     and the simplex method goes on from there.
     """
     base, preconditioner = prepare(replace(problem, tau=0.5))
-    (m, n), rate = base.columns.shape, _bound_rate(problem, base)
+    (m, n), weights = base.columns.shape, problem.without_zero_weights().row_weights()
+    rate = np.pad(weights, (0, n - len(weights)))  # at which each row's bounds rise with τ
     coef, basis, side = base.rough_fit(), np.full(m, HELD), np.zeros(n)
     breakpoints, total = [0.0], base.columns @ rate
     fits: list[LinearFit] = []
     tau, reached, last = 0.0, 0.0, None
     while tau < 1 - 2 * _PAST:
-        program = _at(base, rate, tau + _PAST)
+        program = base.at(tau + _PAST, weights)
         solution = descend(program, coef, basis, side)
         # A′d = 0 at every τ, so the basic duals move against their own bounds at this rate.
         drift = -np.linalg.solve(base.columns[:, basis], total)
@@ -142,7 +130,7 @@ def whole(problem: Problem) -> QuantileProcess:
             middle = (tau + _PAST + reached) / 2
             dual = solution.dual + (middle - tau - _PAST) * rate
             dual[basis] += (middle - tau - _PAST) * drift
-            program, solution = _at(base, rate, middle), solution._replace(dual=dual)
+            program, solution = base.at(middle, weights), solution._replace(dual=dual)
             fit = finish(replace(problem, tau=middle), program, preconditioner, solution, EXACT)
             fits.append(replace(fit, dual=None))
             breakpoints.append(reached)

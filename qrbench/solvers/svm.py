@@ -9,15 +9,25 @@ which is solved here by Mehrotra's predictor-corrector method. The names z, v, s
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import without_outliers
+from qrbench.solvers import auto
 from qrbench.solvers.fits import Fit, LinearFit
-from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
+from qrbench.solvers.kernels import (
+    KernelFit,
+    check_rank,
+    default_width,
+    kernel_blocks,
+    landmarks,
+    rbf,
+    require_memory,
+)
 from qrbench.solvers.problem import Problem, check_loss
 from qrbench.solvers.types import Count, Positive
 
@@ -95,11 +105,15 @@ def solve(
     C: Positive = 1.0,
     kernel: Literal["linear", "rbf"] = "linear",
     sigma: Positive | None = None,
+    rank: Count | None = None,
     tol: Positive = 1e-8,
     max_iter: Count = 100,
 ) -> Fit:
     """Stop at a relative duality gap of `tol`. The objective includes the penalty ‖f‖²/2C."""
+    check_rank(kernel, rank)
     problem = problem.without_zero_weights()
+    if rank:
+        return _of_low_rank(problem, C, sigma or default_width(problem.X), rank)
     n, p = problem.X.shape
     origin, median = problem.X.mean(axis=0), float(np.median(problem.y))
     model: _Model
@@ -119,6 +133,28 @@ def solve(
     if isinstance(model, _Kernel):
         coef = coef @ centred
     return LinearFit(intercept=intercept - float(origin @ coef), coef=coef, **fields)
+
+
+def _of_low_rank(problem: Problem, C: float, sigma: float, rank: int) -> KernelFit:
+    """Nyström's method: with LL′ the landmarks' kernel matrix, an exact ridge fit to the features K(X,
+    landmarks)L⁻ᵀ.
+    """
+    require_memory(len(problem.y), copies=4, rank=rank)
+    centres, factor = landmarks(problem.X, sigma, rank)
+    features = np.empty((len(problem.y), len(centres)))
+    for rows, block in kernel_blocks(problem.X, centres, sigma):
+        features[rows] = solve_triangular(factor, block.T, lower=True, overwrite_b=True, check_finite=False).T
+    fit = auto.solve(replace(problem, X=features, l2=1 / C))
+    return KernelFit(
+        **{
+            name: getattr(fit, name)
+            for name in ("tau", "intercept", "objective", "gap", "iterations", "converged")
+        },
+        n_features=problem.X.shape[1],
+        coef=solve_triangular(factor, fit.coef, lower=True, trans="T"),
+        centres=centres,
+        sigma=sigma,
+    )
 
 
 def _iterate(

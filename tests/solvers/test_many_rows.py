@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qrbench
-from qrbench.solvers.auto import repeats, tall
+from qrbench.solvers.auto import batch, repeats, tall
 from qrbench.solvers.problem import Problem
 from tests import hard, oracles
 from tests.problems import regression
@@ -120,3 +120,40 @@ def test_close_quantiles_share_their_passes(keys, monkeypatch):
     assert fit.objective == pytest.approx(
         oracles.elastic_net(X, y, fit.tau, weights=weights, **keys), rel=1e-8
     )
+
+
+@pytest.mark.parametrize("kind", hard.KINDS, ids=lambda kind: kind.__name__)
+def test_a_batch_of_quantiles_is_those_fitted_alone(kind, monkeypatch):
+    monkeypatch.setattr(batch, "_FEWEST_ROWS", 0)
+    case = hard.hard_case(kind, 0, 0.5, 21_000, 3)
+    for fit in qrbench.process(case.X, case.y, [0.001, 0.1, 0.3, 0.31, 0.9], **case.keys)[1::2]:
+        alone = qrbench.fit(case.X, case.y, fit.tau, **case.keys)
+        own = oracles.objective(fit, case.X, case.y, **case.keys)
+        assert fit.converged and [own, fit.objective] == pytest.approx(
+            [alone.objective] * 2, rel=case.tol, abs=case.rounding()
+        )
+
+
+@pytest.mark.parametrize("keys", [{}, {"l1": 300.0}, {"l2": 300.0}, {"intercept": False}], ids=str)
+@pytest.mark.parametrize("order", "CF")
+def test_a_batch_proves_its_fits_by_their_duals_even_where_they_cross(keys, order):
+    random, taus = np.random.default_rng(0), np.arange(2, 19) / 20
+    X, weights = np.asarray(random.normal(size=(30_011, 3)), order=order), random.uniform(0.5, 2, 30_011)
+    y = X.sum(axis=1) + np.maximum(2 + X[:, 0], 0.1) * random.normal(size=len(X))
+    fits = list(filter(None, batch.solve(Problem(X, y, 0.5, weights, **keys), taus, lambda *_, **__: None)))
+    assert len(fits) >= 12 and (fits[0].predict(X) > fits[-1].predict(X)).any()
+    for fit in fits:
+        dual, l2 = fit.dual, keys.get("l2", 0)
+        excess = np.maximum(np.abs(dual @ X) - keys.get("l1", 0), 0)
+        assert ((fit.tau - 1) * weights <= dual).all() and (dual <= fit.tau * weights).all()
+        assert (l2 or excess.max() < 1e-7) and ("intercept" in keys or abs(dual.sum()) < 1e-7)
+        bound = dual @ y - (excess @ excess / (2 * l2) if l2 else 0)
+        assert oracles.objective(fit, X, y, weights=weights, **keys) == pytest.approx(bound, rel=1e-9)
+
+
+def test_a_batch_does_not_certify_a_band_that_misleads(monkeypatch):
+    (X, y), taus = regression(0, 30_000, 3), [0.2, 0.4, 0.6, 0.8]
+    optima = [qrbench.fit(X, y, tau).objective for tau in taus]
+    monkeypatch.setattr(tall, "band_share", lambda *_, **__: 0.002)
+    fits = batch.solve(Problem(X, y, 0.5), taus, qrbench.solvers.auto.solve)
+    assert [oracles.objective(fit, X, y) for fit in fits] == pytest.approx(optima, rel=1e-11)

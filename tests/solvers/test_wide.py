@@ -1,9 +1,15 @@
 """The route for penalised problems with more columns than rows, against HiGHS and Clarabel."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qrbench
+from qrbench.arrays.matrices import as_sparse
+from qrbench.solvers.auto.multipliers import screen
+from qrbench.solvers.problem import Problem
 from tests import hard, oracles
 
 KINDS = {
@@ -87,3 +93,38 @@ def test_more_rows_than_columns(share, l2):
     keys = {"l1": share * 60, "weights": random.uniform(0, 2, 260)}
     fit = qrbench.fit(X, y, 0.3, l2=l2, **keys)
     assert fit.objective == pytest.approx(oracles.elastic_net(X, y, 0.3, l2=l2, **keys), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_columns_that_share_factors_are_screened_well(seed):
+    X, y, random = draw(seed, 80, 600)
+    X += 2 * random.normal(size=(80, 3))[:, np.arange(600) % (1 + seed % 3)] + 3 * (seed == 4)
+    keys = {"l1": 1.5, "weights": random.uniform(0.5, 2, 80) if seed % 2 else None, "intercept": seed < 4}
+    fit, rough = qrbench.fit(X, y, 0.3, **keys), screen(Problem(X, y, 0.3, **keys), np.zeros(600), np.inf)
+    assert oracles.objective(fit, X, y, **keys) == pytest.approx(oracles.highs(X, y, 0.3, **keys), rel=1e-8)
+    kept = rough.subgradient > 0.93 * 1.5
+    assert kept[fit.coef != 0].mean() > 0.95 and kept.sum() < 1.5 * np.count_nonzero(fit.coef)
+
+
+@pytest.mark.parametrize("keys", [{}, {"l2": 1.0}, {"intercept": False}, {"weights": np.arange(150) % 3}])
+def test_a_large_sparse_lasso_is_screened_in_its_own_form(keys):
+    random = np.random.default_rng(0)
+    X = sparse.csr_array(random.normal(size=(150, 21_000)) * (random.random((150, 21_000)) < 0.02))
+    y = X[:, :50].sum(axis=1) + random.normal(size=150)
+    fit = qrbench.fit(X, y, 0.4, l1=2.0, **keys)
+    used = np.flatnonzero(np.abs(fit.dual @ X) > 1.5)
+    assert fit.converged and np.count_nonzero(fit.coef) > 30
+    assert fit.objective == pytest.approx(
+        oracles.elastic_net(X[:, used].toarray(), y, 0.4, 2.0, **keys), rel=1e-7
+    )
+    rough = screen(Problem(as_sparse(X), y, 0.4, l1=2.0), np.zeros(21_000), np.inf)
+    assert keys or (rough.subgradient[fit.coef != 0] > 0.97 * 2).mean() > 0.95
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fat_design_with_very_many_columns_reaches_the_optimum(kind):
+    X, y, random = draw(0, 330, 160)
+    (X, y), weights = KINDS[kind](X, y), random.uniform(0.1, 2, 330)
+    with warnings.catch_warnings(action="ignore", category=qrbench.CollinearityWarning):
+        fit, other = (qrbench.fit(X, y, 0.2, name, weights=weights) for name in ("auto", "highs"))
+    assert fit.converged and fit.objective == pytest.approx(other.objective, rel=1e-7, abs=1e-7)

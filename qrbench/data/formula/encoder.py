@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import Matrix, as_sparse
+from qrbench.arrays.matrices import Matrix, as_sparse, joined
 from qrbench.data.draws import Encoded
 from qrbench.data.formula.coding import Block, Coding, blocks_of
 from qrbench.data.formula.evaluation import State, Value
@@ -174,7 +174,7 @@ class Encoder:
         made = (self._block(block, values) for block in self.blocks)
         if self.is_sparse:
             X = as_sparse(sparse.hstack([as_sparse(own) for own in made], "csr"))
-        else:
+        elif (X := self._in_place(values)) is None:
             X, start = np.empty((n, len(self.names)), order="F"), 0
             for own in made:
                 X[:, start : start + own.shape[1]], start = own, start + own.shape[1]
@@ -183,6 +183,14 @@ class Encoder:
         )
         undefined = np.logical_or.reduce(list(evaluated.undefined.values())) if evaluated.undefined else None
         return Encoded(X, offset, undefined, unseen, tuple(self.by_rows))
+
+    def _in_place(self, values: dict[Expression, Any]) -> Array | None:
+        """The design as a view of the data, if it is just columns that lie side by side in memory."""
+        plain = all(
+            len(block.parts) == 1 and block.parts[0][1].matrix is None and block.scale == 1
+            for block in self.blocks
+        )
+        return joined([values[block.parts[0][0]] for block in self.blocks]) if plain else None
 
     def _block(self, block: Block, values: dict[Expression, Any]) -> Matrix:
         whole = reduce(_products, (self._columns(each, values[each], own) for each, own in block.parts))

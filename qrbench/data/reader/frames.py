@@ -1,34 +1,76 @@
 """Parquet, feather and JSON, as frames."""
 
-import io
+import contextlib
 import json
 import re
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from qrbench.data.limits import require_small_design
+from qrbench.data.limits import MAX_FILE_BYTES, require_small_design
 from qrbench.data.reader.isolation import damaged
+from qrbench.data.reader.signatures import HEAD_BYTES, format_of
 from qrbench.errors import InputError
 
 ARROW_FORMATS = ("Parquet", "feather")
+_MANY_ROWS = 100_000
 
 
-def arrow_frame(content: bytes, form: str) -> pd.DataFrame:
+def is_parquet(path: Path) -> bool:
+    """Whether it is such a file as it stands, which need not be held as bytes too."""
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
+            with path.open("rb") as file:
+                return format_of(file.read(HEAD_BYTES)) == "Parquet"
+    return False
+
+
+def arrow_frame(source: bytes | Path, form: str, response: str) -> pd.DataFrame:
     try:
-        from pyarrow import parquet
+        import pyarrow
     except ImportError:
         raise InputError(f'{form} needs pyarrow: pip install pyarrow, or the extra "parquet".') from None
     try:
-        if form == "feather":
-            return pd.read_feather(io.BytesIO(content))
-        shape = parquet.read_metadata(io.BytesIO(content))
-        require_small_design(shape.num_rows, shape.num_columns)
-        return pd.read_parquet(io.BytesIO(content))
+        with (
+            pyarrow.OSFile(str(source)) if isinstance(source, Path) else pyarrow.BufferReader(source) as file
+        ):
+            return pd.read_feather(file) if form == "feather" else _parquet_frame(file, response)
     except InputError:
         raise
     except Exception as error:
         raise damaged(form, error) from None
+
+
+def _parquet_frame(source: Any, response: str) -> pd.DataFrame:
+    """The predictors that are doubles are read one by one into one array, which a design can use without a copy."""
+    import pyarrow
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(source)
+    schema, rows = file.schema_arrow, file.metadata.num_rows
+    require_small_design(rows, file.metadata.num_columns)
+    doubles = [each.name for each in schema if each.type == pyarrow.float64() and each.name != response]
+    if rows < _MANY_ROWS or len(set(schema.names)) < len(schema) or len(schema) < file.metadata.num_columns:
+        return pd.read_parquet(source)
+    block, rest = (
+        np.empty((len(doubles), rows)),
+        file.read([name for name in schema.names if name not in doubles]),
+    )
+    for name, values in zip(doubles, block, strict=True):
+        start = 0
+        for part in file.iter_batches(columns=[name], use_threads=False):
+            values[start : start + len(part)], start = (
+                part[0].to_numpy(zero_copy_only=False),
+                start + len(part),
+            )
+        if start != rows:
+            raise ValueError(f"a column has {start:,} of its {rows:,} rows")
+    columns = [block[doubles.index(name)] if name in doubles else rest[name] for name in schema.names]
+    frame = pyarrow.Table.from_arrays(columns, schema=schema).to_pandas(split_blocks=True)
+    pyarrow.default_memory_pool().release_unused()
+    return frame
 
 
 def is_json(text: bytes) -> bool:

@@ -155,10 +155,12 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
 
     `regular` says that a large text is worth trying without the sieve.
     """
+    if path != STANDARD_INPUT and frames.is_parquet(path):
+        return FileTable.of(frames.arrow_frame(path, "Parquet", response))
     content, form = content_of(path, options.sheet)
     notices: list[str] = []
     if form in frames.ARROW_FORMATS:
-        return FileTable.of(frames.arrow_frame(content, form))
+        return FileTable.of(frames.arrow_frame(content, form, response))
     if form in statistical.FORMATS:
         frame, labels = isolated(form, statistical.labelled_frame, content, form, options.sheet, response)
         table = FileTable.of(frame)

@@ -5,7 +5,7 @@ from typing import Any
 
 from qrbench.data.rows import Rows
 
-_KERNEL_ROWS = 600  # beyond this, tuning a kernel takes minutes
+_KERNEL_ROWS = 600  # beyond this, tuning a full kernel takes minutes
 _BOOSTED_ROWS = 100  # with fewer, a tree can hardly split
 _LARGE = 20_000
 
@@ -20,6 +20,7 @@ def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool)
     rows, width = data.X.shape
     train = 0.75 * rows
     tune = "by: cv" if train >= 10 else "by: cv, folds: 2"
+    rank = "" if train <= _KERNEL_ROWS else f"rank: {100 if rows <= _LARGE else 50}, "
     methods = [
         (train > 2 * width, "linear: {method: auto}", "exact linear quantile regression"),
         (
@@ -29,9 +30,9 @@ def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool)
         ),
         (rows <= _LARGE, "stumps: {method: boost, learner: stump, alpha: 0.05}", "additive, not linear"),
         (
-            train <= _KERNEL_ROWS,
-            f"kernel: {{method: svm, kernel: rbf, tune: {{{tune}, C: auto, points: 8}}}}",
-            "smooth, not linear",
+            True,
+            f"kernel: {{method: svm, kernel: rbf, {rank}tune: {{{tune}, C: auto, points: 8}}}}",
+            "smooth, not linear" + "; a higher rank is slower, and may be better" * bool(rank),
         ),
         (rows <= _LARGE, "forest: {method: forest, trees: 100}", "interactions too"),
         (

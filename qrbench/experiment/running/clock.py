@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
+from qrbench.solvers.numerics.compiled import always_compile
+
 Result = TypeVar("Result")
 
 # What a clock tells its listener. A cold start is one that may have libraries to import first.
@@ -37,6 +39,7 @@ def on_compiling(call: Callable[[], None]) -> AbstractContextManager[Any]:
 
 def warmed(call: Callable[[], Result], notify: Callable[[str], None], cold: bool) -> Result:
     """The result of `call`, which is made again if it had to load, compile or import code."""
+    always_compile()  # or a user's method that calls qrbench could be timed as plain Python
     result, loaded = _watched(call, notify, STARTED_COLD if cold else STARTED)
     return _watched(call, notify, STARTED)[0] if loaded else result
 

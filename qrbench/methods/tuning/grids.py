@@ -7,7 +7,7 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import moments
 from qrbench.arrays.spread import without_outliers
-from qrbench.solvers.kernels import default_width, rbf, require_memory
+from qrbench.solvers.kernels import default_width, landmarks, rbf, require_memory
 from qrbench.solvers.problem import Problem, quantile
 
 HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
@@ -20,8 +20,9 @@ def default_grid(name: str, problem: Problem, options: dict[str, Any], points: i
     weights = problem.row_weights()
     if name == "l1":
         if kernel:
-            require_memory(len(X), copies=2)
-            X = rbf(X, X, options.get("sigma") or default_width(X))
+            sigma, rank = options.get("sigma") or default_width(X), options.get("rank")
+            require_memory(len(X), copies=2, rank=rank)
+            X = rbf(X, landmarks(X, sigma, rank)[0] if rank else X, sigma)
         return (_largest_l1(problem, X, weights) * np.geomspace(1, 1e-4, points)).tolist()
     # The loss curves like Σw·var(x)/spread(y), and a ridge of that size halves the slopes.
     variance = 1.0 if kernel else float(moments(X, ddof=0)[1].mean()) or 1.0

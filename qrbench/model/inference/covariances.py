@@ -86,11 +86,15 @@ def normal_span(tau: float, n: int) -> float:
 def _by_neighbours(sample: Observations, fit: LinearFit) -> Array:
     """Hendricks and Koenker: 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross."""
     width, problem = bandwidth(fit.tau, sample.n), sample.problem
-    high, low = (auto.solve(replace(problem, tau=fit.tau + step), start=fit) for step in (width, -width))
-    distance = high.intercept - low.intercept + problem.X @ (high.coef - low.coef)
-    return np.divide(
-        2 * width * sample.weights, distance, out=np.zeros(len(distance)), where=distance > sample.rounding
+    high, low = (
+        replace(auto.solve(replace(problem, tau=fit.tau + step), start=fit), dual=None)
+        for step in (width, -width)
     )
+    distance = problem.X @ (high.coef - low.coef)
+    distance += high.intercept - low.intercept
+    distance[distance <= sample.rounding] = np.inf
+    distance /= 2 * width
+    return np.divide(sample.weights, distance, out=distance)
 
 
 def _by_spacings(sample: Observations, fit: LinearFit) -> Array:
@@ -135,11 +139,11 @@ def for_independent_rows(sample: Observations, fits: Sequence[LinearFit], kind: 
         breads.append(sample.to_terms @ inverse)
         bases.append(own.basis)
         unknown.append(lost)
-        crossed.append(float(np.average(density == 0, weights=sample.counts)) * (kind == "sandwich"))
+        crossed.append(float(sample.counts[density == 0].sum() / sample.n) * (kind == "sandwich"))
     if bases[0] is not sample.basis:  # each τ has its own, so the meat is that of them all
         breads = [np.kron(place, bread) for place, bread in zip(np.eye(len(fits)), breads, strict=True)]
         sample = replace(sample, basis=np.vstack(bases))
-    covariance = Sandwiches([fit.tau for fit in fits], breads, sample.gram(sample.weights**2))
+    covariance = Sandwiches([fit.tau for fit in fits], breads, sample.meat)
     return Estimated(covariance, np.array(unknown), tuple(crossed))
 
 

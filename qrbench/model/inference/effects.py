@@ -55,6 +55,7 @@ class Absorbed(Observations):
             replace(problem, X=_left_of(columns, effects, ones).T, intercept=False),
             frequencies,
             None if clusters is None else clusters[positive],
+            whole_basis=True,
         )
         return cls(**vars(replace(plain, problem=problem)), shown=shown, effects=effects, positive=positive)
 

@@ -92,7 +92,7 @@ def _few_beyond(sample: Observations, tau: float, residual: Array, kind: str) ->
         )
         if (
             kind != "rank"
-            and type(sample) is Observations
+            and not isinstance(sample, Absorbed)
             and sample.clusters is None
             and rows * tail >= max(needed // 2, sample.m)
         ):

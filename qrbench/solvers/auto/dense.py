@@ -7,6 +7,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.solvers.auto import ridge as with_ridge
+from qrbench.solvers.auto.multipliers import near_vertex
 from qrbench.solvers.auto.screening import row_lengths, screened_simplex
 from qrbench.solvers.interior import near_optimum
 from qrbench.solvers.lp.program import Program, Solution
@@ -19,6 +20,7 @@ _SMALL_VALUES = 3000  # in a program that is small whatever its shape
 _FEW_ROWS_A_COLUMN = 4  # with no more, a band would hold most rows
 _MANY_COLUMNS = 64  # from here, matrix products outrun pivots
 _FAT_DIVISOR = 25  # and they keep their lead up to m² over this many rows
+_VERY_MANY_COLUMNS = 150  # from here, sweeps of coordinate descent outrun the matrix products
 _LAST_BAND_A_COLUMN, _LAST_BAND_MORE = 3, 10  # rows in the narrowest band of the Newton steps
 _WORKING_A_COLUMN, _WORKING_MORE = 5, 30  # rows that the pivots start among
 
@@ -45,7 +47,7 @@ def optimal_solution(
     if is_small(*program.columns.shape):
         return descend(program, coef)
     if is_fat(*program.columns.shape):
-        return _cross_over(program, coef)
+        return _cross_over(program, coef, tail, penalty_rows)
     return close_in(program, coef, penalty_rows=penalty_rows, band=int(tail * len(program.y)))
 
 
@@ -82,13 +84,21 @@ def _close_in(
 compiled_close_in = kernel(_close_in)
 
 
-def _cross_over(program: Program, coef: Array) -> Solution:
-    """A rough interior point solution shows which rows are basic, and a few pivots correct the rest."""
-    rough = near_optimum(program, coef)
+def _cross_over(program: Program, coef: Array, tail: float, penalty_rows: int) -> Solution:
+    """A rough solution shows which rows are basic, and a few pivots correct the rest.
+
+    Coordinate descent cannot tell which among tied rows, or among those of a penalty.
+    """
+    m = len(coef)
+    plain = (
+        m >= _VERY_MANY_COLUMNS and not penalty_rows and np.unique(program.y, return_counts=True)[1].max() < m
+    )
+    rough = (plain and near_vertex(program, coef, tail)) or near_optimum(program, coef)
+    coef[:] = rough.coef
     residual = program.y - coef @ program.columns
     room = np.minimum(rough.dual - program.lower, program.upper - rough.dual) / (
         program.upper - program.lower
     )
-    basis = np.argsort(np.abs(residual) / np.maximum(room, 1e-300), kind="stable")[: len(coef)]
+    basis = np.argsort(np.abs(residual) / np.maximum(room, 1e-30), kind="stable")[: len(coef)]
     exact = descend(program, coef, basis)
     return exact._replace(iterations=rough.iterations + exact.iterations)

@@ -10,13 +10,13 @@ from threadpoolctl import ThreadpoolController
 from qrbench.arrays.boundary import Array
 from qrbench.solvers.lp.certificate import HEADER, scan, scan_tile, tile_residuals
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
-from qrbench.solvers.numerics.linalg import correlate
+from qrbench.solvers.numerics.linalg import add_gram, correlate
 from qrbench.solvers.numerics.tiles import TILE, RowSource, load_tile
 from qrbench.solvers.problem import Problem
 
 _CHUNK = 512 * TILE  # fixed, so that sums are added in the same order on any number of threads
 _NONE_NEAR = -1.0  # as a width
-_OUTLYING = 60.0  # a row whose leverage is this many times the usual is always kept (measured)
+OUTLYING = 60.0  # a row whose leverage is this many times the usual is always kept (measured)
 _THREADED_CHUNKS = 4  # with no more, threads cost more than they save (measured)
 
 
@@ -25,47 +25,21 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class Passes:
-    """Planes are given as in `audit`. By default there are as many threads as BLAS is allowed."""
+class Chunks:
+    """A problem's rows in chunks. By default there are as many threads as BLAS is allowed."""
 
     def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
-        self._rows, self._tau, self._centre = RowSource.of(problem), problem.tau, centre
+        self._rows, self._centre = RowSource.of(problem), centre
         self._threads = threads or min((library["num_threads"] for library in _blas().info()), default=1)
-        self.dual = np.empty(len(problem.y))
 
-    def split(
-        self, centred_intercept: float, coef: Array, inverse_scale: Array, width: float
+    def over_chunks(
+        self, work: Callable[..., tuple[Array, Array]], tau: float | Array, *arguments: object
     ) -> tuple[Array, Array]:
-        """Give each row its side's dual, or 0 if it is near. Returns [1, X − centre]′d and the near rows.
-
-        A row is near if |r| ≤ width·√leverage.
-        """
-        return self._over_chunks(_split, centred_intercept, coef, self.dual, inverse_scale, width)
-
-    def subgradient(self, centred_intercept: float, coef: Array) -> Array:
-        """[1, X − centre]′d, with every row's dual at the bound of its side."""
-        return self.split(centred_intercept, coef, inverse_scale=coef, width=_NONE_NEAR)[0]
-
-    def scan(self, centred_intercept: float, coef: Array, margin: float) -> tuple[Array, Array]:
-        """The certificate's sums, and the rows on the wrong side for their dual."""
-        return self._over_chunks(scan, centred_intercept, coef, self.dual, margin)
-
-    def scan_and_split(
-        self, centred_intercept: float, coef: Array, margin: float, other: "Passes", *split: object
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """`scan`, and the `split` of the same rows at another τ, in one trip through memory."""
-        arguments = (centred_intercept, coef, self.dual, margin), (*split[:2], other.dual, *split[2:])
-        sums, rows = self._over_chunks(_scan_and_split, other._tau, *arguments)
-        cut = len(sums) - len(coef) - 1
-        return (sums[:cut], rows[rows >= 0]), (sums[cut:], ~rows[rows < 0])
-
-    def _over_chunks(
-        self, work: Callable[..., tuple[Array, Array]], *arguments: object
-    ) -> tuple[Array, Array]:
-        n = len(self.dual)
+        """Add up the sums that a kernel returns for each chunk, and join its rows."""
+        n = len(self._rows.y)
 
         def chunk(first: int) -> tuple[Array, Array]:
-            sums, rows = work(*self._rows, first, min(n, first + _CHUNK), self._tau, self._centre, *arguments)
+            sums, rows = work(*self._rows, first, min(n, first + _CHUNK), tau, self._centre, *arguments)
             return sums, rows.copy()  # which frees the chunk-sized buffer behind it
 
         if self._threads > 1 and n > _THREADED_CHUNKS * _CHUNK:
@@ -74,6 +48,40 @@ class Passes:
         else:
             parts = [chunk(first) for first in range(0, n, _CHUNK)]
         return np.sum([sums for sums, _ in parts], axis=0), np.concatenate([rows for _, rows in parts])
+
+
+class Passes(Chunks):
+    """The passes of one τ. Fits are given as in `audit`."""
+
+    def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
+        super().__init__(problem, centre, threads)
+        self._tau, self.dual = problem.tau, np.empty(len(problem.y))
+
+    def split(
+        self, centred_intercept: float, coef: Array, inverse_scale: Array, width: float
+    ) -> tuple[Array, Array]:
+        """Give each row its side's dual, or 0 if it is near. Returns [1, X − centre]′d and the near rows.
+
+        A row is near if |r| ≤ width·√leverage.
+        """
+        return self.over_chunks(_split, self._tau, centred_intercept, coef, self.dual, inverse_scale, width)
+
+    def subgradient(self, centred_intercept: float, coef: Array) -> Array:
+        """[1, X − centre]′d, with every row's dual at the bound of its side."""
+        return self.split(centred_intercept, coef, inverse_scale=coef, width=_NONE_NEAR)[0]
+
+    def scan(self, centred_intercept: float, coef: Array, margin: float) -> tuple[Array, Array]:
+        """The certificate's sums, and the rows on the wrong side for their dual."""
+        return self.over_chunks(scan, self._tau, centred_intercept, coef, self.dual, margin)
+
+    def scan_and_split(
+        self, centred_intercept: float, coef: Array, margin: float, other: "Passes", *split: object
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """`scan`, and the `split` of the same rows at another τ, in one trip through memory."""
+        arguments = (centred_intercept, coef, self.dual, margin), (*split[:2], other.dual, *split[2:])
+        sums, rows = self.over_chunks(_scan_and_split, self._tau, other._tau, *arguments)
+        cut = len(sums) - len(coef) - 1
+        return (sums[:cut], rows[rows >= 0]), (sums[cut:], ~rows[rows < 0])
 
 
 @simd_kernel
@@ -143,7 +151,7 @@ def _split_tile(
         leverages(tile, inverse_scale, work[:count])
         inverse_width = 1.0 / width
         for i in range(count):
-            if (residual[i] * inverse_width) ** 2 <= work[i] or work[i] > _OUTLYING:
+            if (residual[i] * inverse_width) ** 2 <= work[i] or work[i] > OUTLYING:
                 near[found], dual[i] = start + i, 0.0
                 found += 1
     for i in range(count):
@@ -201,3 +209,23 @@ def _scan_and_split(
             near[k] = ~near[k]
             found += 1
     return np.concatenate((sums, subgradient)), rows[:found]
+
+
+@kernel
+def centred_gram(
+    flat: Array, row_step: int, column_step: int, y: Array, weights: Array, centre: Array
+) -> Array:
+    """The lower triangle of Σ wᵢzᵢzᵢ′, for z = [1, X − centre]."""
+    m = len(centre)
+    tile, gram = np.empty((m, TILE)), np.zeros((m, m))
+    for start in range(0, len(y), TILE):
+        count = min(TILE, len(y) - start)
+        load_tile(flat, row_step, column_step, start, count, centre, tile[1:], ZERO)
+        roots, own = tile[0], weights[start:]
+        for i in range(count):
+            roots[i] = np.sqrt(own[i])
+        for j in range(1, m):
+            for i in range(count):
+                tile[j, i] *= roots[i]
+        add_gram(tile, count, 1.0, gram)
+    return gram

@@ -10,6 +10,7 @@
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ _ROWS_A_SAMPLED = 4  # at the least, or the subsample is too much of the whole t
 _SMOOTHED_TAIL = 0.5  # the share of the subsample's thinner side that its smoothed loss has in its band
 _STANDARD_ERRORS = 4  # of the fit, that the first band reaches on each side
 LEAST_SAMPLED = 30  # rows of the subsample that the band's width is read from
-_WIDENING = 4  # a band that fails is replaced by one with this many times the rows
+WIDENING = 4  # a band that fails is replaced by one with this many times the rows
 _WIDEST = 0.8  # the share of rows at which a band is given up
 _TIED_WIDTH = 1e-3  # a band that is this much narrower than y's spread would make it is full of ties
 
@@ -58,20 +59,20 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
 
     `untied` says that there is no use in looking for a plateau.
     """
-    n, p = problem.X.shape
+    n = len(problem.y)
     sample, program, preconditioner = subsample(problem)
     if not len(program.columns):
         return None
     passes = Passes(problem, preconditioner.centre, threads)
-    guess = _estimate(problem, sample, program, preconditioner, passes, start)
+    guess = program.rough_fit() if start is None else starting_point(sample, program, preconditioner, start)
+    smoothed = Smoothed(problem, sample, program, preconditioner, guess)
+    smoothed.correct(passes.subgradient(*raw_coefficients(preconditioner, guess)))
     centred_intercept, coef = raw_coefficients(preconditioner, guess)
     gauge = Gauge.of(sample, preconditioner)
-    share, failed = _band_share(problem, sampled=len(sample.y)), False
+    share, failed = band_share(problem, sampled=len(sample.y)), False
     while share < _WIDEST:
         width = gauge.width(centred_intercept, coef, share)
-        if not untied and (
-            failed or width < _TIED_WIDTH * share * preconditioner.scale[p]
-        ):  # the two signs of ties
+        if not untied and (failed or seems_tied(width, share, preconditioner)):
             untied = True
             if fit := plateau.solve(
                 problem, program, preconditioner, lambda other: solve(other, None, threads, untied=True)
@@ -80,11 +81,15 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
         subgradient, rows = passes.split(centred_intercept, coef, gauge.inverse_scale, width)
         if fit := solve_band(problem, preconditioner, passes, guess.copy(), subgradient, rows):
             return fit
-        share, failed = _WIDENING * max(share, len(rows) / n), True
+        share, failed = WIDENING * max(share, len(rows) / n), True
     return None
 
 
-def _band_share(problem: Problem, sampled: int) -> float:
+def seems_tied(width: float | Array, share: float | Array, preconditioner: Preconditioner) -> Any:
+    return width < _TIED_WIDTH * share * preconditioner.scale[-1]
+
+
+def band_share(problem: Problem, sampled: int) -> float:
     """The share of rows within `_STANDARD_ERRORS` of the fit after the Newton step.
 
     The step errs by its length times the error of the subsample's curvature, and by the noise of the rows
@@ -97,36 +102,34 @@ def _band_share(problem: Problem, sampled: int) -> float:
     return max(2 * _STANDARD_ERRORS * error, LEAST_SAMPLED / sampled)
 
 
-def _estimate(
-    problem: Problem,
-    sample: Problem,
-    program: Program,
-    preconditioner: Preconditioner,
-    passes: Passes,
-    start: Start,
-) -> Array:
-    """Steps 1 and 2."""
-    size, m = len(sample.y), len(program.columns)
-    shape = huber_shape(program.lower, program.upper, centred=True, penalty_rows=len(program.y) - size)
-    band = int(_SMOOTHED_TAIL * problem.tail * size)
-    coef = program.rough_fit() if start is None else starting_point(sample, program, preconditioner, start)
-    shrinking = ridge_matrix(sample, preconditioner) if problem.l2 else NO_RIDGE
-    gamma = approach(
-        program.columns, program.y, shape, np.zeros(m), shrinking, coef, first_band=2 * band, last_band=band
-    )
-    subgradient = passes.subgradient(*raw_coefficients(preconditioner, coef))
-    if not np.isfinite(
-        subgradient
-    ).all():  # every value of X is in this sum, so it doubles as the input check
-        require_finite("X", problem.X)
-    dual, curvature = np.empty((2, len(program.y)))
-    smooth_duals(shape, program.y - coef @ program.columns, gamma, dual, curvature)
-    glob = (
-        _preconditioned(preconditioner, subgradient) * size / len(problem.y)
-        - program.columns[:, :size] @ dual[:size]
-    )
-    approach(program.columns, program.y, shape, glob, shrinking, coef, first_band=band, last_band=band)
-    return coef
+class Smoothed:
+    """Steps 1 and 2, which both move `coef` in place."""
+
+    def __init__(
+        self, problem: Problem, sample: Problem, program: Program, preconditioner: Preconditioner, coef: Array
+    ) -> None:
+        self.problem, self.program, self.preconditioner, self.coef = problem, program, preconditioner, coef
+        self.size, self.band = len(sample.y), int(_SMOOTHED_TAIL * problem.tail * len(sample.y))
+        penalty_rows = len(program.y) - self.size
+        self.shape = huber_shape(program.lower, program.upper, centred=True, penalty_rows=penalty_rows)
+        self.ridge = ridge_matrix(sample, preconditioner) if problem.l2 else NO_RIDGE
+        self.gamma = self._approach(np.zeros(len(coef)), first_band=2 * self.band)
+
+    def correct(self, subgradient: Array) -> None:
+        """Refit with all rows' subgradient at `coef` in place of the subsample's."""
+        if not np.isfinite(
+            subgradient
+        ).all():  # every value of X is in this sum, so it is the input check too
+            require_finite("X", self.problem.X)
+        columns, y, size = self.program.columns, self.program.y, self.size
+        dual, curvature = np.empty((2, len(y)))
+        smooth_duals(self.shape, y - self.coef @ columns, self.gamma, dual, curvature)
+        whole = _preconditioned(self.preconditioner, subgradient) * size / len(self.problem.y)
+        self._approach(whole - columns[:, :size] @ dual[:size], first_band=self.band)
+
+    def _approach(self, glob: Array, first_band: int) -> float:
+        columns, y = self.program[:2]
+        return approach(columns, y, self.shape, glob, self.ridge, self.coef, first_band, last_band=self.band)
 
 
 def _preconditioned(preconditioner: Preconditioner, subgradient: Array) -> Array:
@@ -146,19 +149,7 @@ def solve_band(
     """Steps 3 and 4. None if the band is too narrow."""
     pivots, band, p = 0, len(rows) // 2, problem.X.shape[1]
     while len(rows) >= len(coef):
-        program = _embed(problem.take(rows), preconditioner)
-        glob, penalty_rows = _preconditioned(preconditioner, subgradient), len(program.y) - len(rows)
-        if problem.l2:
-            solution = ridge.close_in(
-                program,
-                coef,
-                ridge_matrix(problem, preconditioner),
-                penalty_rows=penalty_rows,
-                band=band,
-                glob=glob,
-            )
-        else:
-            solution = close_in(program, coef, penalty_rows=penalty_rows, band=band, glob=glob)
+        program, solution = band_optimum(problem.take(rows), preconditioner, coef, subgradient, band)
         if not solution.converged:
             break
         coef, pivots, band = solution.coef, pivots + solution.iterations, 0
@@ -169,24 +160,8 @@ def solve_band(
         )
         wrong = np.setdiff1d(wrong, rows, assume_unique=True) if len(wrong) else wrong
         if not len(wrong):
-            totals = summarise(
-                sums,
-                problem.l1,
-                problem.l2,
-                problem.intercept,
-                preconditioner.centre,
-                centred_intercept,
-                slopes,
-            )
-            unique = is_unique(
-                *program,
-                solution.coef,
-                solution.dual,
-                free=int(problem.intercept) if problem.l2 else len(coef),
-            )
-            return certified(
-                problem, preconditioner, Solution(slopes, passes.dual, pivots, True), totals, EXACT, unique
-            )
+            found = solution._replace(iterations=pivots)
+            return certified_band(problem, preconditioner, program, found, sums, passes.dual)
         if len(wrong) > len(rows):
             break
         dual = passes.dual[wrong]
@@ -197,12 +172,51 @@ def solve_band(
     return None
 
 
+def band_optimum(
+    part: Problem,
+    preconditioner: Preconditioner,
+    coef: Array,
+    subgradient: Array,
+    band: int,
+    counted: Array | None = None,
+) -> tuple[Program, Solution]:
+    """Solve on some rows, where `subgradient` is that of all the others, and of these at the duals `counted`."""
+    program, glob = _embed(part, preconditioner), _preconditioned(preconditioner, subgradient)
+    penalty_rows = len(program.y) - len(part.y)
+    if counted is not None:
+        glob -= program.columns[:, : len(counted)] @ counted
+    if not part.l2:
+        return program, close_in(program, coef, penalty_rows=penalty_rows, band=band, glob=glob)
+    shrinking = ridge_matrix(part, preconditioner)
+    return program, ridge.close_in(program, coef, shrinking, penalty_rows=penalty_rows, band=band, glob=glob)
+
+
+def certified_band(
+    problem: Problem,
+    preconditioner: Preconditioner,
+    program: Program,
+    solution: Solution,
+    sums: Array,
+    dual: Array,
+) -> LinearFit:
+    """The fit of a band's optimum, from the certificate's sums and the dual of all rows."""
+    centred_intercept, slopes = coefficients(problem, program, preconditioner, solution)
+    totals = summarise(
+        sums, problem.l1, problem.l2, problem.intercept, preconditioner.centre, centred_intercept, slopes
+    )
+    free = int(problem.intercept) if problem.l2 else len(solution.coef)
+    unique = is_unique(*program, solution.coef, solution.dual, free=free)
+    return certified(
+        problem, preconditioner, solution._replace(coef=slopes, dual=dual), totals, EXACT, unique
+    )
+
+
 def _embed(part: Problem, preconditioner: Preconditioner) -> Program:
     """The program of some rows, in the subsample's coordinates."""
     first = int(part.intercept)
     centre, scale = preconditioner.centre, preconditioner.scale
     slopes = preconditioner.transform[:, first:]
-    columns = slopes @ ((part.X - centre[:-1]) / scale[:-1]).T
+    columns = (slopes / scale[:-1]) @ (part.X - centre[:-1]).T
     if first:
         columns += preconditioner.transform[:, :1]
     weights = part.row_weights()

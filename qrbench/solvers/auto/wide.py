@@ -13,7 +13,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, require_finite
 from qrbench.arrays.matrices import as_dense, as_sparse, column_counts, compact, is_sparse, with_values
-from qrbench.solvers.auto.column_screening import screen
+from qrbench.solvers.auto.multipliers import screen
 from qrbench.solvers.fits import LinearFit, starting_coefficients
 from qrbench.solvers.lp.certificate import EXACT, audit
 from qrbench.solvers.lp.program import finish, prepare, starting_point
@@ -28,10 +28,13 @@ _FEWEST_WITH_ROWS, _FEWEST_VALUES = (
     100,
     50_000,
 )  # columns, and values of X, from which a lasso is screened too
-_MOST_SCREENED = 3 * 10**6  # values of a sparse X
+_MOST_SCREENED = 3 * 10**6  # values of a sparse X that is screened as a dense one
 _MOST_COPIED = 5 * 10**7  # values of an X with more rows than columns, which the tall route need not copy
 _MOST_USED = 0.6  # the share of columns, with more rows than those, beyond which all are taken at once
-_STARTING = 0.93  # of l1: a column whose screened subgradient is higher starts in the set
+_STARTING, _STARTING_SPARSE = (
+    0.93,
+    0.97,
+)  # of l1: a column whose screened subgradient is higher starts in the set
 _JOINING_SHARE, _FEWEST_JOINING = 0.2, 20  # columns that join in a round; the share is of the rows
 _RESUMING_SHARE = 0.3  # if fewer columns join, pivots from the last vertex beat a fresh start
 _RESUMING_ROWS = 10  # for each column, from which a band of rows beats pivots on all
@@ -118,12 +121,16 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
     if is_sparse(X) and problem.l2:  # one solution through the rows then beats the rounds
         most_used = min(most_used, n / 2)
     working, vertex, lowest = np.flatnonzero(coef), None, np.inf
-    screens = not is_sparse(X) or n * p <= _MOST_SCREENED
-    if screens and (screened := screen(replace(problem, X=as_dense(X)), coef, most_used)):
+    densely = not is_sparse(X) or n * p <= _MOST_SCREENED
+    if (densely or p > n) and (
+        screened := screen(replace(problem, X=as_dense(X) if densely else X), coef, most_used)
+    ):
         nearest = np.argsort(-screened.subgradient, kind="stable")[: None if problem.l2 else 2 * n]
-        working = np.sort(nearest[screened.subgradient[nearest] > _STARTING * problem.l1])
+        working = np.sort(
+            nearest[screened.subgradient[nearest] > (_STARTING if densely else _STARTING_SPARSE) * problem.l1]
+        )
         coef, vertex = screened.coef, (screened.intercept, screened.dual)
-    elif screens and p <= n:
+    elif densely and p <= n:
         return None
     for turn in count(1):
         if len(working) > most_used:

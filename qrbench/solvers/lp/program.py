@@ -42,6 +42,14 @@ class Program(NamedTuple):
     def take(self, rows: Array) -> "Program":
         return Program(self.columns.take(rows, axis=1), self.y[rows], self.lower[rows], self.upper[rows])
 
+    def at(self, tau: float, weights: Array) -> "Program":
+        """At another τ. `weights` are those of the data's rows, which come first."""
+        n = len(weights)
+        return self._replace(
+            lower=np.append((tau - 1) * weights, self.lower[n:]),
+            upper=np.append(tau * weights, self.upper[n:]),
+        )
+
     def followed_by(self, more: "Program") -> "Program":
         return Program(*(np.ascontiguousarray(np.hstack(pair)) for pair in zip(self, more, strict=True)))
 

@@ -1,12 +1,13 @@
 """How hot loops are compiled: on first use, cached on disk, and without the GIL.
 
 Compiling the default solver takes a quarter of a minute, and a small problem takes milliseconds without it. So
-every kernel also runs as plain Python, and `sparing_the_compiler` lets a one-off fit do that.
+every kernel also runs as plain Python, and `sparing_the_compiler` lets the first few fits do that.
 """
 
+import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -24,6 +25,7 @@ ONE: Any = np.int64(1)
 
 _SETTINGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SPARE_SECONDS = 4.0  # of running as Python, after which compiling is the better bet
+_LOOP_SECONDS = 1.0  # between two like fits, which nobody types so fast
 _SPARE_VALUES = 30_000  # in an array: one call on a larger one could take all those seconds (measured)
 
 
@@ -37,27 +39,47 @@ def simd_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+class _Spare(threading.local):
+    """Until when this thread's kernels may run as Python, and whether one is doing so now."""
+
+    until, running = 0.0, False
+
+
 @dataclass
-class _Spare:
-    """Until when kernels may run as Python, and whether one is doing so now."""
+class _Allowance:
+    """What is left to the process of running as Python, and when each kind of fit last ended that way."""
 
-    until: float = 0.0
-    running: bool = False
-
-
-_spare = _Spare()
+    seconds: float = _SPARE_SECONDS
+    ended: dict[Hashable, float] = field(default_factory=dict)
 
 
-def sparing_the_compiler(work: Callable[[], Result]) -> Result:
-    """Do `work` with each kernel that is not compiled yet run as Python, while that is the quicker way."""
-    _spare.until = time.monotonic() + _SPARE_SECONDS
+_spare, _allowance = _Spare(), _Allowance()
+
+
+def sparing_the_compiler(work: Callable[[], Result], kind: Hashable = None) -> Result:
+    """Do `work` with each kernel that is not compiled yet run as Python, while that is the quicker way.
+
+    A `kind` of work that is repeated at once is in a loop, which compiled code serves better.
+    """
+    if _allowance.seconds <= 0 or _spare.until:
+        return work()
+    start, before = time.monotonic(), _allowance.seconds
+    if start - _allowance.ended.get(kind, -_LOOP_SECONDS) < _LOOP_SECONDS:
+        always_compile()
+    _spare.until = start + _allowance.seconds
     try:
         return work()
     except (ZeroDivisionError, OverflowError):  # where Python's floats part from IEEE's
-        _spare.until = 0.0
+        _spare.until = start
         return work()
     finally:
-        _spare.until = 0.0
+        _spare.until, _allowance.ended[kind] = 0.0, time.monotonic()
+        _allowance.seconds = min(_allowance.seconds, before - (time.monotonic() - start))
+
+
+def always_compile() -> None:
+    """From now on, in this process: for timings, and for filling the cache."""
+    _allowance.seconds = 0.0
 
 
 def _compile(function: Function, **settings: Any) -> Function:

@@ -1,0 +1,1 @@
+"""Measurements that a config cannot make. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,114 @@
+"""Write the tables of docs/performance.md from results/. Each stands between two comments that name it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+
+import pandas as pd
+
+from benchmarks.record import FOLDER, ROOT
+from qrbench.experiment.storage.store import read_run
+
+PAGE = ROOT / "docs" / "performance.md"
+Row = Sequence[str]
+
+
+@cache
+def means(name: str) -> pd.DataFrame:
+    """By scenario and method. The speed-up is against the fastest peer on each draw and τ."""
+    run = read_run(ROOT / "results" / name)
+    records, against = run.records, run.manifest["config"]["benchmark"]["against"]
+    draws = [records[key] for key in ("scenario", "rep", "tau")]
+    fastest = records["seconds"].where(records["method"].isin(against)).groupby(draws).transform("min")
+    lowest = records["objective"].groupby(draws).transform("min")
+    records = records.assign(speedup=fastest / records["seconds"], excess=records["objective"] / lowest - 1)
+    found = records.groupby(["scenario", "method"], sort=False).mean(numeric_only=True)
+    return found.assign(peer=found.index.get_level_values("method").isin(against))
+
+
+def duration(seconds: float) -> str:
+    value, unit = (seconds, "s") if seconds >= 1 else (1000 * seconds, "ms")
+    return f"{float(f'{value:.2g}'):g} {unit}"
+
+
+def ratio(value: float) -> str:
+    return f"{value:,.0f}×" if value >= 9.95 else f"{value:.1f}×"
+
+
+def scenarios(name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    for scenario, own in means(name).groupby("scenario", sort=False):
+        yield str(scenario), own.droplevel("scenario")
+
+
+def against_peers(name: str) -> Iterator[Row]:
+    for scenario, own in scenarios(name):
+        if own["peer"].any():
+            ours, peers = own[~own["peer"]].iloc[0], own[own["peer"]]
+            best = peers.loc[peers["seconds"].idxmin()]
+            inexact = f", with an excess loss of {best['excess']:.1%}" * bool(best["excess"] > 5e-4)
+            peer = f"{best.name}, {duration(best['seconds'])}{inexact}"
+            yield scenario, duration(ours["seconds"]), peer, ratio(ours["speedup"])
+
+
+def on_threads() -> Iterator[Row]:
+    for scenario, own in scenarios("speed"):
+        if "qrbench 2 threads" in own.index:
+            times = map(duration, own.loc[["qrbench", "qrbench 2 threads"], "seconds"])
+            yield scenario, *times, f"{own.loc['qrbench', 'memory']:.0%} of X"
+
+
+def newton() -> Iterator[Row]:
+    for scenario, own in scenarios("speed-penalised"):
+        if "newton" in own.index:
+            yield (
+                scenario,
+                *(f"{duration(row.seconds)}, {row.iterations:.0f} steps" for row in own.itertuples()),
+            )
+
+
+def sweep() -> Iterator[Row]:
+    shapes = pd.read_csv(FOLDER / "sweep.csv")
+    yield "Shapes", str(len(shapes))
+    yield "Those on which `auto` is not certified", str(shapes["auto (ms)"].isna().sum())
+    for rival, column in (("another of our exact methods", "over ours"), ("a peer", "over the peer")):
+        worst = shapes.loc[shapes[column].idxmax()]
+        yield f"Those on which {rival} is over 1.2× as fast", str((shapes[column] > 1.2).sum())
+        yield "Its largest lead", f"{worst[column]:.1f}×, at {worst['shape']}"
+
+
+def table(header: Row, rows: Iterable[Row]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def tables() -> dict[str, str]:
+    versus, exact = (
+        ["problem", "qrbench", "fastest peer", "speed-up"],
+        ["simplex", "interior", "smoothing", "auto"],
+    )
+    stored = {name: pd.read_csv(FOLDER / f"{name}.csv") for name in ("shapes", "waits", "system")}
+    methods = means("speed-methods").droplevel("scenario")["seconds"]
+    return {name: table(list(own), own.to_numpy().tolist()) for name, own in stored.items()} | {
+        "speed": table(versus, against_peers("speed")),
+        "threads": table(["problem", "one thread", "two threads", "memory beyond X"], on_threads()),
+        "penalised": table(versus, against_peers("speed-penalised")),
+        "sweep": table(["what", "measured"], sweep()),
+        "solvers": table(
+            ["problem", *exact],
+            ([name, *map(duration, own.loc[exact, "seconds"])] for name, own in scenarios("solvers")),
+        ),
+        "methods": table(["method", "time"], ([str(name), duration(own)] for name, own in methods.items())),
+        "newton": table(["problem", "with its head start", "from zero"], newton()),
+    }
+
+
+def current() -> str:
+    """The page with each table as results/ now gives it."""
+    page = PAGE.read_text(encoding="utf-8")
+    for name, text in tables().items():
+        before, _, after = re.split(rf"(<!-- {name} -->.*?<!-- end -->)", page, flags=re.DOTALL)
+        page = f"{before}<!-- {name} -->\n\n{text}\n\n<!-- end -->{after}"
+    return page
+
+
+if __name__ == "__main__":
+    PAGE.write_text(current(), encoding="utf-8")
