@@ -55,6 +55,7 @@ def python(folder: Path, source: Path, code: str, *arguments: str, cache: str = 
     environment = os.environ | {
         "PYTHONPATH": str(source),
         "OPENBLAS_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": "1",
         "NUMBA_CACHE_DIR": cache,
     }
     start = time.perf_counter()

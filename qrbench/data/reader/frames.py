@@ -3,12 +3,14 @@
 import contextlib
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qrbench.arrays.boundary import Array
 from qrbench.data.limits import MAX_FILE_BYTES, require_small_design
 from qrbench.data.reader.isolation import damaged
 from qrbench.data.reader.signatures import HEAD_BYTES, format_of
@@ -16,6 +18,7 @@ from qrbench.errors import InputError
 
 ARROW_FORMATS = ("Parquet", "feather")
 _MANY_ROWS = 100_000
+_MOST_THREADS = 4  # each holds a part of its column twice
 
 
 def is_parquet(path: Path) -> bool:
@@ -58,15 +61,21 @@ def _parquet_frame(source: Any, response: str) -> pd.DataFrame:
         np.empty((len(doubles), rows)),
         file.read([name for name in schema.names if name not in doubles]),
     )
-    for name, values in zip(doubles, block, strict=True):
+
+    def fill(name: str, values: Array) -> None:
         start = 0
-        for part in file.iter_batches(columns=[name], use_threads=False):
+        for part in parquet.ParquetFile(source, metadata=file.metadata).iter_batches(
+            columns=[name], use_threads=False
+        ):
             values[start : start + len(part)], start = (
                 part[0].to_numpy(zero_copy_only=False),
                 start + len(part),
             )
         if start != rows:
             raise ValueError(f"a column has {start:,} of its {rows:,} rows")
+
+    with ThreadPoolExecutor(min(pyarrow.cpu_count(), _MOST_THREADS)) as pool:
+        list(pool.map(fill, doubles, block))
     columns = [block[doubles.index(name)] if name in doubles else rest[name] for name in schema.names]
     frame = pyarrow.Table.from_arrays(columns, schema=schema).to_pandas(split_blocks=True)
     pyarrow.default_memory_pool().release_unused()

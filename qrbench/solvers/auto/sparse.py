@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.solvers.auto.multipliers import Screened
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.bordered import SparseProgram, prepare
 from qrbench.solvers.lp.certificate import EXACT, audit
@@ -20,30 +21,43 @@ from qrbench.solvers.types import EPSILON
 _TOLERANCE = 1e-12  # well inside the certificate's, so that it is clear which rows are on the fit
 _MOST_STEPS = 200
 _MOST_AUDITS = 4
+_SET_BACK = 0.01  # the share of the way to the cold start that a warm one is moved (measured)
 _REFINING = 1e-6  # the relative complementarity from which each direction is corrected once
 
 
-def solve(problem: Problem) -> LinearFit:
-    """All weights are positive, and X is finite."""
+def solve(problem: Problem, near: Screened | None = None) -> LinearFit:
+    """All weights are positive, and X is finite. A screened fit `near` the optimum saves half the steps."""
     program, fits = prepare(problem), []
-    for solution in _central_path(program):
+    for solution in _central_path(program, near and _in_program(problem, program, near)):
         fits.append(_finish(problem, program, solution))
         if fits[-1].converged or len(fits) == _MOST_AUDITS:
             break
     return min(fits, key=lambda fit: fit.gap or 0.0)
 
 
-def _central_path(program: SparseProgram) -> Iterator[Solution]:
+def _in_program(problem: Problem, program: SparseProgram, near: Screened) -> tuple[Array, Array]:
+    """The fitted value and the dual of each of a lasso's rows."""
+    centre, scale, order = program.centre, program.scale, program.order
+    fitted = np.append(near.intercept - centre[-1] + problem.X @ near.coef, near.coef[order] * scale[order])
+    subgradient = near.dual @ problem.X - near.dual.sum() * centre[:-1]
+    dual = np.append(near.dual, -subgradient[order] / scale[order])
+    return fitted / scale[-1], dual.clip(program.lower, program.upper)
+
+
+def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> Iterator[Solution]:
     """Each point that may be near enough to the optimum, and the last."""
     design, lower, upper, stiffness = program.design, program.lower, program.upper, program.stiffness
     n = len(program.y) - len(stiffness)
     bounded, unit_rows = slice(len(lower)), slice(n, None)
     state, dual = np.zeros((WORK + 1, len(lower))), np.zeros(len(lower))
     design.factor(np.ones(len(program.y)))
-    coef = design.solve(design.correlate(program.y.clip(-CAP, CAP)))
+    coef = design.solve(design.correlate(start[0] if start else program.y.clip(-CAP, CAP)))
     residual = program.y - design.combine(coef)
     state[RESIDUAL] = residual[bounded]
     weight, infeasibility = barrier.initialise(state, lower, upper), float(len(stiffness) > 0)
+    if start:
+        barrier.move_near(state, lower, upper, start[1], _SET_BACK)
+        infeasibility = _SET_BACK
     springs = residual[unit_rows].copy()  # the residuals that the ridge acts on
 
     def on_all_rows(own: Array, of_ridge: Array) -> Array:
@@ -88,7 +102,7 @@ def _central_path(program: SparseProgram) -> Iterator[Solution]:
         dual_step, primal_step = barrier.step_lengths(state, KAPPA)
         if len(stiffness):
             dual_step = primal_step = min(dual_step, primal_step)
-            infeasibility *= 1.0 - dual_step
+        infeasibility *= 1.0 - dual_step
         state[WORK] = change[bounded]
         barrier.advance(state, dual_step, primal_step)
         coef, springs = coef + primal_step * step, springs - primal_step * change[unit_rows]

@@ -122,9 +122,12 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
         most_used = min(most_used, n / 2)
     working, vertex, lowest = np.flatnonzero(coef), None, np.inf
     densely = not is_sparse(X) or n * p <= _MOST_SCREENED
-    if (densely or p > n) and (
-        screened := screen(replace(problem, X=as_dense(X) if densely else X), coef, most_used)
-    ):
+    screened = (
+        screen(replace(problem, X=as_dense(X) if densely else X), coef, most_used)
+        if densely or p > n
+        else None
+    )
+    if screened:
         nearest = np.argsort(-screened.subgradient, kind="stable")[: None if problem.l2 else 2 * n]
         working = np.sort(
             nearest[screened.subgradient[nearest] > (_STARTING if densely else _STARTING_SPARSE) * problem.l1]
@@ -137,6 +140,17 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
             return None
         part = replace(problem, X=compact(X[:, working]) if is_sparse(X) else X.take(working, axis=1))
         resumed = _resume(part, coef[working], *vertex) if vertex and _resumes(part) else None
+        if (
+            turn == 1
+            and screened
+            and not densely
+            and is_sparse(part.X)
+            and not part.l2
+            and part.row_weights().all()
+        ):
+            from qrbench.solvers.auto import sparse  # with SciPy's sparse package, which is slow to import
+
+            resumed = sparse.solve(part, screened._replace(coef=coef[working]))
         fit = resumed if resumed and resumed.converged else solve_narrow(part)
         assert fit.dual is not None
         coef[:] = 0.0

@@ -5,6 +5,8 @@ its distances from the bounds, and w and s are the positive and negative parts o
 central path has zs = vw = μ and r = w − s, and leads to the optimum as μ falls to zero.
 """
 
+import numpy as np
+
 from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 from qrbench.solvers.numerics.linalg import add_scaled
@@ -30,6 +32,14 @@ def initialise(state: Array, lower: Array, upper: Array) -> float:
         state[S, i] = max(-state[RESIDUAL, i], 0.0) + lift
         state[W, i] = max(state[RESIDUAL, i], 0.0) + lift
     return weight
+
+
+def move_near(state: Array, lower: Array, upper: Array, dual: Array, set_back: float) -> None:
+    """After `initialise`, go on to a nearly optimal dual, but for the share `set_back` of the way."""
+    target = set_back * (state[Z] @ state[S] + state[V] @ state[W]) / (2 * len(dual))
+    state[Z], state[V] = (1 - set_back) * dual - lower, upper - (1 - set_back) * dual
+    lift = target / np.maximum(state[Z], state[V])
+    state[S], state[W] = np.maximum(-state[RESIDUAL], 0.0) + lift, np.maximum(state[RESIDUAL], 0.0) + lift
 
 
 @simd_kernel
