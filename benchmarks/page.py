@@ -45,7 +45,12 @@ def against_peers(name: str) -> Iterator[Row]:
         if own["peer"].any():
             ours, peers = own[~own["peer"]].iloc[0], own[own["peer"]]
             best = peers.loc[peers["seconds"].idxmin()]
-            inexact = f", with an excess loss of {best['excess']:.1%}" * bool(best["excess"] > 5e-4)
+            tuned = (
+                best["chosen_l1"] > 0 if "chosen_l1" in best else False
+            )  # so that its objective is another one
+            inexact = f", with an excess loss of {best['excess']:.1%}" * bool(
+                best["excess"] > 5e-4 and not tuned
+            )
             peer = f"{best.name}, {duration(best['seconds'])}{inexact}"
             yield scenario, duration(ours["seconds"]), peer, ratio(ours["speedup"])
 

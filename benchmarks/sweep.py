@@ -59,7 +59,9 @@ def shapes() -> Iterator[Shape]:
     sizes = [(*size, False) for size in DENSE] + [(*size, True) for size in SPARSE]
     for size, *rest in product(sizes, (False, True), (False, True), PENALTIES, (0.5, 0.03)):
         shape = Shape._make((*size, *rest))
-        if (shape.penalty != "none" or shape.n > shape.p) and not (shape.sparse and shape.correlated):
+        # Correlation is for dense columns, and takes one τ with ties and the other without.
+        repeats = shape.correlated and (shape.sparse or shape.tied == (shape.tau == 0.5))
+        if (shape.penalty != "none" or shape.n > shape.p) and not repeats:
             yield shape
 
 
