@@ -31,6 +31,9 @@ def fit(
     l2: float = 0.0,
     weights: Any = None,
     intercept: bool = True,
+    *,
+    lower: Any = None,
+    upper: Any = None,
     **options: Any,
 ) -> Fit:
     """Fit one conditional quantile of y given X.
@@ -48,14 +51,17 @@ def fit(
         The quantile level, strictly between 0 and 1.
     method : str, default "auto"
         An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
-        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "svm", "forest" or a peer such as
-        "lightgbm". ``qrbench list`` at the command line gives them all.
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "additive", "svm", "forest" or a peer
+        such as "lightgbm". ``qrbench list`` at the command line gives them all.
     l1, l2 : float, default 0
         The lasso and ridge penalties, on the sum of the losses and not on their mean.
     weights : array-like of shape (n,), optional
         A weight of 0 or more for each row.
     intercept : bool, default True
         Whether to fit an intercept, which is never penalised.
+    lower, upper : float or array-like of shape (p,), optional
+        Bounds on the slopes, for the method "auto", with ``-np.inf`` or ``np.inf`` for none. The fit's ``binding``
+        names those that it is at.
     **options
         The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
         raises an error that gives the right ones.
@@ -92,6 +98,10 @@ def fit(
     problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x, chosen.sparse)
     options = _admit(method, chosen, problem, options)
     names = _names(X, y, weights)
+    if lower is not None or upper is not None:
+        return _handed_over(
+            [_bounded(method, problem, lower, upper, names, options)], problem, chosen, names
+        )[0]
     fits = _without_waiting(
         method, problem, problem.tau, lambda: solve_all(chosen, problem, [problem.tau], options)
     )
@@ -207,6 +217,22 @@ def path(
 
     problem = as_problem(X, y, tau, weights, 0.0, l2, intercept)
     return replace(drqr.path(problem), feature_names=_names(X, y, weights))
+
+
+def _bounded(
+    method: str, problem: Problem, lower: Any, upper: Any, names: Names | None, options: dict[str, Any]
+) -> Fit:
+    from qrbench.solvers import constrained
+
+    if method != "auto" or options:
+        raise InputError("lower and upper are for the method auto, with no other options.")
+    labels = [str(name) for name in names] if names else [f"coef[{j}]" for j in range(problem.X.shape[1])]
+    lower, upper = (
+        each.loc[list(names)] if names and hasattr(each, "loc") and set(each.index) == set(names) else each
+        for each in (lower, upper)
+    )
+    bounds = constrained.Constraints.of_bounds(lower, upper, labels)
+    return _without_waiting(method, problem, problem.tau, lambda: [constrained.solve(problem, bounds)])[0]
 
 
 def _without_waiting(
