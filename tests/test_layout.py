@@ -24,10 +24,10 @@ FLOORS = {
         "cli",
         "__main__",
     ],
-    "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto", "*"],
+    "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
     "methods": ["*", "tuning peers", "recipe"],
     "data": ["draws limits kinds", "formula incomplete leaks scaling", "rows", "reader", "*"],
-    "model": ["inference", "*", "fitted", "summary plot", "model", "fitting", "quantreg"],
+    "model": ["inference", "*", "fitted", "summary plot centiles", "model", "fitting", "quantreg"],
     "experiment": ["config", "storage", "running"],
     "report": ["tables", "papers", "claims figures", "ranking", "*"],
 }

@@ -39,6 +39,7 @@ COLOURS = {
     "boost": "#D55E00",
     "svm": "#CC79A7",
     "forest": "#009E73",
+    "additive": "#004488",
     "newton": "#332288",
     "drqr": "#882255",
     "composite": "#44AA99",

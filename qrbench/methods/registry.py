@@ -106,6 +106,9 @@ METHODS = {
         "solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss", shrinks=True, in_units=True
     ),
     "svm": Method("solvers.svm:solve", "Support vector quantile regression", ("weights",), shrinks=True),
+    "additive": Method(
+        "solvers.additive:solve", "A penalised spline of each numeric predictor", ("weights",), shrinks=True
+    ),
     "forest": Method(
         "solvers.forest:solve",
         "Quantile regression forest",
@@ -127,6 +130,15 @@ METHODS = {
     ),
     "r-kernlab": Method(
         "methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True, shrinks=True
+    ),
+    "r-rqss": Method(
+        "methods.peers.smooths:rqss", "Peer: R's rqss, tuned by Schwarz's criterion", shrinks=True
+    ),
+    "mgcv-rust": Method(
+        "methods.peers.smooths:mgcv_rust",
+        "Peer: mgcv-rust's fit_quantile",
+        shrinks=True,
+        packages=("mgcv-rust",),
     ),
     "statsmodels": Method(
         "methods.peers.python:statsmodels",

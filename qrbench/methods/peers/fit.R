@@ -18,6 +18,7 @@ y <- readBin("y", "double", numbers[1])
 jobs <- read_matrix("jobs", numbers[3], numbers[4])
 set.seed(numbers[5])
 min_time <- numbers[6]
+if (algorithm == "rqss") suppressMessages(library(quantreg))  # its formulas need that
 if (package == "conquer") x <- x[, -1, drop = FALSE]  # it adds its own intercept
 
 # Each solver gives its coefficients, with the attribute `failed` for each tau if it reports that by a value.
@@ -40,6 +41,18 @@ solver <- switch(algorithm,
     both <- extra[1] + extra[2] / 2  # it takes lambda * (share * |b| + (1 - share) * b^2) on the mean loss
     penalty <- if (extra[2] > 0) "elastic" else "lasso"
     conquer::conquer.reg(x, y, both / length(y), tau, penalty = penalty, para.elastic = extra[1] / both)$coeff
+  },
+  rqss = function(tau, extra) {  # the intercept, and then each curve at each row
+    rows <- data.frame(x = x, y = y)
+    qss <- quantreg::qss
+    at <- function(lambda) {
+      terms <- sprintf("qss(%s, lambda = %.17g)", setdiff(names(rows), "y"), lambda)
+      suppressWarnings(quantreg::rqss(reformulate(terms, "y"), tau, rows))
+    }
+    criterion <- function(power) tryCatch(AIC(at(10^power), k = -1), error = function(condition) 1e300)
+    fit <- at(10^optimize(criterion, c(-1.5, 2), tol = 0.1)$minimum)
+    curve <- function(j) approx(fit$qss[[j]]$xyz[, 1], fit$qss[[j]]$xyz[, 2], x[, j], rule = 2, ties = mean)$y
+    c(fit$coef[1], sapply(seq_len(ncol(x)), curve))
   },
   kqr = function(tau, extra) {
     fit <- kernlab::kqr(x, y, scaled = FALSE, tau = tau, C = extra[1], kpar = list(sigma = extra[2]), fit = FALSE)
@@ -69,7 +82,7 @@ timed <- function(tau, extra) {
 }
 
 # The first call loads the package's code. Where that could show in the time, it is not counted.
-if (prod(numbers[1:2]) < 1e5 && algorithm != "pfnb") invisible(suppressWarnings(solver(jobs[1, 1], jobs[1, -1])))
+if (prod(numbers[1:2]) < 1e5 && !algorithm %in% c("pfnb", "rqss")) invisible(suppressWarnings(solver(jobs[1, 1], jobs[1, -1])))
 
 answers <- if (algorithm == "pfnb") {
   timed(jobs[, 1], NULL)

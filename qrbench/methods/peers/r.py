@@ -62,7 +62,7 @@ def kernlab(
     require_memory(len(y), copies=8)
     sigma = sigma or default_width(X)
     jobs = np.array([[tau, C, 0.5 / sigma**2] for tau in taus])
-    answers, K = _call("kernlab", "kqr", X, y, jobs, 0, min_time), rbf(X, X, sigma)
+    answers, K = call_r("kernlab", "kqr", X, y, jobs, 0, min_time), rbf(X, X, sigma)
     return [
         KernelFit(
             tau=tau,
@@ -93,7 +93,7 @@ def _linear(
     else:
         jobs = np.array([[problem.tau, problem.l1, problem.l2] for problem in problems])
     X, y = _with_penalty_rows(first) if algorithm == "sfn" else (design_of(first), first.y)
-    answers = _call(package, algorithm, X, y, jobs, seed, min_time)
+    answers = call_r(package, algorithm, X, y, jobs, seed, min_time)
     return [
         peer_fit(problem, row[2:], row[0], row[1] == 1)
         for problem, row in zip(problems, answers, strict=True)
@@ -110,7 +110,7 @@ def _with_penalty_rows(problem: Problem) -> tuple[Matrix, Array]:
     return design, np.pad(problem.y, (0, design.shape[0] - len(problem.y)))
 
 
-def _call(
+def call_r(
     package: str, algorithm: str, X: Matrix, y: Array, jobs: Array, seed: int, min_time: float
 ) -> Array:
     """A row of (seconds, converged, coefficients) for each row of `jobs`, which is τ and then parameters."""

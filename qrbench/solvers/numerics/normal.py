@@ -123,7 +123,7 @@ class _Eliminated(Normal):
         if len(self.schur) != count:
             self.schur = np.empty((count, count))
         self.schur[:], links.data[:], own = 0.0, 0.0, np.zeros(len(self.block))
-        _add_products(*places(self.rest), self.rest.data, weights, self.schur)
+        add_products(*places(self.rest), self.rest.data, weights, self.schur)
         _add_links(
             *places(self.levels),
             self.levels.data,
@@ -145,7 +145,7 @@ class _Eliminated(Normal):
             scaled = links.toarray() / np.sqrt(self.own)[:, None]
             blas.dsyrk(-1.0, scaled.T, 1.0, self.schur.T, overwrite_c=True)
         else:
-            _add_products(*places(links), links.data, -1 / self.own, self.schur)
+            add_products(*places(links), links.data, -1 / self.own, self.schur)
         return bool(lapack.dpotrf(self.schur.T, overwrite_a=True, clean=False)[1] == 0)
 
     def solve(self, right: Array) -> Array:
@@ -257,7 +257,7 @@ def _slots(
 
 
 @kernel
-def _add_products(starts: Array, columns: Array, values: Array, weights: Array, gram: Array) -> None:
+def add_products(starts: Array, columns: Array, values: Array, weights: Array, gram: Array) -> None:
     """Add each row's weighted outer product to the lower triangle."""
     for i in range(len(weights)):
         first, last = np.uintp(starts[i]), np.uintp(starts[i + 1])
