@@ -39,6 +39,9 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 @click.option(
     "--option", "options", metavar="KEY=VALUE", multiple=True, help="An option of the method. Repeatable."
 )
+@click.option(
+    "--constraints", metavar='"a >= 0, ..."', help="Linear equations and inequalities on the coefficients."
+)
 @click.option("--weights", metavar="COL", help="A column of weights for the rows.")
 @click.option(
     "--weight-type",
@@ -80,6 +83,10 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     help="The seed of resamples and folds.",
 )
 @click.option("--plot", type=_OUTPUT, help="Draw the coefficients against τ, as .png, .pdf or .svg.")
+@click.option("--against", metavar="COL", help="Have --plot draw the quantile curves against this predictor.")
+@click.option(
+    "--by", metavar="COL", help="A factor that gets a panel for each level.  [default: that of s()]"
+)
 @click.option(
     "--predict", "new", type=click.Path(path_type=Path), help="A file of new rows to predict quantiles for."
 )
@@ -93,6 +100,7 @@ def fit_command(
     l1: str | None,
     l2: str | None,
     options: tuple[str, ...],
+    constraints: str | None,
     weight_type: str,
     standardise: bool,
     se: str,
@@ -100,6 +108,8 @@ def fit_command(
     resamples: int,
     seed: int,
     plot: Path | None,
+    against: str | None,
+    by: str | None,
     new: Path | None,
     out: Path | None,
     interval: bool,
@@ -123,19 +133,21 @@ def fit_command(
     taus, recipe = as_taus([_value(text) for text in tau.split(",")]), _recipe(method, l1, l2, options)
     uncertainty = Uncertainty(se, level, resamples, seed, frequencies=weight_type == "frequency")
     check_request(recipe, uncertainty, clustered=bool(reading["cluster"]))
-    if interval and not (new and recipe.is_plain and se != "none"):
+    if (against or by) and not plot:
+        raise InputError("--against and --by are for --plot, as in --plot chart.png --against age.")
+    if interval and not (new and (recipe.is_plain or recipe.name == "additive") and se != "none"):
         raise InputError(
-            "--interval is for --predict, with the standard errors of an unpenalised linear fit."
+            "--interval is for --predict, with the standard errors of an unpenalised linear fit or an additive one."
         )
     parsed = None if formula is None else Formula.parse(formula)
     rows, read_options, _ = read_rows(**reading, formula=parsed)
-    rows = replace(rows, columns={})  # the design holds them now, so their memory can go
+    rows = replace(rows, columns=rows.some_columns())  # the design holds the rest, so their memory can go
     try:
         with (
             on_compiling(Progress(method, shown=True).compiling),
             warnings.catch_warnings(record=True) as diagnostics,
         ):
-            model = fit_model(rows, recipe, taus, standardise, uncertainty)
+            model = fit_model(rows, recipe, taus, standardise, uncertainty, constraints)
     except InputError:
         raise
     except Exception as error:
@@ -152,7 +164,7 @@ def fit_command(
     if new and out:
         _predict(model, new, read_options, interval, out)
     if plot:
-        _plot(model, plot)
+        _plot(model, plot, against, by)
     raise SystemExit(int(not model.converged))
 
 
@@ -214,13 +226,14 @@ def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str,
         raise InputError(f"--{error}" if error.path == ("method",) else str(error)) from None
 
 
-def _plot(model: "Model", plot: Path) -> None:
+def _plot(model: "Model", plot: Path, against: str | None, by: str | None) -> None:
     from qrbench.display.charts import drawing
-    from qrbench.model.plot import MOST_TERMS, coefficient_chart
+    from qrbench.model.plot import MOST_TERMS, chart_of
 
     with drawing():
-        write_atomically(plot, coefficient_chart(model).encoded(plot.suffix[1:].lower()))
+        write_atomically(plot, chart_of(model, against, by).encoded(plot.suffix[1:].lower()))
     click.echo(
-        f"Saved {plot}" + f", with the first {MOST_TERMS} terms" * (len(model.shown) > MOST_TERMS),
+        f"Saved {plot}"
+        + f", with the first {MOST_TERMS} terms" * (len(model.shown) > MOST_TERMS and not against),
         err=True,
     )

@@ -83,6 +83,11 @@ class Observed:
 
     @classmethod
     def of(cls, spec: _Spec, rows: Rows, files: dict[str, str]) -> "Observed":
+        for smooth in rows.design.smooths[:1]:
+            raise SettingError(
+                ("formula",),
+                f"has {smooth.label}, but all methods share its design. Use the method additive.",
+            )
         twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
         groups = twins if spec.group == "." else rows.clusters
         cautions = tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)]))

@@ -10,13 +10,14 @@ import pandas as pd
 from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix
 from qrbench.data.formula.encoder import Encoder, Evaluated
-from qrbench.data.formula.parsing import Terms, refuse_stray_rows
+from qrbench.data.formula.parsing import Term, Terms, refuse_stray_rows
 from qrbench.data.incomplete import absent_in, complete_rows
 from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
 from qrbench.errors import Alarm, InputError, listing
 
 _WEIGHTS, _CLUSTER = "(weights)", "(cluster)"
+_MOST_DRAWN, _MOST_DRAWN_COLUMNS = 5000, 200
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Rows:
     weights: Array | None
     clusters: Array | None
     dropped: int
+    outcome: Encoder  # of the response
 
     @classmethod
     def of(
@@ -85,6 +87,7 @@ class Rows:
         X, offset, *_ = design.apply(columns, len(index), evaluated)
         _refuse_infinities({terms.response.label: y, "The offset": offset}, X, design.names, index)
         weights, cluster = (columns.pop(name, None) for name in (_WEIGHTS, _CLUSTER))
+        alone = replace(terms, terms=[Term((terms.response,))], offsets=[], intercept=True)
         return cls(
             terms,
             columns,
@@ -96,7 +99,13 @@ class Rows:
             None if weights is None else as_floats(weights),
             None if cluster is None else pd.factorize(np.asarray(cluster), sort=True)[0],
             count - len(index),
+            Encoder.learn(alone, columns, len(index), evaluated),
         )
+
+    def some_columns(self) -> Columns:
+        """A copy of the columns in every so many rows, for a chart. It is empty if there are very many columns."""
+        drawn = self.design.columns if len(self.design.columns) <= _MOST_DRAWN_COLUMNS else []
+        return {name: some_of(self.columns[name]) for name in drawn}
 
     @property
     def response(self) -> str:
@@ -104,6 +113,10 @@ class Rows:
 
     def leak(self) -> str | None:
         return leak(self.X, self.y, self.design.names, self.response)
+
+
+def some_of(column: Column) -> Column:
+    return column[:: -(-len(column) // _MOST_DRAWN)].copy()
 
 
 def _everywhere(evaluated: Evaluated) -> list[str]:

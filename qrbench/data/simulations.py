@@ -214,6 +214,34 @@ class Surface(Model):
         return 40 * bowl(0.5, 0.5) / (bowl(0.2, 0.7) + bowl(0.7, 0.2))
 
 
+class Curves(Model):
+    """Smooth functions of uniform predictors on (0, 1). The noise is multiplied by 1 + spread·x₁."""
+
+    curve: Literal["waves", "spurt", "line", "additive"]
+    spread: Annotated[float, Field(ge=-1)] = 0.0
+
+    @property
+    def width(self) -> int:
+        return 3 if self.curve == "additive" else 1
+
+    def predictors_from(self, random: np.random.Generator, n: int) -> Array:
+        return random.random((n, self.width))
+
+    def location(self, X: Array) -> Array:
+        x = X[:, 0]
+        match self.curve:
+            case "waves":
+                return 2 * np.sin(5 * np.pi * x)
+            case "spurt":
+                return 3 * x + 2 * np.tanh(15 * (x - 0.6))
+            case "line":
+                return 4 * x
+        return 2 * np.sin(2 * np.pi * x) + np.exp(2 * X[:, 1])  # and x₃ is idle
+
+    def spread_at(self, X: Array) -> Array:
+        return 1 + self.spread * X[:, 0]
+
+
 class Sparse(Model):
     """A sparse X. Each row has `values` normal values in random columns, then an indicator for each of `factors`.
 
@@ -274,5 +302,6 @@ MODELS: dict[str, type[Model]] = {
     "linear": Linear,
     "heteroscedastic": Heteroscedastic,
     "surface": Surface,
+    "curves": Curves,
     "sparse": Sparse,
 }

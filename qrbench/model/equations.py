@@ -10,7 +10,8 @@ from qrbench.errors import InputError, shortened
 Coefficient = tuple[str, float | None]  # a term's name, and its τ if one is given
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])"
-_SIGN = r"==|[-+*/(),=]"
+_SIGN = r"[=<>]=|[-+*/(),=<>≤≥]"
+_SENSES = {"=": 0, "==": 0, ">=": 1, ">": 1, "≥": 1, "<=": -1, "<": -1, "≤": -1}
 
 
 class UnknownName(InputError):
@@ -38,18 +39,31 @@ def equations(text: str, known_as: Callable[[str], str | None], longest: int) ->
 
     `known_as` gives the term that some text names, if any. No name has over `longest` letters.
     """
+    found = relations(text, known_as, longest)
+    if any(sense for _, sense in found):
+        raise InputError('It has an inequality. Write linear equations, such as "a = 2 * b".')
+    return [each for each, _ in found]
+
+
+def relations(
+    text: str, known_as: Callable[[str], str | None], longest: int
+) -> list[tuple[Linear, int | None]]:
+    """As `equations`, each with its sense: 1 for ≥ 0, −1 for ≤ 0, 0 for = 0, and None for a side alone."""
     parser = _Parser([*_tokens(text, known_as, longest), ""])
-    found: list[Linear] = []
+    found: list[tuple[Linear, int | None]] = []
     while not found or parser.took(","):
-        sides = [parser.sum()]
-        while parser.took("=", "=="):
-            sides.append(parser.sum())
-        found += [side.plus(sides[-1].times(-1)) for side in sides[:-1]] or sides
+        side, count = parser.sum(), len(found)
+        while sign := parser.took(*_SENSES):
+            before, side = side, parser.sum()
+            found.append((before.plus(side.times(-1)), _SENSES[sign]))
+        found += [(side, None)] * (len(found) == count)
     if parser.tokens != [""]:
         raise InputError(
             "Two of its parts have no operator between them, or a bracket closes that never opened."
         )
-    if not all(math.isfinite(value) for each in found for value in (each.constant, *each.weights.values())):
+    if not all(
+        math.isfinite(value) for each, _ in found for value in (each.constant, *each.weights.values())
+    ):
         raise InputError("It has a number that is not finite.")
     return found
 
@@ -85,7 +99,7 @@ def _name_at_start(text: str, known_as: Callable[[str], str | None], longest: in
     ]
     found = [each for each in quoted if each[0] is not None] or [each for each in bare if each[0] is not None]
     for shorter, end in found[1:]:
-        if re.match(r"\s*[-+*/,=]", text[end:]):
+        if re.match(r"\s*[-+*/,=<>≤≥]", text[end:]):
             raise InputError(
                 f'"{found[0][0]}" is a term, and so is "{shorter}". Put the one that is meant in backticks.'
             )

@@ -11,6 +11,7 @@ from scipy.special import stdtr, stdtrit
 from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.data.formula.encoder import Encoder
+from qrbench.data.kinds import Columns
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, listing, option, warn
 from qrbench.methods.predictions import predict_all
@@ -42,6 +43,14 @@ class InSample(NamedTuple):
     size: int
 
 
+class Glimpse(NamedTuple):
+    """The response's encoder, and the predictors and the response in some of the fitted rows, for a chart."""
+
+    outcome: Encoder
+    columns: Columns
+    response: Array
+
+
 @dataclass(frozen=True, repr=False)
 class Fitted:
     """The numbers of a model, apart from their presentation.
@@ -66,6 +75,8 @@ class Fitted:
     effects: dict[str, list[str]] = field(default_factory=dict)
     constant: Array | None = None
     in_sample: InSample | None = None
+    glimpse: Glimpse | None = None
+    constraints: Sequence[str] = ()
 
     @property
     def taus(self) -> list[float]:
@@ -75,7 +86,18 @@ class Fitted:
     @property
     def terms(self) -> list[str]:
         """The names of the coefficients."""
-        return [INTERCEPT] * self.design.intercept + self.design.names
+        names, basis = self.design.names, getattr(self.estimates[0].fit, "basis", None)
+        return [INTERCEPT] * self.design.intercept + (
+            names if basis is None else [names[j] for j in basis.linear]
+        )
+
+    @property
+    def edf(self) -> pd.DataFrame:
+        """The effective degrees of freedom of each smooth term, with a column for each τ. A straight line has 1."""
+        own = [getattr(each.fit, "edf", {}) for each in self.estimates]
+        return self._by_tau(
+            np.array([list(each.values()) for each in own]), pd.Index(list(own[0]), name="term")
+        )
 
     @property
     def shown(self) -> Array:
@@ -371,7 +393,9 @@ class Fitted:
 
     def _names(self) -> hypotheses.Names:
         dropped = {self.design.names[j] for j in getattr(self.estimates[0].fit, "dropped", ())}
-        return hypotheses.Names(self.shown_terms, self.terms, self.design.groups, dropped)
+        terms = set(self.terms)
+        groups = {name: own for name, own in self.design.groups.items() if terms.issuperset(own)}
+        return hypotheses.Names(self.shown_terms, self.terms, groups, dropped)
 
     def predict(self, new: Any, interval: bool = False) -> pd.DataFrame:
         """Predict the quantiles at new rows, sorted within each row so that none cross.
@@ -438,13 +462,20 @@ class Fitted:
                 predict_all([each.fit for each in self.estimates], self.columns.apply(X)) + offset
             ).T
         if inference and known.any():
-            ones = np.ones((X.shape[0], int(self.design.intercept)))
-            margins = _margins(np.column_stack([ones, as_dense(X)]), inference, self.planes())
+            margins = self._margins(as_dense(X), inference)
             values[1:, known] += [-margins, margins]
         crossed = int((np.diff(values[0], axis=1) < 0).any(axis=1).sum())
         ordered = np.where(np.isnan(values).any(axis=2, keepdims=True), values, np.sort(values, axis=2))
         names = [f"q{tau:g}{end}" for tau in self.taus for end in ("", "_lower", "_upper")[: len(values)]]
         return pd.DataFrame(ordered.transpose(1, 2, 0).reshape(len(index), len(names)), index, names), crossed
+
+    def _margins(self, X: Array, inference: Inference) -> Array:
+        fits: list[Any] = [each.fit for each in self.estimates]
+        if self.method == "additive":
+            return inference.critical * np.column_stack([fit.standard_errors(X) for fit in fits])
+        return _margins(
+            np.column_stack([np.ones((len(X), int(self.design.intercept))), X]), inference, self.planes()
+        )
 
     def _known_rows(self, new: Any) -> tuple[Matrix, Any, Array, pd.Index]:
         """The design and offset of the rows that can be predicted, which those are, and the labels of all."""
@@ -471,6 +502,10 @@ class Fitted:
         return X[usable], 0.0 if offset is None else offset[usable], known, index
 
     def _errors(self) -> Inference:
+        if self.inference is None and self.constraints and self.uncertainty.kind != "none":
+            raise InputError(
+                "This needs standard errors, which a fit lacks if it is penalised or an inequality binds."
+            )
         if self.inference is None:
             raise InputError(
                 f"This needs standard errors, so an unpenalised linear fit without {option('se', 'none')}."
@@ -488,6 +523,7 @@ def _margins(X: Array, inference: Inference, planes: Array) -> Array:
     margins = np.empty((len(X), len(planes)))
     for at, unknown in enumerate(inference.unknown):
         variance = np.einsum("ij,ij->i", X @ inference.covariance.block(at, at), X)
-        doubtful = X[:, unknown & (planes[at] != 0)].any(axis=1) | unknown.all()
+        fixed = inference.restricted & (inference.covariance.block(at, at).diagonal() == 0)
+        doubtful = X[:, unknown & ~fixed & (planes[at] != 0)].any(axis=1) | unknown.all()
         margins[:, at] = np.where(doubtful, np.nan, inference.critical * np.sqrt(np.maximum(variance, 0)))
     return margins

@@ -166,6 +166,10 @@ def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: li
         raise InputError("The hypothesis contradicts itself.")
     rows, misses = right[: len(independent)], independent @ misses / singular[: len(independent)]
     variances, directions = np.linalg.eigh(rows @ (covariance / np.outer(scale, scale)) @ rows.T)
+    if inference.restricted and variances[0] <= 1e-11:
+        raise InputError(
+            "The model's constraints settle all or a part of this hypothesis, so there is no test."
+        )
     if variances[0] <= 1e-14 * variances[-1]:
         raise InputError(
             f"The covariance comes from too few clusters or resamples to test {len(rows):,} constraints at once."

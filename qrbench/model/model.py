@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from qrbench.errors import InputError, suggest
+from qrbench.model.centiles import centiles
 from qrbench.model.fitted import Estimate, Fitted  # noqa: F401  (released pickles look for Estimate here)
 from qrbench.model.hypotheses import INTERCEPT
 from qrbench.model.summary import model_as_html, render_model
@@ -74,13 +75,21 @@ class Model(Fitted):
             raise InputError(f'format "{format}" is unknown. {suggest(format, _FORMATS)}')
         return Summary(render_model(self, format).removesuffix("\n"))
 
-    def plot(self) -> Any:
-        """Plot each coefficient against τ, with its confidence band.
+    def centile(self, new: Any, beyond: str | None = None) -> pd.Series:
+        """The τ at which each row's response lies, by interpolating normal scores between the fitted quantiles.
+
+        Parameters
+        ----------
+        new : DataFrame or mapping
+            The rows, with their responses.
+        beyond : {"clip", "normal", "nan"}, optional
+            For a response beyond the outer quantiles. "clip" gives it the outer τ, "normal" extrapolates the outer two
+            as a normal tail, and "nan" gives NaN. The default clips, with a warning that counts such rows.
 
         Returns
         -------
-        matplotlib.figure.Figure
-            With a panel for each of the first 40 terms.
+        Series
+            From 0 to 1, with the new rows' index, and NaN for a row that has no response or no prediction.
 
         Examples
         --------
@@ -88,14 +97,42 @@ class Model(Fitted):
         >>> rng = np.random.default_rng(0)
         >>> x = rng.uniform(0, 4, 1000)
         >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
-        >>> len(model.plot().axes)
-        2
+        >>> model.centile({"x": [2, 2], "y": [2, 50]}, beyond="clip").round(2).tolist()
+        [0.5, 0.75]
+        """
+        return centiles(self, new, beyond)
+
+    def plot(self, x: str | None = None, by: str | None = None) -> Any:
+        """Plot the quantile curves over the data or, with no argument, each coefficient against τ.
+
+        Parameters
+        ----------
+        x : str, optional
+            The predictor to draw the curves against, over up to 5,000 of the rows. The others are held at their medians
+            or commonest levels.
+        by : str, optional
+            A factor that gets a panel for each level. The default is the ``by`` of a smooth of ``x``, or else the
+            model's only factor.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Without ``x``, it has a panel for each of the first 40 terms, with its confidence band.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(0, 4, 1000)
+        >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
+        >>> len(model.plot().axes), len(model.plot("x").axes)
+        (2, 1)
         """
         from qrbench.display.charts import drawing
-        from qrbench.model.plot import coefficient_chart
+        from qrbench.model.plot import chart_of
 
         with drawing():
-            return coefficient_chart(self).figure
+            return chart_of(self, x, by).figure
 
     def __str__(self) -> str:
         return render_model(self, "text").removesuffix("\n")

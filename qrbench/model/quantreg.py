@@ -1,7 +1,7 @@
 """`qrbench.quantreg`: a formula and a frame in, a model with its errors out."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ def quantreg(
     *,
     weight_type: str = "sampling",
     standardise: bool = False,
+    constraints: str | Sequence[str] | None = None,
     **options: Any,
 ) -> Model:
     """Fit a quantile regression from a formula, with standard errors and tests.
@@ -50,7 +51,9 @@ def quantreg(
         R's notation, with Python inside the calls: ``"np.log(wage) ~ ns(age, df=4) + educ * C(region)"``. It has
         ``+ - * : / ^``, ``0 +`` for no intercept, ``.`` for all other columns, backticks for odd names, ``I()``,
         ``C()``, ``bs()``, ``ns()``, ``poly()``, ``scale()``, ``cut()`` and ``offset()``. It is run as code, and may
-        call the caller's functions.
+        call the caller's functions. ``s(x)`` is a penalised spline that chooses its own smoothness. It takes ``by=`` a
+        factor; a ``shape`` of "increasing", "decreasing", "convex" or "concave", or a list of two; ``cyclic=True`` with
+        a ``period``; ``df`` to fix its degrees of freedom; and ``k`` for its number of basis functions.
     data : DataFrame or mapping
         A pandas, Polars or Arrow table, or a mapping of names to columns.
     tau : float or list of float, default 0.5
@@ -61,7 +64,7 @@ def quantreg(
         A column's name, or a label for each row, for cluster-robust standard errors. ``se`` must then be
         "sandwich" (Parente and Santos Silva) or "bootstrap", which resamples whole clusters.
     se : str, default "sandwich"
-        The standard errors, which only an unpenalised linear fit has. "sandwich" is Hendricks and Koenker's (R's
+        The standard errors, for an unpenalised linear fit. "sandwich" is Hendricks and Koenker's (R's
         "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's "ker"). "rank" inverts a rank
         test, and gives intervals alone. "bootstrap" resamples rows, for percentile intervals. "none" skips them.
     level : float, default 0.95
@@ -72,8 +75,8 @@ def quantreg(
         The seed of the bootstrap, of cross-validation's folds and of a random method.
     method : str, default "auto"
         An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
-        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "svm", "forest" or a peer such as
-        "lightgbm". ``qrbench list`` at the command line gives them all.
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "additive", "svm", "forest" or a peer
+        such as "lightgbm". ``qrbench list`` at the command line gives them all.
     l1, l2 : float or "cv", default 0
         The lasso and ridge penalties: l1·‖b‖₁ + (l2/2)·‖b‖² is added to the sum of the check losses. "cv" chooses
         one by 5-fold cross-validation.
@@ -82,6 +85,9 @@ def quantreg(
     standardise : bool, default False
         Fit on standardised columns, so that a penalty treats them alike. For "gradient", "boost" and "newton" the
         response is standardised too. Results stay in the data's units.
+    constraints : str or list of str, optional
+        Linear equations and inequalities on the coefficients, such as ``"a >= 0, a + b = 1"``, which hold at every τ.
+        Standard errors are withheld where an inequality binds.
     **options
         The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
         raises an error that gives the right ones. The value "cv" tunes ``C`` or ``sigma``, and ``threads=2`` shares
@@ -90,7 +96,7 @@ def quantreg(
     Returns
     -------
     Model
-        With ``summary()``, ``coef``, ``se``, ``conf_int()``, ``test()``, ``predict()`` and ``plot()``.
+        With ``summary()``, ``coef``, ``se``, ``conf_int()``, ``test()``, ``predict()``, ``centile()`` and ``plot()``.
 
     Raises
     ------
@@ -132,7 +138,7 @@ def quantreg(
     check_request(recipe, uncertainty, cluster is not None)
     caller = sys._getframe(2)  # past `interruptible`
     rows = _rows(parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals})
-    return fit_model(rows, recipe, taus, standardise, uncertainty)
+    return fit_model(rows, recipe, taus, standardise, uncertainty, constraints)
 
 
 def _rows(formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any]) -> Rows:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qrbench.display.formats import WRITERS, as_csv, as_json
 from qrbench.display.table import Entry, Table
-from qrbench.errors import InputError, shortened, worded
+from qrbench.errors import InputError, listing, shortened, worded
 from qrbench.model.fitted import Estimate, Fitted
 from qrbench.model.hypotheses import WaldTest
 
@@ -67,7 +67,9 @@ def not_unique(model: Fitted) -> list[str]:
 def _as_data(model: Fitted) -> dict[str, Any]:
     inference, test = model.inference, equal_slopes(model)
     fits = [
-        _of_fit(each) | {"chosen": each.chosen, "coefficients": terms, "unique": each.fit.unique}
+        _of_fit(each)
+        | {"chosen": each.chosen, "coefficients": terms, "unique": each.fit.unique}
+        | {name: getattr(each.fit, name) for name in ("edf", "binding") if hasattr(each.fit, name)}
         for each, terms in zip(model.estimates, _terms(model), strict=True)
     ]
     return {
@@ -92,7 +94,11 @@ def _as_rows(model: Fitted) -> pd.DataFrame:
         | term
         | {"unique": each.fit.unique}
         for each, terms in zip(model.estimates, _terms(model), strict=True)
-        for term in terms or [{}]
+        for term in [
+            *terms,
+            *({"term": name, "edf": edf} for name, edf in getattr(each.fit, "edf", {}).items()),
+        ]
+        or [{}]
     ]
     return pd.DataFrame(rows)
 
@@ -126,7 +132,7 @@ def _tables(model: Fitted) -> list[Table]:
     return (
         [_fit_table(model)]
         if model.estimates[0].plane is None or not len(model.shown)
-        else [_coefficient_table(model), _fit_table(model)]
+        else [_coefficient_table(model), *_smooth_tables(model), _fit_table(model)]
     )
 
 
@@ -162,10 +168,35 @@ def _coefficient_table(model: Fitted) -> Table:
         for name, first in model.design.baselines.items()
         if name not in model.effects
     ]
-    notes += _of_effects(model)
+    notes += _of_effects(model) + _of_constraints(model)
     if test := equal_slopes(model):
         notes.append(f"Test of equal slopes at every τ: {test}.")
     return Table("Coefficients", ["τ", *headings.values()], 2, blocks, _legend(model), notes)
+
+
+def _smooth_tables(model: Fitted) -> list[Table]:
+    if model.method != "additive" or model.edf.empty:
+        return []
+    rows = [
+        [Entry(shortened(str(name), 50)), *(Entry(f"{each:z.1f}") for each in own)]
+        for name, own in model.edf.iterrows()
+    ]
+    header = ["Term", *(f"τ = {tau:g}" for tau in model.taus)]
+    return [
+        Table("Smooth terms", header, 1, [rows], "Effective degrees of freedom. A straight line has 1.", [])
+    ]
+
+
+def _of_constraints(model: Fitted) -> list[str]:
+    binding: dict[tuple[str, ...], list[str]] = {}
+    for fit in (each.fit for each in model.estimates):
+        if own := getattr(fit, "binding", ()):
+            binding.setdefault(own, []).append(f"{fit.tau:g}")
+    withheld = ", so standard errors are withheld" * (model.uncertainty.kind != "none")
+    return [f"The fit is subject to {listing(list(model.constraints))}."] * bool(model.constraints) + [
+        f"At τ = {', '.join(taus)}, {listing(list(own))} bind{'s' * (len(own) == 1)}{withheld}."
+        for own, taus in binding.items()
+    ]
 
 
 def _of_effects(model: Fitted) -> list[str]:
@@ -178,7 +209,12 @@ def _of_effects(model: Fitted) -> list[str]:
 def _legend(model: Fitted) -> str:
     uncertainty, clusters = model.uncertainty, model.inference and model.inference.clusters
     if model.inference is None:
-        source = "Standard errors are given only for unpenalised linear fits." * (uncertainty.kind != "none")
+        source = "Standard errors are given only for unpenalised linear fits."
+        source *= uncertainty.kind != "none" and not any(
+            getattr(each.fit, "binding", ()) for each in model.estimates
+        )
+    elif model.method == "additive":
+        source = "Standard errors are from the Bayesian covariance of the penalised fit."
     elif uncertainty.kind == "bootstrap":
         units = f"{clusters:,} clusters" if clusters else "rows"
         source = f"Standard errors and percentile intervals are from {uncertainty.resamples:,} resamples "

@@ -1,8 +1,9 @@
 """The one encoder: a design's columns, learned from the training rows and applied to any."""
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -13,11 +14,12 @@ from scipy import sparse
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_sparse, joined
+from qrbench.arrays.smooths import Smooth
 from qrbench.data.draws import Encoded
 from qrbench.data.formula.coding import Block, Coding, blocks_of
 from qrbench.data.formula.evaluation import State, Value
 from qrbench.data.formula.expressions import Expression
-from qrbench.data.formula.functions import Factor
+from qrbench.data.formula.functions import SMOOTH, Factor
 from qrbench.data.formula.library import Basis
 from qrbench.data.formula.parsing import Terms
 from qrbench.data.kinds import Columns, absent, columns_of, like, places_among, take
@@ -142,6 +144,26 @@ class Encoder:
         """The `groups` of terms that have a factor."""
         having = {block.term for block in self.blocks if any(each in self.factors for each, _ in block.parts)}
         return {term: own for term, own in self.groups.items() if term in having}
+
+    @property
+    def smooths(self) -> list[Smooth]:
+        """The terms that are s(), each with the place of its first column."""
+        found, start = [], 0
+        for block in self.blocks:
+            for each, _ in block.parts:
+                states = (own for own in self.states.get(each, {}).values() if isinstance(own, dict))
+                for smooth in (own[SMOOTH] for own in states if SMOOTH in own):
+                    if (
+                        len(block.parts) > 1
+                        or not re.fullmatch(r"s\(.*\)", each.code)
+                        or len(block.names) > 2
+                    ):
+                        raise InputError(
+                            f"In {block.term}, s() must be a term by itself. For a curve for each level, use by=."
+                        )
+                    found.append(replace(smooth, label=each.label, column=start))
+            start += len(block.names)
+        return found
 
     def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
         """The design of a table's complete rows, which those are, and the labels of all."""

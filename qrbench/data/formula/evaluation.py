@@ -133,7 +133,10 @@ class Evaluation:
         ]
         options: dict[str, Any] = {}
         for each in node.keywords:
-            options |= {each.arg: self.visit(each.value)} if each.arg else self.visit(each.value)
+            stored = function is functions.s and each.arg == "by"
+            options |= (
+                {each.arg: self.visit(each.value, as_stored=stored)} if each.arg else self.visit(each.value)
+            )
         if function is np.where and given:
             given[0] = self._logical(given[0])
         if isinstance(function, np.ufunc) and not re.search(

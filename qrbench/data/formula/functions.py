@@ -1,13 +1,18 @@
 """What a formula may call, besides the caller's functions and Python's: formulaic's transforms, and a few of R's."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qrbench.arrays.smooths import Smooth
 from qrbench.data.formula.library import stateful, transforms, unwrapped
 from qrbench.data.kinds import places_among, typed
+
+SMOOTH = "smooth"  # the key of what s() was asked for, in its state
+_MOST_CURVES = 50
 
 
 class Factor(NamedTuple):
@@ -61,6 +66,40 @@ def ns(
     return pd.DataFrame(basis, columns=range(1, basis.shape[1] + 1))
 
 
+@stateful
+def s(
+    x: Any, by: Any = None, *, cyclic: Any = False, period: Any = None, _state: Any, **options: Any
+) -> pd.DataFrame:
+    """A smooth term's columns are x itself and the number of each row's level. The additive solver makes its basis."""
+    kind = getattr(getattr(x, "dtype", None), "kind", "")
+    if kind not in ("f", "i", "u"):
+        remedy = (
+            "Make it a number, such as (t - t.min()).dt.days"
+            if kind in ("m", "M")
+            else "A factor goes in by="
+        )
+        raise ValueError(f"s() takes one column of numbers. {remedy}")
+    groups = None if by is None else factor(by).values
+    if not _state:
+        if unknown := sorted(set(options) - {"shape", "df", "k"}):
+            raise ValueError(
+                f's() has no argument "{unknown[0]}". It takes by, shape, cyclic, period, df and k'
+            )
+        period = period if isinstance(cyclic, bool) else cyclic
+        if cyclic is True and period is None:
+            raise ValueError("a cyclic curve needs its period, as in s(hour, cyclic=True, period=24)")
+        levels = () if groups is None else tuple(groups.remove_unused_categories().categories)
+        if len(levels) > _MOST_CURVES:
+            raise ValueError(
+                f"by takes a factor of at most {_MOST_CURVES} levels, and this has {len(levels):,}"
+            )
+        _state[SMOOTH] = replace(Smooth.of(period=period, **options), levels=levels)
+    if groups is None:
+        return pd.DataFrame({"x": np.asarray(x, float)})
+    codes = np.append(places_among(list(_state[SMOOTH].levels), groups.categories), -1)[groups.codes]
+    return pd.DataFrame({"x": np.asarray(x, float), "by": np.where(codes < 0, np.nan, codes)})
+
+
 def _binning(cutter: Any, key: str) -> Any:
     @stateful
     def binned(x: Any, *arguments: Any, _state: Any, **options: Any) -> pd.Series:
@@ -87,6 +126,7 @@ def known() -> dict[str, Any]:
     of_r = {
         "factor": factor,
         "ns": ns,
+        "s": s,
         "cut": cut,
         "offset": transforms()["I"],
         "sqrt": np.sqrt,

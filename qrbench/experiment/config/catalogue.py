@@ -31,6 +31,8 @@ METRICS = {
     "bias": Metric("Bias", needs="slopes"),
     "rmse": Metric("RMSE", "low", "slopes"),
     "ci_coverage": Metric("CI coverage", needs="slopes", decimals=3),
+    "band_coverage": Metric("Band coverage", needs="quantile", decimals=3),
+    "band_warned": Metric("Warned", needs="quantile", decimals=2),
     "ci_length": Metric("CI length"),
     "ci_warned": Metric("Warned", decimals=2),
     "interval_coverage": Metric("Interval coverage", needs="test", decimals=3),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_dense
 from qrbench.data.draws import Draw
 from qrbench.experiment.config.catalogue import interval_pairs, is_on_demand
 from qrbench.experiment.config.schema import Config
@@ -12,6 +13,7 @@ from qrbench.solvers.problem import check_loss
 
 _TIE = 1e-6  # of y's scale: the exact solvers agree far better, and hardly any continuous value is so near
 _ROUNDING = 1e-15
+_NORMAL_95 = 1.96
 
 
 def score(fit: Fit, predicted: Array | None, draw: Draw, config: Config) -> dict[str, float]:
@@ -23,7 +25,11 @@ def score(fit: Fit, predicted: Array | None, draw: Draw, config: Config) -> dict
         values["coverage"] = np.count_nonzero(y - predicted <= tie) / len(y)
         values["on_prediction"] = np.count_nonzero(np.abs(y - predicted) <= tie) / len(y)
         if draw.truth:
-            values["mad"] = np.abs(draw.truth.quantile(X, fit.tau) - predicted).mean()
+            errors = np.abs(draw.truth.quantile(X, fit.tau) - predicted)
+            values["mad"] = errors.mean()
+            if hasattr(fit, "standard_errors"):
+                values["band_coverage"] = np.mean(errors <= _NORMAL_95 * fit.standard_errors(as_dense(X)))
+                values["band_warned"] = bool(getattr(fit, "doubt", None))
     if fit.coef is not None:
         values |= _sparsity(fit, fit.coef, draw, config)
     return {name: float(value) for name, value in values.items() if value is not None}

@@ -39,6 +39,7 @@ class Inference:
     clusters: int | None
     by_levels: bool = False  # the levels of fixed effects stood in for clusters
     resamples: Array | None = None  # the bootstrap's coefficients, by τ, resample and term
+    restricted: bool = False  # by constraints, which can make the covariance singular
 
     @property
     def critical(self) -> float:

@@ -49,7 +49,7 @@ def diagnostics(
         residual = sample.residual(fit)
         diagnostic = (
             _few_beyond(sample, fit.tau, residual, kind)
-            or _tied(sample, fit.tau, residual)
+            or tied(sample.problem.y, sample.m, fit.tau, residual)
             or _small_levels(support, fit.tau, terms)
             or (_with_small_levels(kind) if small_levels else _poor_density(sample, fit.tau, kind))
             or _heavy_tail(fit.tau, residual, kind)
@@ -108,15 +108,15 @@ def _few_beyond(sample: Observations, tau: float, residual: Array, kind: str) ->
     return None
 
 
-def _tied(sample: Observations, tau: float, residual: Array) -> str | None:
+def tied(y: Array, terms: int, tau: float, residual: Array) -> str | None:
     """Ties matter once they outnumber the rows by which chance moves the quantile."""
-    y, n = sample.problem.y, len(residual)
+    n = len(residual)
     step = 1 + n // 20_000
     size = np.abs(residual[::step])
     near = y[::step][size <= np.quantile(size, min(1.0, max(min(_NEAR_SHARE, tau, 1 - tau), 30 / len(size))))]
     repeats = np.unique(near, return_counts=True)[1]
     alike = (repeats * (repeats - 1)).sum() / max(len(near) * (len(near) - 1), 1)
-    on_fit = np.count_nonzero(residual == 0) - sample.m
+    on_fit = np.count_nonzero(residual == 0) - terms
     if on_fit > max(2, math.sqrt(n * tau * (1 - tau))) or alike > _SAME_RESPONSE:
         return (
             "the response is heavily tied, so its quantiles move in steps and the intervals cannot be trusted. "

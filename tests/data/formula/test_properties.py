@@ -26,8 +26,8 @@ CLEAN = grammar.table(3, 200, holes=False).astype({"age": int, "kids": int, "ok"
 every_method = pytest.mark.parametrize("request_", REQUESTS, ids=lambda each: "-".join(each.values()))
 
 
-def predicted(train, new=NEW, **options):
-    return quantreg(FORMULA, train, 0.37, se="none", standardise=True, **options).predict(new).to_numpy()
+def predicted(train, new=NEW, formula=FORMULA, **options):
+    return quantreg(formula, train, 0.37, se="none", standardise=True, **options).predict(new).to_numpy()
 
 
 @every_method
@@ -72,6 +72,29 @@ def test_the_command_line_and_python_agree(request_, cli):
     model = quantreg("y ~ x + age + g + k + ok", TRAIN, 0.37, se="none", standardise=True, **request_)
     found = pd.read_csv("q.csv", skip_blank_lines=False).to_numpy()
     assert found == pytest.approx(model.predict(NEW).to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_generated_smooths_have_those_properties(seed, cli):
+    random = np.random.default_rng(seed)
+    inner = ["x", "age", "`cost ($)`", "np.log(x)", "age * age", "(t - t.min()).dt.days", "z - z.mean()"]
+    options = ["", ", by=g", ", by=k", ", by=ok", ", df=3", ", shape='convex'", ", period=7.3"]
+    terms = [f"s({each}{random.choice(options)})" for each in random.choice(inner, 2, replace=False)]
+    formula, train = " + ".join(["y ~ h", *terms]), grammar.table(seed, 400, holes=True)
+    model = quantreg(formula, train, 0.37)
+    together = model.predict(NEW).to_numpy()
+    same = pytest.approx(together, nan_ok=True, abs=1e-4)
+    assert (
+        np.isfinite(together).sum() > 5
+        and np.vstack([model.predict(NEW.iloc[[row]]) for row in range(12)]) == same
+    )
+    assert predicted(grammar.stored(train, random), grammar.stored(NEW, random), formula) == same
+    padded = pd.concat([train.assign(w=1), train.assign(w=0, x=9.0, g="new", y=0.0)], ignore_index=True)
+    assert predicted(padded, NEW, formula, weights="w") == same
+    train.to_csv("train.csv", index=False)
+    NEW.to_csv("new.csv", index=False)
+    cli("fit", "train.csv", "--formula", formula, "--tau", 0.37, "--predict", "new.csv", "--out", "q.csv")
+    assert pd.read_csv("q.csv", skip_blank_lines=False).to_numpy() == same
 
 
 def test_they_agree_on_a_dot_and_on_a_bootstrap_of_numbered_clusters(cli):
