@@ -31,7 +31,7 @@ lint: $(VENV)/installed-dev ## Run ruff and mypy
 smoke: $(VENV)/installed-peers ## Run every config at a few replications, and check them against results/ (needs R)
 	rm -rf build/smoke
 	$(QRBENCH) run $(PAPERS) $(STUDIES) --reps 3 --out build/smoke > /dev/null
-	$(QRBENCH) run real-data --reps 1 --out build/smoke > /dev/null
+	$(QRBENCH) run real-data smooth --reps 1 --out build/smoke > /dev/null
 	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --jobs 2 --set benchmark.min_time=0 > /dev/null
 	$(QRBENCH) check build/smoke
 	$(QRBENCH) check build/smoke --against results
@@ -46,11 +46,11 @@ wheel: $(VENV)/installed ## Upgrade the last release to this one elsewhere, and 
 	.ci/check-wheel $(BIN)/python
 
 results: $(VENV)/installed-peers ## Run the papers' configs and the other studies in full, into results/
-	$(QRBENCH) run $(PAPERS) $(STUDIES) real-data
+	$(QRBENCH) run $(PAPERS) $(STUDIES) real-data smooth
 
 bench: $(VENV)/installed-peers ## Time the solvers against their peers, into results/ (use an idle machine)
 	$(QRBENCH) run $(BENCHMARKS)
-	for script in shapes waits system page; do $(BIN)/python -m benchmarks.$$script || exit; done
+	for script in shapes waits smooths system page; do $(BIN)/python -m benchmarks.$$script || exit; done
 
 sweep: $(VENV)/installed-peers ## Look for a shape on which the default solver is slow (use an idle machine)
 	$(BIN)/python -m benchmarks.sweep

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.record import FOLDER, ROOT
@@ -71,6 +72,20 @@ def newton() -> Iterator[Row]:
             )
 
 
+def smooth_curves() -> Iterator[Row]:
+    """Geometric means of the ratios on each draw and τ, and the coverage of the bands that came with no warning."""
+    records = read_run(ROOT / "results" / "smooth").records.set_index(["method", "scenario", "rep", "tau"])
+    ours, logs = records.loc["additive"], np.log(records[["mad", "seconds"]])
+    found = pd.concat(
+        {peer: logs.loc["additive"] - logs.loc[peer] for peer in ("mgcv-rust", "R rqss")}, axis=1
+    )
+    names = ours.index.get_level_values("scenario")
+    for name, own in [*((name, ours[names == name]) for name in names.unique()), ("all", ours)]:
+        ratios = np.exp(found.loc[own.index].mean()).to_numpy().reshape(2, 2)
+        peers = ["" if np.isnan(mad) else f"{mad:.2f}, {ratio(1 / time)} as fast" for mad, time in ratios]
+        yield name, *peers, f"{own.loc[own['band_warned'] == 0, 'band_coverage'].mean():.0%}"
+
+
 def sweep() -> Iterator[Row]:
     shapes = pd.read_csv(FOLDER / "sweep.csv")
     yield "Shapes", str(len(shapes))
@@ -90,12 +105,15 @@ def tables() -> dict[str, str]:
         ["problem", "qrbench", "fastest peer", "speed-up"],
         ["simplex", "interior", "smoothing", "auto"],
     )
-    stored = {name: pd.read_csv(FOLDER / f"{name}.csv") for name in ("shapes", "waits", "system")}
+    stored = {name: pd.read_csv(FOLDER / f"{name}.csv") for name in ("shapes", "waits", "smooths", "system")}
     methods = means("speed-methods").droplevel("scenario")["seconds"]
     return {name: table(list(own), own.to_numpy().tolist()) for name, own in stored.items()} | {
         "speed": table(versus, against_peers("speed")),
         "threads": table(["problem", "one thread", "two threads", "memory beyond X"], on_threads()),
         "penalised": table(versus, against_peers("speed-penalised")),
+        "curves": table(
+            ["truth, noise, rows", "MAD over mgcv-rust's", "over rqss's", "coverage"], smooth_curves()
+        ),
         "sweep": table(["what", "measured"], sweep()),
         "solvers": table(
             ["problem", *exact],

@@ -36,6 +36,7 @@ def blocks(page):
         ("your-method.md", ["results/mine/tables.md", "mine/real-data/tables.md"]),
         ("tutorial.md", ["concrete.png"]),
         ("models.md", ["engel.png"]),
+        ("smooths.md", ["abalone.png"]),
         ("studies.md", ["results/tails/tables.md", "report.html"]),
         ("python.md", ["studies/sim5/tables.md"]),
     ],
@@ -46,7 +47,7 @@ def test_a_guide_runs_as_written(page, leaves):
         shutil.copytree(ROOT / "results/real-data", "results/real-data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     session = [("python", "\n".join(code for _, code in blocks(page)))]
-    for language, code in session if page in ("tutorial.md", "models.md") else blocks(page):
+    for language, code in session if page in ("tutorial.md", "models.md", "smooths.md") else blocks(page):
         if named := re.match(r"# (\w+\.py)\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
