@@ -103,7 +103,7 @@ class Rows:
         )
 
     def some_columns(self) -> Columns:
-        """A copy of the columns in every so many rows, for a chart. It is empty if there are very many columns."""
+        """A copy of the columns in some of the rows, for a chart. It is empty if there are very many columns."""
         drawn = self.design.columns if len(self.design.columns) <= _MOST_DRAWN_COLUMNS else []
         return {name: some_of(self.columns[name]) for name in drawn}
 
@@ -116,7 +116,13 @@ class Rows:
 
 
 def some_of(column: Column) -> Column:
-    return column[:: -(-len(column) // _MOST_DRAWN)].copy()
+    """The same rows of any column of its length. They are random, as every k-th row could all be of one level."""
+    n = len(column)
+    return (
+        column[np.sort(np.random.default_rng(0).choice(n, _MOST_DRAWN, replace=False))]
+        if n > _MOST_DRAWN
+        else column.copy()
+    )
 
 
 def _everywhere(evaluated: Evaluated) -> list[str]:

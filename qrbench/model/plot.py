@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.dates import ConciseDateFormatter
 
 from qrbench.data.kinds import Column, absent, is_factor
 from qrbench.display.charts import GREY, Chart, colour_of, grid, short
@@ -97,6 +98,8 @@ def curve_chart(model: Fitted, name: str, by: str | None = None) -> Chart:
             )
         panel.set(title=short(f"{by} = {level}") if by else "", xlabel=short(name))
         panel.xaxis.set_tick_params(labelbottom=True)
+        if columns[name].dtype.kind == "M":
+            panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
     for panel in axes[:, 0]:
         panel.set_ylabel(short(model.response))
     for spare in axes.flat[count:]:

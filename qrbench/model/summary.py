@@ -210,9 +210,7 @@ def _legend(model: Fitted) -> str:
     uncertainty, clusters = model.uncertainty, model.inference and model.inference.clusters
     if model.inference is None:
         source = "Standard errors are given only for unpenalised linear fits."
-        source *= uncertainty.kind != "none" and not any(
-            getattr(each.fit, "binding", ()) for each in model.estimates
-        )
+        source *= uncertainty.kind != "none" and not model.constraints
     elif model.method == "additive":
         source = "Standard errors are from the Bayesian covariance of the penalised fit."
     elif uncertainty.kind == "bootstrap":

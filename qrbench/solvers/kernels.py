@@ -57,8 +57,8 @@ def rbf(X: Array, centres: Array, sigma: float) -> Array:
 def landmarks(X: Array, sigma: float, rank: int) -> tuple[Array, Array]:
     """Up to `rank` rows that nearly span the kernel, and the Cholesky factor of their own kernel matrix.
 
-    It is randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber, 2025): each row is drawn in proportion to what the
-    earlier ones leave of its diagonal. The seed is fixed, so that the same rows always give the same fit.
+    It is randomly pivoted Cholesky: each row is drawn in proportion to what the earlier ones leave of its diagonal.
+    The seed is fixed, so that the same rows always give the same fit.
     """
     random, count = np.random.default_rng(0), max(_CANDIDATES * rank, _FEWEST_CANDIDATES)
     rows = X if len(X) <= count else X[np.sort(random.choice(len(X), count, replace=False))]

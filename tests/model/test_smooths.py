@@ -132,7 +132,7 @@ def test_a_config_is_sent_to_the_method(config):
 @pytest.mark.parametrize(
     ("formula", "tau", "message"),
     [
-        ("y ~ s(age)", 0.998, "only about 6 rows lie beyond"),
+        ("y ~ s(age)", 0.998, "too few rows lie beyond this quantile .about 6"),
         ("w ~ s(age)", 0.5, "tied"),
         ("np.sin(age) ~ s(age, k=12)", 0.5, "Raise k"),
     ],
@@ -175,6 +175,13 @@ def test_a_chart_has_the_models_curves_in_a_panel_for_each_level(model):
     for name, message in (("agee", 'Did you mean "age"'), ("sex", "is a factor")):
         with pytest.raises(InputError, match=message):
             model.plot(name)
+
+
+def test_a_chart_of_many_rows_keeps_alternating_levels_and_each_rows_response():
+    data = pd.DataFrame({"x": np.arange(10_000.0), "g": np.resize(["a", "b"], 10_000)})
+    data["y"] = data["x"] + 9 * np.random.default_rng(0).random(10_000)
+    points = [panel.collections[0].get_offsets() for panel in quantreg("y ~ x + g", data).plot("x").axes]
+    assert len(points) == 2 and all(len(each) > 2000 and np.abs(np.diff(each)).max() < 9 for each in points)
 
 
 def test_the_command_line_draws_and_predicts(cli, model):

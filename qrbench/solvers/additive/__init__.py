@@ -117,8 +117,8 @@ def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool =
 def _doubt(design: Design, edf: dict[str, float], beyond: float, degrees: float) -> str | None:
     if beyond < max(_FEWEST_BEYOND, _BEYOND_A_DEGREE * degrees):
         return (
-            f"only about {beyond:.0f} rows lie beyond this quantile, for {degrees:.0f} degrees of freedom, so its "
-            "bands and intervals cannot be trusted. Take a τ nearer the median, or get more rows."
+            f"too few rows lie beyond this quantile (about {beyond:.0f}) for {degrees:.0f} degrees of freedom, so "
+            "its bands and intervals cannot be trusted. Take a τ nearer the median, or get more rows."
         )
     for spline in design.basis.splines:
         if spline.could_grow and not spline.smooth.df and edf[spline.label] > _SATURATED * (spline.size - 1):

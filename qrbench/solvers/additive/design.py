@@ -1,4 +1,4 @@
-"""An additive model's sparse design, and coordinates in which every penalty is diagonal (Demmler and Reinsch, 1975)."""
+"""An additive model's sparse design, and its Demmler-Reinsch coordinates, in which every penalty is diagonal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Choosing each curve's penalty in a normal working model, by Fellner and Schall's update (Wood and Fasiolo, 2017)."""
+"""Choosing each curve's penalty in a normal working model, by Fellner and Schall's update."""
 
 from typing import NamedTuple
 

@@ -31,10 +31,8 @@ _FEWEST_WITH_ROWS, _FEWEST_VALUES = (
 _MOST_SCREENED = 3 * 10**6  # values of a sparse X that is screened as a dense one
 _MOST_COPIED = 5 * 10**7  # values of an X with more rows than columns, which the tall route need not copy
 _MOST_USED = 0.6  # the share of columns, with more rows than those, beyond which all are taken at once
-_STARTING, _STARTING_SPARSE = (
-    0.93,
-    0.97,
-)  # of l1: a column whose screened subgradient is higher starts in the set
+_STARTING = 0.93  # of l1: a column whose screened subgradient is higher starts in the set
+_STARTING_SPARSE = 0.97  # after the finer screening of a large sparse X
 _JOINING_SHARE, _FEWEST_JOINING = 0.2, 20  # columns that join in a round; the share is of the rows
 _RESUMING_SHARE = 0.3  # if fewer columns join, pivots from the last vertex beat a fresh start
 _RESUMING_ROWS = 10  # for each column, from which a band of rows beats pivots on all
