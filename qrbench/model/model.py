@@ -97,8 +97,8 @@ class Model(Fitted):
         >>> rng = np.random.default_rng(0)
         >>> x = rng.uniform(0, 4, 1000)
         >>> model = qrbench.quantreg("y ~ x", {"x": x, "y": x + (1 + x) * rng.normal(size=1000)}, [0.25, 0.75])
-        >>> model.centile({"x": [2, 2], "y": [2, 50]}, beyond="clip").round(2).tolist()
-        [0.5, 0.75]
+        >>> model.centile({"x": [2, 2], "y": [2, 50]}, beyond="nan").round(1).tolist()
+        [0.5, nan]
         """
         return centiles(self, new, beyond)
 
