@@ -29,12 +29,14 @@ lint: $(VENV)/installed-dev ## Run ruff and mypy
 	$(BIN)/mypy
 
 smoke: $(VENV)/installed-peers ## Run every config at a few replications, and check them against results/ (needs R)
-	rm -rf build/smoke
+	rm -rf build/smoke build/smoke-smooth
 	$(QRBENCH) run $(PAPERS) $(STUDIES) --reps 3 --out build/smoke > /dev/null
-	$(QRBENCH) run real-data smooth --reps 1 --out build/smoke > /dev/null
+	$(QRBENCH) run real-data --reps 1 --out build/smoke > /dev/null
 	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --jobs 2 --set benchmark.min_time=0 > /dev/null
 	$(QRBENCH) check build/smoke
 	$(QRBENCH) check build/smoke --against results
+	$(QRBENCH) run smooth --reps 1 --jobs 2 --out build/smoke-smooth > /dev/null
+	$(QRBENCH) check build/smoke-smooth  # not against results/: its peers' searches may end elsewhere on another processor
 
 check: $(VENV)/installed ## Fail if results/ has failed fits or new differences from the papers
 	$(QRBENCH) check results
