@@ -1,7 +1,8 @@
 """qrbench: an experiment runner and fast exact solvers for quantile regression.
 
 `quantreg` fits a formula to a table, with standard errors and tests, and `read` reads a table from a file. `fit`,
-`process` and `path` fit arrays, and `QuantileRegressor` does so for scikit-learn. `run` runs an experiment.
+`process` and `path` fit arrays, and `QuantileRegressor` does so for scikit-learn. `BlendQuantileRegressor` predicts
+from a table with no tuning, and `run` runs an experiment.
 """
 
 from importlib import import_module
@@ -13,6 +14,7 @@ from qrbench.errors import CollinearityWarning, FileWarning, FitWarning, InputEr
 if TYPE_CHECKING:
     from qrbench.data.reader.read import read
     from qrbench.methods.api import fit, path, process
+    from qrbench.methods.blend.estimator import BlendQuantileRegressor
     from qrbench.methods.estimator import QuantileRegressor
     from qrbench.model.model import Model
     from qrbench.model.quantreg import quantreg
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "BlendQuantileRegressor",
     "CollinearityWarning",
     "FileWarning",
     "Fit",
@@ -40,6 +43,7 @@ __all__ = [
 
 # These load on first use, so that `qrbench --help` does not wait for numba and pandas.
 _HOMES = {
+    "BlendQuantileRegressor": "qrbench.methods.blend.estimator",
     "Fit": "qrbench.solvers.fits",
     "Model": "qrbench.model.model",
     "QuantileRegressor": "qrbench.methods.estimator",

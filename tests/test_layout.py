@@ -25,7 +25,7 @@ FLOORS = {
         "__main__",
     ],
     "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
-    "methods": ["*", "tuning peers", "recipe"],
+    "methods": ["*", "tuning peers blend", "recipe"],
     "data": ["draws limits kinds", "formula incomplete leaks scaling", "rows", "reader", "*"],
     "model": ["inference", "*", "fitted", "summary plot centiles", "model", "fitting", "quantreg"],
     "experiment": ["config", "storage", "running"],

@@ -140,7 +140,7 @@ def fit_command(
             "--interval is for --predict, with the standard errors of an unpenalised linear fit or an additive one."
         )
     parsed = None if formula is None else Formula.parse(formula)
-    rows, read_options, _ = read_rows(**reading, formula=parsed)
+    rows, read_options, _ = read_rows(**reading, formula=parsed, tabular=recipe.method.tabular)
     rows = replace(rows, columns=rows.some_columns())  # the design holds the rest, so their memory can go
     try:
         with (

@@ -60,6 +60,7 @@ def read_rows(
     keep_rows: bool = False,
     cluster: str | None = None,
     formula: "Formula | None" = None,
+    tabular: bool = False,
     **reading: Any,
 ) -> tuple["Rows", "ReadOptions", bool]:
     """Read the file, and say on stderr what was detected. The flag says that too empty columns were left out."""
@@ -78,7 +79,9 @@ def read_rows(
         raise click.UsageError("Missing option '--response'.")
     table = read_table(file, options, name)
     try:
-        chosen = select(table, formula or name, _names(predictors), weights, cluster, keep_rows=keep_rows)
+        chosen = select(
+            table, formula or name, _names(predictors), weights, cluster, keep_rows=keep_rows, tabular=tabular
+        )
         return chosen.rows(table), options, chosen.trimmed
     finally:
         notify(table.label, table.notices)

@@ -1,7 +1,7 @@
 """One replication's data, and the random streams that it is made from."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
@@ -49,6 +49,13 @@ class Draw:
     truth: Truth | None = None
     names: list[str] | None = None
     intercept: bool = True  # False if a formula leaves it out
+    factors: Sequence[int] = ()  # the columns that hold codes
+    tabulate: Callable[[], "Draw"] | None = None
+
+    @cached_property
+    def table(self) -> "Draw":
+        """The same rows for a tabular method: with a factor as codes, and a missing value as NaN."""
+        return self.tabulate() if self.tabulate else self
 
     @cached_property
     def response_scale(self) -> float:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,11 +13,13 @@ from pydantic import Field, model_validator
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, is_sparse, side_by_side
+from qrbench.data import rdatasets
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
 from qrbench.data.draws import Draw, Outline, Sample, Streams
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.parsing import Formula, Terms
+from qrbench.data.formula.tabular import TableEncoder, completed
 from qrbench.data.kinds import Columns, absent, take
 from qrbench.data.reader.cells import is_numeric
 from qrbench.data.reader.columns import unusable
@@ -37,6 +39,8 @@ _WRITTEN_IF_SET = (
     "formula",
     "as_is",
     "group",
+    "exclude",
+    "incomplete",
 )  # so that a run that does without them has the data of an earlier release's
 
 
@@ -47,12 +51,16 @@ class _Spec(Split):
     standardise_response: bool | Literal["robust"] = False
     squares: bool = False
     formula: str | None = None
+    exclude: list[str] = Field(default_factory=list)
+    incomplete: Literal["drop", "keep"] = "drop"
 
     @model_validator(mode="after")
     def _check_formula(self) -> Self:
         for name in ("response", "predictors", "squares"):
             if self.formula and getattr(self, name):
                 raise SettingError((name,), "cannot stand beside a formula, which says that too. Remove one.")
+        if self.formula and self.incomplete == "keep":
+            raise SettingError(("incomplete",), "cannot stand beside a formula. Use response and predictors.")
         if self.group and self.split == "time":
             raise SettingError(("group",), "does not apply to split: time, which keeps the rows in order.")
         return self
@@ -61,9 +69,20 @@ class _Spec(Split):
         with blaming("formula"):
             return None if self.formula is None else Formula.parse(self.formula)
 
+    def response_column(self) -> str:
+        formula = self.parsed_formula()
+        if (response := formula.response_column if formula else self.response) is None:
+            raise SettingError((), 'needs the key "response", or a "formula".')
+        return response
+
 
 class DatasetSpec(_Spec):
     dataset: str
+
+
+class RdatasetSpec(_Spec):
+    rdataset: str
+    categorical: list[str] = Field(default_factory=list)
 
 
 class FileSpec(_Spec, ReadOptions):
@@ -109,20 +128,29 @@ class Observed:
         return cls.of(spec, rows, {path.name: checksum(path)})
 
     @classmethod
+    def of_rdataset(cls, spec: RdatasetSpec) -> "Observed":
+        with blaming("rdataset"):
+            path = rdatasets.path_of(spec.rdataset)
+            table = FileTable.of(rdatasets.load(path), spec.rdataset)
+        table.options = ReadOptions.parse({"categorical": spec.categorical})
+        chosen = _select(table, spec, spec.response_column(), [])
+        with blaming("formula" if spec.formula else "rdataset"):
+            rows = chosen.rows(table)
+        notify(table.label, table.notices)
+        return cls.of(spec, rows, {spec.rdataset: checksum(path)})
+
+    @classmethod
     def of_file(cls, spec: FileSpec, folder: Path) -> "Observed":
         if spec.time and spec.split != "time":
             raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
         path = STANDARD_INPUT if spec.file == "-" else folder / Path(spec.file).expanduser()
-        formula = spec.parsed_formula()
-        response = formula.response_column if formula else spec.response
-        if response is None:
-            raise SettingError((), 'needs the key "response", or a "formula".')
+        response = spec.response_column()
         with blaming("file"):
             table = read_table(path, spec, response)
             chosen = _select(table, spec, response, [spec.time] if spec.time else [])
         with blaming("time"):
             chosen, timeless = _in_time_order(table, chosen, spec.time) if spec.time else (chosen, [])
-        with blaming("formula" if formula else "file"):
+        with blaming("formula" if spec.formula else "file"):
             rows = chosen.rows(table)
         for row in rows.index.intersection(timeless)[:1]:
             raise SettingError(
@@ -147,19 +175,32 @@ class Observed:
             names = names + [f"{names[j]}²" for j in squared]
         if spec.standardise_response:
             y = Scaling.of_response(y[known], intercept, spec.standardise_response == "robust").apply(y)
-        held = Sample(X[validation], y[validation]) if len(validation) else None
-        return Draw(
-            Sample(X[train], y[train]), held, Sample(X[test], y[test]), names=names, intercept=intercept
-        )
+        parts = train, validation, test
+        table = None if spec.formula else partial(self._table, y, parts, known)
+        return Draw(*_samples(X, y, parts), names=names, intercept=intercept, tabulate=table)
+
+    def _table(self, y: Array, parts: Sequence[Array], known: Array) -> Draw:
+        predictors = {name: self.columns[name] for name in self.terms.columns[1:]}
+        design = TableEncoder.of_columns(take(predictors, known), len(known))
+        X = design.apply(predictors, len(y)).X
+        return Draw(*_samples(X, y, parts), names=design.names, factors=design.categorical)
 
     def _design(self, learned: Array) -> tuple[Matrix, list[str]]:
-        design = Encoder.learn(self.terms, take(self.columns, learned), len(learned))
-        return design.apply(self.columns, len(self.response)).X, design.names
+        terms, columns = self.terms, self.columns
+        if self.spec.incomplete == "keep":
+            columns = completed(columns, learned)
+            terms = Terms.of_columns(terms.response.label, list(columns)[1:])
+        design = Encoder.learn(terms, take(columns, learned), len(learned))
+        return design.apply(columns, len(self.response)).X, design.names
 
     @cached_property
     def _fixed_design(self) -> tuple[Matrix, list[str]] | None:
         """Plain numbers have no levels or knots to learn, so every split has the same design."""
-        if self.spec.formula or not all(isinstance(each, np.ndarray) for each in self.columns.values()):
+        if (
+            self.spec.formula
+            or self.spec.incomplete == "keep"
+            or not all(isinstance(each, np.ndarray) for each in self.columns.values())
+        ):
             return None
         return self._design(np.arange(len(self.response)))
 
@@ -175,7 +216,11 @@ class Observed:
 
     def resolved(self) -> dict[str, Any]:
         section = self.spec.model_dump(
-            exclude={key for key in _WRITTEN_IF_SET if not getattr(self.spec, key, None)}
+            exclude={
+                key
+                for key in _WRITTEN_IF_SET
+                if getattr(self.spec, key, None) in (None, "", False, [], "drop")
+            }
         )
         return section | ({"file": without_folders(section["file"])} if "file" in section else {})
 
@@ -183,11 +228,20 @@ class Observed:
         return self.files
 
 
+def _samples(X: Matrix, y: Array, parts: Sequence[Array]) -> tuple[Sample, Sample | None, Sample]:
+    train, validation, test = (Sample(X[rows], y[rows]) for rows in parts)
+    return train, validation if len(validation.y) else None, test
+
+
 def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
     if group := spec.group if spec.group != "." else None:
         with blaming("group"):
             table.find(group)
+    for index, name in enumerate(spec.exclude):
+        with blaming("exclude", index):
+            table.find(name)
+    reserved = [*reserved, *spec.exclude]
     if formula := spec.parsed_formula():
         with blaming("formula"):
             return select(table, formula, cluster=group, reserved=reserved)
@@ -196,7 +250,10 @@ def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str
     for index, name in enumerate(spec.predictors or []):
         with blaming("predictors", index):
             table.find(name)
-    return select(table, response, spec.predictors, cluster=group, reserved=reserved)
+    predictors = spec.predictors and [name for name in spec.predictors if name not in spec.exclude]
+    return select(
+        table, response, predictors, cluster=group, reserved=reserved, tabular=spec.incomplete == "keep"
+    )
 
 
 def _in_time_order(table: FileTable, chosen: Selection, name: str) -> tuple[Selection, Any]:

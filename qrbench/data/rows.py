@@ -11,6 +11,7 @@ from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix
 from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.parsing import Term, Terms, refuse_stray_rows
+from qrbench.data.formula.tabular import TableEncoder, as_table
 from qrbench.data.incomplete import absent_in, complete_rows
 from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
@@ -48,8 +49,10 @@ class Rows:
         notices: list[str],
         weights: Column = None,
         cluster: Column = None,
+        tabular: bool = False,
     ) -> "Rows":
-        """What happens to the other rows goes into `notices`."""
+        """What happens to the other rows goes into `notices`. A `tabular` design keeps incomplete predictors."""
+        terms = as_table(terms, columns) if tabular else terms
         refuse_stray_rows(terms.context, len(index))
         beside = {name: own for name, own in ((_WEIGHTS, weights), (_CLUSTER, cluster)) if own is not None}
         columns = {name: columns[name] for name in terms.columns} | beside
@@ -68,8 +71,9 @@ class Rows:
                 columns, len(index), terms.context, evaluated.states[each], evaluated.values[each]
             )
         ]
-        if evaluated.undefined:
-            kept = _defined(evaluated.undefined, notices)
+        required = {each.label for each in ([terms.response, *terms.offsets] if tabular else expressions)}
+        if undefined := {label: rows for label, rows in evaluated.undefined.items() if label in required}:
+            kept = _defined(undefined, notices)
             (columns, index), evaluated = _only(kept, columns, index), evaluated.take(kept)
             with contextlib.suppress(
                 InputError
@@ -83,7 +87,10 @@ class Rows:
             y = y.values[:, 0] if np.shape(y.values)[1:] == (1,) else as_logical(y.values)
         if not isinstance(y, np.ndarray) or y.ndim != 1:
             raise InputError(f"The response {terms.response.label} must be one column of numbers.")
-        design = replace(Encoder.learn(terms, columns, len(index), evaluated), by_rows=by_rows)
+        design = replace(
+            (TableEncoder if tabular else Encoder).learn(terms, columns, len(index), evaluated),
+            by_rows=by_rows,
+        )
         X, offset, *_ = design.apply(columns, len(index), evaluated)
         _refuse_infinities({terms.response.label: y, "The offset": offset}, X, design.names, index)
         weights, cluster = (columns.pop(name, None) for name in (_WEIGHTS, _CLUSTER))
@@ -112,7 +119,9 @@ class Rows:
         return self.terms.response.label
 
     def leak(self) -> str | None:
-        return leak(self.X, self.y, self.design.names, self.response)
+        return leak(
+            np.nan_to_num(self.X) if self.design.tabular else self.X, self.y, self.design.names, self.response
+        )
 
 
 def some_of(column: Column) -> Column:

@@ -6,12 +6,13 @@ from typing import Any
 
 from qrbench.data.draws import Source
 from qrbench.data.generated import Generated
-from qrbench.data.observed import DatasetSpec, FileSpec, Observed
+from qrbench.data.observed import DatasetSpec, FileSpec, Observed, RdatasetSpec
 from qrbench.data.simulations import MODELS
 from qrbench.errors import SettingError, blaming, speaking, suggest
 from qrbench.system.usercode import UserCode, is_reference
 
-KINDS = ("model", "dataset", "file")
+KINDS = ("model", "dataset", "rdataset", "file")
+_SPECS: dict[str, Any] = {"dataset": DatasetSpec, "rdataset": RdatasetSpec, "file": FileSpec}
 
 
 def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, Any] | None = None) -> Source:
@@ -21,12 +22,9 @@ def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, 
     """
     if sum(kind in section for kind in KINDS) != 1:
         raise SettingError((), f"needs exactly one of these keys: {', '.join(KINDS)}.")
-    if "dataset" in section or "file" in section:
-        return _observed(
-            DatasetSpec.parse(section) if "dataset" in section else FileSpec.parse(section),
-            folder,
-            read if read is not None else {},
-        )
+    for kind, spec in _SPECS.items():
+        if kind in section:
+            return _observed(spec.parse(section), folder, read if read is not None else {})
     name = section["model"]
     if is_reference(name):
         with blaming("model"):
@@ -37,13 +35,16 @@ def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, 
     return MODELS[name].parse(section)
 
 
-def _observed(spec: DatasetSpec | FileSpec, folder: Path, read: dict[str, Any]) -> Observed:
+def _observed(spec: DatasetSpec | RdatasetSpec | FileSpec, folder: Path, read: dict[str, Any]) -> Observed:
     rows = spec.model_dump_json(
         exclude={"train", "validation", "folds", "standardise", "standardise_response", "squares"}
     )
     if rows not in read:
         with speaking("config"):
-            read[rows] = (
-                Observed.of_dataset(spec) if isinstance(spec, DatasetSpec) else Observed.of_file(spec, folder)
-            )
+            if isinstance(spec, FileSpec):
+                read[rows] = Observed.of_file(spec, folder)
+            else:
+                read[rows] = (
+                    Observed.of_dataset(spec) if isinstance(spec, DatasetSpec) else Observed.of_rdataset(spec)
+                )
     return replace(read[rows], spec=spec)

@@ -9,9 +9,10 @@ import numpy as np
 from qrbench.arrays.boundary import Names, column_names, warn_of_misalignment
 from qrbench.errors import FitWarning, InputError, interruptible, warn
 from qrbench.methods.diagnostics import warn_about
-from qrbench.methods.inputs import as_problem, as_taus
+from qrbench.methods.inputs import as_problem, as_tau, as_taus
 from qrbench.methods.options import check_options, refusal, takes
 from qrbench.methods.registry import DEFAULT_SOLVERS, Method, lookup
+from qrbench.methods.tabular import by_position, encoded
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import Problem
@@ -51,8 +52,9 @@ def fit(
         The quantile level, strictly between 0 and 1.
     method : str, default "auto"
         An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
-        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "additive", "svm", "forest" or a peer
-        such as "lightgbm". ``qrbench list`` at the command line gives them all.
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". For the best predictions, "blend"
+        (see `BlendQuantileRegressor`). Or "additive", "svm", "forest" or a peer such as "lightgbm". ``qrbench list``
+        at the command line gives them all.
     l1, l2 : float, default 0
         The lasso and ridge penalties, on the sum of the losses and not on their mean.
     weights : array-like of shape (n,), optional
@@ -74,7 +76,8 @@ def fit(
     Raises
     ------
     InputError
-        If the data has a missing value, an infinity, text or dates, or the method cannot honour an argument.
+        If the data has a missing value, an infinity, text or dates, or the method cannot honour an argument. "blend"
+        takes all of those in X but an infinity.
 
     Warns
     -----
@@ -95,6 +98,8 @@ def fit(
     (1.0, array([2.]), True)
     """
     chosen = lookup(method)
+    if chosen.tabular and lower is None and upper is None:
+        return process(X, y, [as_tau(tau)], method, l1, l2, weights, intercept, **options)[0]
     problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x, chosen.sparse)
     options = _admit(method, chosen, problem, options)
     names = _names(X, y, weights)
@@ -161,14 +166,18 @@ def process(
     """
     name = "simplex" if taus is None else "process" if method == "auto" and not options else method
     chosen = lookup(name)
-    problem = as_problem(X, y, 0.5, weights, l1, l2, intercept, sparse=chosen.sparse)
+    numbers, encoder = encoded(X) if chosen.tabular else (X, None)
+    problem = as_problem(numbers, y, 0.5, weights, l1, l2, intercept, not chosen.tabular, chosen.sparse)
     names = _names(X, y, weights)
     if taus is not None:
         levels, options = as_taus(taus), _admit(name, chosen, problem, options)
+        if chosen.tabular:
+            options = by_position(options, names, problem.X.shape[1], encoder.categorical if encoder else ())
         fits = _without_waiting(
             name, problem, tuple(levels), lambda: _at_each(chosen, problem, levels, options)
         )
-        return _handed_over(fits, problem, chosen, names)
+        fits = _handed_over(fits, problem, chosen, names)
+        return [replace(each, encoder=encoder) for each in fits] if encoder else fits  # type: ignore[call-arg]
     if method not in ("auto", "simplex") or options or problem.l2:
         raise InputError("The whole process comes from the simplex method, with no l2 or options. Give taus.")
     from qrbench.solvers.process import whole

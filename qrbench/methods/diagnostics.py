@@ -11,7 +11,7 @@ from qrbench.arrays.matrices import is_sparse
 from qrbench.arrays.spread import robust_centre_and_scale, without_outliers
 from qrbench.errors import CollinearityWarning, FitWarning, option, warn, worded
 from qrbench.methods.predictions import predict_all
-from qrbench.methods.registry import Method
+from qrbench.methods.registry import METHODS, Method
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.problem import Problem, check_loss, quantile
 
@@ -28,7 +28,10 @@ def warn_about(fits: Sequence[Fit], problem: Problem, method: Method, names: Seq
     """Warn of fits that are miscalibrated, worse than a constant or collinear.
 
     `fits` are one method's at one or more τ. A certified fit is no worse than a constant, and is not tried.
+    Nor is a blend, which is calibrated out of fold.
     """
+    if method is METHODS["blend"]:
+        return
     if unproven := [fit for fit in fits if fit.unique is None or not fit.converged]:
         for diagnostic in _diagnostics(unproven, problem, method):
             warn(diagnostic, FitWarning)

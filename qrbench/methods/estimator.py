@@ -107,19 +107,10 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         >>> qrbench.QuantileRegressor(quantile=[0.1, 0.9], alpha=0).fit(X, y).coef_.shape
         (2, 1)
         """
-        several = np.iterable(self.quantile) and not isinstance(self.quantile, str)
-        taus: list[Any] = np.asarray(self.quantile, object).tolist() if several else [self.quantile]
-        if not (taus and all(isinstance(tau, Real) and 0 < float(tau) < 1 for tau in taus)):
-            raise InputError(
-                f"quantile must be a number strictly between 0 and 1, or a list of such, not {self.quantile!r}."
-            )
+        taus, several = as_levels(self.quantile)
         warn_of_misalignment(X=X, y=y, sample_weight=sample_weight)
-        X, y = validate_data(
-            self, _screened("X", X), _screened("y", y), accept_sparse=_SPARSE, y_numeric=True
-        )
-        if isinstance(sample_weight, Real):
-            sample_weight = np.full(len(y), sample_weight)
-        weights = as_weights("sample_weight", sample_weight, len(y))
+        X, y = validate_data(self, screened("X", X), screened("y", y), accept_sparse=_SPARSE, y_numeric=True)
+        weights = as_sample_weights(sample_weight, len(y))
         l1 = as_penalty("alpha", self.alpha) * (len(y) if weights is None else weights.sum())
         given: dict[str, Any] = {"l1": l1, "weights": weights, "intercept": self.fit_intercept}
         fits = process(X, y, taus, **given) if several else [fit(X, y, float(taus[0]), **given)]
@@ -155,7 +146,7 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = in_order(X, tuple(self.feature_names_in_)) if hasattr(self, "feature_names_in_") else X
-        X = validate_data(self, _screened("X", X), accept_sparse=_SPARSE, reset=False)
+        X = validate_data(self, screened("X", X), accept_sparse=_SPARSE, reset=False)
         predicted = X @ self.coef_.T + self.intercept_
         if predicted.ndim == 2:  # the k-th lowest quantile gets the k-th lowest value, so that none cross
             predicted[:, np.argsort(self.quantile, kind="stable")] = np.sort(predicted, axis=1)
@@ -188,10 +179,7 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         """
         if np.ndim(self.coef_) == 1:
             return super().score(X, y, sample_weight)
-        pairs = zip(np.ravel(self.quantile), self.predict(X).T, strict=True)
-        return float(
-            np.mean([d2_pinball_score(y, own, sample_weight=sample_weight, alpha=tau) for tau, own in pairs])
-        )
+        return mean_d2(y, self.predict(X), np.ravel(self.quantile), sample_weight)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -199,7 +187,27 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
-def _screened(name: str, values: Any) -> Any:
+def screened(name: str, values: Any) -> Any:
     """scikit-learn would take masked values and dates as numbers."""
     refuse_times(name, values)
     return as_numbers(name, values) if np.ma.is_masked(values) else values
+
+
+def as_levels(quantile: Any) -> tuple[list[Any], bool]:
+    """An estimator's quantile levels, and whether they were given as a list."""
+    several = np.iterable(quantile) and not isinstance(quantile, str)
+    taus: list[Any] = np.asarray(quantile, object).tolist() if several else [quantile]
+    if not (taus and all(isinstance(tau, Real) and 0 < float(tau) < 1 for tau in taus)):
+        raise InputError(
+            f"quantile must be a number strictly between 0 and 1, or a list of such, not {quantile!r}."
+        )
+    return taus, bool(several)
+
+
+def as_sample_weights(weights: Any, n: int) -> Array | None:
+    return as_weights("sample_weight", np.full(n, weights) if isinstance(weights, Real) else weights, n)
+
+
+def mean_d2(y: Any, predicted: Array, taus: Any, weights: Any) -> float:
+    pairs = zip(taus, predicted.T, strict=True)
+    return float(np.mean([d2_pinball_score(y, own, sample_weight=weights, alpha=tau) for tau, own in pairs]))

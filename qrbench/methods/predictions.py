@@ -6,6 +6,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import as_dense
+from qrbench.methods.tabular import TableFit
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.kernels import KernelFit
 
@@ -20,6 +21,8 @@ def predict_all(fits: Sequence[Fit], X: Array) -> Array:
         slopes = first.expand(as_dense(X), coef.T).T if isinstance(first, KernelFit) else coef @ X.T
         slopes += np.array([[fit.intercept] for fit in fits])
         return slopes
+    if isinstance(first, TableFit) and all(getattr(fit, "model", None) is first.model for fit in fits):
+        return first.predict_together(X).T[[fit.place for fit in fits]]  # type: ignore[attr-defined]
     forest = getattr(first, "forest", None)
     if forest is not None and all(getattr(fit, "forest", None) is forest for fit in fits):
         return first.quantiles(as_dense(X), [fit.tau for fit in fits]).T  # type: ignore[attr-defined]

@@ -12,6 +12,7 @@ from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
+from qrbench.methods.tabular import by_position
 from qrbench.methods.timing import median_time
 from qrbench.methods.tuning.search import Tuned, Tuning, XAndY, tune
 from qrbench.solvers.fits import Fit
@@ -93,6 +94,10 @@ class Recipe:
             raise refusal("intercept").under(self.name)
         return replace(self, options=self.options | {"intercept": False})
 
+    def for_table(self, names: list[str] | None, count: int, factors: Sequence[int]) -> "Recipe":
+        """A tabular method's recipe for a design of `count` columns."""
+        return replace(self, options=by_position(self.options, names, count, factors))
+
     @property
     def is_joint(self) -> bool:
         """Whether it takes all τ at once, as a joint method does unless each is to be tuned by itself."""
@@ -150,7 +155,7 @@ class Recipe:
                 l1,
                 l2,
                 intercept,
-                bool(self.tuning) or not method.checks_x,
+                not method.tabular and (bool(self.tuning) or not method.checks_x),
                 method.sparse,
             )
             if self.tuning:

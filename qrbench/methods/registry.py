@@ -26,6 +26,9 @@ class Method:
     foreign: bool = False  # a user's own, which may not be a quantile method at all
     checks_x: bool = False  # for NaN and infinity, in a pass that it makes anyway
     sparse: bool = False  # it takes a sparse X as it is
+    tabular: bool = (
+        False  # it takes a factor as codes and a missing value as NaN, with the option `categorical`
+    )
     packages: tuple[str, ...] = ()  # on PyPI, whose versions its results depend on
     sweep_target: str | None = None  # fits a list of l1 values faster than one at a time
     path_target: str | None = None  # gives the whole path in l1
@@ -55,6 +58,19 @@ def _booster(function: str, summary: str, packages: tuple[str, ...]) -> Method:
         ("weights",),
         shrinks=True,
         packages=packages,
+    )
+
+
+def _tabular(target: str, summary: str, package: str) -> Method:
+    return Method(
+        target,
+        summary,
+        ("weights",),
+        joint=True,
+        tuned_jointly=True,
+        shrinks=True,
+        tabular=True,
+        packages=(package,),
     )
 
 
@@ -117,6 +133,7 @@ METHODS = {
         tuned_jointly=True,
         shrinks=True,
     ),
+    "blend": _tabular("methods.blend:solve", "A stack of trees, a kernel and an additive model", "lightgbm"),
     "r-quantreg": Method(
         "methods.peers.r:quantreg",
         "Peer: R's quantreg (exact)",
@@ -167,6 +184,10 @@ METHODS = {
     "lightgbm": _booster("lightgbm", "LightGBM's boosted trees", ("lightgbm",)),
     "xgboost": _booster("xgboost", "XGBoost's boosted trees", ("xgboost", "xgboost-cpu")),
     "sklearn-boost": _booster("sklearn", "scikit-learn's histogram booster", ()),
+    "catboost": _tabular("methods.peers.tables:catboost", "Peer: CatBoost's MultiQuantile", "catboost"),
+    "chimeraboost": _tabular(
+        "methods.peers.tables:chimeraboost", "Peer: ChimeraBoost's quantiles", "chimeraboost"
+    ),
 }
 
 

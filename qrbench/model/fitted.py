@@ -100,6 +100,27 @@ class Fitted:
         )
 
     @property
+    def members(self) -> pd.DataFrame:
+        """A blend's members, with each one's ``weight`` and out-of-fold ``check_loss``, by stage and member."""
+        return self._blend("members").member_frame()
+
+    @property
+    def out_of_fold(self) -> pd.DataFrame:
+        """A blend's ``check_loss``, ``pseudo_r1`` and ``coverage`` out of fold, by τ."""
+        return self._blend("out_of_fold").score_frame().loc[self.taus]
+
+    @property
+    def importance(self) -> pd.Series:
+        """Each term's share of Sobol's total indices of a blend's predictions, the largest first."""
+        shares = pd.Series(self._blend("importance").importance, pd.Index(self.design.names, name="term"))
+        return shares.rename("importance").sort_values(ascending=False, kind="stable")
+
+    def _blend(self, name: str) -> Any:
+        if self.method != "blend":
+            raise InputError(f"{name} is for the method blend, and this fit is by {self.method}.")
+        return self.estimates[0].fit.model  # type: ignore[attr-defined]
+
+    @property
     def shown(self) -> Array:
         """The places of the terms that are not fixed effects."""
         if not self.effects:
@@ -412,7 +433,7 @@ class Fitted:
         -------
         DataFrame
             With the new rows' index, and a column for each τ, such as ``q0.5``. A row with a missing value, or with a
-            level that the fit never saw, is NaN.
+            level that the fit never saw, is NaN, except with the method "blend".
 
         Examples
         --------
@@ -481,7 +502,9 @@ class Fitted:
         """The design and offset of the rows that can be predicted, which those are, and the labels of all."""
         (X, offset, undefined, unseen, by_rows), known, index = self.design.for_new(new)
         usable = np.ones(X.shape[0], bool) if undefined is None else ~undefined
-        usable[marked(X, lambda values: ~np.isfinite(values)).nonzero()[0]] = False
+        usable[
+            marked(X, np.isinf if self.design.tabular else lambda values: ~np.isfinite(values)).nonzero()[0]
+        ] = False
         usable &= offset is None or np.isfinite(offset)
         if not usable.all():
             warn(

@@ -9,6 +9,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_dense, is_sparse
+from qrbench.data.formula.tabular import TableEncoder
 from qrbench.data.rows import Rows, some_of
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, named, option, warn, worded
@@ -99,7 +100,12 @@ def _fit_model(
 ) -> Model:
     intercept = rows.design.intercept and recipe.options.get("intercept") is not False
     effects = {} if constraints else _fixed_effects(rows, recipe, uncertainty)
-    problem = as_problem(rows.X, rows.y, 0.5, rows.weights, 0.0, 0.0, intercept, sparse=bool(effects))
+    if tabular := isinstance(rows.design, TableEncoder):
+        recipe, standardise = (
+            recipe.for_table(rows.design.names, rows.X.shape[1], rows.design.categorical),
+            False,
+        )
+    problem = as_problem(rows.X, rows.y, 0.5, rows.weights, 0.0, 0.0, intercept, not tabular, bool(effects))
     problem = replace(problem, X=rows.X) if effects else problem
     if uncertainty.frequencies and (problem.weights is None or (problem.weights % 1).any()):
         raise InputError(

@@ -43,7 +43,8 @@ def quantreg(
 ) -> Model:
     """Fit a quantile regression from a formula, with standard errors and tests.
 
-    Rows with a missing value in a column that is used are dropped and counted.
+    Rows with a missing value in a column that is used are dropped and counted. The method "blend" keeps those that
+    lack only predictors.
 
     Parameters
     ----------
@@ -75,8 +76,9 @@ def quantreg(
         The seed of the bootstrap, of cross-validation's folds and of a random method.
     method : str, default "auto"
         An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
-        "composite". An approximate one: "mm", "newton", "gradient" or "boost". Or "additive", "svm", "forest" or a peer
-        such as "lightgbm". ``qrbench list`` at the command line gives them all.
+        "composite". An approximate one: "mm", "newton", "gradient" or "boost". For the best predictions, "blend"
+        (see `BlendQuantileRegressor`). Or "additive", "svm", "forest" or a peer such as "lightgbm". ``qrbench list``
+        at the command line gives them all.
     l1, l2 : float or "cv", default 0
         The lasso and ridge penalties: l1·‖b‖₁ + (l2/2)·‖b‖² is added to the sum of the check losses. "cv" chooses
         one by 5-fold cross-validation.
@@ -137,11 +139,15 @@ def quantreg(
     )
     check_request(recipe, uncertainty, cluster is not None)
     caller = sys._getframe(2)  # past `interruptible`
-    rows = _rows(parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals})
+    rows = _rows(
+        parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals}, recipe.method.tabular
+    )
     return fit_model(rows, recipe, taus, standardise, uncertainty, constraints)
 
 
-def _rows(formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any]) -> Rows:
+def _rows(
+    formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any], tabular: bool
+) -> Rows:
     names, reserved = names_of(data), [each for each in (weights, cluster) if isinstance(each, str)]
     unsuited = (
         data.attrs.get(NOT_PREDICTORS, {}) if isinstance(data, pd.DataFrame) and formula.has_dot else {}
@@ -166,7 +172,13 @@ def _rows(formula: Formula, data: Any, weights: Any, cluster: Any, context: dict
     )
     notices: list[str] = []
     rows = Rows.of(
-        terms, columns, index, notices, None if weights is None else as_numbers("weights", weights), cluster
+        terms,
+        columns,
+        index,
+        notices,
+        None if weights is None else as_numbers("weights", weights),
+        cluster,
+        tabular,
     )
     for notice in notices:
         if isinstance(notice, Alarm):  # the summary counts a few dropped rows

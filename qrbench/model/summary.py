@@ -14,6 +14,7 @@ from qrbench.model.fitted import Estimate, Fitted
 from qrbench.model.hypotheses import WaldTest
 
 _MOST_CONSTRAINTS = 2000  # in a test that nobody asked for
+_MOST_IMPORTANT = 15
 _FIRST_FIELDS = ["estimate", "se", "lower", "upper"]  # new ones go last, for programs that count columns
 _SOURCES = {
     "sandwich": "Standard errors are from the Hendricks–Koenker sandwich.",
@@ -82,7 +83,12 @@ def _as_data(model: Fitted) -> dict[str, Any]:
         "dropped_rows": model.dropped_rows,
         "clusters": inference and inference.clusters,
         "equal_slopes": test and test._asdict(),
-    }
+    } | (_of_blend(model) if model.method == "blend" else {})
+
+
+def _of_blend(model: Fitted) -> dict[str, Any]:
+    frames = {"members": model.members, "out_of_fold": model.out_of_fold, "importance": model.importance}
+    return {name: frame.reset_index().to_dict("records") for name, frame in frames.items()}
 
 
 def _as_rows(model: Fitted) -> pd.DataFrame:
@@ -100,7 +106,10 @@ def _as_rows(model: Fitted) -> pd.DataFrame:
         ]
         or [{}]
     ]
-    return pd.DataFrame(rows)
+    frame = pd.DataFrame(rows)
+    return (
+        frame.join(model.out_of_fold.add_prefix("out_of_fold_"), "tau") if model.method == "blend" else frame
+    )
 
 
 def _of_fit(estimate: Estimate) -> dict[str, Any]:
@@ -129,6 +138,8 @@ def _title(model: Fitted) -> str:
 
 
 def _tables(model: Fitted) -> list[Table]:
+    if model.method == "blend":
+        return _blend_tables(model)
     return (
         [_fit_table(model)]
         if model.estimates[0].plane is None or not len(model.shown)
@@ -185,6 +196,31 @@ def _smooth_tables(model: Fitted) -> list[Table]:
     return [
         Table("Smooth terms", header, 1, [rows], "Effective degrees of freedom. A straight line has 1.", [])
     ]
+
+
+def _blend_tables(model: Fitted) -> list[Table]:
+    def table(title: str, header: list[str], labels: int, rows: list[list[str]], legend: str) -> Table:
+        return Table(title, header, labels, [[[*map(Entry, row)] for row in rows]], legend, [])
+
+    scores = [
+        [f"{tau:g}", _number(loss), _number(r1, "z.4f"), f"{coverage:.3f}"]
+        for tau, loss, r1, coverage in model.out_of_fold.itertuples()
+    ]
+    legend = "All are out of fold. Coverage is the share of the responses at or below the quantile."
+    tables = [table("Fit", ["τ", "Check loss", "Pseudo-R¹", "Coverage"], 1, scores, legend)]
+    if model.members.empty:
+        return tables
+    members = [
+        [*labels, f"{weight:.2f}", _number(loss)] for labels, weight, loss in model.members.itertuples()
+    ]
+    legend = (
+        "A centre's check loss is at τ = 0.5, and that of quantiles is the mean over τ. Both are out of fold."
+    )
+    tables.append(table("Members", ["Stage", "Member", "Weight", "Check loss"], 2, members, legend))
+    shares = [[shortened(str(term), 50), f"{share:.3f}"] for term, share in model.importance.items()]
+    legend = "Importance is the share of Sobol's total indices: how far the predictions move when one term changes."
+    legend += f" These are the first {_MOST_IMPORTANT} of {len(shares):,}." * (len(shares) > _MOST_IMPORTANT)
+    return [*tables, table("Importance", ["Term", "Importance"], 1, shares[:_MOST_IMPORTANT], legend)]
 
 
 def _of_constraints(model: Fitted) -> list[str]:

@@ -16,7 +16,7 @@ from qrbench.report.tables.cells import Key, describe_place
 
 _UNCOMPARED = {*FIXED, DIGEST, "seconds", "grid_end", "unique"}  # a grid's end follows from the chosen value
 _COUNT = re.compile(r"trimmed\w*|nonzeros|selected_g\d+")
-_TREES = ("forest", "lightgbm", "xgboost", "sklearn-boost")
+_TREES = ("forest", "lightgbm", "xgboost", "sklearn-boost", "blend", "catboost", "chimeraboost")
 _SHARES = ("coverage", "interval_coverage", "crossing")
 _SEVERITY = dict(zip(STATUSES, (0, 1, 3, 2), strict=True))  # to be skipped is better than to fail
 

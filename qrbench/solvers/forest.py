@@ -67,8 +67,8 @@ def solve(
         )
         with config_context(skip_parameter_validation=True):
             model.fit(ranks, response, counts, check_input=False)
-        grown.append(_flatten(model.tree_, X, ranks, counts, codes, values))
-    forest = _join(grown)
+        grown.append(flatten(model.tree_, X, ranks, counts, codes, values))
+    forest = join(grown)
     return [ForestFit(tau=tau, converged=True, n_features=p, forest=forest) for tau in taus]
 
 
@@ -89,7 +89,7 @@ def _resample(n: int, weights: Array | None, seed: int) -> Array:
     return np.bincount(rows, minlength=n).astype(float)
 
 
-def _flatten(tree: Any, X: Array, ranks: Array, counts: Array, codes: Array, values: Array) -> Trees:
+def flatten(tree: Any, X: Array, ranks: Array, counts: Array, codes: Array, values: Array) -> Trees:
     """Equal responses in a leaf are kept once, so a leaf of many zeros is as small as any."""
     left, right, column = (
         each.astype(np.int32) for each in (tree.children_left, tree.children_right, tree.feature)
@@ -105,7 +105,7 @@ def _flatten(tree: Any, X: Array, ranks: Array, counts: Array, codes: Array, val
     )
 
 
-def _join(trees: list[Trees]) -> Trees:
+def join(trees: list[Trees]) -> Trees:
     roots = np.cumsum([0, *(len(tree.left) for tree in trees)])
     firsts = np.cumsum([0, *(len(tree.members) for tree in trees)])
     moved = [

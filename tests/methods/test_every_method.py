@@ -13,6 +13,7 @@ from scipy import sparse
 import qrbench
 from qrbench.errors import NotInstalled
 from qrbench.methods.registry import METHODS
+from qrbench.methods.tabular import TableFit
 from tests.conftest import missing
 from tests.problems import regression
 
@@ -23,7 +24,11 @@ FORMS = {name: {"method": name} for name in METHODS} | {
     "kernel svm": {"method": "svm", "kernel": "rbf"},
     "kernel newton": {"method": "newton", "kernel": "rbf"},
 }
-OURS = [name for name, form in FORMS.items() if METHODS[form["method"]].target.startswith("solvers.")]
+OURS = [
+    name
+    for name, form in FORMS.items()
+    if METHODS[form["method"]].target.startswith(("solvers.", "methods.blend"))
+]
 EXACT = ["auto", "process", "simplex", "interior", "smoothing", "drqr", "composite"]
 X, y = regression(0, 81, 3)
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -59,10 +64,13 @@ def test_labelled_columns_are_matched_by_name(fit):
         fit.predict(FRAME[["a", "c"]])
 
 
-def test_a_row_with_a_gap_predicts_nan(fit):
+def test_a_row_with_a_gap_predicts_nan_unless_the_method_is_tabular(fit):
     gap = np.zeros(X.shape, bool)
     gap[2, 1] = True
     expected = np.where(gap.any(axis=1), np.nan, fit.predict(X))
+    if tabular := isinstance(fit, TableFit):
+        expected[2] = fit.predict(np.where(gap, np.nan, X)[2:3])[0]
+        assert np.isfinite(expected).all()
     for table in (
         np.where(gap, np.nan, X),
         np.ma.masked_array(X, gap),
@@ -72,7 +80,7 @@ def test_a_row_with_a_gap_predicts_nan(fit):
         sparse.csr_array(np.where(gap, np.nan, X)),
     ):
         assert fit.predict(table) == pytest.approx(expected, nan_ok=True)
-    assert np.isnan(fit.predict([np.nan, 0, 0])).all()
+    assert np.isnan(fit.predict([np.nan, 0, 0])).all() != tabular
 
 
 DATED = FRAME.assign(b=pd.date_range("2020-01-01", periods=81))
@@ -144,7 +152,7 @@ def test_in_any_units_a_fit_beats_a_constant_or_warns(name, unit, offset):
         fit = qrbench.fit(X, response, 0.9, **FORMS[name])
     worse = loss(fit, X, response) > 1.1 * loss(qrbench.fit(X[:, :0], response, 0.9), X[:, :0], response)
     assert worse == any("worse than a constant" in str(each.message) for each in caught)
-    assert not worse or name not in [*EXACT, "forest", "mm"]
+    assert not worse or name not in [*EXACT, "forest", "mm", "blend"]
 
 
 @pytest.mark.parametrize("name", [*EXACT, "mm", "forest", "svm", "kernel svm"])

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -82,22 +82,14 @@ class Encoder:
     context: bytes
     is_sparse: bool
     by_rows: list[str] = field(default_factory=list)
+    tabular: ClassVar[bool] = False
 
     @classmethod
-    def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> "Encoder":
+    def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Self:
         evaluated = evaluated or Evaluated.on(terms.expressions, columns, n, terms.context)
         values = {each: evaluated.values[each] for each in terms.expressions}
         levels = {each: _levels(own) for each, own in values.items() if isinstance(own, Factor)}
-        sizes = [
-            math.prod(len(levels[each]) for each in term.factors if each in levels) for term in terms.terms
-        ]
-        if sum(sizes) > _MOST_COLUMNS:
-            raise InputError(
-                f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
-            )
-        blocks = blocks_of(terms, values, levels)
-        many = max(sizes, default=0) > MANY_LEVELS
-        require_small_design(n, len(blocks) if many else sum(len(block.names) for block in blocks))
+        blocks, many = cls._layout(terms, values, levels, n)
         return cls(
             blocks,
             terms.offsets,
@@ -109,6 +101,23 @@ class Encoder:
             cloudpickle.dumps(terms.context),
             many,
         )
+
+    @staticmethod
+    def _layout(
+        terms: Terms, values: dict[Expression, Value], levels: dict[Expression, list[Any]], n: int
+    ) -> tuple[list[Block], bool]:
+        """The design's blocks, and whether it is sparse."""
+        sizes = [
+            math.prod(len(levels[each]) for each in term.factors if each in levels) for term in terms.terms
+        ]
+        if sum(sizes) > _MOST_COLUMNS:
+            raise InputError(
+                f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
+            )
+        blocks = blocks_of(terms, values, levels)
+        many = max(sizes, default=0) > MANY_LEVELS
+        require_small_design(n, len(blocks) if many else sum(len(block.names) for block in blocks))
+        return blocks, many
 
     @cached_property
     def names(self) -> list[str]:
@@ -182,11 +191,7 @@ class Encoder:
 
     def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
         """A level that was not seen in learning has zeros, as a baseline does."""
-        if evaluated is None:
-            expressions = list(
-                dict.fromkeys([*(each for block in self.blocks for each, _ in block.parts), *self.offsets])
-            )
-            evaluated = Evaluated.on(expressions, columns, n, cloudpickle.loads(self.context), self.states)
+        evaluated = evaluated or self._evaluated(columns, n)
         values, unseen = dict(evaluated.values), {}
         for each in self.factors.keys() & values.keys():
             own = values[each].values if isinstance(values[each], Factor) else pd.Categorical(values[each])
@@ -205,6 +210,12 @@ class Encoder:
         )
         undefined = np.logical_or.reduce(list(evaluated.undefined.values())) if evaluated.undefined else None
         return Encoded(X, offset, undefined, unseen, tuple(self.by_rows))
+
+    def _evaluated(self, columns: Columns, n: int) -> Evaluated:
+        expressions = dict.fromkeys(
+            [*(each for block in self.blocks for each, _ in block.parts), *self.offsets]
+        )
+        return Evaluated.on(list(expressions), columns, n, cloudpickle.loads(self.context), self.states)
 
     def _in_place(self, values: dict[Expression, Any]) -> Array | None:
         """The design as a view of the data, if it is just columns that lie side by side in memory."""

@@ -32,11 +32,18 @@ class Selection(NamedTuple):
     weights: Column
     cluster: Column
     trimmed: bool
+    tabular: bool = False
 
     def rows(self, table: FileTable) -> Rows:
         try:
             return Rows.of(
-                self.terms, self.columns, pd.Index(table.rows), table.notices, self.weights, self.cluster
+                self.terms,
+                self.columns,
+                pd.Index(table.rows),
+                table.notices,
+                self.weights,
+                self.cluster,
+                self.tabular,
             )
         except InputError as error:
             raise table.error(str(error)) from None
@@ -50,12 +57,14 @@ def select(
     cluster: str | None = None,
     reserved: Sequence[str] = (),
     keep_rows: bool = False,
+    tabular: bool = False,
 ) -> Selection:
     """Choose and type the columns of a model.
 
     `model` is a formula or a response. A dot, or no `predictors`, means every suitable column but the `reserved`.
 
     Columns with many missing values are not suitable if they would leave no row, or if the aim is to `keep_rows`.
+    In a `tabular` design they cost no row.
     """
     formula = model if isinstance(model, Formula) else None
     bound = formula.bind(table.names) if formula else Terms.of_columns(str(model), predictors or [])
@@ -74,7 +83,7 @@ def select(
     if formula.has_dot if formula else predictors is None:
         taken = {*named, *map(table.find, filter(None, [*reserved, weights, cluster]))}
         optional = _suitable(table, [at for at in range(len(table.names)) if at not in taken])
-        left_out = _too_empty(table, found, optional, keep_rows)
+        left_out = [] if tabular else _too_empty(table, found, optional, keep_rows)
         others = [at for at in others if not columns.reason_to_leave_out(table, at)]
         others = sorted([*others, *(at for at in optional if table.names[at] not in left_out)])
         found |= optional
@@ -95,7 +104,7 @@ def select(
         else group
     )
     return Selection(
-        terms, {table.names[at]: own for at, own in found.items()}, weight, group, bool(left_out)
+        terms, {table.names[at]: own for at, own in found.items()}, weight, group, bool(left_out), tabular
     )
 
 

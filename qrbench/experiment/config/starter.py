@@ -7,6 +7,7 @@ from qrbench.data.rows import Rows
 
 _KERNEL_ROWS = 600  # beyond this, tuning a full kernel takes minutes
 _BOOSTED_ROWS = 100  # with fewer, a tree can hardly split
+_BLEND_ROWS = 20
 _LARGE = 20_000
 
 
@@ -40,6 +41,7 @@ def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool)
             "trees: {method: sklearn-boost}",
             "boosted trees; lightgbm and xgboost take the same options",
         ),
+        (rows >= _BLEND_ROWS, "blend: {method: blend}", "a stack of several models; most often the best"),
     ]
     predictors = data.design.columns
     lines = [

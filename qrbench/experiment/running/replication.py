@@ -73,6 +73,9 @@ def _fit(
     """One call of a method. Each record comes with its predictions."""
     recipe, min_time = plan.recipes[unit.label], plan.config.benchmark.min_time
     recipe = recipe if draw.intercept else recipe.without_intercept()
+    if recipe.method.tabular:
+        draw = _protected(draw.table)
+        recipe = recipe.for_table(draw.names, draw.train.X.shape[1], draw.factors)
     if recipe.code:
         recipe.code.load()  # off the clock
     cold = not recipe.code and recipe.name not in _used

@@ -1,0 +1,209 @@
+"""`blend` as a scikit-learn estimator."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from qrbench.arrays.boundary import Array, column_names, in_order, warn_of_misalignment
+from qrbench.methods.api import process
+from qrbench.methods.estimator import as_levels, as_sample_weights, mean_d2, screened
+from qrbench.methods.predictions import predict_all
+
+
+class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
+    """Quantiles of a response from a table, by a stack of boosted trees, forests, a kernel and an additive model.
+
+    It needs no tuning, fits all quantiles at once, and they never cross. A frame may hold text, categories, dates
+    and missing values, and new rows may have new levels. It assumes exchangeable rows, and does not extrapolate.
+
+    Parameters
+    ----------
+    quantile : float or list of float, default 0.5
+        The quantile level. With a list, ``predict`` has a column for each.
+    monotone : dict or list, optional
+        1 for a predictor in which every quantile must rise, and -1 for one in which it must fall. A dict has columns'
+        names or positions as keys, and a list has -1, 0 or 1 for each column.
+    categorical : list, optional
+        The names or positions of columns that hold numbers but are factors. Text and categories always are.
+    random_state : int, RandomState or None, default 0
+        The seed of the folds and the trees. None takes it from NumPy's global stream.
+    progress : bool, optional
+        Whether to show progress on stderr. By default it appears after ten seconds.
+
+    Attributes
+    ----------
+    members_ : DataFrame
+        Each member's ``weight`` and out-of-fold ``check_loss``, indexed by stage and member.
+    out_of_fold_ : DataFrame
+        The ``check_loss``, ``pseudo_r1`` and ``coverage`` out of fold, indexed by τ. Coverage is the share of the
+        responses at or below the quantile.
+    feature_importances_ : ndarray of shape (p,)
+        Each column's share of Sobol's total indices: how far the predictions move when it alone changes.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, qrbench
+    >>> rng = np.random.default_rng(0)
+    >>> homes = pd.DataFrame({"area": rng.uniform(30, 200, 300), "town": rng.choice(["Ely", "Rye"], 300)})
+    >>> price = homes.area * np.where(homes.town == "Rye", 4, 3) * rng.lognormal(0, 0.1, 300)
+    >>> model = qrbench.BlendQuantileRegressor(quantile=[0.1, 0.5, 0.9], monotone={"area": 1}).fit(homes, price)
+    >>> model.predict(pd.DataFrame({"area": [100, None], "town": ["Rye", "Deal"]})).shape
+    (2, 3)
+    >>> model.out_of_fold_.coverage.round(1).tolist()
+    [0.1, 0.5, 0.9]
+    """
+
+    def __init__(
+        self,
+        *,
+        quantile: float | Sequence[float] = 0.5,
+        monotone: Mapping[Any, int] | Sequence[int] | None = None,
+        categorical: Sequence[Any] | None = None,
+        random_state: Any = 0,
+        progress: bool | None = None,
+    ) -> None:
+        self.quantile = quantile
+        self.monotone = monotone
+        self.categorical = categorical
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the quantiles.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, p)
+            The predictors: a pandas, Polars or Arrow table, or an array. Any value may be missing.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), optional
+            A sampling weight of 0 or more for each row. A row of weight 0 is absent.
+
+        Returns
+        -------
+        BlendQuantileRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.linspace(0, 6, 100).reshape(-1, 1)
+        >>> y = np.sin(X[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 100)
+        >>> list(qrbench.BlendQuantileRegressor().fit(X, y).members_.loc["centre"].index)
+        ['constant', 'additive', 'kernel', 'boosted trees', 'forest']
+        """
+        taus, several = as_levels(self.quantile)
+        warn_of_misalignment(X=X, y=y, sample_weight=sample_weight)
+        if y is None:
+            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        X, y = self._table(X, reset=True), column_or_1d(screened("y", y), warn=True)
+        seed = self.random_state
+        fits = process(
+            X,
+            y,
+            taus,
+            "blend",
+            weights=as_sample_weights(sample_weight, len(y)),
+            monotone=_plain(self.monotone),
+            categorical=_plain(self.categorical),
+            progress=self.progress,
+            seed=int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)),
+        )
+        self._fits: list[Any] = list(fits)
+        self._several, blend = several, self._fits[0].model
+        self.members_, self.out_of_fold_ = blend.member_frame(), blend.score_frame()
+        return self
+
+    @property
+    def feature_importances_(self) -> Array:
+        """Each column's share of Sobol's total indices. They are worked out on first use."""
+        check_is_fitted(self)
+        return self._fits[0].model.importance.copy()
+
+    def predict(self, X: Any) -> Array:
+        """Predict the quantiles at new rows.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p)
+            The new rows. Labelled columns are matched by name.
+
+        Returns
+        -------
+        ndarray of shape (m,) or (m, quantiles)
+            In the order of ``quantile``. Every row gets a prediction, within the range of the training responses.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.linspace(0, 6, 100).reshape(-1, 1)
+        >>> y = np.sin(X[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 100)
+        >>> qrbench.BlendQuantileRegressor().fit(X, y).predict([[1.5], [4.7]]).round()
+        array([ 1., -1.])
+        """
+        check_is_fitted(self)
+        X = in_order(X, tuple(self.feature_names_in_)) if hasattr(self, "feature_names_in_") else X
+        predicted = predict_all(self._fits, self._table(X, reset=False))
+        return predicted.T if self._several else predicted[0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score the predictions: R² for one quantile, as in scikit-learn, and for several the mean of their D².
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, p)
+            The predictors.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            At most 1. D² is ``sklearn.metrics.d2_pinball_score``, which is Koenker and Machado's R¹.
+
+        Examples
+        --------
+        >>> import numpy as np, qrbench
+        >>> X = np.linspace(0, 6, 100).reshape(-1, 1)
+        >>> y = np.sin(X[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 100)
+        >>> qrbench.BlendQuantileRegressor(quantile=[0.1, 0.9]).fit(X, y).score(X, y) > 0.7
+        True
+        """
+        check_is_fitted(self)
+        if not self._several:
+            return super().score(X, y, sample_weight)
+        return mean_d2(y, self.predict(X), [each.tau for each in self._fits], sample_weight)
+
+    def _table(self, X: Any, reset: bool) -> Any:
+        """A frame stays as it is, and so does an array with text, as a frame."""
+        if column_names(X) is None and isinstance(X, (np.ndarray, list)) and np.ndim(X) == 2:
+            kind = np.asarray(X).dtype.kind
+            if kind == "U" or (kind == "O" and any(isinstance(each, str) for each in np.asarray(X).flat)):
+                X = pd.DataFrame(np.asarray(X, object)).infer_objects()
+        if column_names(X) is not None:
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        return validate_data(self, screened("X", X), reset=reset, dtype=float, ensure_all_finite="allow-nan")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _plain(columns: Any) -> Any:
+    """A mapping or a sequence, without NumPy's types."""
+    if columns is None or isinstance(columns, str) or not np.iterable(columns):
+        return columns
+    if hasattr(columns, "items"):
+        keys, values = ([pair[side] for pair in columns.items()] for side in (0, 1))
+        return dict(zip(_plain(keys), _plain(values), strict=True))
+    return [each.item() if isinstance(each, np.generic) else each for each in columns]

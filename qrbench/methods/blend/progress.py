@@ -1,0 +1,39 @@
+"""What a long fit says on stderr as it goes."""
+
+import threading
+from typing import Any, Self
+
+from tqdm import tqdm
+
+_STAGES = 5
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # no thread of its own
+
+
+_Bar.set_lock(threading.RLock())  # tqdm's own lock can start a helper process
+
+
+class Progress:
+    """A bar over the stages, which appears after `delay` seconds."""
+
+    def __init__(self, shown: bool = False, delay: float = 0.0) -> None:
+        form = "blend: stage {n} of {total} |{bar:20}| {elapsed}{postfix}"
+        self._bar = _Bar(
+            total=_STAGES, disable=not shown, delay=delay, mininterval=2, miniters=0, bar_format=form
+        )
+
+    def begin(self, stage: str) -> None:
+        self._bar.set_postfix_str(stage, refresh=False)
+        self._bar.update()
+
+    def tick(self) -> None:
+        """Keep the clock running within a stage."""
+        self._bar.update(0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._bar.close()

@@ -1,0 +1,107 @@
+"""Boosters that fit all τ at once, with their own handling of factors and of missing values. Each is on one thread."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qrbench.arrays.boundary import Array, incomplete_rows
+from qrbench.arrays.spread import robust_centre_and_scale
+from qrbench.methods.peers import require
+from qrbench.methods.tabular import Categorical, TableFit, fits_of
+from qrbench.solvers.problem import Problem
+from qrbench.solvers.types import Count, Positive
+
+_MISSING = -2  # a factor's code
+
+
+@dataclass(frozen=True)
+class _Peer:
+    """A library's model of the standardised response."""
+
+    model: Any
+    categorical: list[Any]
+    centre: float
+    scale: float
+    options: dict[str, Any]
+
+    def predict(self, X: Array) -> Array:
+        predicted = self.model.predict(_table(X, self.categorical), **self.options).reshape(len(X), -1)
+        return self.centre + self.scale * np.sort(predicted, axis=1)
+
+
+def _table(X: Array, categorical: list[Any]) -> Any:
+    """With factors, an array of objects in which their codes are text."""
+    if not categorical:
+        return X
+    table = X.astype(object)
+    table[:, categorical] = np.nan_to_num(X[:, categorical], nan=_MISSING).astype(str)
+    return table
+
+
+def _solve(
+    problem: Problem,
+    taus: Sequence[float],
+    categorical: Categorical,
+    grow: Callable[..., Any],
+    **options: Any,
+) -> list[TableFit]:
+    incomplete_rows("X", problem.X)  # which refuses an infinity
+    problem, levels, factors = problem.without_zero_weights(), np.unique(taus), list(categorical or ())
+    centre, scale = robust_centre_and_scale(problem.y)
+    weights = None if problem.weights is None else problem.weights / problem.weights.mean()
+    model = grow(_table(problem.X, factors), (problem.y - centre) / scale, weights, levels.tolist(), factors)
+    return fits_of(_Peer(model, factors, centre, scale, options), levels, taus, problem.X.shape[1])
+
+
+def catboost(
+    problem: Problem,
+    taus: Sequence[float],
+    *,
+    trees: Count = 2000,
+    step: Positive = 0.06,
+    depth: Count = 6,
+    patience: Count = 50,
+    categorical: Categorical = None,
+    seed: int = 0,
+) -> list[TableFit]:
+    """The number of trees is found by early stopping on a fifth of the rows, and then all the rows are fitted."""
+    library = require("catboost", "catboost")
+
+    def grow(X: Any, y: Array, weights: Array | None, levels: list[float], factors: list[int]) -> Any:
+        def pool(rows: Array) -> Any:
+            return library.Pool(X[rows], y[rows], factors, weight=None if weights is None else weights[rows])
+
+        def model(count: int) -> Any:
+            return library.CatBoostRegressor(
+                loss_function=f"{'Multi' * (len(levels) > 1)}Quantile:alpha={','.join(map(str, levels))}",
+                iterations=count,
+                learning_rate=step,
+                depth=depth,
+                random_seed=seed % 2**31,
+                thread_count=1,
+                verbose=False,
+                allow_writing_files=False,
+            )
+
+        held = np.random.default_rng(seed % 2**31).permutation(len(y)) < max(1, len(y) // 5)
+        trial = model(trees).fit(pool(~held), eval_set=pool(held), early_stopping_rounds=patience)
+        return model(trial.tree_count_).fit(pool(held | ~held))
+
+    return _solve(problem, taus, categorical, grow, thread_count=1)
+
+
+def chimeraboost(
+    problem: Problem, taus: Sequence[float], *, categorical: Categorical = None, seed: int = 0
+) -> list[TableFit]:
+    """With its defaults, by which it stops early, chooses among its candidates and calibrates."""
+    os.environ.setdefault("CHIMERABOOST_NO_NOTICE", "1")
+    library = require("chimeraboost", "chimeraboost")
+
+    def grow(X: Any, y: Array, weights: Array | None, levels: list[float], factors: list[int]) -> Any:
+        model = library.ChimeraBoostQuantileRegressor(levels, thread_count=1, random_state=seed % 2**31)
+        return model.fit(X, y, cat_features=factors or None, sample_weight=weights)
+
+    return _solve(problem, taus, categorical, grow)
