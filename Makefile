@@ -7,6 +7,7 @@ PAPERS := sim1 sim2 sim3 sim4 sim5 boston bigmac newton-sim1 newton-sim2 newton-
 	drqr-sim drqr-boston drqr-microarray
 STUDIES := shootout backward intervals
 BENCHMARKS := speed speed-methods speed-penalised solvers
+SOME_TABLES := {yacht: {dataset: yacht}, credit: {rdataset: modeldata/credit_data, response: Income, train: 1000}}
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit(1)
 
 .PHONY: help run test slow lint smoke check docs wheel results bench sweep tables report
@@ -29,14 +30,15 @@ lint: $(VENV)/installed-dev ## Run ruff and mypy
 	$(BIN)/mypy
 
 smoke: $(VENV)/installed-peers ## Run every config at a few replications, and check them against results/ (needs R)
-	rm -rf build/smoke build/smoke-smooth
+	rm -rf build/smoke build/smoke-apart
 	$(QRBENCH) run $(PAPERS) $(STUDIES) --reps 3 --out build/smoke > /dev/null
 	$(QRBENCH) run real-data --reps 1 --out build/smoke > /dev/null
 	$(QRBENCH) run $(BENCHMARKS) --reps 1 --out build/smoke --jobs 2 --set benchmark.min_time=0 > /dev/null
 	$(QRBENCH) check build/smoke
 	$(QRBENCH) check build/smoke --against results
-	$(QRBENCH) run smooth --reps 1 --jobs 2 --out build/smoke-smooth > /dev/null
-	$(QRBENCH) check build/smoke-smooth  # not against results/: its peers' searches may end elsewhere on another processor
+	$(QRBENCH) run smooth --reps 1 --jobs 2 --out build/smoke-apart > /dev/null
+	$(QRBENCH) run tabular --reps 1 --out build/smoke-apart --set 'scenarios=$(SOME_TABLES)' > /dev/null
+	$(QRBENCH) check build/smoke-apart  # not against results/: smooth's peers may end elsewhere on another processor
 
 check: $(VENV)/installed ## Fail if results/ has failed fits or new differences from the papers
 	$(QRBENCH) check results
@@ -48,11 +50,11 @@ wheel: $(VENV)/installed ## Upgrade the last release to this one elsewhere, and 
 	.ci/check-wheel $(BIN)/python
 
 results: $(VENV)/installed-peers ## Run the papers' configs and the other studies in full, into results/
-	$(QRBENCH) run $(PAPERS) $(STUDIES) real-data smooth
+	$(QRBENCH) run $(PAPERS) $(STUDIES) real-data smooth tabular
 
 bench: $(VENV)/installed-peers ## Time the solvers against their peers, into results/ (use an idle machine)
 	$(QRBENCH) run $(BENCHMARKS)
-	for script in shapes waits smooths system page; do $(BIN)/python -m benchmarks.$$script || exit; done
+	for script in shapes waits smooths blend system page; do $(BIN)/python -m benchmarks.$$script || exit; done
 
 sweep: $(VENV)/installed-peers ## Look for a shape on which the default solver is slow (use an idle machine)
 	$(BIN)/python -m benchmarks.sweep

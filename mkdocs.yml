@@ -40,7 +40,7 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - Model data: [your-data.md, files.md, formulas.md, models.md, smooths.md, python.md]
+  - Model data: [your-data.md, files.md, formulas.md, models.md, smooths.md, blend.md, python.md]
   - Compare methods: [studies.md, your-method.md, methods.md]
   - Reference: [api.md, commands.md, config.md, runs.md, tables.md, data.md]
   - Evidence: [reproduction.md, performance.md]

@@ -86,6 +86,51 @@ def smooth_curves() -> Iterator[Row]:
         yield name, *peers, f"{own.loc[own['band_warned'] == 0, 'band_coverage'].mean():.0%}"
 
 
+@cache
+def tabular() -> pd.DataFrame:
+    """For each data set and method: its loss over each τ's best peer, its time, and how far its interval is off."""
+    records = read_run(ROOT / "results" / "tabular").records
+    cells = records.groupby(["scenario", "tau", "method"], sort=False)["check_loss"].mean()
+    best = cells.drop("blend", level="method").groupby(["scenario", "tau"]).min()
+    sets = records.groupby(["scenario", "method"], sort=False)
+    logs = np.log(cells / best.reindex(cells.index.droplevel("method")).to_numpy())
+    calls = records["method"].isin(["LightGBM", "exact linear"]) * 2 + 1  # the others fit all three τ in one
+    return pd.DataFrame(
+        {
+            "log": logs.groupby(["scenario", "method"], sort=False).mean(),
+            "seconds": records.assign(seconds=records["seconds"] * calls)
+            .groupby(["scenario", "method"])["seconds"]
+            .mean(),
+            "off": 100 * (sets["interval_coverage"].mean() - 0.8).abs(),
+        }
+    ).reindex(sets.size().index)
+
+
+def blend_summary() -> Iterator[Row]:
+    for method, own in tabular().groupby("method", sort=False):
+        held = own.index.get_level_values("scenario").str.startswith("held out")
+        losses = (
+            f"{np.exp(each):.3f}"
+            for each in (own["log"][~held].mean(), own["log"][held].mean(), own["log"].max())
+        )
+        time = own["seconds"].sum() / tabular().xs("LightGBM", level="method")["seconds"].sum()
+        yield str(method), *losses, f"{time:.2f}×", f"{own['off'].median():.1f}"
+
+
+def blend_by_set() -> Iterator[Row]:
+    for scenario, own in tabular().groupby("scenario", sort=False):
+        own = own.droplevel("scenario")
+        log, seconds, off = own.loc["blend"]
+        time = ratio(seconds / own.loc["LightGBM", "seconds"])
+        yield (
+            str(scenario),
+            f"{np.exp(log):.3f}",
+            own["log"].drop("blend").idxmin(),
+            f"{duration(seconds)}, {time}",
+            f"{off:.1f}",
+        )
+
+
 def sweep() -> Iterator[Row]:
     shapes = pd.read_csv(FOLDER / "sweep.csv")
     yield "Shapes", str(len(shapes))
@@ -105,7 +150,10 @@ def tables() -> dict[str, str]:
         ["problem", "qrbench", "fastest peer", "speed-up"],
         ["simplex", "interior", "smoothing", "auto"],
     )
-    stored = {name: pd.read_csv(FOLDER / f"{name}.csv") for name in ("shapes", "waits", "smooths", "system")}
+    stored = {
+        name: pd.read_csv(FOLDER / f"{name}.csv")
+        for name in ("shapes", "waits", "smooths", "blend", "system")
+    }
     methods = means("speed-methods").droplevel("scenario")["seconds"]
     return {name: table(list(own), own.to_numpy().tolist()) for name, own in stored.items()} | {
         "speed": table(versus, against_peers("speed")),
@@ -113,6 +161,20 @@ def tables() -> dict[str, str]:
         "penalised": table(versus, against_peers("speed-penalised")),
         "curves": table(
             ["truth, noise, rows", "MAD over mgcv-rust's", "over rqss's", "coverage"], smooth_curves()
+        ),
+        "tabular": table(
+            [
+                "method",
+                "loss, design",
+                "loss, held out",
+                "worst set",
+                "time over LightGBM's",
+                "coverage off by",
+            ],
+            blend_summary(),
+        ),
+        "sets": table(
+            ["data set", "loss", "best peer", "time, and over LightGBM's", "coverage off by"], blend_by_set()
         ),
         "sweep": table(["what", "measured"], sweep()),
         "solvers": table(

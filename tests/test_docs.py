@@ -37,6 +37,7 @@ def blocks(page):
         ("tutorial.md", ["concrete.png"]),
         ("models.md", ["engel.png"]),
         ("smooths.md", ["abalone.png"]),
+        ("blend.md", []),
         ("studies.md", ["results/tails/tables.md", "report.html"]),
         ("python.md", ["studies/sim5/tables.md"]),
     ],

@@ -77,9 +77,26 @@ def test_every_published_cell_has_a_counterpart_and_the_docs_count_them_right():
         assert " | ".join(map(str, [title, *verdicts])) in page("docs/reproduction.md")
 
 
-def test_the_readme_ranks_the_real_data_as_its_run_does():
-    for row in standings([stored("real-data")]).frame.itertuples():
-        assert f"{row.method} | {row.mean_rank:.2f} | {row.relative:.2f} | {row.wins} |" in page("README.md")
+def test_the_readme_ranks_the_real_data_as_its_run_does_and_says_where_the_blend_loses():
+    run, times = stored("tabular"), {row[0]: row[4] for row in performance.blend_summary()}
+    readme = " ".join(page("README.md").split())
+    for row in standings([run]).frame.itertuples():
+        assert (
+            f"{row.method} | {row.mean_rank:.2f} | {row.relative:.2f} | {row.wins} | {times[row.method]} |"
+            in readme
+        )
+    means = run.records.groupby(["scenario", "tau", "method"])["check_loss"].mean().unstack()
+    excess = (means["blend"] / means.min(axis=1) - 1).sort_values(ascending=False).to_numpy()
+    assert f"loses {(excess > 0).sum()} problems: by {excess[0]:.1%} to" in readme
+    assert f"by {excess[1]:.1%} to" in readme and f"at most {excess[2]:.0%} on" in readme
+
+
+def test_a_ranking_can_keep_to_some_scenarios(cli):
+    assert "over 24 problems" in cli("rank", ROOT / "results/tabular", "--scenario", "held out").stdout
+    assert (
+        'No scenario has "kept" in its name'
+        in cli("rank", ROOT / "results/tabular", "--scenario", "kept").stderr
+    )
 
 
 def test_the_performance_page_has_the_stored_measurements():

@@ -15,8 +15,9 @@ from qrbench.cli.table import format_option
     metavar="NAME",
     help="The metric to rank by.  [default: mad if every scenario has it, and else check_loss]",
 )
+@click.option("--scenario", metavar="TEXT", help="Rank only on the scenarios whose names contain this.")
 @format_option
-def rank_command(paths: tuple[Path, ...], metric: str | None, form: str) -> None:
+def rank_command(paths: tuple[Path, ...], metric: str | None, scenario: str | None, form: str) -> None:
     """Rank the methods of one study or several.
 
     PATH is one run's folder, or a folder of runs. Runs with the same seed and data share their draws, so a method
@@ -26,7 +27,7 @@ def rank_command(paths: tuple[Path, ...], metric: str | None, form: str) -> None
     from qrbench.report.ranking.summary import COLUMNS, standings
 
     runs, unreadable = load_runs(paths)
-    result = standings(runs, metric)
+    result = standings(runs, metric, scenario)
     for caution in runs[0].cautions if len(runs) == 1 else ():
         click.echo(f"Warning: {caution}", err=True)
     if form in WRITERS:

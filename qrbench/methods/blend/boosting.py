@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.errors import NotInstalled
 from qrbench.methods.blend.features import Features
 from qrbench.methods.blend.progress import Progress
 
@@ -53,8 +54,7 @@ def boost(
     **settings: Any,
 ) -> tuple[Boosted, Array]:
     """Boost from the predictions `start`. It returns what the trees add, and that out of fold."""
-    import lightgbm  # slow, and not needed to check a config
-
+    lightgbm = _library()
     settings = {
         "objective": "none",
         "metric": "none",
@@ -88,6 +88,16 @@ def boost(
         [lightgbm.Booster(model_str=each.model.model_to_string(count)) for each in growers] if count else []
     )
     return Boosted(kept), (best - start[judged])[:JUDGED]
+
+
+def _library() -> Any:
+    try:
+        import lightgbm  # slow, and not needed to check a config
+    except (ImportError, OSError) as error:
+        raise NotInstalled(
+            f"LightGBM cannot be loaded: {error}. It needs OpenMP, which on macOS is: brew install libomp"
+        ) from None
+    return lightgbm
 
 
 class _Grower:

@@ -174,8 +174,10 @@ def _too_few(X: Array, y: Array) -> str | None:
     """Why cross-validation has nothing to go by, if so."""
     if len(y) < _FEWEST_ROWS:
         return f"a blend takes at least {_FEWEST_ROWS} rows"
-    distinct = len(np.unique(np.column_stack([np.nan_to_num(X[:1000]), y[:1000]]), axis=0))
-    if len(y) <= 1000 and distinct < min(2 * _FEWEST_ROWS, X.shape[1]):
+    if len(y) > 10 * _FEWEST_ROWS:
+        return None
+    distinct = len(np.unique(np.column_stack([np.nan_to_num(X), y]), axis=0))
+    if distinct < min(2 * _FEWEST_ROWS, X.shape[1]):
         return f"{distinct} distinct rows are too few for {X.shape[1]:,} predictors"
     return None
 

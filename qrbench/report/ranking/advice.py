@@ -29,6 +29,10 @@ def advice(run: Run, plan: Plan) -> str | None:
         return "No method is recommended, since the predictors determine the response."
     best, second = (result.frame.iloc[at] for at in (0, 1))
     method, recipe = plan.config.methods[best.method].method, plan.recipes[best.method]
+    if data.get("exclude"):  # the command has no such flag, so it names the others
+        if data.get("formula"):
+            return None
+        data = data | {"predictors": plan.sources[""].terms.columns[1:]}  # type: ignore[attr-defined]
     words = ["qrbench", "fit", _from_here(plan.config.data["file"], plan.folder)]
     for key in ("formula", "response", "predictors", *ReadOptions.model_fields):
         if data.get(key) is True:

@@ -7,15 +7,15 @@ from qrbench.display.charts import Chart, grid, logarithmic, short
 from qrbench.report.figures.palette import Palette
 from qrbench.report.ranking.summary import Standings
 
-_MOST_WRITTEN = 12  # scenarios whose names and values fit
+_MOST_ACROSS, _MOST_DOWN = 12, 40  # names that fit along each side of the heat map, with its values
 _DARKEST = 2.0  # times the best
 
 
 def ranking_chart(result: Standings, palette: Palette) -> Chart:
     frame, by_scenario = result.frame, result.by_scenario
-    figure, ((overall, each),) = grid(
-        1, 2, 1.5 + 0.25 * len(frame), measured=True, sharey=True, width_ratios=[2, 3]
-    )
+    down = _MOST_ACROSS < len(by_scenario) <= _MOST_DOWN and len(frame) <= 8
+    height = 1.5 + (0.2 * len(by_scenario) if down else 0.25 * len(frame))
+    figure, ((overall, each),) = grid(1, 2, height, measured=True, sharey=not down, width_ratios=[2, 3])
     for place, row in enumerate(frame.itertuples()):
         look = palette.look(*result.origins[row.method])
         overall.hlines(place, row.lower, row.upper, color=look["color"], linewidth=1.5)
@@ -24,7 +24,8 @@ def ranking_chart(result: Standings, palette: Palette) -> Chart:
     if frame["relative"].max() > 5:
         logarithmic(overall, "x")
     overall.set(title="All scenarios", xlabel=f"{result.metric.heading} over the best")
-    values = by_scenario.to_numpy().T
+    table = by_scenario if down else by_scenario.T
+    values = table.to_numpy()
     each.imshow(
         values,
         cmap="Oranges",
@@ -34,9 +35,11 @@ def ranking_chart(result: Standings, palette: Palette) -> Chart:
     )
     each.set(title="By scenario", xticks=[])
     each.grid(False)
-    if len(by_scenario) <= _MOST_WRITTEN:
+    if down:
+        each.set_yticks(range(len(table)), [short(name) for name in table.index])
+    if len(table.columns) <= _MOST_ACROSS:
         each.set_xticks(
-            range(len(by_scenario)), [short(name) for name in by_scenario.index], rotation=35, ha="right"
+            range(len(table.columns)), [short(name) for name in table.columns], rotation=35, ha="right"
         )
         for (row, column), value in np.ndenumerate(values):
             text = "" if np.isnan(value) else f"{value:.2f}" if value < 10 else f"{value:.3g}"

@@ -78,7 +78,8 @@ def standings_if_any(run: Run) -> Standings | None:
     return None
 
 
-def standings(runs: Sequence[Run], name: str | None = None) -> Standings:
+def standings(runs: Sequence[Run], name: str | None = None, among: str | None = None) -> Standings:
+    """Rank by the metric `name`, on the scenarios whose names contain `among`."""
     name = name or usual_metric(runs)
     if name is None:
         raise InputError(
@@ -87,6 +88,12 @@ def standings(runs: Sequence[Run], name: str | None = None) -> Standings:
     metric, (methods, scenarios, origins) = metric_of(runs, name), scenarios_of(runs, name)
     if not scenarios:
         raise InputError(f'No run has a value of "{name}".')
+    names, scenarios = (
+        [each.name for each in scenarios],
+        [each for each in scenarios if (among or "") in each.name],
+    )
+    if not scenarios:
+        raise InputError(f'No scenario has "{among}" in its name. They are {listing(names)}.')
     counts = np.vstack([(~np.isnan(each.values)).sum(axis=1) for each in scenarios])  # by problem and method
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter(
