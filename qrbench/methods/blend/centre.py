@@ -13,7 +13,7 @@ from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.kernel import Kernel, fit_kernel
 from qrbench.methods.blend.progress import Progress
 from qrbench.methods.blend.stacking import stack
-from qrbench.methods.blend.transforms import POWERS, Power, winsorised
+from qrbench.methods.blend.transforms import POWERS, Power, blurred, winsorised
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import check_loss
 
@@ -28,9 +28,10 @@ _MOST_COLUMNS = 400  # for the smooth members
 
 
 class Located(NamedTuple):
-    """The centre of some rows, its members' own values, and the rows' leaves in the forest."""
+    """The centre of some rows, the same as a predictor, its members' own values, and the rows' leaves in the forest."""
 
     centre: Array
+    predictor: Array
     members: Array
     leaves: Any
 
@@ -76,7 +77,8 @@ class Centre:
         if self.forest:
             members.append(self.forest.mean(leaves := self.forest.leaves(features)))
         stacked = np.column_stack(members)
-        return Located(stacked @ self.weights, stacked, leaves)
+        centre = stacked @ self.weights
+        return Located(centre, centre, stacked, leaves)
 
 
 def fit_centre(
@@ -117,7 +119,9 @@ def fit_centre(
     stacked = np.column_stack(members)
     weights = stack(stacked, judged, 0.5, head.weights, intercept=True)
     centre = Centre(smooth, (1 - _KEPT) * mean, _KEPT * shares, boosted, forest, weights)
-    return transform, centre, Located(stacked @ weights, stacked, leaves)
+    own = left_out @ shares
+    blur = blurred(own, smooth.predict(head.features) @ shares, judged, random) - own
+    return transform, centre, Located(stacked @ weights, stacked @ weights + blur, stacked, leaves)
 
 
 def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Smooth, Array]:

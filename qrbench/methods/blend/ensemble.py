@@ -130,7 +130,9 @@ def fit_blend(
         return constant
     if reason := _too_few(X, y):
         return replace(constant, reason=reason)
-    preparation, features = Preparation.learn(X, winsorised(Power.of(y, 0.5)(y)), weights, categorical, signs)
+    preparation, features = Preparation.learn(
+        X, winsorised(Power.of(y, 0.5)(y)), weights, categorical, signs, random
+    )
     if not preparation.columns:
         return replace(constant, reason="every predictor is constant, or is a factor that repeats no level")
     rows = Training(features, y, weights)

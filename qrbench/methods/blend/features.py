@@ -89,7 +89,13 @@ class Preparation:
 
     @classmethod
     def learn(
-        cls, X: Array, y: Array, weights: Array, categorical: Collection[int], signs: Array
+        cls,
+        X: Array,
+        y: Array,
+        weights: Array,
+        categorical: Collection[int],
+        signs: Array,
+        random: np.random.Generator,
     ) -> tuple["Preparation", Features]:
         """It also prepares the training rows, in which a level's mean response leaves out the row's own fold."""
         columns: list[_Number | _Lookup] = []
@@ -114,7 +120,7 @@ class Preparation:
                 levels.append(len(values))
                 prepared.append(ranks[codes])
             if counts.max() > 1 and len(values) > MANY_LEVELS:
-                means, own = _level_means(codes, y, weights)
+                means, own = _level_means(codes, y, weights, random)
                 columns.append(_Lookup(j, values, means, 0.0))
                 levels.append(0)
                 prepared.append(own)
@@ -128,8 +134,11 @@ class Preparation:
         return Features(np.column_stack(columns) if columns else np.empty((n, 0)), self.levels, self.signs)
 
 
-def _level_means(codes: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    """Each level's random effect, and for each row that of its level without its fold."""
+def _level_means(codes: Array, y: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """Each level's random effect, and for each row that of its level without its fold.
+
+    Within a level, the latter falls as the fold's responses rise. Noise of about its standard error hides that.
+    """
     y = y - np.average(y, weights=weights)
     y /= max(np.sqrt(np.average(y**2, weights=weights)), 1e-100)
     totals, sums = np.bincount(codes, weights), np.bincount(codes, weights * y)
@@ -140,4 +149,6 @@ def _level_means(codes: Array, y: Array, weights: Array) -> tuple[Array, Array]:
         rows = slice(fold, None, _FOLDS)
         total, sum_ = (np.bincount(codes[rows], each[rows], len(totals)) for each in (weights, weights * y))
         own[rows] = ((sums - sum_) / (totals - total + shrinkage))[codes[rows]]
-    return sums / (totals + shrinkage), own
+    errors = np.sqrt(within * np.bincount(codes, weights**2)) / (totals + shrinkage)
+    blur = 1.5 * errors * np.minimum(np.bincount(codes) / 15, 1)
+    return sums / (totals + shrinkage), own + blur[codes] * random.normal(size=len(y))

@@ -16,7 +16,7 @@ from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.progress import Progress
 from qrbench.methods.blend.stacking import stack
-from qrbench.methods.blend.transforms import Power, winsorised
+from qrbench.methods.blend.transforms import Power, blurred, winsorised
 from qrbench.solvers import constrained
 from qrbench.solvers.problem import Problem, quantile
 
@@ -60,17 +60,23 @@ def _columns(features: Features) -> Array:
 
 
 def _fit_scale(
-    features: Features, residual: Array, weights: Array, seed: int, progress: Progress
-) -> tuple[_Scale, Array]:
+    features: Features, residual: Array, weights: Array, random: np.random.Generator, progress: Progress
+) -> tuple[_Scale, Array, Array]:
+    """The model, the scale out of fold, and its logarithm as a predictor."""
     unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
     columns = _columns(features)
     sizes, basis = np.minimum(np.abs(residual) / unit, 20) + 0.03, Basis(features.only(columns), weights)
     logs = basis.fit(np.log(sizes + 0.3))[1]
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
-    additive, logs = basis.fit(logs - gamma(sizes, logs)[1])  # a step of Fisher scoring
+    working = logs - gamma(sizes, logs)[1]  # for a step of Fisher scoring
+    additive, logs = basis.fit(working)
+    seed = int(random.integers(2**30))
     boosted, added = boost(features, sizes, weights, logs, gamma, seed, progress, **small_trees(len(sizes)))
-    scale = _Scale(unit, columns, additive, boosted)
-    return scale, scale.of_logs(logs + added)
+    scale, predictor = (
+        _Scale(unit, columns, additive, boosted),
+        blurred(logs, additive.predict(basis.features), working, random),
+    )
+    return scale, scale.of_logs(logs + added), np.log(scale.of_logs(predictor + added))
 
 
 @dataclass(frozen=True)
@@ -87,8 +93,8 @@ class Stacked:
 
     def predict(self, features: Features, located: Located) -> tuple[Array, Array]:
         """The quantiles, and the scale in which they are calibrated."""
-        scale = self.scale.predict(features.beside(located.centre))
-        leaves = self.residuals.leaves(features.beside(located.centre, np.log(scale)))
+        scale = self.scale.predict(features.beside(located.predictor))
+        leaves = self.residuals.leaves(features.beside(located.predictor, np.log(scale)))
         return (self.members(located, scale, leaves) * self.weights).sum(axis=2), scale
 
     def members(self, located: Located, scale: Array, leaves: Array) -> Array:
@@ -116,13 +122,11 @@ def fit_stacked(
     (features, y, weights), n = rows, len(rows.y)
     residual, anchors = transform(y) - located.centre, anchors_of(n)
     progress.begin("scale")
-    model, scale = _fit_scale(
-        features.beside(located.centre), residual, weights, int(random.integers(2**30)), progress
-    )
+    model, scale, logs = _fit_scale(features.beside(located.predictor), residual, weights, random, progress)
     progress.begin("residual forest")
     standard, cuts = residual / scale, np.array([0.1, 0.3, 0.5, 0.7, 0.9])
     sides = (standard[:, None] > quantile(standard, cuts, weights)) / np.sqrt(cuts * (1 - cuts))
-    features = features.beside(located.centre, np.log(scale))
+    features = features.beside(located.predictor, logs)
     forest, leaves = grow_forest(features, standard, sides, weights, random, 90, int(max(3, n**0.5 / 4)), 0.5)
 
     def at(levels: Array, shares: Array) -> Stacked:

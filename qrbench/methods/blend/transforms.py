@@ -87,3 +87,13 @@ def without_strays(values: Array) -> Array:
         far = np.flatnonzero((own[-count:] - edges > ranges) & (ranges > 0))
         bounds.append(edges[far[0]] + 0.1 * ranges[far[0]] if len(far) else own[-1])
     return np.clip(values, -bounds[1], bounds[0])
+
+
+def blurred(left_out: Array, fitted: Array, y: Array, random: np.random.Generator) -> Array:
+    """Leave-one-out predictions with noise of about their standard error, so that they can be a predictor.
+
+    Among rows with like predictors they fall as the row's own response rises, and trees would read it from them.
+    """
+    residual = y - left_out
+    leverage = np.clip((fitted - left_out) @ residual / (residual @ residual + 1e-300), 1 / len(y), 1)
+    return left_out + min(leverage**0.5, 15 * leverage) * np.abs(residual).mean() * random.normal(size=len(y))

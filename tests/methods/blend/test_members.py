@@ -67,7 +67,7 @@ def test_no_out_of_fold_prediction_knows_its_own_response():
     random = np.random.default_rng(0)
     X, y, weights = random.normal(size=(1500, 3)), random.normal(size=1500), np.ones(1500)
     X[:, 2] = random.integers(500, size=1500)
-    preparation, features = Preparation.learn(X, y, weights, [2], np.zeros(3, int))
+    preparation, features = Preparation.learn(X, y, weights, [2], np.zeros(3, int), random)
     forest, leaves = grow_forest(features, y, y, weights, random, 30, 1, 1.0)
     for own in (features.values[:, -1], forest.mean(leaves), Basis(features, weights).fit(y)[1]):
         assert np.corrcoef(own, y)[0, 1] < 0.15

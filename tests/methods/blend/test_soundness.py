@@ -64,6 +64,17 @@ def test_its_report_of_itself_holds_on_new_rows():
     assert model.feature_importances_[:3].min() > 0.1 > 0.01 > model.feature_importances_[3:].max()
 
 
+@pytest.mark.parametrize(("levels", "effect"), [(3, 1), (10, 1), (25, 0), (25, 1), (80, 1)])
+def test_rows_with_the_same_predictors_do_not_give_away_their_own_responses(levels, effect):
+    random = np.random.default_rng(0)
+    codes = random.integers(levels, size=(3600, 1))
+    y = effect * random.normal(size=levels)[codes[:, 0]] + random.normal(size=3600)
+    model = blend(codes[:600], y[:600], categorical=[0])
+    predicted = model.predict(codes[600:])
+    assert np.mean((predicted[:, 0] < y[600:]) & (y[600:] < predicted[:, 2])) == pytest.approx(0.8, abs=0.05)
+    assert model.out_of_fold_.check_loss.mean() == pytest.approx(loss(predicted, y[600:]), rel=0.1)
+
+
 @pytest.mark.parametrize(("p", "slope", "most"), [(3, 2, 0.55), (3, 0, 1.15), (20, 0, 1.15), (200, 0, 1.15)])
 def test_thirty_rows_are_enough_to_find_a_line_and_not_to_chase_noise(p, slope, most):
     ratios = []
