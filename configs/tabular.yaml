@@ -40,6 +40,6 @@ tables:
   - {title: Check loss on the test rows, metrics: [check_loss], rows: [method], columns: [tau], spread: se}
   - {title: The interval from τ = 0.1 to 0.9, metrics: [interval_coverage], rows: [scenario], columns: [method], pool_taus: true, spread: none}
 notes:
-  - The blend was designed on the sets marked design. Those held out were drawn at random beforehand, and not used until it was fixed.
+  - The blend was designed on the sets marked design. Those held out were drawn at random beforehand, and took no part in that.
   - Columns that give the response away, or that only name or date a row, are excluded.
   - Losses are in a robust spread of the response. Every method has one thread.

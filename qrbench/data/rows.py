@@ -120,7 +120,10 @@ class Rows:
 
     def leak(self) -> str | None:
         return leak(
-            np.nan_to_num(self.X) if self.design.tabular else self.X, self.y, self.design.names, self.response
+            np.nan_to_num(self.X) if isinstance(self.design, TableEncoder) else self.X,
+            self.y,
+            self.design.names,
+            self.response,
         )
 
 

@@ -11,6 +11,7 @@ from scipy.special import stdtr, stdtrit
 from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.data.formula.encoder import Encoder
+from qrbench.data.formula.tabular import TableEncoder
 from qrbench.data.kinds import Columns
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, listing, option, warn
@@ -503,7 +504,9 @@ class Fitted:
         (X, offset, undefined, unseen, by_rows), known, index = self.design.for_new(new)
         usable = np.ones(X.shape[0], bool) if undefined is None else ~undefined
         usable[
-            marked(X, np.isinf if self.design.tabular else lambda values: ~np.isfinite(values)).nonzero()[0]
+            marked(
+                X, np.isinf if isinstance(self.design, TableEncoder) else lambda values: ~np.isfinite(values)
+            ).nonzero()[0]
         ] = False
         usable &= offset is None or np.isfinite(offset)
         if not usable.all():

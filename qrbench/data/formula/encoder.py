@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -82,7 +82,6 @@ class Encoder:
     context: bytes
     is_sparse: bool
     by_rows: list[str] = field(default_factory=list)
-    tabular: ClassVar[bool] = False
 
     @classmethod
     def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Self:

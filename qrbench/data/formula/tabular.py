@@ -1,7 +1,7 @@
 """The design for a method that takes a table as it is: a factor is one column of codes, and a missing value is NaN."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.evaluation import Value
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.parsing import Term, Terms
-from qrbench.data.kinds import Columns, absent
+from qrbench.data.kinds import Column, Columns, absent, as_logical, spelling
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,26 @@ class _Days(Expression):
         return np.asarray(elapsed / np.timedelta64(1, "D"), float), None
 
 
+@dataclass(frozen=True)
+class _Logical(Expression):
+    """A file's factor of TRUE and FALSE as 1 and 0, which is what a frame's logicals are."""
+
+    def evaluate(self, columns: Columns, *_: Any) -> tuple[Value, Any]:
+        column = columns[self.columns[0]]
+        truths = [{"true": 1.0, "false": 0.0}.get(spelling(level), np.nan) for level in column.categories]
+        return np.append(truths, np.nan)[column.codes], None
+
+
+def _of_kind(each: Expression, column: Column) -> Expression:
+    if column.dtype.kind in "mM":
+        return _Days(each.label, each.columns)
+    return each if as_logical(column) is column else _Logical(each.label, each.columns)
+
+
 def as_table(terms: Terms, columns: Columns) -> Terms:
     """Each variable of the terms by itself, as the method finds interactions for itself. Any may be missing."""
-    variables = [
-        _Days(each.label, each.columns)
-        if not each.code and columns[each.columns[0]].dtype.kind in "mM"
-        else each
-        for each in dict.fromkeys(factor for term in terms.terms for factor in term.factors)
-    ]
+    factors = dict.fromkeys(factor for term in terms.terms for factor in term.factors)
+    variables = [each if each.code else _of_kind(each, columns[each.columns[0]]) for each in factors]
     needed = {name for each in (terms.response, *terms.offsets) for name in each.columns} - terms.fills
     return replace(
         terms, terms=[Term((each,)) for each in variables], fills=frozenset(terms.columns) - needed
@@ -43,8 +55,6 @@ def as_table(terms: Terms, columns: Columns) -> Terms:
 @dataclass(frozen=True)
 class TableEncoder(Encoder):
     """The encoder of terms that have been through `as_table`. A level that it never saw has the code −1."""
-
-    tabular: ClassVar[bool] = True
 
     @classmethod
     def of_columns(cls, columns: Columns, n: int) -> "TableEncoder":
