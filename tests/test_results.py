@@ -88,7 +88,7 @@ def test_the_readme_ranks_the_real_data_as_its_run_does_and_says_where_the_blend
     means = run.records.groupby(["scenario", "tau", "method"])["check_loss"].mean().unstack()
     excess = (means["blend"] / means.min(axis=1) - 1).sort_values(ascending=False).to_numpy()
     assert f"loses {(excess > 0).sum()} problems: by {excess[0]:.1%} to" in readme
-    assert f"by {excess[1]:.1%} to" in readme and f"at most {excess[2]:.0%} on" in readme
+    assert f"by {excess[1]:.1%} to" in readme and f"at most {excess[2]:.1%}." in readme
 
 
 def test_a_ranking_can_keep_to_some_scenarios(cli):

@@ -132,6 +132,8 @@ def standings(runs: Sequence[Run], name: str | None = None, among: str | None = 
             unscaled=int((present.any(axis=1) & np.isnan(logs).all(axis=1)).sum()),
         )
     )
+    if 0 < len(joint := _timed_jointly(scenarios, methods)) < present.any(axis=0).sum():
+        notes.append(f"Timed for all τ at once, where the others' time is for one τ: {listing(joint, 8)}.")
     frame = frame[frame["problems"] > 0].sort_values(
         ["mean_rank", "relative"], kind="stable", ignore_index=True
     )
@@ -204,6 +206,13 @@ def _ranks(losses: np.ndarray) -> np.ndarray:
     return np.where(
         np.isnan(losses), np.nan, ((other < own) & ~equal).sum(axis=2) + (equal.sum(axis=2) + 1) / 2
     )
+
+
+def _timed_jointly(scenarios: list[Scenario], methods: list[str]) -> list[str]:
+    """The methods whose one fit serves several τ, and so has the same recorded time at each."""
+    steps = np.vstack([np.diff(each.seconds, axis=0).reshape(-1, len(methods)) for each in scenarios])
+    joint = (steps == 0).any(axis=0) & ~(np.abs(steps) > 0).any(axis=0)
+    return [method for method, is_joint in zip(methods, joint, strict=True) if is_joint]
 
 
 def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscaled: int) -> Iterator[str]:

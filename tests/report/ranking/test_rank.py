@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 from qrbench.errors import InputError
+from qrbench.experiment.storage.store import read_run
 from qrbench.report.ranking.summary import standings
 from tests.report.runs import made_up
 
+ROOT = Path(__file__).parents[3]
 DRAWS = np.random.default_rng(0).uniform(1, 3, 30)
 
 
@@ -69,6 +71,14 @@ def test_the_command_and_the_end_of_a_run(config, cli):
     for metric, cause in (("mda", 'Did you mean "mad"'), ("bias", "no better end")):
         refused = cli("rank", "results", "--metric", metric)
         assert refused.exit_code == 2 and cause in refused.stderr
+
+
+def test_a_time_that_is_for_all_taus_is_told_from_one_for_each():
+    def notes(study):
+        return [note for note in standings([read_run(ROOT / "results" / study)]).notes if "all τ" in note]
+
+    assert [note.split(": ")[1] for note in notes("shootout")] == ['"composite", "forest".']
+    assert notes("sim1") == []
 
 
 @pytest.mark.parametrize("best", ["lasso", "trees"])
