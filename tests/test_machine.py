@@ -1,6 +1,7 @@
 """Living within the machine: its memory, its folders, its signals and its Python."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -188,6 +189,24 @@ def test_a_small_fit_compiles_nothing(tmp_path):
         done = subprocess.run([sys.executable, *arguments], env=fresh, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert not Path("compiled").exists()
+
+
+@pytest.mark.slow
+def test_compile_leaves_no_kernel_for_later(tmp_path):
+    def saved(*arguments):
+        fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
+        subprocess.run([sys.executable, "-m", "qrbench", *arguments], env=fresh, check=True)
+        return sorted(path.name for path in tmp_path.rglob("*.nbc"))
+
+    kernels = {
+        f"{path.stem}.{name}"
+        for path in (ROOT / "qrbench").rglob("*.py")
+        for name in re.findall(r"@(?:simd_)?kernel\ndef (\w+)", path.read_text(encoding="utf-8"))
+    }
+    compiled = saved("compile")
+    assert {name.split("-")[0] for name in compiled} >= kernels
+    Path("some.yaml").write_text("reps: 1\ndata: {dataset: yacht}\nmethods: {exact: auto, blend: blend}\n")
+    assert saved("run", "some.yaml") == compiled
 
 
 DOT = """

@@ -10,9 +10,12 @@ import numpy as np
 
 from qrbench.methods.api import fit, process
 from qrbench.methods.registry import METHODS
+from qrbench.solvers.auto.passes import centred_gram
 from qrbench.solvers.numerics.code_cache import writable_folder
 from qrbench.solvers.numerics.compiled import always_compile
 from qrbench.solvers.numerics.selection import tally
+from qrbench.solvers.numerics.tiles import RowSource
+from qrbench.solvers.problem import Problem
 
 
 def cache_folder() -> Path | None:
@@ -34,9 +37,12 @@ def warm_ups() -> list[Callable[[], object]]:
         partial(_fit, 80_000, 2),
         partial(_fit, 30, 200, l1=3.0),
         partial(_fit, 1000, 21_000, filled=0.001, l1=2.0),
-        partial(_fit, 300, 100, filled=0.05),
+        partial(_fit, 3000, 300, filled=0.01),
         partial(_fit, 2000, 3, method="newton"),
+        partial(_fit, 60, 3, method="blend"),
+        lambda: fit(np.arange(60.0)[:, None] % 2, np.arange(60.0) % 3),  # ties
         partial(tally, np.arange(3)),
+        partial(centred_gram, *RowSource.of(Problem(np.ones((3, 2)), np.ones(3), 0.5)), np.zeros(2)),
     ]
 
 
