@@ -134,7 +134,7 @@ def _terms(model: Fitted, with_effects: bool = True) -> list[list[dict[str, Any]
 
 def _title(model: Fitted) -> str:
     dropped = f" ({model.dropped_rows:,} dropped for missing values)" * bool(model.dropped_rows)
-    return f"{model.response}: {model.rows:,} rows{dropped}, method {model.method}"
+    return f"{model.response}: {model.rows:,} row{'s' * (model.rows > 1)}{dropped}, method {model.method}"
 
 
 def _tables(model: Fitted) -> list[Table]:

@@ -128,12 +128,18 @@ def test_standard_input():
             'a zip archive of 2 files: "a.csv", "b.csv". Choose with --sheet',
         ),
         (b'{"y": 1}', "JSON, but holds no table"),
+        (b'// exported\r\n\r\n// by hand\r\n[\r\n {"y": 1}]', "JSON under a comment"),
+        (b'```json\n{"y": 1}\n{"y": 2}\n```', "JSON under a comment or a Markdown fence"),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,
 )
 def test_what_is_not_read_is_named(content, name):
     with pytest.raises(InputError, match=f"It is {name}"):
         read(content)
+
+
+def test_a_table_with_json_in_its_cells_is_a_table():
+    assert read(b'#tags\tx\ty\n{"a": 1}\t1\t2\n{"a": 2}\t3\t5\n').frame["y"].tolist() == [2, 5]
 
 
 @pytest.mark.parametrize(
