@@ -5,6 +5,7 @@ use_directory_urls: false
 strict: true
 exclude_docs: "*.py"
 hooks: [docs/outside.py]
+extra_css: [site.css]
 validation:
   omitted_files: warn
   unrecognized_links: warn
