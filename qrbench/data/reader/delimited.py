@@ -14,7 +14,7 @@ import pandas as pd
 from qrbench.arrays.boundary import Array
 from qrbench.data.limits import MAX_FILE_BYTES
 from qrbench.data.reader.fields import WHITESPACE
-from qrbench.data.reader.frames import is_json
+from qrbench.data.reader.frames import comments_end, is_json
 from qrbench.data.reader.layout import Layout
 from qrbench.data.reader.lines import Sieve
 from qrbench.data.reader.missing import IN_TEXT, USUAL
@@ -54,7 +54,7 @@ def head_if_plain(path: Path) -> bytes | None:
         head.decode()
     except (OSError, ValueError):
         return None
-    return None if head.startswith(codecs.BOM_UTF8) or is_json(head) else head
+    return None if head.startswith(codecs.BOM_UTF8) or is_json(head[comments_end(head) :]) else head
 
 
 def decimal_mark(layout: Layout, notices: list[str]) -> str | None:

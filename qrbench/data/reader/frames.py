@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ import pandas as pd
 
 from qrbench.arrays.boundary import Array
 from qrbench.data.limits import MAX_FILE_BYTES, require_small_design
+from qrbench.data.reader.fields import is_comment
 from qrbench.data.reader.isolation import damaged
-from qrbench.data.reader.signatures import HEAD_BYTES, format_of
+from qrbench.data.reader.signatures import HEAD_BYTES, format_of, not_read
 from qrbench.errors import InputError
 
 ARROW_FORMATS = ("Parquet", "feather")
@@ -84,6 +86,25 @@ def _parquet_frame(source: Any, response: str) -> pd.DataFrame:
 
 def is_json(text: bytes) -> bool:
     return bool(re.match(rb'\s*(\[\s*([\[\]]|\{\s*["}])|\{\s*("|\}))', text[:1000]))
+
+
+def comments_end(text: bytes) -> int:
+    """Where its opening comments and blank lines end."""
+    lines = text[:HEAD_BYTES].splitlines(keepends=True)
+    comments = takewhile(lambda line: line.isspace() or is_comment(line.decode(errors="ignore")), lines)
+    return sum(map(len, comments))
+
+
+def refuse_json_under_comments(text: bytes) -> None:
+    """Only what parses is refused, since a table's first cell may be JSON too."""
+    start = comments_end(text)
+    if not is_json(text[start : start + HEAD_BYTES]):
+        return
+    try:
+        json_frame(text[start:].rstrip(b"`\r\n "))
+    except InputError:
+        return
+    raise not_read("JSON under a comment or a Markdown fence", "Remove the lines that are not JSON")
 
 
 def json_frame(text: bytes) -> pd.DataFrame:

@@ -37,10 +37,6 @@ _NOT_READ = {
     "an ARFF file": (rb"(?i:(\s*%[^\n]*\n)*\s*@relation\s)", ""),
     "an HTML page": (rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype html|html|table)[\s>])", ""),
     "an XML file": (rb"(\xef\xbb\xbf)?\s*<\?xml", ""),
-    "JSON under a comment or a Markdown fence": (
-        rb'(\xef\xbb\xbf)?(\s*(//|```)[^\n]*\n)+\s*(\[\s*)?\{\s*"',
-        "Remove the lines that are not JSON",
-    ),
     "an RTF document": (rb"\{\\rtf", ""),
     "a pointer of Git LFS": (rb"version https://git-lfs", "Fetch the file itself with git lfs pull"),
     "a Zstandard (.zst) archive": (rb"\x28\xb5\x2f\xfd", _ARCHIVED),

@@ -175,6 +175,7 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
         text = text.rstrip(delimited.DOS_END)
         if frames.is_json(text):
             return FileTable.of(frames.json_frame(text))
+        frames.refuse_json_under_comments(text)
     head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
     found = _from_text(text, head, options, response, [*notices]) if quick else None
     return found or _from_text(text, head, options, response, notices, sift=True)

@@ -130,6 +130,8 @@ def test_standard_input():
         (b'{"y": 1}', "JSON, but holds no table"),
         (b'// exported\r\n\r\n// by hand\r\n[\r\n {"y": 1}]', "JSON under a comment"),
         (b'```json\n{"y": 1}\n{"y": 2}\n```', "JSON under a comment or a Markdown fence"),
+        ('# exported\n[["x", "y"], [1, 2]]'.encode("utf-16"), "JSON under a comment"),
+        (b"// large\n" + b'{"x": 1, "y": 2}\n' * 100_000, "JSON under a comment"),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,
 )
@@ -138,8 +140,11 @@ def test_what_is_not_read_is_named(content, name):
         read(content)
 
 
-def test_a_table_with_json_in_its_cells_is_a_table():
-    assert read(b'#tags\tx\ty\n{"a": 1}\t1\t2\n{"a": 2}\t3\t5\n').frame["y"].tolist() == [2, 5]
+@pytest.mark.parametrize("delimiter", [b"\t", b";", b",", b"|"])
+@pytest.mark.parametrize("name", [b"#tags", b"# tags", b"// tags"])
+def test_a_table_with_json_in_its_cells_is_a_table(name, delimiter):
+    content = name + b'\tx\ty\n{"a": 1}\t1\t2\n{"a": 2}\t3\t5\n'
+    assert read(content.replace(b"\t", delimiter)).frame["y"].tolist() == [2, 5]
 
 
 @pytest.mark.parametrize(
