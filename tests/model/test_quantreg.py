@@ -158,3 +158,8 @@ def test_the_command_prints_the_same_model(cli):
     formula = "log(wage) ~ bs(age, df=4) + region"
     printed = cli("fit", "d.csv", "--formula", formula, "--tau", "0.25,0.5,0.75", "--cluster", "firm").stdout
     assert printed.strip() == str(quantreg(formula, DATA, TAUS, cluster="firm"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_one_row_is_counted_in_the_singular():
+    assert "y: 1 row, method" in str(qrbench.quantreg("y ~ 1", {"y": [2.0]}))
