@@ -24,7 +24,8 @@ def drawn(n: int, seed: int) -> tuple[Array, Array]:
 
 def measured(n: int, count: int) -> list[str]:
     taus = [0.1, 0.5, 0.9] if count == 3 else (np.arange(1, count + 1) / (count + 1)).tolist()
-    model, (X, y) = qrbench.BlendQuantileRegressor(quantile=taus, progress=False), drawn(n, 0)
+    model = qrbench.BlendQuantileRegressor(quantile=taus, progress=False)
+    X, y = drawn(n, 0)
     model.fit(X[:200], y[:200])  # so that nothing is left to load
     start = time.perf_counter()
     model.fit(X, y)

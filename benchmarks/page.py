@@ -18,7 +18,8 @@ Row = Sequence[str]
 def means(name: str) -> pd.DataFrame:
     """By scenario and method. The speed-up is against the fastest peer on each draw and τ."""
     run = read_run(ROOT / "results" / name)
-    records, against = run.records, run.manifest["config"]["benchmark"]["against"]
+    records = run.records
+    against = run.manifest["config"]["benchmark"]["against"]
     draws = [records[key] for key in ("scenario", "rep", "tau")]
     fastest = records["seconds"].where(records["method"].isin(against)).groupby(draws).transform("min")
     lowest = records["objective"].groupby(draws).transform("min")
@@ -44,7 +45,8 @@ def scenarios(name: str) -> Iterator[tuple[str, pd.DataFrame]]:
 def against_peers(name: str) -> Iterator[Row]:
     for scenario, own in scenarios(name):
         if own["peer"].any():
-            ours, peers = own[~own["peer"]].iloc[0], own[own["peer"]]
+            ours = own[~own["peer"]].iloc[0]
+            peers = own[own["peer"]]
             best = peers.loc[peers["seconds"].idxmin()]
             tuned = (
                 best["chosen_l1"] > 0 if "chosen_l1" in best else False
@@ -75,7 +77,8 @@ def newton() -> Iterator[Row]:
 def smooth_curves() -> Iterator[Row]:
     """Geometric means of the ratios on each draw and τ, and the coverage of the bands that came with no warning."""
     records = read_run(ROOT / "results" / "smooth").records.set_index(["method", "scenario", "rep", "tau"])
-    ours, logs = records.loc["additive"], np.log(records[["mad", "seconds"]])
+    ours = records.loc["additive"]
+    logs = np.log(records[["mad", "seconds"]])
     found = pd.concat(
         {peer: logs.loc["additive"] - logs.loc[peer] for peer in ("mgcv-rust", "R rqss")}, axis=1
     )
@@ -146,10 +149,8 @@ def table(header: Row, rows: Iterable[Row]) -> str:
 
 
 def tables() -> dict[str, str]:
-    versus, exact = (
-        ["problem", "qrbench", "fastest peer", "speed-up"],
-        ["simplex", "interior", "smoothing", "auto"],
-    )
+    versus = ["problem", "qrbench", "fastest peer", "speed-up"]
+    exact = ["simplex", "interior", "smoothing", "auto"]
     stored = {
         name: pd.read_csv(FOLDER / f"{name}.csv")
         for name in ("shapes", "waits", "smooths", "blend", "system")

@@ -64,7 +64,8 @@ def against_the_plain_fit() -> Iterator[list[str]]:
 
 
 def many_quantiles(n: int, p: int, count: int) -> list[str]:
-    (X, y), taus = continuous(n, p), np.arange(1, count + 1) / (count + 1)
+    X, y = continuous(n, p)
+    taus = np.arange(1, count + 1) / (count + 1)
     own = seconds(lambda: qrbench.process(X, y, taus))
     return [
         f"{count} τ, {n:,} × {p}",
@@ -100,7 +101,8 @@ def general_sparse() -> Iterator[list[str]]:
 
 
 def more_effects() -> list[str]:
-    times, shares = [], []
+    times = []
+    shares = []
     for size in (1, 10):
         X, y = sparse_draw(predictors=4, coef=1.0, factors=[8000 * size, 120 * size], train=150_000 * size)
         tracemalloc.start()

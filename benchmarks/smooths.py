@@ -16,8 +16,10 @@ def measured(n: int) -> list[str]:
         np.random.default_rng(0), n
     )
     tracemalloc.start()
-    start, _ = time.perf_counter(), qrbench.fit(X, y, 0.9, "additive")
-    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    start = time.perf_counter()
+    _ = qrbench.fit(X, y, 0.9, "additive")
+    seconds = time.perf_counter() - start
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return [f"{n:,}", f"{seconds:.2g} s", f"{1e6 * seconds / n:.0f} µs and {peak / n:.0f} bytes"]
 

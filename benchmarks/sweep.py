@@ -85,7 +85,8 @@ def draw(shape: Shape) -> tuple[Matrix, Array, dict[str, Any]]:
 
 def rivals(shape: Shape) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any]]]:
     """Ours, and the peers."""
-    (l1, l2), (n, p) = PENALTIES[shape.penalty], shape[:2]
+    l1, l2 = PENALTIES[shape.penalty]
+    n, p = shape[:2]
     ours = (
         ["interior"]
         + ["simplex", "smoothing"] * (not l2 and p < 1000)

@@ -41,7 +41,8 @@ class Measured(NamedTuple):
 def run_sim2(folder: Path, *options: str) -> Measured:
     command = [sys.executable, "-m", "qrbench", "run", "sim2", "--out", str(folder), *options]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
@@ -97,18 +98,21 @@ def grid_rows(folder: Path) -> list[list[str]]:
 
 
 def first_fit_rows(folder: Path) -> list[list[str]]:
-    random, path = np.random.default_rng(0), folder / "small.csv"
+    random = np.random.default_rng(0)
+    path = folder / "small.csv"
     pd.DataFrame(random.normal(size=(235, 2)), columns=["x", "y"]).to_csv(path, index=False)
 
     def seconds(*arguments: str) -> float:
-        start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(folder / "first")}
+        start = time.perf_counter()
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "first")}
         subprocess.run(
             [sys.executable, "-m", "qrbench", *arguments], env=environment, capture_output=True, check=True
         )
         return time.perf_counter() - start
 
     fit = ("fit", str(path), "--response", "y")
-    cold, compiling = seconds(*fit), seconds("compile")
+    cold = seconds(*fit)
+    compiling = seconds("compile")
     warm = statistics.median(seconds(*fit) for _ in range(3))
     return [
         ["The first qrbench fit on 235 rows", f"{cold / warm:.1f}× its time once compiled ({warm:.1f} s)"],
@@ -117,7 +121,9 @@ def first_fit_rows(folder: Path) -> list[list[str]]:
 
 
 def reader_rows(folder: Path) -> list[list[str]]:
-    random, rows, path = np.random.default_rng(0), [], folder / "rows.csv"
+    random = np.random.default_rng(0)
+    rows = []
+    path = folder / "rows.csv"
     numbers = pd.DataFrame(random.normal(size=(1_000_000, 10)).round(5), columns=[*"abcdefghi", "y"])
     mixed = numbers.iloc[:, 5:].assign(group=random.choice(["north", "south", "east"], len(numbers)))
     wide = pd.DataFrame(random.normal(size=(30, 20_000)).round(3)).add_prefix("gene").assign(y=numbers["y"])
@@ -145,12 +151,14 @@ def model_rows(_: Path) -> list[list[str]]:
     def theirs(formula: str, frame: pd.DataFrame) -> object:
         return smf.quantreg(formula, frame).fit(0.5).summary()
 
-    random, rows = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    rows = []
     for n, p in ((235, 1), (100_000, 20)):
         X = pd.DataFrame(random.normal(size=(n, p))).add_prefix("x")
         model = f"y ~ {' + '.join(X)}", X.assign(y=X.sum(axis=1) + random.normal(size=n))
         with threadpool_limits(1):
-            own, peer = seconds(qrbench.quantreg, *model), seconds(theirs, *model)
+            own = seconds(qrbench.quantreg, *model)
+            peer = seconds(theirs, *model)
         rows.append(
             [
                 f"Formula to summary, {n:,} × {p}",

@@ -94,8 +94,10 @@ def low_rank_kernel() -> Iterator[list[str]]:
 
     def fitted(n: int, rank: int | None) -> tuple[float, float, int]:
         tracemalloc.start()
-        start, fit = time.perf_counter(), qrbench.fit(X[:n], y[:n], 0.5, "svm", kernel="rbf", rank=rank)
-        spent, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+        start = time.perf_counter()
+        fit = qrbench.fit(X[:n], y[:n], 0.5, "svm", kernel="rbf", rank=rank)
+        spent = time.perf_counter() - start
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return spent, np.abs(fit.predict(X[-2000:]) - truth[-2000:]).mean(), peak
 

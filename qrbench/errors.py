@@ -39,7 +39,9 @@ class SettingError(InputError):
     """
 
     def __init__(self, path: tuple[str | int, ...], problem: str, about_key: bool = False) -> None:
-        self.path, self.problem, self.about_key = path, problem, about_key
+        self.path = path
+        self.problem = problem
+        self.about_key = about_key
         subject = ""
         for step in path[:-1] if about_key else path:
             if isinstance(step, int):
@@ -134,9 +136,11 @@ class Alarm(str):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn from the line of the user's code that called qrbench."""
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("qrbench."):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -71,7 +71,8 @@ def run(
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     if isinstance(methods, Mapping):
-        labels, given = [], dict(methods)
+        labels = []
+        given = dict(methods)
     else:
         labels = [each for each in methods if isinstance(each, str)]
         given = {getattr(each, "__name__", "mine"): each for each in methods if not isinstance(each, str)}

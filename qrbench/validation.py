@@ -58,7 +58,8 @@ def _explain(errors: Sequence[Any], data: Any) -> SettingError:
     own_words = [error["type"] in ("value_error", "missing") for error in errors]
     rivals = [index for index, place in enumerate(places) if place[: len(places[0])] == places[0]]
     chosen = max(rivals, key=lambda index: len(places[index]) + own_words[index])
-    path, error = places[chosen], errors[chosen]
+    path = places[chosen]
+    error = errors[chosen]
     if error["type"] == "missing":
         return SettingError(path, f'needs the key "{error["loc"][-1]}".')
     if error["type"] == "value_error":

@@ -13,7 +13,8 @@ Matrix = Any
 MAX_CELLS = 10**9  # of a dense design: 8 GB of float64, five times the largest benchmark
 
 # About where the dense and the sparse solver's times cross. benchmarks/sweep.py checks them.
-_FEWEST_COLUMNS, _ALWAYS_COLUMNS = 100, 200
+_FEWEST_COLUMNS = 100
+_ALWAYS_COLUMNS = 200
 _LEAST_WORK = 2 * 10**7  # operations in a dense step
 _MOST_FILLED = 0.1
 _BULKY = 10**8  # values of a narrower design, from which the memory counts for more than the time
@@ -83,7 +84,8 @@ def moments(X: Matrix, ddof: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each column's mean and variance."""
     if not is_sparse(X):
         return X.mean(axis=0), X.var(axis=0, ddof=ddof)
-    (n, p), counts = X.shape, column_counts(X)
+    n, p = X.shape
+    counts = column_counts(X)
     means = np.bincount(X.indices, X.data, p) / n
     squares = np.bincount(X.indices, (X.data - means[X.indices]) ** 2, p) + (n - counts) * means**2
     return means, squares / (n - ddof)
@@ -97,7 +99,8 @@ def rescaled(X: Matrix, centre: Any, scale: Any) -> Matrix:
     """(X − centre)/scale. In a sparse X, a column with a centre becomes full."""
     if not is_sparse(X):
         return (X - centre) / scale
-    centre, scale = np.broadcast_to(centre, X.shape[1]), np.broadcast_to(scale, X.shape[1])
+    centre = np.broadcast_to(centre, X.shape[1])
+    scale = np.broadcast_to(scale, X.shape[1])
     X = X - as_sparse(np.ones((X.shape[0], 1))) @ as_sparse(centre[None])
     return as_sparse(with_values(X, X.data / scale[X.indices]))
 

@@ -8,7 +8,8 @@ from typing import Any
 from qrbench.errors import suggest
 
 SHAPES = ("increasing", "decreasing", "convex", "concave")
-FEWEST_VALUES, _MOST_FUNCTIONS = 4, 1000
+FEWEST_VALUES = 4
+_MOST_FUNCTIONS = 1000
 
 
 @dataclass(frozen=True)

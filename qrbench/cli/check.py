@@ -47,7 +47,8 @@ def check_command(paths: tuple[Path, ...], baseline: Path | None, tolerance: flo
     else:
         if baseline.resolve() in [path.resolve() for path in paths]:
             click.echo(f"Warning: {baseline} is compared with itself, which cannot fail.", err=True)
-        baselines, passed = load_runs([baseline])[0], []
+        baselines = load_runs([baseline])[0]
+        passed = []
         by_name = len(runs) > 1 or not (baseline / "manifest.json").is_file()
         for run in runs:
             try:

@@ -130,7 +130,8 @@ def fit_command(
     from qrbench.model.summary import not_unique, render_model
 
     _check_outputs(plot, new, out, reading["file"])
-    taus, recipe = as_taus([_value(text) for text in tau.split(",")]), _recipe(method, l1, l2, options)
+    taus = as_taus([_value(text) for text in tau.split(",")])
+    recipe = _recipe(method, l1, l2, options)
     uncertainty = Uncertainty(se, level, resamples, seed, frequencies=weight_type == "frequency")
     check_request(recipe, uncertainty, clustered=bool(reading["cluster"]))
     if (against or by) and not plot:

@@ -21,7 +21,8 @@ def load_runs(paths: Iterable[Path]) -> tuple[list["Run"], bool]:
     from qrbench.experiment.storage.store import find_runs, read_run
     from qrbench.report.papers.published import place_of
 
-    runs, unreadable = [], False
+    runs = []
+    unreadable = False
     folders = [
         folder for path in paths for folder in sorted(find_runs(path), key=lambda run: place_of(run.name))
     ]

@@ -32,7 +32,8 @@ class Generated:
         return cls(code, sizes, options)
 
     def draw(self, streams: Streams) -> Draw:
-        train, validation = self.sizes.train, self.sizes.validation
+        train = self.sizes.train
+        validation = self.sizes.validation
         n = train + validation + self.sizes.test
         generate = self.code.load()
         with global_streams(streams.seed_for("global")):
@@ -41,10 +42,12 @@ class Generated:
             raise InputError(
                 "A generator must return (X, y), and may add quantile(X, tau) and the true slopes."
             )
-        X, y = copy.deepcopy(as_design("X", made[0])), np.array(as_numbers("y", made[1]))
+        X = copy.deepcopy(as_design("X", made[0]))
+        y = np.array(as_numbers("y", made[1]))
         if X.shape[:1] != (n,) or X.ndim > 2 or y.shape != (n,):
             raise InputError(f"It was asked for {n} rows, but X has shape {X.shape} and y {y.shape}.")
-        X, cuts = X[:, None] if X.ndim == 1 else X, [0, train, train + validation, n]
+        X = X[:, None] if X.ndim == 1 else X
+        cuts = [0, train, train + validation, n]
         samples = [Sample(X[start:end], y[start:end]) for start, end in pairwise(cuts)]
         held, test = (sample if len(sample.y) else None for sample in samples[1:])
         return Draw(samples[0], held, test, _truth(*made[2:]))

@@ -24,7 +24,8 @@ def incomplete(holes: Absent, n: int) -> Array:
 def too_empty(holes: Absent, optional: Collection[str], n: int) -> list[str]:
     """The `optional` columns to do without, so that they cost no more than a fifth of the rows."""
     lost = incomplete({name: rows for name, rows in holes.items() if name not in optional}, n)
-    allowed, left_out = lost.sum() + MANY * (~lost).sum(), []
+    allowed = lost.sum() + MANY * (~lost).sum()
+    left_out = []
     for name in sorted((name for name in holes if name in optional), key=lambda name: holes[name].sum()):
         if (lost | holes[name]).sum() > allowed:
             left_out.append(name)

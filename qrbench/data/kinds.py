@@ -44,7 +44,8 @@ def names_of(data: Any) -> list[Any]:
 def columns_of(data: Any, wanted: Iterable[Any]) -> tuple[Columns, pd.Index]:
     """These columns of a pandas, Polars or Arrow table or of a mapping, and its rows' labels. A Series is one row."""
     data = data.to_frame().T if isinstance(data, pd.Series) else data
-    names, wanted = names_of(data), list(dict.fromkeys(wanted))
+    names = names_of(data)
+    wanted = list(dict.fromkeys(wanted))
     known = set(names)
     if lacking := [name for name in wanted if name not in known]:
         raise InputError(f"The data has no column {listing(lacking)}. {suggest(lacking[0], map(str, names))}")
@@ -79,7 +80,8 @@ def typed(values: Any, name: str) -> Column:
     """A one-dimensional array or Series in the form of its kind."""
     if isinstance(values, (pd.Series, pd.Index)):
         values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
-    stored, plain = values.dtype, isinstance(values, np.ndarray)
+    stored = values.dtype
+    plain = isinstance(values, np.ndarray)
     if is_factor(values) or (plain and stored in _READY):
         return values
     if stored.kind == "c":
@@ -163,7 +165,8 @@ def as_logical(column: Column) -> Column:
 def like(model: Column, column: Column, name: str) -> Column:
     """New values of a column in the kind that it had in the fit, of which `model` is an empty slice."""
     if is_factor(model):
-        found, levels = pd.Categorical(column), list(model.categories)
+        found = pd.Categorical(column)
+        levels = list(model.categories)
         places = places_among(levels, found.categories)
         unseen = list(found.categories[places < 0])
         places[places < 0] = len(levels) + np.arange(len(unseen))

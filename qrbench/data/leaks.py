@@ -33,7 +33,8 @@ def _monotone_in(X: Matrix, y: Array) -> list[int]:
     some = np.linspace(0, len(y) - 1, min(len(y), _SCREENED)).astype(int)
     some = some[np.argsort(y[some])]
     steps = np.diff(as_dense(X[some]), axis=0)[np.diff(y[some]) > 0]
-    rising, falling = (steps > 0).any(axis=0), (steps < 0).any(axis=0)
+    rising = (steps > 0).any(axis=0)
+    falling = (steps < 0).any(axis=0)
     for j in np.flatnonzero(rising != falling)[:50]:
         x = as_dense(X[:, [j]])[:, 0] * (1 if rising[j] else -1)
         if (
@@ -53,7 +54,8 @@ def _fitting_exactly(X: Matrix, y: Array) -> list[int]:
         return []
     for count in sorted({min(n, p + _SCREENED), min(n, 10**7 // p)}):
         rows = np.linspace(0, n - 1, count).astype(int)
-        A, b = as_dense(X[rows]), y[rows] - y[rows].mean()
+        A = as_dense(X[rows])
+        b = y[rows] - y[rows].mean()
         A = (A - A.mean(axis=0)) / np.maximum(np.ptp(A, axis=0), 1e-300)
         gram = A.T @ A
         coef = np.linalg.solve(gram + 1e-11 * np.eye(p), A.T @ b)

@@ -119,7 +119,8 @@ class Observed:
                 ("dataset",), f'"{spec.dataset}" is unknown. {suggest(spec.dataset, DATASETS)}'
             )
         dataset = DATASETS[spec.dataset]
-        frame, path = dataset.load(), dataset.path()
+        frame = dataset.load()
+        path = dataset.path()
         table = FileTable.of(frame, spec.dataset)
         chosen = _select(table, spec, spec.response or dataset.responses[0], dataset.responses)
         with blaming("formula" if spec.formula else "dataset"):
@@ -161,12 +162,15 @@ class Observed:
         return cls.of(spec, rows, {without_folders(spec.file): sha})
 
     def draw(self, streams: Streams) -> Draw:
-        spec, n, intercept = self.spec, len(self.response), self.terms.intercept
+        spec = self.spec
+        n = len(self.response)
+        intercept = self.terms.intercept
         train, validation, test = (
             spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
         )
         known = np.arange(n) if spec.standardise == "all" else train
-        (X, names), y = self._fixed_design or self._design(train if spec.formula else known), self.response
+        X, names = self._fixed_design or self._design(train if spec.formula else known)
+        y = self.response
         squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
         if spec.standardise != "none":
             X = Scaling.of_columns(X[known], intercept).apply(X)
@@ -186,7 +190,8 @@ class Observed:
         return Draw(*_samples(X, y, parts), names=design.names, factors=design.categorical)
 
     def _design(self, learned: Array) -> tuple[Matrix, list[str]]:
-        terms, columns = self.terms, self.columns
+        terms = self.terms
+        columns = self.columns
         if self.spec.incomplete == "keep":
             columns = completed(columns, learned)
             terms = Terms.of_columns(terms.response.label, list(columns)[1:])
@@ -265,6 +270,7 @@ def _in_time_order(table: FileTable, chosen: Selection, name: str) -> tuple[Sele
         or not (table.guesses(at) or is_numeric(table.columns[at]))
     )
     times = as_dates(table, at, order_alone=True) if dated else usable(table, at, must_be_numeric=True)
-    timeless, order = table.rows[absent(times)], pd.Series(times).sort_values(kind="stable").index.to_numpy()
+    timeless = table.rows[absent(times)]
+    order = pd.Series(times).sort_values(kind="stable").index.to_numpy()
     table.keep(order)
     return chosen._replace(columns=take(chosen.columns, order)), timeless

@@ -17,8 +17,10 @@ from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
 from qrbench.errors import Alarm, InputError, listing
 
-_WEIGHTS, _CLUSTER = "(weights)", "(cluster)"
-_MOST_DRAWN, _MOST_DRAWN_COLUMNS = 5000, 200
+_WEIGHTS = "(weights)"
+_CLUSTER = "(cluster)"
+_MOST_DRAWN = 5000
+_MOST_DRAWN_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Rows:
         columns = {name: columns[name] for name in terms.columns} | beside
         if weights is not None:
             columns, index = _only(_of_positive_weight(as_floats(weights), index), columns, index)
-        count, needed = len(index), {name: own for name, own in columns.items() if name not in terms.fills}
+        count = len(index)
+        needed = {name: own for name, own in columns.items() if name not in terms.fills}
         optional = set(terms.columns) - set(terms.response.columns)
         columns, index = _only(complete_rows(absent_in(needed), optional, count, notices), columns, index)
         expressions = [terms.response, *terms.expressions]
@@ -74,7 +77,8 @@ class Rows:
         required = {each.label for each in ([terms.response, *terms.offsets] if tabular else expressions)}
         if undefined := {label: rows for label, rows in evaluated.undefined.items() if label in required}:
             kept = _defined(undefined, notices)
-            (columns, index), evaluated = _only(kept, columns, index), evaluated.take(kept)
+            columns, index = _only(kept, columns, index)
+            evaluated = evaluated.take(kept)
             with contextlib.suppress(
                 InputError
             ):  # statistics are those of the rows that are fitted, where they can be
@@ -158,7 +162,8 @@ def _of_positive_weight(weights: Array, index: pd.Index) -> Array:
 
 def _defined(undefined: dict[str, Array], notices: list[str]) -> Array:
     """The rows in which every term has a value. A negative number has no logarithm, and one beyond a cut no level."""
-    kept, terms = ~np.logical_or.reduce(list(undefined.values())), listing(list(undefined), 3)
+    kept = ~np.logical_or.reduce(list(undefined.values()))
+    terms = listing(list(undefined), 3)
     if not kept.any():
         raise InputError(f"No row is left, since {terms} has no value in any of them.")
     notices.append(

@@ -137,7 +137,8 @@ class Linear(Model):
         return self._padded(self.coef if isinstance(self.coef, list) else [self.coef] * self.width)
 
     def predictors_from(self, random: np.random.Generator, n: int) -> Array:
-        X, r = random.standard_normal((n, self.width)), self.correlation
+        X = random.standard_normal((n, self.width))
+        r = self.correlation
         for block in np.split(X, np.cumsum(self.blocks, dtype=int), axis=1) if r else []:
             if self.structure == "equal":
                 block *= np.sqrt(1 - r)
@@ -183,7 +184,8 @@ class Heteroscedastic(Model):
         return self._padded(self.coef) + self._padded([0, 0, self.spread * self.noise.quantile(tau)])
 
     def predictors_from(self, random: np.random.Generator, n: int) -> Array:
-        first, third = random.standard_normal(n), random.random(n)
+        first = random.standard_normal(n)
+        third = random.random(n)
         return np.column_stack([first, first + third + random.standard_normal(n), third])
 
     def location(self, X: Array) -> Array:

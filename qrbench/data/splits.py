@@ -67,11 +67,13 @@ class Split(Section):
 
     def rows_by_group(self, groups: Array, streams: Streams) -> list[Array]:
         """The training, validation and test rows of one replication, in whole groups, which are numbered from 0."""
-        (train, validation), sizes = self.sizes(len(groups)), np.bincount(groups)
+        train, validation = self.sizes(len(groups))
+        sizes = np.bincount(groups)
 
         def parted(order: Array, shares: Sequence[float]) -> list[Array]:
             """The groups in this order, cut nearest to these numbers of rows. No part is empty."""
-            ends, cuts = np.cumsum(sizes[order]), [0]
+            ends = np.cumsum(sizes[order])
+            cuts = [0]
             for k, rows in enumerate(shares):
                 cuts.append(
                     int(np.clip(np.abs(ends - rows).argmin() + 1, cuts[-1] + 1, len(order) - len(shares) + k))
@@ -105,5 +107,6 @@ class Split(Section):
         else:
             order = replace(streams, rep=streams.rep // self.folds).generator("folds").permutation(n)
             held = np.arange(n) % self.folds == streams.rep % self.folds
-            known, test = order[~held], order[held]
+            known = order[~held]
+            test = order[held]
         return [*np.split(known, [len(known) - validation]), test]

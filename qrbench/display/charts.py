@@ -83,7 +83,8 @@ class Chart:
 
     def small_png(self) -> bytes:
         """Encode as a PNG with a palette, which takes a third of the room and less time."""
-        buffer, canvas = io.BytesIO(), FigureCanvasAgg(self.figure)
+        buffer = io.BytesIO()
+        canvas = FigureCanvasAgg(self.figure)
         self.figure.set_dpi(_DPI)
         self._lay_out()
         canvas.draw()
@@ -101,12 +102,11 @@ class Chart:
         if figure.get_layout_engine() is not None:
             return
         spec: Any = figure.axes[0].get_subplotspec()
-        (rows, columns), (width, height) = spec.get_geometry()[:2], figure.get_size_inches()
+        rows, columns = spec.get_geometry()[:2]
+        width, height = figure.get_size_inches()
         sides = [_label_room(axes) for axes in figure.axes]
-        left, between = (
-            max(sides[::columns]),
-            0.22 + max((own for at, own in enumerate(sides) if at % columns), default=0),
-        )
+        left = max(sides[::columns])
+        between = 0.22 + max((own for at, own in enumerate(sides) if at % columns), default=0)
         for axes, side in zip(
             figure.axes, sides, strict=True
         ):  # or each label would measure the ticks' again

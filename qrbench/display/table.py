@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-BEST, TIED = "best", "tied"
+BEST = "best"
+TIED = "tied"
 
 
 class Entry(NamedTuple):

@@ -170,7 +170,8 @@ def process(
     problem = as_problem(numbers, y, 0.5, weights, l1, l2, intercept, not chosen.tabular, chosen.sparse)
     names = _names(X, y, weights)
     if taus is not None:
-        levels, options = as_taus(taus), _admit(name, chosen, problem, options)
+        levels = as_taus(taus)
+        options = _admit(name, chosen, problem, options)
         if chosen.tabular:
             options = by_position(options, names, problem.X.shape[1], encoder.categorical if encoder else ())
         fits = _without_waiting(

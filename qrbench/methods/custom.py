@@ -78,7 +78,8 @@ class CustomMethod(Method):
         if not options.keys() & _SEED_NAMES:
             known = keywords_of(target, 0 if estimator else 3)
             options |= {name: stream_seed for name in _SEED_NAMES if name in known}
-        X, y = problem.X.copy(), problem.y.copy()
+        X = problem.X.copy()
+        y = problem.y.copy()
         with global_streams(stream_seed):
             if not estimator:
                 return _as_fit(target(X, y, problem.tau, **options), problem)
@@ -90,7 +91,8 @@ class CustomMethod(Method):
 
 
 def _quantile_name(estimator: type, options: dict[str, Any]) -> str:
-    known, given = keywords_of(estimator, 0), options.get(QUANTILE_KEY)
+    known = keywords_of(estimator, 0)
+    given = options.get(QUANTILE_KEY)
     if given is None:
         found = [name for name in _QUANTILE_NAMES if name in known]
         if not found:
@@ -111,14 +113,17 @@ def _as_fit(result: Any, problem: Problem) -> Fit:
     """A fit from what the user's code returned: one of ours, a model, a function, or coefficients."""
     if isinstance(result, Fit):
         return result
-    p, predictor = problem.X.shape[1], getattr(result, "predict", result)
+    p = problem.X.shape[1]
+    predictor = getattr(result, "predict", result)
     if callable(predictor):
-        intercept, coef = _attribute(result, "intercept"), _attribute(result, "coef")
+        intercept = _attribute(result, "intercept")
+        coef = _attribute(result, "coef")
     else:
         intercept, coef = _coefficients(result, p)
         predictor = lambda X: intercept + X @ coef  # noqa: E731
     linear = coef is not None and np.size(coef) == p
-    iterations, converged = _attribute(result, "n_iter", "iterations"), _attribute(result, "converged")
+    iterations = _attribute(result, "n_iter", "iterations")
+    converged = _attribute(result, "converged")
     return CustomFit(
         tau=problem.tau,
         n_features=p,

@@ -52,10 +52,8 @@ def _diagnostics(fits: Sequence[Fit], problem: Problem, method: Method) -> Itera
     if len(rows.y) > _MOST_ROWS and not isinstance(fits[0], LinearFit):
         rows = rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))
     for fit, fitted in zip(fits, predict_all(fits, rows.X), strict=True):
-        residual, constant = (
-            rows.y - fitted,
-            quantile(problem.y, fit.tau, problem.weights) * problem.intercept,
-        )
+        residual = rows.y - fitted
+        constant = quantile(problem.y, fit.tau, problem.weights) * problem.intercept
         own = _SET_THE_LOSS if method.foreign else _remedy(method)
         if problem.intercept and (share := _stray_coverage(residual, rows, fit.tau)) is not None:
             yield (
@@ -94,7 +92,8 @@ def _stray_coverage(residual: Array, rows: Problem, tau: float) -> float | None:
     A flexible fit follows its training rows, so its share strays. But it still goes most of the way from the
     middle to τ, and its residuals are lopsided, unlike those of a fit to the mean.
     """
-    weights, near = rows.row_weights(), _ON_THE_FIT * robust_centre_and_scale(rows.y)[1]
+    weights = rows.row_weights()
+    near = _ON_THE_FIT * robust_centre_and_scale(rows.y)[1]
     least, most = (weights @ (residual < edge) / weights.sum() for edge in (-near, near))
     share = min(max(tau, least), most)
     effective_rows = weights.sum() ** 2 / (weights @ weights)

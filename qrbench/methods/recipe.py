@@ -145,7 +145,9 @@ class Recipe:
             name: value for name, value in (("seed", seed), ("min_time", min_time)) if takes(method, name)
         }
         options = ours | self.options | ({"stream_seed": seed} if self.code else {})
-        l1, l2, intercept = options.pop("l1", 0.0), options.pop("l2", 0.0), options.pop("intercept", True)
+        l1 = options.pop("l1", 0.0)
+        l2 = options.pop("l2", 0.0)
+        intercept = options.pop("intercept", True)
 
         def call() -> list[Tuned]:
             problem = as_problem(

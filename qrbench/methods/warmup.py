@@ -48,7 +48,8 @@ def warm_ups() -> list[Callable[[], object]]:
 
 def _fit(n: int, p: int, filled: float = 1.0, **options: Any) -> None:
     random = np.random.default_rng(0)
-    X, y = random.normal(size=(n, p)) * (random.random((n, p)) < filled), random.normal(size=n)
+    X = random.normal(size=(n, p)) * (random.random((n, p)) < filled)
+    y = random.normal(size=n)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit(X, y, **options).predict(X)

@@ -24,11 +24,14 @@ def centiles(model: Fitted, new: Any, beyond: str | None) -> pd.Series:
         raise InputError(
             "This model was stored by version 0.1, which cannot work out a new response. Fit it again."
         )
-    quantiles, (encoded, complete, index) = model.predict(new).to_numpy(), model.glimpse.outcome.for_new(new)
-    y, taus = np.full(len(index), np.nan), model.taus
+    quantiles = model.predict(new).to_numpy()
+    encoded, complete, index = model.glimpse.outcome.for_new(new)
+    y = np.full(len(index), np.nan)
+    taus = model.taus
     y[complete] = encoded.X[:, 0]
     levels = ndtr(_normal_scores(y, quantiles, ndtri(taus)))
-    below, above = y < quantiles[:, 0], y > quantiles[:, -1]
+    below = y < quantiles[:, 0]
+    above = y > quantiles[:, -1]
     if beyond is None and (below | above).any():
         warn(
             f"Of {len(y):,} rows, {below.sum():,} lie below the {taus[0]:g} quantile and {above.sum():,} above the "

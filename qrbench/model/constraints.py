@@ -30,9 +30,13 @@ def parse(given: Any, design: Encoder) -> Constraints:
         raise InputError(
             f'constraints must be text, such as "a >= 0, a + b = 1", not {shortened(repr(given))}.'
         )
-    text, terms = ", ".join(texts), [INTERCEPT, *design.names]
+    text = ", ".join(texts)
+    terms = [INTERCEPT, *design.names]
     names = Names(terms, terms[1 - design.intercept :], design.groups, ())
-    rows, values, equal, spelt = [], [], [], []
+    rows = []
+    values = []
+    equal = []
+    spelt = []
     try:
         for linear, sense in relations(text, names.known_as, max(map(len, names.columns), default=0)):
             if sense is None or any(tau is not None for _, tau in linear.weights):
@@ -71,7 +75,8 @@ def _spelt(row: Array, terms: list[str], sense: int, value: float) -> str:
 
 def on_scaled(constraints: Constraints, columns: Scaling) -> Constraints:
     """The same constraints, on the coefficients of standardised columns."""
-    first, slopes = constraints.matrix[:, :1], constraints.matrix[:, 1:]
+    first = constraints.matrix[:, :1]
+    slopes = constraints.matrix[:, 1:]
     return constraints._replace(matrix=np.hstack([first, (slopes - first * columns.centre) / columns.scale]))
 
 
@@ -95,7 +100,8 @@ def infer_within(
     clusters: Array | None,
 ) -> Inference | None:
     """The standard errors of the model that the equations leave, at each τ where no inequality binds."""
-    first, binds = int(problem.intercept), np.array([bool(fit.binding) for fit in fits])
+    first = int(problem.intercept)
+    binds = np.array([bool(fit.binding) for fit in fits])
     to_terms, fixed, free = _eliminated(
         constraints.matrix[constraints.equal, 1 - first :], constraints.values[constraints.equal]
     )
@@ -111,7 +117,8 @@ def infer_within(
     unknown = (found.unknown @ (to_terms != 0).T) | ~to_terms.any(axis=1) | binds[:, None]
     se = np.sqrt([covariance.block(at, at).diagonal().clip(0) for at in range(len(fits))])
     coefs = np.array([np.append(fit.intercept, fit.coef)[1 - first :] for fit in fits])
-    bounds, resamples = coefs + found.critical * np.array([-se, se]), found.resamples
+    bounds = coefs + found.critical * np.array([-se, se])
+    resamples = found.resamples
     if resamples is not None:
         lost = np.isnan(resamples) @ (to_terms != 0).T
         resamples = np.where(lost, np.nan, np.nan_to_num(resamples) @ to_terms.T + fixed)
@@ -132,7 +139,9 @@ def infer_within(
 def _eliminated(matrix: Array, values: Array) -> tuple[Array, Array, list[int]]:
     """Solve each equation for its last term. Then all the terms are `to_terms @ (the free ones) + fixed`."""
     count = matrix.shape[1]
-    to_terms, fixed, free = np.eye(count), np.zeros(count), list(range(count))
+    to_terms = np.eye(count)
+    fixed = np.zeros(count)
+    free = list(range(count))
     for row, value in zip(matrix, values, strict=True):
         left = row @ to_terms
         left[np.abs(left) <= 1e-12 * (np.abs(row) @ np.abs(to_terms))] = 0.0
@@ -141,5 +150,6 @@ def _eliminated(matrix: Array, values: Array) -> tuple[Array, Array, list[int]]:
             fixed = fixed + to_terms[:, last] * (value - row @ fixed) / left[last]
             taken = np.outer(to_terms[:, last], left / left[last])
             to_terms = np.where(np.isclose(to_terms, taken, 1e-12, 0), 0.0, to_terms - taken)
-            to_terms, free = np.delete(to_terms, last, axis=1), free[:last] + free[last + 1 :]
+            to_terms = np.delete(to_terms, last, axis=1)
+            free = free[:last] + free[last + 1 :]
     return to_terms, fixed, free

@@ -52,9 +52,11 @@ def relations(
     parser = _Parser([*_tokens(text, known_as, longest), ""])
     found: list[tuple[Linear, int | None]] = []
     while not found or parser.took(","):
-        side, count = parser.sum(), len(found)
+        side = parser.sum()
+        count = len(found)
         while sign := parser.took(*_SENSES):
-            before, side = side, parser.sum()
+            before = side
+            side = parser.sum()
             found.append((before.plus(side.times(-1)), _SENSES[sign]))
         found += [(side, None)] * (len(found) == count)
     if parser.tokens != [""]:

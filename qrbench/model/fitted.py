@@ -87,7 +87,8 @@ class Fitted:
     @property
     def terms(self) -> list[str]:
         """The names of the coefficients."""
-        names, basis = self.design.names, getattr(self.estimates[0].fit, "basis", None)
+        names = self.design.names
+        basis = getattr(self.estimates[0].fit, "basis", None)
         return [INTERCEPT] * self.design.intercept + (
             names if basis is None else [names[j] for j in basis.linear]
         )
@@ -198,7 +199,8 @@ class Fitted:
         >>> model.at(0.75).taus
         [0.75]
         """
-        at, own = hypotheses.place_of(tau, self.taus), self.in_sample
+        at = hypotheses.place_of(tau, self.taus)
+        own = self.in_sample
         return replace(
             self,
             estimates=self.estimates[at : at + 1],
@@ -229,7 +231,8 @@ class Fitted:
         >>> model.conf_int(0.9).loc[0.75, "x"].round(1).tolist()
         [1.5, 1.8]
         """
-        inference, numbers = self._errors(), self.numbers()
+        inference = self._errors()
+        numbers = self.numbers()
         bounds = np.array([numbers["lower"], numbers["upper"]])
         if level is not None and replace(self.uncertainty, level=level) != self.uncertainty:
             if inference.resamples is not None:
@@ -284,7 +287,8 @@ class Fitted:
         >>> list(model.numbers())
         ['estimate', 'se', 'statistic', 'p_value', 'lower', 'upper']
         """
-        planes, inference = self.planes(), self.inference
+        planes = self.planes()
+        inference = self.inference
         if inference is None:
             return {"estimate": planes}
         se, lower, upper = spread = np.full((3, *planes.shape), np.nan)
@@ -333,7 +337,8 @@ class Fitted:
         >>> model.covariance().shape
         (4, 4)
         """
-        inference, places = self._errors(), range(len(self.taus))
+        inference = self._errors()
+        places = range(len(self.taus))
         matrix = np.block([[inference.covariance.block(a, b) for b in places] for a in places])
         matrix[inference.unknown.ravel()] = matrix[:, inference.unknown.ravel()] = np.nan
         labels = pd.MultiIndex.from_product([self.taus, self.shown_terms], names=["tau", "term"])
@@ -364,7 +369,8 @@ class Fitted:
         >>> model.test("x@0.25 = x@0.75").df[0], model.test("x = 0").df[0]
         (1, 2)
         """
-        inference, text = self._errors(), hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
+        inference = self._errors()
+        text = hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
         at = range(len(self.taus)) if tau is None else [hypotheses.place_of(tau, self.taus)]
         constraints = hypotheses.parse(text, self._names(), self.taus, at)
         df = inference.df * (1 if inference.clusters else int(constraints.matrix.any(axis=(0, 2)).sum()))
@@ -392,7 +398,9 @@ class Fitted:
         >>> model.test_equal_slopes().p_value < 0.001
         True
         """
-        inference, count, shown = self._errors(), len(self.taus), self.shown_terms
+        inference = self._errors()
+        count = len(self.taus)
+        shown = self.shown_terms
         if terms is None:
             places = [
                 j for j, name in enumerate(shown) if name != INTERCEPT and not inference.unknown[:, j].any()
@@ -477,7 +485,8 @@ class Fitted:
             raise InputError(
                 f"The fixed effects of {listing(list(self.effects))} have no standard errors, so there is no band."
             )
-        inference, (X, offset, known, index) = self._errors() if interval else None, self._known_rows(new)
+        inference = self._errors() if interval else None
+        X, offset, known, index = self._known_rows(new)
         values = np.full((3 if interval else 1, len(index), len(self.taus)), np.nan)
         if known.any():
             values[:, known] = (

@@ -101,10 +101,8 @@ def _fit_model(
     intercept = rows.design.intercept and recipe.options.get("intercept") is not False
     effects = {} if constraints else _fixed_effects(rows, recipe, uncertainty)
     if tabular := isinstance(rows.design, TableEncoder):
-        recipe, standardise = (
-            recipe.for_table(rows.design.names, rows.X.shape[1], rows.design.categorical),
-            False,
-        )
+        recipe = recipe.for_table(rows.design.names, rows.X.shape[1], rows.design.categorical)
+        standardise = False
     problem = as_problem(rows.X, rows.y, 0.5, rows.weights, 0.0, 0.0, intercept, not tabular, bool(effects))
     problem = replace(problem, X=rows.X) if effects else problem
     if uncertainty.frequencies and (problem.weights is None or (problem.weights % 1).any()):
@@ -163,7 +161,8 @@ def _results(
     constraints: Constraints | None,
 ) -> list[Tuned]:
     """The fit at each τ, in the response's units, after any warnings about them."""
-    response, problems = Scaling(), [replace(problem, tau=tau) for tau in taus]
+    response = Scaling()
+    problems = [replace(problem, tau=tau) for tau in taus]
     if standardise and recipe.method.in_units:
         response = Scaling.of_response(problem.y, problem.intercept)
         if takes(recipe.method, "alpha") and "alpha" not in recipe.tuned:
@@ -205,7 +204,8 @@ def _infer(
     uncertainty: Uncertainty,
     constraints: Constraints | None,
 ) -> Inference | None:
-    names, problem = rows.design.names, problem.with_zeros_in(getattr(planes[0], "dropped", ()))
+    names = rows.design.names
+    problem = problem.with_zeros_in(getattr(planes[0], "dropped", ()))
     terms = [INTERCEPT] * problem.intercept + names
     if constraints:
         return infer_within(problem, constraints, planes, terms, uncertainty, rows.clusters)
@@ -245,7 +245,9 @@ def _fixed_effects(rows: Rows, recipe: Recipe, uncertainty: Uncertainty) -> dict
 
 
 def _estimate(result: Tuned, rows: Rows, fitted: Array, columns: Scaling) -> Estimate:
-    fit, y, weights = result.fit, rows.y, rows.weights
+    fit = result.fit
+    y = rows.y
+    weights = rows.weights
     at = f"At τ = {fit.tau:g},"
     for end in result.grid_ends:
         warn(f"{at} the choice is at an end of its grid ({end}).", FitWarning)

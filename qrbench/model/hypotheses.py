@@ -43,7 +43,8 @@ class Names:
     def __init__(
         self, shown: list[str], terms: list[str], groups: Mapping[str, list[str]], dropped: Collection[str]
     ) -> None:
-        self.shown, self._at = shown, {name: j for j, name in enumerate(shown)}
+        self.shown = shown
+        self._at = {name: j for j, name in enumerate(shown)}
         self.columns = {
             group: [name for name in own if name not in dropped] or own for group, own in groups.items()
         }
@@ -81,7 +82,8 @@ def parse(hypothesis: str, names: Names, taus: list[float], at: Sequence[int]) -
 
     `term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`.
     """
-    rows, values = [], []
+    rows = []
+    values = []
     try:
         for equation in equations(hypothesis, names.known_as, max(map(len, names.columns), default=0)):
             for used in _by_column(equation, names, taus):
@@ -147,24 +149,24 @@ def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: li
         raise InputError("The hypothesis constrains no coefficient.")
     if lacking := [terms[j] for j in np.flatnonzero((used & inference.unknown).any(axis=0))]:
         raise InputError(f"There is no standard error for {listing(lacking, 5)}, so no test.")
-    places, matrix = np.flatnonzero(used.any(axis=1)).tolist(), constraints.matrix[:, used]
+    places = np.flatnonzero(used.any(axis=1)).tolist()
+    matrix = constraints.matrix[:, used]
     covariance = np.block(
         [[inference.covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places] for a in places]
     )
     scale = np.sqrt(covariance.diagonal())
     sizes = np.linalg.norm(matrix * scale, axis=1)
     kept = sizes > 0
-    rows, misses = (
-        matrix[kept] * scale / sizes[kept, None],
-        (matrix @ coefs[used] - constraints.values)[kept] / sizes[kept],
-    )
+    rows = matrix[kept] * scale / sizes[kept, None]
+    misses = (matrix @ coefs[used] - constraints.values)[kept] / sizes[kept]
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     independent = left[:, singular > 1e-12 * singular[0]].T
     if constraints.values[~kept].any() or not np.allclose(
         independent.T @ (independent @ misses), misses, atol=1e-6 * np.abs(misses).max()
     ):
         raise InputError("The hypothesis contradicts itself.")
-    rows, misses = right[: len(independent)], independent @ misses / singular[: len(independent)]
+    rows = right[: len(independent)]
+    misses = independent @ misses / singular[: len(independent)]
     variances, directions = np.linalg.eigh(rows @ (covariance / np.outer(scale, scale)) @ rows.T)
     if inference.restricted and variances[0] <= 1e-11:
         raise InputError(

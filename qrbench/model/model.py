@@ -174,5 +174,6 @@ class Model(Fitted):
 
     def __maketables_stat__(self, key: str) -> Any:
         one = self.estimates[0] if len(self.taus) == 1 else None
-        taus, kind = ", ".join(f"{tau:g}" for tau in self.taus), self.inference and self.uncertainty.kind
+        taus = ", ".join(f"{tau:g}" for tau in self.taus)
+        kind = self.inference and self.uncertainty.kind
         return {"N": self.nobs, "tau": taus, "r1": one and one.pseudo_r1, "se_type": kind}.get(key)

@@ -14,7 +14,8 @@ from qrbench.errors import FitWarning, InputError, listing, suggest
 from qrbench.model.fitted import Fitted
 
 MOST_TERMS = 40
-_MOST_PANELS, _MOST_UNASKED = 24, 6
+_MOST_PANELS = 24
+_MOST_UNASKED = 6
 _POINTS, _FEW_VALUES = 200, 30  # along a curve, unless the data has few values
 
 
@@ -27,13 +28,16 @@ def chart_of(model: Fitted, x: str | None, by: str | None) -> Chart:
 
 
 def coefficient_chart(model: Fitted) -> Chart:
-    terms, taus, errors = model.shown_terms[:MOST_TERMS], model.taus, model.inference
+    terms = model.shown_terms[:MOST_TERMS]
+    taus = model.taus
+    errors = model.inference
     planes = model.planes()[:, model.shown]
     if not terms:
         raise InputError("The model has only fixed effects, so there is no term to draw.")
     bounds = np.stack([errors.lower, errors.upper], axis=1) if errors else np.empty(0)
     bounds = np.where(np.isfinite(bounds), bounds, np.nan)
-    colour, columns = colour_of(model.method), min(len(terms), 3 if len(terms) <= 9 else 4)
+    colour = colour_of(model.method)
+    columns = min(len(terms), 3 if len(terms) <= 9 else 4)
     figure, axes = grid(-(-len(terms) // columns), columns, 3.0 if len(terms) <= 3 else 2.1, measured=True)
     for j, (term, panel) in enumerate(zip(terms, axes.flat, strict=False)):
         if len(bounds) > 1:
@@ -64,10 +68,8 @@ def curve_chart(model: Fitted, name: str, by: str | None = None) -> Chart:
             raise InputError(f'"{each}" is not a predictor of the model. {suggest(each, columns)}')
     if _is_grouping(columns[name]) or by == name:
         raise InputError(f'"{name}" is a factor. Draw against a number, with a panel for each of its levels.')
-    by, x = (
-        by or _panels_by(model, name),
-        np.asarray(columns[name], float if columns[name].dtype.kind in "if" else None),
-    )
+    by = by or _panels_by(model, name)
+    x = np.asarray(columns[name], float if columns[name].dtype.kind in "if" else None)
     groups = pd.Categorical(columns[by] if by else np.zeros(len(y))).remove_unused_categories()
     if len(groups.categories) > _MOST_PANELS:
         raise InputError(
@@ -118,7 +120,8 @@ def _is_grouping(column: Column) -> bool:
 def _panels_by(model: Fitted, name: str) -> str | None:
     """The factor of a smooth of this column, or else the model's only factor if it has few levels."""
     assert model.glimpse
-    labels, columns = {each.label for each in model.design.smooths if each.levels}, model.glimpse.columns
+    labels = {each.label for each in model.design.smooths if each.levels}
+    columns = model.glimpse.columns
     for each in model.design.states:
         if each.label in labels and name in each.columns[:-1]:
             return each.columns[-1]

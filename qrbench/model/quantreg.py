@@ -130,7 +130,8 @@ def quantreg(
         raise InputError(f'weight_type "{weight_type}" is unknown. {suggest(weight_type, WEIGHT_TYPES)}')
     if "intercept" in options:
         raise InputError('The formula says whether there is an intercept. For none, write "y ~ 0 + x".')
-    parsed, taus = Formula.parse(formula), as_taus(tau)
+    parsed = Formula.parse(formula)
+    taus = as_taus(tau)
     uncertainty = Uncertainty(
         "none" if se is None else se, level, resamples, seed, weight_type == "frequency"
     )
@@ -148,7 +149,8 @@ def quantreg(
 def _rows(
     formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any], tabular: bool
 ) -> Rows:
-    names, reserved = names_of(data), [each for each in (weights, cluster) if isinstance(each, str)]
+    names = names_of(data)
+    reserved = [each for each in (weights, cluster) if isinstance(each, str)]
     unsuited = (
         data.attrs.get(NOT_PREDICTORS, {}) if isinstance(data, pd.DataFrame) and formula.has_dot else {}
     )

@@ -66,7 +66,8 @@ def not_unique(model: Fitted) -> list[str]:
 
 
 def _as_data(model: Fitted) -> dict[str, Any]:
-    inference, test = model.inference, equal_slopes(model)
+    inference = model.inference
+    test = equal_slopes(model)
     fits = [
         _of_fit(each)
         | {"chosen": each.chosen, "coefficients": terms, "unique": each.fit.unique}
@@ -121,7 +122,8 @@ def _of_fit(estimate: Estimate) -> dict[str, Any]:
 def _terms(model: Fitted, with_effects: bool = True) -> list[list[dict[str, Any]]]:
     if model.estimates[0].plane is None:
         return [[] for _ in model.estimates]
-    numbers, terms = model.numbers(), model.terms
+    numbers = model.numbers()
+    terms = model.terms
     places = range(len(terms)) if with_effects else model.shown
     return [
         [
@@ -162,7 +164,8 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _coefficient_table(model: Fitted) -> Table:
-    level, headings = model.uncertainty.level, {"term": "Term", "estimate": "Estimate"}
+    level = model.uncertainty.level
+    headings = {"term": "Term", "estimate": "Estimate"}
     if model.inference and model.uncertainty.kind != "rank":
         headings |= {"se": "Std. error", "statistic": "t", "p_value": "p"}
     if model.inference:
@@ -243,7 +246,8 @@ def _of_effects(model: Fitted) -> list[str]:
 
 
 def _legend(model: Fitted) -> str:
-    uncertainty, clusters = model.uncertainty, model.inference and model.inference.clusters
+    uncertainty = model.uncertainty
+    clusters = model.inference and model.inference.clusters
     if model.inference is None:
         source = "Standard errors are given only for unpenalised linear fits."
         source *= uncertainty.kind != "none" and not model.constraints

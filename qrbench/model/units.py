@@ -14,7 +14,8 @@ def in_response_units(fit: Any, scaling: Scaling) -> Fit:
     """Undo the response's scaling in a linear fit, a kernel fit or stumps."""
     if scaling.changes_nothing:
         return fit
-    (centre, scale), fit = scaling, replace(fit, objective=fit.objective * scaling.scale)
+    centre, scale = scaling
+    fit = replace(fit, objective=fit.objective * scaling.scale)
     if not isinstance(fit, StumpFit):
         return replace(fit, intercept=centre + scale * fit.intercept, coef=scale * fit.coef)
     return replace(fit, stumps=np.vstack([fit.stumps * [1, scale, scale, 1], [0.0, centre, 0.0, 0.0]]))

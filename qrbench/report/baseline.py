@@ -35,7 +35,8 @@ _ITERATIVE = Slack(share=0.005, coverage=0.02, counts=1)  # a slope may lie at t
 # Trees can be cut in several equally good ways, and a quantile of few rows then jumps.
 _FOREST = Slack(share=0.25, coverage=0.1, counts=0)
 # Where the optimum is not unique, rounding can pick another with the same objective.
-_OTHER_OPTIMUM, _SAME_OBJECTIVE = Slack(share=0.25, coverage=0.1, counts=np.inf), 1e-8
+_OTHER_OPTIMUM = Slack(share=0.25, coverage=0.1, counts=np.inf)
+_SAME_OBJECTIVE = 1e-8
 _UNCONVERGED = Slack(share=0.5, coverage=0.25, counts=np.inf)  # such iterates can be chaotic
 _MEAN = 0.05  # by which a method's losses may move on average, where one of them may move further
 _LOSSES = {"mad", "check_loss", "closeness", "rmse", "interval_score"}
@@ -79,7 +80,9 @@ def against(run: Run, baseline: Run, share: float | None = None) -> Outcome:
         )
     comparable = new["status"].isin(STATUSES[:2]) & old["status"].isin(STATUSES[:2])
     changes = [*_lost_or_worse(new, old), *_on_other_data(new, old)]
-    ours, theirs, forests = new[comparable], old[comparable], _forests(baseline)
+    ours = new[comparable]
+    theirs = old[comparable]
+    forests = _forests(baseline)
     slack = _slack(ours, theirs, forests, share)
     changes += _moved(ours, theirs, forests, slack)
     if share is None:

@@ -19,7 +19,8 @@ def objections(run: Run) -> Iterator[str]:
     yield from _bad_fits(run, mirrors_paper=bool(comparisons))
     yield from surprises(run)
     for comparison in comparisons:
-        published, cell = comparison.published, comparison.cell
+        published = comparison.published
+        cell = comparison.cell
         ours = f"{describe_place(run, published.key)}: ours is {cell.mean:.4g}"
         for recorded in moved_from(run, published.key, cell):
             yield f"{ours}, but known_differences records {recorded:.4g}."
@@ -38,7 +39,8 @@ def _bad_fits(run: Run, mirrors_paper: bool) -> Iterator[str]:
         bad |= (records["status"] == "not_converged") & records["gap"].notna()
     groups = records[bad].groupby(["scenario", "method", "tau", "status"], sort=False)
     for (scenario, method, tau, status), fits in groups:
-        place, first = describe_place(run, Key(scenario, method, tau, "")), fits.iloc[0]
+        place = describe_place(run, Key(scenario, method, tau, ""))
+        first = fits.iloc[0]
         outcome = "failed" if status == "failed" else "did not converge"
         yield f"{place}: {len(fits)} {outcome}, first in replication {first['rep']}: {first['message']}"
 
@@ -49,7 +51,9 @@ def could_be_noise(comparison: Comparison) -> bool:
     A few replications can show a spread far too small, so this takes the larger of the two sides', or
     Student's t where there is only ours.
     """
-    published, cell, reps = comparison.published, comparison.cell, comparison.paper_reps
+    published = comparison.published
+    cell = comparison.cell
+    reps = comparison.paper_reps
     if cell.reps >= reps:
         return False
     spreads = (least_spread(published.key.metric), cell.sd, published.sd(reps))

@@ -38,7 +38,8 @@ def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], o
         min(cpu_count(), 1 + len(runs) // _RUNS_A_WORKER), return_as="generator_unordered", batch_size=1
     ) as pool:
         drawn = pool(delayed(_section)(at, runs[at], palette, figures) for at in order)
-        judged, everything = judge_claims(runs), [each for run in runs for each in compare(run)]
+        judged = judge_claims(runs)
+        everything = [each for run in runs for each in compare(run)]
         with drawing():  # while the workers start
             overview = _images("all", agreement.overall(everything), figures)
         sections = {}
@@ -79,7 +80,8 @@ def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], o
 
 
 def _section(at: int, run: Run, palette: Palette, figures: Path | None) -> tuple[int, dict[str, Any]]:
-    comparisons, ranked = compare(run), standings_if_any(run) if len(run.config.scenarios) > 1 else None
+    comparisons = compare(run)
+    ranked = standings_if_any(run) if len(run.config.scenarios) > 1 else None
     with drawing():
         return at, {
             "name": run.name,

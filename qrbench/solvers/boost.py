@@ -65,7 +65,8 @@ def solve(
         constant = np.ptp(columns, axis=1) == 0
         columns -= np.where(constant, columns[:, 0], means)[:, None]
     first_fit = float(quantile(problem.y, problem.tau)) if initial == "quantile" else 0.0
-    residual, fixed = problem.y - first_fit, 0.0 if isinstance(step, str) else step
+    residual = problem.y - first_fit
+    fixed = 0.0 if isinstance(step, str) else step
 
     def forward(among: Array, residual: Array) -> tuple[Array, bool]:
         learners = np.empty((max_iter, 4))
@@ -87,13 +88,15 @@ def solve(
             converged=converged,
             stumps=np.vstack([learners, [0.0, first_fit, 0.0, 0.0]]) if first_fit else learners,
         )
-    column, slopes = learners[:, 0].astype(np.intp), learners[:, 2]
+    column = learners[:, 0].astype(np.intp)
+    slopes = learners[:, 2]
     intercepts = learners[:, 1] - slopes * means[column]
     trail = None
     if history:
         moves = np.zeros((iterations + 1, len(columns) + 1))
         moves[0, 0] = first_fit
-        moves[1:, 0], moves[np.arange(1, iterations + 1), column + 1] = intercepts, slopes
+        moves[1:, 0] = intercepts
+        moves[np.arange(1, iterations + 1), column + 1] = slopes
         trail = np.cumsum(moves, axis=0)[:, : p + 1]
     coef = np.bincount(column, slopes, minlength=p)[:p].astype(np.float64)
     return LinearFit.of(
@@ -119,12 +122,14 @@ def _step_back(
         if not len(used := np.flatnonzero(coef)):
             return learners
         j = min(used, key=lambda j: check_loss(residual + coef[j] * columns[j], tau))
-        trial, kept = residual + coef[j] * columns[j], used[used != j]
+        trial = residual + coef[j] * columns[j]
+        kept = used[used != j]
         more, converged = forward(columns[kept] if len(kept) else np.zeros((1, n)), trial)
         if not converged or check_loss(trial, tau) > check_loss(residual, tau) * n ** (1 / (2 * n)):
             return learners
         more[:, 0] = kept[more[:, 0].astype(np.intp)] if len(kept) else j
-        learners, residual = np.vstack([learners, [j, 0.0, -coef[j], 0.0], more]), trial
+        learners = np.vstack([learners, [j, 0.0, -coef[j], 0.0], more])
+        residual = trial
 
 
 @kernel
@@ -141,7 +146,10 @@ def _boost(
     learners: Array,
 ) -> tuple[int, bool]:
     p, n = columns.shape
-    score, change, products, squares = np.empty(n), np.zeros(n), np.empty(p), np.zeros(p)
+    score = np.empty(n)
+    change = np.zeros(n)
+    products = np.empty(p)
+    squares = np.zeros(p)
     for j in range(p):
         for i in range(n):
             squares[j] += columns[j, i] ** 2
@@ -158,11 +166,13 @@ def _boost(
                 change[i] = a + (b if columns[column, i] > cut else 0.0)
         else:
             column, b = _best_line(columns, squares, score, products)
-            a, cut = mean, 0.0
+            a = mean
+            cut = 0.0
             for i in range(n):
                 change[i] = a + b * columns[column, i]
         step = fixed if fixed else golden_section(residual, change, tau, alpha, max_step, step_tol)
-        previous, loss = loss, mean_loss(residual, change, step, tau, alpha)
+        previous = loss
+        loss = mean_loss(residual, change, step, tau, alpha)
         if loss > previous:  # the step is too long for this width, unless the rise is within the threshold
             return iteration, loss - previous <= max(threshold, 1e-12 * loss)
         add_scaled(residual, -step, change)
@@ -177,11 +187,14 @@ def _boost(
 def _best_line(centred: Array, squares: Array, score: Array, products: Array) -> tuple[int, float]:
     """The column whose least squares line explains most of `score`, and the line's slope."""
     correlate(centred, score, products)
-    best, most, slope = 0, 0.0, 0.0
+    best = 0
+    most = 0.0
+    slope = 0.0
     for j in range(len(centred)):
         if products[j] ** 2 > most * squares[j]:
             slope = products[j] / squares[j]
-            best, most = j, slope * products[j]
+            best = j
+            most = slope * products[j]
     return best, slope
 
 
@@ -189,17 +202,24 @@ def _best_line(centred: Array, squares: Array, score: Array, products: Array) ->
 def _best_stump(columns: Array, order: Array, score: Array, mean: float) -> tuple[int, float, float, float]:
     """The least squares stump, cut midway between two distinct values of a column."""
     p, n = columns.shape
-    best, most, a, b, cut = 0, 0.0, mean, 0.0, 0.0
+    best = 0
+    most = 0.0
+    a = mean
+    b = 0.0
+    cut = 0.0
     for j in range(p):
         below = 0.0
         for k in range(1, n):
             below += score[order[j, k - 1]] - mean
             if below * below > most * (k * (n - k)):
-                left, right = columns[j, order[j, k - 1]], columns[j, order[j, k]]
+                left = columns[j, order[j, k - 1]]
+                right = columns[j, order[j, k]]
                 if left < right:
                     # Two columns can cut the rows alike. The margin lets the first win, not rounding.
-                    best, most = j, (1.0 + 1e-10) * below * below / (k * (n - k))
-                    a, b = mean + below / k, -below / k - below / (n - k)
+                    best = j
+                    most = (1.0 + 1e-10) * below * below / (k * (n - k))
+                    a = mean + below / k
+                    b = -below / k - below / (n - k)
                     middle = (left + right) / 2.0
                     cut = middle if middle < right else left
     return best, a, b, cut

@@ -21,7 +21,8 @@ from qrbench.solvers.problem import Problem, quantile
 def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
     """A fit for each τ. They share their slopes, and the objective and gap of the whole."""
     problem = problem.without_zero_weights()
-    levels, n = np.unique(taus), len(problem.y)
+    levels = np.unique(taus)
+    n = len(problem.y)
     count = len(levels)
     # With the penalty shared out among the copies, `prepare` scales and caps it for one of them.
     single, preconditioner = prepare(replace(problem, l1=problem.l1 / count))
@@ -64,8 +65,10 @@ def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
 
 def _stack(single: Program, levels: np.ndarray, weights: np.ndarray) -> Program:
     """The first column of `single` is its intercept, which no other column or penalty row involves."""
-    count, n = len(levels), len(weights)
-    data, penalty = single.take(np.arange(n)), single.take(np.arange(n, len(single.y)))
+    count = len(levels)
+    n = len(weights)
+    data = single.take(np.arange(n))
+    penalty = single.take(np.arange(n, len(single.y)))
     intercepts = np.kron(np.sqrt(count) * np.eye(count), data.columns[:1])
     return Program(
         np.ascontiguousarray(

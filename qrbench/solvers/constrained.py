@@ -25,7 +25,9 @@ from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import descend
 
-_STEEPER, _MOST_TRIES, _MOST_RESTARTS = 16.0, 10, 50
+_STEEPER = 16.0
+_MOST_TRIES = 10
+_MOST_RESTARTS = 50
 _MET = 1e-9  # relative to the coefficients: a constraint that is this near to equality binds
 
 
@@ -39,7 +41,9 @@ class Constraints(NamedTuple):
 
     @classmethod
     def of_bounds(cls, lower: Any, upper: Any, labels: list[str]) -> "Constraints":
-        rows, values, names = [], [], []
+        rows = []
+        values = []
+        names = []
         for name, given, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
             bounds = (
                 np.full(len(labels), -sign * np.inf) if given is None else as_numbers(name, given).ravel()
@@ -93,8 +97,10 @@ def solve(problem: Problem, constraints: Constraints) -> ConstrainedFit:
     constraints.require_feasible()
     positive = problem.without_zero_weights()
     program, preconditioner, lengths = _prepare(positive, constraints)
-    own, weights = slice(len(program.y) - len(lengths), None), positive.row_weights()
-    coef, steepness = program.rough_fit(), 4 * np.sqrt(weights @ weights)
+    own = slice(len(program.y) - len(lengths), None)
+    weights = positive.row_weights()
+    coef = program.rough_fit()
+    steepness = 4 * np.sqrt(weights @ weights)
     for _ in range(_MOST_TRIES):
         program.upper[own], program.lower[own] = steepness, -steepness * constraints.equal
         solution = _optimum(positive, program, preconditioner, coef, own)
@@ -103,7 +109,8 @@ def solve(problem: Problem, constraints: Constraints) -> ConstrainedFit:
             np.where(constraints.equal, np.abs(unmet), unmet) <= _MET * (1 + np.linalg.norm(solution.coef))
         ).all():
             break
-        coef, steepness = solution.coef, _STEEPER * steepness
+        coef = solution.coef
+        steepness = _STEEPER * steepness
     fit = _finish(positive, constraints, program, preconditioner, solution, lengths)
     dual = np.zeros(len(problem.y))
     dual[problem.row_weights() > 0] = fit.dual
@@ -112,7 +119,9 @@ def solve(problem: Problem, constraints: Constraints) -> ConstrainedFit:
 
 def _prepare(problem: Problem, constraints: Constraints) -> tuple[Program, Preconditioner, Array]:
     """As `prepare`, with the constraints' rows last, and what they were divided by. They can make up the rank."""
-    (n, p), first, weights = problem.X.shape, int(problem.intercept), problem.row_weights()
+    n, p = problem.X.shape
+    first = int(problem.intercept)
+    weights = problem.row_weights()
     extra = p * bool(problem.l1 or problem.l2)
     columns, y, centre, scale = standardise(
         *RowSource.of(problem)[:4], p, problem.intercept, problem.l2 / weights.sum(), extra
@@ -145,13 +154,15 @@ def _centred(constraints: Constraints, centre: Array) -> Array:
 def _optimum(
     problem: Problem, program: Program, preconditioner: Preconditioner, coef: Array, own: slice
 ) -> Solution:
-    more, band = len(program.y) - len(problem.y), int(problem.tail * len(problem.y))
+    more = len(program.y) - len(problem.y)
+    band = int(problem.tail * len(problem.y))
     if not problem.l2:
         small = is_small(*program.columns.shape) or 2 * more > len(problem.y)
         return descend(program, coef) if small else close_in(program, coef, penalty_rows=more, band=band)
     # The interior point method starts from a dual of zero, which must be inside every row's bounds. Centring those
     # costs precision, so that fit only shows which inequalities bind, and a second takes them as equations.
-    shift, shrinking = np.zeros(len(program.y)), ridge_matrix(problem, preconditioner)
+    shift = np.zeros(len(program.y))
+    shrinking = ridge_matrix(problem, preconditioner)
     shift[own] = (program.lower[own] + program.upper[own]) / 2
     shifted = program._replace(lower=program.lower - shift, upper=program.upper - shift)
     for _ in range(_MOST_RESTARTS):  # each may move the fit only so far
@@ -164,7 +175,8 @@ def _optimum(
     slack = rough.coef @ program.columns - program.y
     rows = np.flatnonzero((shift == 0) | (rough.dual + shift > slack))
     part = program._replace(lower=program.lower - 2 * shift).take(rows)
-    more, dual = len(rows) - len(problem.y), np.zeros(len(shift))
+    more = len(rows) - len(problem.y)
+    dual = np.zeros(len(shift))
     found = ridge.close_in(
         part, rough.coef, shrinking, penalty_rows=more, band=band, glob=np.zeros(len(coef))
     )
@@ -180,12 +192,11 @@ def _finish(
     solution: Solution,
     lengths: Array,
 ) -> ConstrainedFit:
-    n, (centre, scale, transform, *_), (matrix, values, equal, names) = (
-        len(problem.y),
-        preconditioner,
-        constraints,
-    )
-    penalty, own = slice(n, len(program.y) - len(lengths)), slice(len(program.y) - len(lengths), None)
+    n = len(problem.y)
+    centre, scale, transform, *_ = preconditioner
+    matrix, values, equal, names = constraints
+    penalty = slice(n, len(program.y) - len(lengths))
+    own = slice(len(program.y) - len(lengths), None)
     centred_intercept, slopes = restore(
         solution.coef, transform, scale, solution.dual[penalty], program.upper[penalty]
     )
@@ -197,7 +208,8 @@ def _finish(
     multipliers = (
         np.where(equal, solution.dual[own], np.maximum(solution.dual[own], 0.0)) * scale[-1] / lengths
     )
-    dual, centred = solution.dual[:n].copy(), _centred(constraints, centre)
+    dual = solution.dual[:n].copy()
+    centred = _centred(constraints, centre)
     excess = centred @ np.append(centred_intercept, slopes) + matrix[:, 0] * centre[-1] - values
     sums = scan(
         *RowSource.of(problem), ZERO, n, problem.tau, centre, centred_intercept, slopes, dual, np.inf

@@ -38,7 +38,8 @@ class _Trail(NamedTuple):
     first_values: Array
 
     def point(self, k: int) -> Array:
-        value, own = self.first_values.copy(), slice(self.starts[k], self.starts[k + 1])
+        value = self.first_values.copy()
+        own = slice(self.starts[k], self.starts[k + 1])
         happened = self.events[: k + 1] >= 0
         value[self.events[: k + 1][happened]] = self.event_values[: k + 1][happened]  # the last one stays
         value[self.pairs[own]] = self.values[own]
@@ -71,14 +72,17 @@ class L1Path:
 
     def candidate(self, l1: float) -> LinearFit:
         """`at` without `unique`, which costs more than the rest, for a search over many l1."""
-        problem, trail, p = replace(self._problem, l1=float(l1)), self._trail, len(self._scale) - 1
+        problem = replace(self._problem, l1=float(l1))
+        trail = self._trail
+        p = len(self._scale) - 1
         k = min(int(np.searchsorted(-trail.l1, -l1)), len(trail.l1) - 1)
         value = trail.point(k)
         if k and trail.l1[k] < l1:
             value += (l1 - trail.l1[k]) / (trail.l1[k - 1] - trail.l1[k]) * (trail.point(k - 1) - value)
         m = p + problem.intercept
         scaled = np.where(np.abs(value[:m]) < 1e-13, 0.0, value[:m]) * self._scale[p]
-        coef, dual = scaled[m - p :] / self._scale[:p], np.zeros(len(problem.y))
+        coef = scaled[m - p :] / self._scale[:p]
+        dual = np.zeros(len(problem.y))
         dual[self._kept] = value[m:]
         intercept, objective, gap = audit(problem, self._centre, scaled[0] * problem.intercept, coef, dual)
         return LinearFit(
@@ -103,7 +107,8 @@ def solve(problem: Problem) -> LinearFit:
 def path(problem: Problem) -> L1Path:
     """The path from the constant fit down to the problem's l1."""
     kept = np.arange(len(problem.y)) if problem.weights is None else np.flatnonzero(problem.weights)
-    part, p = problem.take(kept), problem.X.shape[1]
+    part = problem.take(kept)
+    p = problem.X.shape[1]
     weights = part.row_weights()
     columns, y, centre, scale = standardise(
         *RowSource.of(part)[:4], p, part.intercept, part.l2 / weights.sum(), 0
@@ -160,7 +165,8 @@ def _start(data: Data, offsets: Array, problem: Problem) -> State:
         totals = np.cumsum((data.upper - data.lower)[TWIN, order])
         place = min(np.searchsorted(totals, data.upper[TWIN].sum() + offsets[TWIN, 0]), n - 1)
         state.side[m + order] = np.where(np.arange(n) > place, 1.0, -1.0)
-        state.slots[1:3], state.counters[SIZE] = (0, m + order[place]), 3
+        state.slots[1:3] = (0, m + order[place])
+        state.counters[SIZE] = 3
         state.free[state.slots[1:3]] = True
     state.value[:, m:] = np.where(state.side[m:] > 0, data.upper, data.lower)
     state.lam[:] = 0.0
@@ -172,8 +178,10 @@ def _start(data: Data, offsets: Array, problem: Problem) -> State:
 
 def _refresh(data: Data, state: State, offsets: Array) -> None:
     """Factor afresh, and take out the error that the updates have left in the free variables."""
-    m, size = len(data.columns), state.counters[SIZE]
-    inverse, pairs = np.linalg.inv(homotopy.system(data, state)), state.slots[1:size]
+    m = len(data.columns)
+    size = state.counters[SIZE]
+    inverse = np.linalg.inv(homotopy.system(data, state))
+    pairs = state.slots[1:size]
     state.inverse[:size, :size] = inverse
 
     def levels() -> Array:
@@ -195,11 +203,13 @@ def _follow(
     pieces = [
         (state.lam[:1].copy(), np.zeros(1, int), np.empty(0, int), np.empty(0), np.array([-1]), np.zeros(1))
     ]
-    status, budget = GOING if state.lam[TRUE] > stop else ARRIVED, 200 * sum(data.columns.shape) + 1000
+    status = GOING if state.lam[TRUE] > stop else ARRIVED
+    budget = 200 * sum(data.columns.shape) + 1000
     while status == GOING and budget > 0:
         batch = max(_BATCH, state.counters[SIZE])
         width = min(len(state.slots), state.counters[SIZE] + batch)
-        integers, floats = np.empty((2, batch), np.int64), np.empty((2, batch))
+        integers = np.empty((2, batch), np.int64)
+        floats = np.empty((2, batch))
         log = Log(
             floats[0],
             integers[0],

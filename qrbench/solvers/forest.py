@@ -31,7 +31,8 @@ class ForestFit(Fit):
         """A column for each τ."""
         if not isinstance(self.forest, Trees):  # a pickle of release 57c2b0b holds a quantile-forest model
             return self.forest.predict(X, list(taus), weighted_leaves=True).reshape(len(X), len(taus))
-        quantiles, levels = np.empty((len(X), len(taus))), np.array(taus, dtype=float)
+        quantiles = np.empty((len(X), len(taus)))
+        levels = np.array(taus, dtype=float)
         for rows in blocks(len(X)):
             leaves = leaves_of(self.forest, np.array(X[rows], order="C"))
             quantiles[rows] = leaf_quantiles(self.forest, leaves, levels)
@@ -58,8 +59,10 @@ def solve(
     n, p = problem.X.shape
     X = np.array(problem.X, order="C") if p else np.zeros((n, 1))
     ranks = np.array([np.unique(column, return_inverse=True)[1] for column in X.T], np.float32).T
-    response, (values, codes) = _standardised(problem.y), np.unique(problem.y, return_inverse=True)
-    grown, tried = [], min(features or max(1, p // 3), X.shape[1])
+    response = _standardised(problem.y)
+    values, codes = np.unique(problem.y, return_inverse=True)
+    grown = []
+    tried = min(features or max(1, p // 3), X.shape[1])
     for own_seed in np.random.RandomState(seed % 2**32).randint(np.iinfo(np.int32).max, size=trees):
         counts = _resample(n, problem.weights, own_seed)
         model = DecisionTreeRegressor(

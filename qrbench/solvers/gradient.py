@@ -36,10 +36,14 @@ def solve(
     A fixed step that is too long to settle at the minimum ends the descent early, with a warning.
     """
     n, p = problem.X.shape
-    columns, residual = np.empty((p + 1, n)), problem.y.copy()
+    columns = np.empty((p + 1, n))
+    residual = problem.y.copy()
     columns[0], columns[1:] = float(problem.intercept), problem.X.T
-    coef, visited = np.zeros(p + 1), np.zeros((max_iter + 1 if history else 0, p + 1))
-    fixed, iterations, longest = 0.0 if isinstance(step, str) else step, 0, None
+    coef = np.zeros(p + 1)
+    visited = np.zeros((max_iter + 1 if history else 0, p + 1))
+    fixed = 0.0 if isinstance(step, str) else step
+    iterations = 0
+    longest = None
     while True:
         stretch = min(_STRETCH, max_iter - iterations)
         more, converged, turns = _descend(
@@ -76,7 +80,8 @@ def _top_curvature(X: Array, y: Array, tau: float, alpha: float) -> float:
     """The Hessian's largest eigenvalue at the minimum, which Newton's method finds as α is narrowed."""
     left, sizes, _ = np.linalg.svd(X, full_matrices=False)
     basis = left[:, sizes > 1e-12 * sizes[0]]
-    residual, score = y - basis @ (y @ basis), np.empty(len(y))
+    residual = y - basis @ (y @ basis)
+    score = np.empty(len(y))
     widest = max(np.abs(residual).max(), alpha)
     for width in np.geomspace(widest, alpha, 2 + int(np.log2(widest / alpha))):
         for _ in range(_NEWTON_STEPS):
@@ -109,8 +114,11 @@ def _descend(
 ) -> tuple[int, bool, int]:
     """The steps made, whether they reached the minimum, and how many turned back on the one before."""
     m, n = columns.shape
-    score, change, descent = np.empty(n), np.empty(n), np.empty(m)
-    before, turns = np.zeros(m), 0
+    score = np.empty(n)
+    change = np.empty(n)
+    descent = np.empty(m)
+    before = np.zeros(m)
+    turns = 0
     for iteration in range(max_iter + 1):
         heed_signals(iteration, (m + LOSS_COST) * n)
         if len(visited):

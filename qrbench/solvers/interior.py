@@ -102,9 +102,13 @@ def _iterate(
     rough: bool,
 ) -> tuple[Array, int, bool]:
     m, n = columns.shape
-    state, dual = np.zeros((WORK + 1, n)), np.zeros(n)
-    gram, factor, buffer = np.empty((m, m)), np.empty((m, m)), gram_buffer(columns)
-    step, shrinkage = np.empty(m), np.zeros(m)
+    state = np.zeros((WORK + 1, n))
+    dual = np.zeros(n)
+    gram = np.empty((m, m))
+    factor = np.empty((m, m))
+    buffer = gram_buffer(columns)
+    step = np.empty(m)
+    shrinkage = np.zeros(m)
     residuals(columns, y, coef, state[RESIDUAL])
     weight = initialise(state, lower, upper)
     # With a ridge, the start breaks A′d = Qb. This is the share of that error still to be worked off.
@@ -176,7 +180,10 @@ def _direction(
     columns: Array, factor: Array, shrinkage: Array, dual: Array, state: Array, step: Array
 ) -> None:
     """Solve the Newton system for Δb and Δz, leaving AΔb in WORK."""
-    dz, right, inverse_theta, work = state[DZ], state[RIGHT], state[INVERSE_THETA], state[WORK]
+    dz = state[DZ]
+    right = state[RIGHT]
+    inverse_theta = state[INVERSE_THETA]
+    work = state[WORK]
     for i in range(len(dual)):
         work[i] = inverse_theta[i] * right[i] + dual[i]
     correlate(columns, work, step)
@@ -192,7 +199,8 @@ def _refine(
     columns: Array, factor: Array, ridge: Array, shrinkage: Array, dual: Array, state: Array, step: Array
 ) -> None:
     """Correct the direction once. Near the end Θ spans so many decades that it drifts off A′d = Qb."""
-    scratch, error = state[RIGHT], np.empty(len(step))
+    scratch = state[RIGHT]
+    error = np.empty(len(step))
     for i in range(len(dual)):
         scratch[i] = dual[i] + state[DZ, i]
     correlate(columns, scratch, error)

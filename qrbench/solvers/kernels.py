@@ -21,7 +21,8 @@ _SPANNED = 1e-9  # of the kernel's diagonal: a row with less left is as good as 
 def require_memory(n: int, copies: int, rank: int | None = None) -> None:
     """Refuse at once a solver that would need `copies` kernel matrices, n × n or n × rank, and cannot have them."""
     width = min(n, rank or n)
-    size, available = 8 * n * width, memory_allowance()
+    size = 8 * n * width
+    available = memory_allowance()
     if copies * size > available:
         shared = workers() > 1
         whose = f"each of this run's {workers()} workers" if shared else "this process"
@@ -47,7 +48,8 @@ def default_width(X: Array) -> float:
 def rbf(X: Array, centres: Array, sigma: float) -> Array:
     """exp(−‖x − c‖²/2σ²) for each row x and centre c."""
     origin = centres.mean(axis=0)  # the expansion below loses digits far from the origin
-    left, right = (X - origin) / sigma, (centres - origin) / sigma
+    left = (X - origin) / sigma
+    right = (centres - origin) / sigma
     exponent = left @ right.T
     exponent -= 0.5 * (left * left).sum(axis=1)[:, None]
     exponent -= 0.5 * (right * right).sum(axis=1)
@@ -60,10 +62,13 @@ def landmarks(X: Array, sigma: float, rank: int) -> tuple[Array, Array]:
     It is randomly pivoted Cholesky: each row is drawn in proportion to what the earlier ones leave of its diagonal.
     The seed is fixed, so that the same rows always give the same fit.
     """
-    random, count = np.random.default_rng(0), max(_CANDIDATES * rank, _FEWEST_CANDIDATES)
+    random = np.random.default_rng(0)
+    count = max(_CANDIDATES * rank, _FEWEST_CANDIDATES)
     rows = X if len(X) <= count else X[np.sort(random.choice(len(X), count, replace=False))]
     scaled = (rows - rows.mean(axis=0)) / sigma
-    factor, left, chosen = np.empty((min(rank, len(rows)), len(rows))), np.ones(len(rows)), []
+    factor = np.empty((min(rank, len(rows)), len(rows)))
+    left = np.ones(len(rows))
+    chosen = []
     for k in range(len(factor)):
         totals = np.cumsum(np.where(left > _SPANNED, left, 0.0))
         if not totals[-1]:

@@ -56,8 +56,12 @@ def _iterate(
     max_iter: int,
 ) -> tuple[int, bool]:
     m, n = columns.shape
-    residual, curvature, score = np.empty(n), np.empty(n), np.empty(n)
-    descent, factor, buffer = np.empty(m), np.empty((m, m)), gram_buffer(columns)
+    residual = np.empty(n)
+    curvature = np.empty(n)
+    score = np.empty(n)
+    descent = np.empty(m)
+    factor = np.empty((m, m))
+    buffer = gram_buffer(columns)
     for iteration in range(1, max_iter + 1):
         heed_signals(iteration, m * m * n)
         residuals(columns, y, coef, residual)

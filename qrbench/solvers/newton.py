@@ -101,7 +101,9 @@ def _along(
     max_iter: int,
 ) -> Iterator[Fit]:
     problem = problem.without_zero_weights()
-    (n, p), y, tau = problem.X.shape, problem.y, problem.tau
+    n, p = problem.X.shape
+    y = problem.y
+    tau = problem.tau
     design = problem.X
     check_rank(kernel, rank)
     if kernel == "rbf" or system == "direct":
@@ -137,7 +139,8 @@ def _along(
             step_tol,
             max_iter,
         )
-        intercept, coef = excess[0] / epsilon, excess[1:] / epsilon
+        intercept = excess[0] / epsilon
+        coef = excess[1:] / epsilon
         flat = Problem(design, y, tau, problem.weights, l1)
         if kernel == "rbf" and sigma:
             yield KernelFit(
@@ -162,14 +165,18 @@ def _head_start(problem: Problem, epsilon: float) -> Array:
     a few rows reach their bounds in each. At the minimum, u is the check loss's derivative plus ε·r.
     """
     program, preconditioner = prepare(problem)
-    (m, rows), n = program.columns.shape, len(problem.y)
-    shape, coef = (
-        huber_shape(program.lower, program.upper, centred=True, penalty_rows=rows - n),
-        program.rough_fit(),
-    )
-    band, stiffness = int(problem.tail * n), epsilon * preconditioner.scale[-1]
-    data, part, own = program.columns[:, :n], program, shape
-    moments, gram, folded = data @ program.y[:n], data @ data.T, np.zeros(m)
+    m, rows = program.columns.shape
+    n = len(problem.y)
+    shape = huber_shape(program.lower, program.upper, centred=True, penalty_rows=rows - n)
+    coef = program.rough_fit()
+    band = int(problem.tail * n)
+    stiffness = epsilon * preconditioner.scale[-1]
+    data = program.columns[:, :n]
+    part = program
+    own = shape
+    moments = data @ program.y[:n]
+    gram = data @ data.T
+    folded = np.zeros(m)
     dual, curvature = np.empty((2, rows))
     for turn in range(8):
         # The ε·r term pulls on the fit. It is weak, so its value at the last fit will do.
@@ -183,7 +190,9 @@ def _head_start(problem: Problem, epsilon: float) -> Array:
             near = np.append(np.argpartition(np.abs(residual[:n]), n // 10)[: n // 10], np.arange(n, rows))
             dual[:] = np.where(residual > 0, program.upper, program.lower)
             dual[near] = 0.0
-            part, own, folded = program.take(near), shape.take(near, axis=1), program.columns @ dual
+            part = program.take(near)
+            own = shape.take(near, axis=1)
+            folded = program.columns @ dual
     residual = program.y - coef @ program.columns
     smooth_duals(shape, residual, gamma, dual, curvature)
     return (dual + stiffness * residual)[:n]
@@ -204,10 +213,17 @@ def _minimise(
 ) -> tuple[Array, int, bool]:
     """Algorithm 1. `target` is εy. Returns e(A′u), the steps taken and whether it converged."""
     m, n = columns.shape
-    subgradient, subgradient_excess, subgradient_change = np.empty(m), np.empty(m), np.empty(m)
-    excess, gradient, diagonal, direction = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    subgradient = np.empty(m)
+    subgradient_excess = np.empty(m)
+    subgradient_change = np.empty(m)
+    excess = np.empty(n)
+    gradient = np.empty(n)
+    diagonal = np.empty(n)
+    direction = np.empty(n)
     correlate(columns, u, subgradient)
-    active, chosen, moved = columns, np.arange(m), np.inf
+    active = columns
+    chosen = np.arange(m)
+    moved = np.inf
     if penalty[1, m - 1] > 0.0:  # without a penalty every column is active, and none need be copied
         active = columns.copy()
     for iteration in range(max_iter + 1):
@@ -281,7 +297,10 @@ def _bend(values: Array, bounds: Array, direction: Array, step: float) -> float:
 def woodbury_direction(active: Array, diagonal: Array, gradient: Array, direction: Array) -> bool:
     """−(HH′ + F)⁻¹∇f by Eq. 26, where H is the `active` columns. It forms no n × n matrix."""
     k, n = active.shape
-    inverse, gram, factor, small = np.empty(n), np.zeros((k, k)), np.empty((k, k)), np.empty(k)
+    inverse = np.empty(n)
+    gram = np.zeros((k, k))
+    factor = np.empty((k, k))
+    small = np.empty(k)
     for i in range(n):
         inverse[i] = 1.0 / diagonal[i]
         direction[i] = inverse[i] * gradient[i]
@@ -302,7 +321,9 @@ def woodbury_direction(active: Array, diagonal: Array, gradient: Array, directio
 def direct_direction(active: Array, diagonal: Array, gradient: Array, direction: Array) -> bool:
     """The same direction, from the generalized Hessian itself (Eq. 24)."""
     k, n = active.shape
-    rows, hessian, factor = np.empty((n, k)), np.zeros((n, n)), np.empty((n, n))
+    rows = np.empty((n, k))
+    hessian = np.zeros((n, n))
+    factor = np.empty((n, n))
     for i in range(n):
         hessian[i, i], direction[i] = diagonal[i], -gradient[i]
         for j in range(k):

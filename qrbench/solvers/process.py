@@ -57,9 +57,14 @@ def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
 def _preconditioned_once(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
     """The design is conditioned once. Only the bounds of the dual depend on τ."""
     base, preconditioner = prepare(replace(problem, tau=0.5))
-    (m, n), weights = base.columns.shape, problem.without_zero_weights().row_weights()
-    penalty_rows, lengths = n - len(weights), row_lengths(base.columns)
-    coef, basis, side, previous = base.rough_fit(), np.full(m, HELD), np.zeros(n), None
+    m, n = base.columns.shape
+    weights = problem.without_zero_weights().row_weights()
+    penalty_rows = n - len(weights)
+    lengths = row_lengths(base.columns)
+    coef = base.rough_fit()
+    basis = np.full(m, HELD)
+    side = np.zeros(n)
+    previous = None
     for tau in taus:
         program = base.at(tau, weights)
         tail = min(tau, 1 - tau)
@@ -109,12 +114,18 @@ def whole(problem: Problem) -> QuantileProcess:
     and the simplex method goes on from there.
     """
     base, preconditioner = prepare(replace(problem, tau=0.5))
-    (m, n), weights = base.columns.shape, problem.without_zero_weights().row_weights()
+    m, n = base.columns.shape
+    weights = problem.without_zero_weights().row_weights()
     rate = np.pad(weights, (0, n - len(weights)))  # at which each row's bounds rise with τ
-    coef, basis, side = base.rough_fit(), np.full(m, HELD), np.zeros(n)
-    breakpoints, total = [0.0], base.columns @ rate
+    coef = base.rough_fit()
+    basis = np.full(m, HELD)
+    side = np.zeros(n)
+    breakpoints = [0.0]
+    total = base.columns @ rate
     fits: list[LinearFit] = []
-    tau, reached, last = 0.0, 0.0, None
+    tau = 0.0
+    reached = 0.0
+    last = None
     while tau < 1 - 2 * _PAST:
         program = base.at(tau + _PAST, weights)
         solution = descend(program, coef, basis, side)
@@ -130,9 +141,11 @@ def whole(problem: Problem) -> QuantileProcess:
             middle = (tau + _PAST + reached) / 2
             dual = solution.dual + (middle - tau - _PAST) * rate
             dual[basis] += (middle - tau - _PAST) * drift
-            program, solution = base.at(middle, weights), solution._replace(dual=dual)
+            program = base.at(middle, weights)
+            solution = solution._replace(dual=dual)
             fit = finish(replace(problem, tau=middle), program, preconditioner, solution, EXACT)
             fits.append(replace(fit, dual=None))
             breakpoints.append(reached)
-        tau, last = reached, coef.copy()
+        tau = reached
+        last = coef.copy()
     return QuantileProcess(np.array(breakpoints), fits)

@@ -104,10 +104,17 @@ def pivot_to_optimum(
 
     `glob` is A′d over rows that were left out of the program. Without it the status is never UNBOUNDED.
     """
-    program, (m, n) = Program(columns, y, lower, upper), columns.shape
-    residual, dual, subgradient, edges = np.empty(n), np.empty(n), np.empty(m), np.empty((m, m))
+    program = Program(columns, y, lower, upper)
+    m, n = columns.shape
+    residual = np.empty(n)
+    dual = np.empty(n)
+    subgradient = np.empty(m)
+    edges = np.empty((m, m))
     vertex = Vertex(coef, basis, side, residual, dual, subgradient, edges, np.empty(m), np.empty(m))
-    pivots, tie, reach, status = ZERO, TIE, np.inf, STOPPED
+    pivots = ZERO
+    tie = TIE
+    reach = np.inf
+    status = STOPPED
     for _ in range(max_iter + 2):
         rounding = _refresh(program, glob, vertex, tie)
         leaving, _ = _choose(program, vertex, rounding)
@@ -180,7 +187,9 @@ def _factor(columns: Array, y: Array, basis: Array, coef: Array, edges: Array) -
     A basis that is singular, or as good as singular, is given up for held coefficients.
     """
     m = len(basis)
-    matrix, error, step = np.zeros((m, m)), np.zeros(m), np.empty(m)
+    matrix = np.zeros((m, m))
+    error = np.zeros(m)
+    step = np.empty(m)
     rows = 0
     for k in range(m):
         rows += basis[k] != HELD
@@ -205,7 +214,9 @@ def _factor(columns: Array, y: Array, basis: Array, coef: Array, edges: Array) -
 @simd_kernel
 def _take_sides(program: Program, vertex: Vertex, tie: float, nudge: float) -> float:
     """Set each row's side and dual from its residual, then nudge that off zero. Returns Σ|d|."""
-    residual, side, dual = vertex.residual, vertex.side, vertex.dual
+    residual = vertex.residual
+    side = vertex.side
+    dual = vertex.dual
     for i in range(len(side)):
         if abs(residual[i]) > tie or side[i] == 0.0:
             side[i] = 1.0 if residual[i] > 0.0 else -1.0
@@ -224,19 +235,27 @@ def _take_sides(program: Program, vertex: Vertex, tie: float, nudge: float) -> f
 @kernel
 def _choose(program: Program, vertex: Vertex, rounding: float) -> tuple[int, float]:
     """The steepest edge, held coefficients first, and the loss's rate of fall along it. −1 at the optimum."""
-    basis, basic_dual, lengths = vertex.basis, vertex.basic_dual, vertex.lengths
-    best, steepest, need, held = -1, rounding, 0.0, False
+    basis = vertex.basis
+    basic_dual = vertex.basic_dual
+    lengths = vertex.lengths
+    best = -1
+    steepest = rounding
+    need = 0.0
+    held = False
     for k in range(len(basis)):
         if basis[k] == HELD:
             if not held:
-                held, steepest = True, -1.0
+                held = True
+                steepest = -1.0
             excess = abs(basic_dual[k])
         elif held:
             continue
         else:
             excess = max(basic_dual[k] - program.upper[basis[k]], program.lower[basis[k]] - basic_dual[k])
         if excess > steepest * lengths[k]:
-            best, steepest, need = k, excess / lengths[k], excess
+            best = k
+            steepest = excess / lengths[k]
+            need = excess
     return best, need
 
 
@@ -254,15 +273,18 @@ def _breakpoints(
 
     Returns how many, or 0 if all the rows together cannot.
     """
-    side, residual = vertex.side, vertex.residual
+    side = vertex.side
+    residual = vertex.residual
     change, crossed, distances, weights = crossings
-    least, farthest = 1e-11 * length, min(reach / length, 1e300)
+    least = 1e-11 * length
+    farthest = min(reach / length, 1e300)
     for attempt in range(4):
         count = 0
         for i in range(len(side)):
             crossed[count] = i
             count += side[i] * (residual[i] + sign * farthest * change[i]) < 0.0
-        kept, total = 0, 0.0
+        kept = 0
+        total = 0.0
         for k in range(count):
             i = crossed[k]
             rate = -sign * side[i] * change[i]
@@ -283,15 +305,20 @@ def _step(
     program: Program, vertex: Vertex, crossings: Crossings, leaving: int, place: int, sign: float
 ) -> None:
     """Follow the edge to the crossing at `place`, whose row enters the basis. The rows before it change sides."""
-    step, released, entering = crossings.distances[place], vertex.basis[leaving], crossings.rows[place]
+    step = crossings.distances[place]
+    released = vertex.basis[leaving]
+    entering = crossings.rows[place]
     add_scaled(vertex.residual, sign * step, crossings.change)
     add_scaled(vertex.coef, -sign * step, vertex.edges[leaving])
-    side, dual, subgradient = vertex.side, vertex.dual, vertex.subgradient
+    side = vertex.side
+    dual = vertex.dual
+    subgradient = vertex.subgradient
     for k in range(place + 1 + (released != HELD)):
         i = crossings.rows[k] if k <= place else released
         side[i] = -side[i] if k < place else 0.0 if k == place else sign
         value = program.upper[i] if side[i] > 0.0 else program.lower[i] if side[i] < 0.0 else 0.0
-        difference, dual[i] = value - dual[i], value
+        difference = value - dual[i]
+        dual[i] = value
         for j in range(len(subgradient)):
             subgradient[j] += difference * program.columns[j, i]
     if released != HELD:
@@ -302,8 +329,12 @@ def _step(
 @simd_kernel
 def _exchange(columns: Array, vertex: Vertex, leaving: int, scratch: Array) -> None:
     """Update the edges for the row that has just taken place `leaving` in the basis, and price them again."""
-    edges, subgradient, row, pivot_edge = vertex.edges, vertex.subgradient, scratch[0], scratch[1]
-    m, entering = len(edges), vertex.basis[leaving]
+    edges = vertex.edges
+    subgradient = vertex.subgradient
+    row = scratch[0]
+    pivot_edge = scratch[1]
+    m = len(edges)
+    entering = vertex.basis[leaving]
     for j in range(m):
         row[j], pivot_edge[j] = columns[j, entering], edges[leaving, j]
     scale = 1.0 / dot(pivot_edge, row)

@@ -64,10 +64,17 @@ def _iterate(
     columns: Array, y: Array, shape: Array, coef: Array, ratio: float, max_iter: int
 ) -> tuple[Array, int, bool]:
     m, n = columns.shape
-    residual, change, dual = np.empty(n), np.empty(n), np.empty(n)
-    curvature, included, factored = np.empty(n), np.zeros(n), np.zeros(n)
-    gram, factor, buffer = np.zeros((m, m)), np.empty((m, m)), gram_buffer(columns)
-    descent, direction = np.empty(m), np.empty(m)
+    residual = np.empty(n)
+    change = np.empty(n)
+    dual = np.empty(n)
+    curvature = np.empty(n)
+    included = np.zeros(n)
+    factored = np.zeros(n)
+    gram = np.zeros((m, m))
+    factor = np.empty((m, m))
+    buffer = gram_buffer(columns)
+    descent = np.empty(m)
+    direction = np.empty(m)
     residuals(columns, y, coef, residual)
     size = 1.0 + np.sqrt(dot(coef, coef))
     gamma = 2.0 * band_width(residual, max(2 * m, n // 4), guess=1.0, floor=1e-15 * size)
@@ -78,7 +85,8 @@ def _iterate(
         changed = 0
         for i in range(n):
             changed += curvature[i] != factored[i]
-        stale, updates = changed > 0, updates + changed
+        stale = changed > 0
+        updates = updates + changed
         if iteration == 1 or (
             stale
             and not (
@@ -112,7 +120,8 @@ def _iterate(
             continue
         polished = 0
         _move_to_zero(columns, factor, curvature, residual, direction, change)
-        previous, size = size, 1.0 + np.sqrt(dot(coef, coef))
+        previous = size
+        size = 1.0 + np.sqrt(dot(coef, coef))
         if size < 0.1 * previous:  # a start thrown off by outliers has rounded the residuals
             residuals(columns, y, coef, residual)
             gamma = max(gamma, 1e-13 * previous)

@@ -47,7 +47,9 @@ class _Kernel:
     """The parameters are (b₀, α), with α = C·d throughout."""
 
     def __init__(self, matrix: Array, C: float) -> None:
-        self.matrix, self.C, self.size = matrix, C, len(matrix) + 1
+        self.matrix = matrix
+        self.C = C
+        self.size = len(matrix) + 1
 
     def fitted(self, parameters: Array) -> Array:
         return parameters[0] + self.matrix @ parameters[1:]
@@ -75,7 +77,8 @@ class _Linear:
     """The parameters are (b₀, b). Carrying b = C·X′d itself avoids the cancellation in that sum."""
 
     def __init__(self, X: Array, C: float) -> None:
-        self.design, self.size = np.column_stack([np.ones(len(X)), X]), X.shape[1] + 1
+        self.design = np.column_stack([np.ones(len(X)), X])
+        self.size = X.shape[1] + 1
         self.ridge = np.append(0.0, np.full(X.shape[1], 1 / C))
 
     def fitted(self, parameters: Array) -> Array:
@@ -115,7 +118,8 @@ def solve(
     if rank:
         return _of_low_rank(problem, C, sigma or default_width(problem.X), rank)
     n, p = problem.X.shape
-    origin, median = problem.X.mean(axis=0), float(np.median(problem.y))
+    origin = problem.X.mean(axis=0)
+    median = float(np.median(problem.y))
     model: _Model
     if kernel == "linear" and p < n:
         model = _Linear(problem.X - origin, C)
@@ -125,7 +129,8 @@ def solve(
         centred = problem.X - origin
         model = _Kernel(rbf(problem.X, problem.X, sigma) if kernel == "rbf" else centred @ centred.T, C)
     parameters, objective, gap, iterations = _iterate(problem, problem.y - median, model, tol, max_iter)
-    intercept, coef = float(parameters[0] + median), parameters[1:]
+    intercept = float(parameters[0] + median)
+    coef = parameters[1:]
     fields: dict = {"objective": objective, "gap": gap, "iterations": iterations, "converged": gap <= tol}
     fields |= {"tau": problem.tau, "n_features": p}
     if kernel == "rbf" and sigma:
@@ -160,9 +165,11 @@ def _of_low_rank(problem: Problem, C: float, sigma: float, rank: int) -> KernelF
 def _iterate(
     problem: Problem, y: Array, model: _Model, tol: float, max_iter: int
 ) -> tuple[Array, float, float, int]:
-    n, tau = len(y), problem.tau
+    n = len(y)
+    tau = problem.tau
     weights = problem.row_weights()
-    parameters, dual = np.zeros(model.size), np.zeros(n)
+    parameters = np.zeros(model.size)
+    dual = np.zeros(n)
     distances = np.array([(1 - tau) * weights, tau * weights])  # z and v
     parts = np.maximum([-y, y], 0.0) + check_loss(y, tau, weights) / (n * weights)  # s and w
     sides = np.array([[1.0], [-1.0]])
@@ -191,6 +198,8 @@ def _iterate(
                 then = ((distances + length * distance_steps) * (parts + length * part_steps)).mean()
                 aim = ((then / now) ** 3 * now - distance_steps * part_steps) / distances
         length *= 0.995
-        distances, parts = distances + length * distance_steps, parts + length * part_steps
-        dual, parameters = dual + length * change, parameters + length * move
+        distances = distances + length * distance_steps
+        parts = parts + length * part_steps
+        dual = dual + length * change
+        parameters = parameters + length * move
     return parameters, objective, gap, iteration

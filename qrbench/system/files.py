@@ -44,7 +44,10 @@ def exchange(first: Path, second: Path) -> None:
     Elsewhere it takes three renames. If the process dies between them, both folders are still whole.
     """
     if sys.platform in ("linux", "darwin"):
-        library, paths, swap, here = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second)), 2, -100
+        library = ctypes.CDLL(None)
+        paths = (os.fsencode(first), os.fsencode(second))
+        swap = 2
+        here = -100
         if hasattr(library, "renameat2") and library.renameat2(here, paths[0], here, paths[1], swap) == 0:
             return
         if hasattr(library, "renamex_np") and library.renamex_np(*paths, swap) == 0:

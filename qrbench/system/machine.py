@@ -8,7 +8,8 @@ from pathlib import Path
 WORKERS = "QRBENCH_WORKERS"  # set for a run's workers: how many of them share the machine
 
 _ASSUMED_MEMORY = 16 * 2**30  # where the system does not say
-_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def workers() -> int:

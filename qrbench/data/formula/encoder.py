@@ -156,7 +156,8 @@ class Encoder:
     @property
     def smooths(self) -> list[Smooth]:
         """The terms that are s(), each with the place of its first column."""
-        found, start = [], 0
+        found = []
+        start = 0
         for block in self.blocks:
             for each, _ in block.parts:
                 states = (own for own in self.states.get(each, {}).values() if isinstance(own, dict))
@@ -191,7 +192,8 @@ class Encoder:
     def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
         """A level that was not seen in learning has zeros, as a baseline does."""
         evaluated = evaluated or self._evaluated(columns, n)
-        values, unseen = dict(evaluated.values), {}
+        values = dict(evaluated.values)
+        unseen = {}
         for each in self.factors.keys() & values.keys():
             own = values[each].values if isinstance(values[each], Factor) else pd.Categorical(values[each])
             values[each] = np.append(places_among(self.factors[each], own.categories), -1)[own.codes]
@@ -201,7 +203,8 @@ class Encoder:
         if self.is_sparse:
             X = as_sparse(sparse.hstack([as_sparse(own) for own in made], "csr"))
         elif (X := self._in_place(values)) is None:
-            X, start = np.empty((n, len(self.names)), order="F"), 0
+            X = np.empty((n, len(self.names)), order="F")
+            start = 0
             for own in made:
                 X[:, start : start + own.shape[1]], start = own, start + own.shape[1]
         offset = (
@@ -257,7 +260,8 @@ def _products(first: Matrix, second: Matrix) -> Matrix:
     """Each column of the first times each of the second."""
     if not (sparse.issparse(first) or sparse.issparse(second)):
         return (second[:, :, None] * first[:, None, :].astype(float)).reshape(len(first), -1)
-    first, second = as_sparse(first), as_sparse(second)
+    first = as_sparse(first)
+    second = as_sparse(second)
     rows = np.repeat(np.arange(first.shape[0]), np.diff(first.indptr))
     repeated = second[rows]  # a row for each entry of the first
     entry = np.repeat(np.arange(len(rows)), np.diff(repeated.indptr))

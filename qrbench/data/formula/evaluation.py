@@ -61,7 +61,10 @@ class Evaluation:
     def __init__(
         self, columns: list[Column], n: int, context: Mapping[str, Any], state: State, floats: bool
     ) -> None:
-        self.n, self.state, self.learning, self.undefined = n, state, not state, np.zeros(n, bool)
+        self.n = n
+        self.state = state
+        self.learning = not state
+        self.undefined = np.zeros(n, bool)
         self.widened = ("b", "i", "u") if floats else ("b",)
         self.stored = {f"_c{j}": pd.Series(column) for j, column in enumerate(columns)}
         widened = {
@@ -151,10 +154,8 @@ class Evaluation:
             return (
                 pd.Series(np.asarray(value)) if scores and value.cat.categories.dtype.kind in "if" else value
             )
-        first, own = (
-            self._number(given[0]),
-            self.state.setdefault((node.col_offset, node.end_col_offset, "fit"), {}),
-        )
+        first = self._number(given[0])
+        own = self.state.setdefault((node.col_offset, node.end_col_offset, "fit"), {})
         if (
             isinstance(first, (pd.Series, np.ndarray))
             and first.ndim == 1
@@ -205,10 +206,8 @@ class Evaluation:
 
         With a whole number, as in flags & 4, it is Python's operator on bits.
         """
-        values, join = (
-            map(self.visit, node.values),
-            operator.and_ if isinstance(node.op, ast.And) else operator.or_,
-        )
+        values = map(self.visit, node.values)
+        join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
         if any(isinstance(each, ast.Constant) and type(each.value) is int for each in node.values):
             return reduce(join, (pd.Series(each, range(self.n)).astype("Int64") for each in values)).astype(
                 float
@@ -230,7 +229,8 @@ class _Listed(list):
 
 def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
     """A factor is compared by its levels' spellings, as in R."""
-    among, negated = isinstance(op, (ast.In, ast.NotIn)), isinstance(op, (ast.NotIn, ast.NotEq))
+    among = isinstance(op, (ast.In, ast.NotIn))
+    negated = isinstance(op, (ast.NotIn, ast.NotEq))
     if not (among or isinstance(op, (ast.Eq, ast.NotEq))):
         return _OPERATORS[type(op)](left, right)
     left, right = (right, left) if np.ndim(left) == 0 and not among else (left, right)

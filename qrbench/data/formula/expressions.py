@@ -57,7 +57,8 @@ class Expression:
         """Whether some rows by themselves get other values, as with a rank, a lag or a function that centres."""
         if not state.get("opaque"):
             return False
-        whole, own = _comparable(value), {name: columns[name] for name in self.columns}
+        whole = _comparable(value)
+        own = {name: columns[name] for name in self.columns}
         ends = [np.nanargmin(whole[:, 0]), np.nanargmax(whole[:, 0])] if whole.dtype.kind == "f" else []
         trials = [np.array([row]) for row in {0, n // 2, n - 1, *ends}]
         for rows in (*trials, np.arange(n)[:: -1 - n // 10], np.arange(1 + n // 2)[:200]):

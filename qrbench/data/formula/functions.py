@@ -60,7 +60,8 @@ def ns(
             )
         _state["knots"] = np.concatenate([[low] * 4, inner, [high] * 4])
     every = _state["knots"]
-    splines, inside = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3), np.clip(x, every[0], every[-1])
+    splines = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3)
+    inside = np.clip(x, every[0], every[-1])
     natural = np.linalg.qr(splines(every[[0, -1]], nu=2).T, "complete").Q[:, 2:]
     basis = (splines(inside) + splines(inside, nu=1) * (x - inside)[:, None]) @ natural
     return pd.DataFrame(basis, columns=range(1, basis.shape[1] + 1))
@@ -118,7 +119,8 @@ def _binning(cutter: Any, key: str) -> Any:
     return binned
 
 
-cut, qcut = _binning(pd.cut, "bins"), _binning(pd.qcut, "q")
+cut = _binning(pd.cut, "bins")
+qcut = _binning(pd.qcut, "q")
 
 
 @cache

@@ -88,10 +88,8 @@ def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Any, list[
     contrasts = contrasts if isinstance(contrasts, Contrasts) else CustomContrasts(contrasts)
     if reduced and len(levels) == 1:
         return as_sparse(np.zeros((1, 0))), []
-    matrix, form = (
-        contrasts.get_coding_matrix(levels, reduced, sparse=True),
-        contrasts.get_factor_format(levels, reduced),
-    )
+    matrix = contrasts.get_coding_matrix(levels, reduced, sparse=True)
+    form = contrasts.get_factor_format(levels, reduced)
     if matrix.shape[0] != len(levels):
         raise ValueError(f"its contrasts have {matrix.shape[0]} rows, but it has {len(levels)} levels")
     fields = contrasts.get_coding_column_names(levels, reduced)
@@ -121,7 +119,8 @@ class FormulaDesign:
 
     @property
     def baselines(self) -> dict[str, Any]:
-        names, levels = set(self.names), self.levels
+        names = set(self.names)
+        levels = self.levels
         lacking = {
             factor: [each for each in own if f"{factor}[T.{each}]" not in names]
             for factor, own in levels.items()
@@ -136,7 +135,8 @@ class FormulaDesign:
     def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
         columns, index = columns_of(data, self.columns)
         complete = ~np.logical_or.reduce([np.zeros(len(index), bool), *map(absent, columns.values())])
-        frame, n = pd.DataFrame(take(columns, complete), range(complete.sum())), int(complete.sum())
+        frame = pd.DataFrame(take(columns, complete), range(complete.sum()))
+        n = int(complete.sum())
         if not n:
             return Encoded(np.empty((0, len(self.names)))), complete, index
         context = {"bs": transforms()["bs"], "factor": transforms()["C"], "sqrt": np.sqrt}

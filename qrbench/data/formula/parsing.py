@@ -186,7 +186,8 @@ class _Binder:
     """Makes expressions, and notes which of the caller's names they use, and which columns they fill or need."""
 
     def __init__(self, columns: set[Any], context: Mapping[str, Any]) -> None:
-        self.columns, self.context = columns, context
+        self.columns = columns
+        self.context = context
         self.used: dict[str, Any] = {}
         self.filled: set[str] = set()
         self.needed: set[str] = set()
@@ -200,7 +201,8 @@ class _Binder:
 
         def pythonic(match: re.Match[str]) -> str:
             """A name that Python cannot spell gets a placeholder. ^ is a power, and ! is not."""
-            word, rest = match[0], ""
+            word = match[0]
+            rest = ""
             if word[0] not in "`'\"^!":  # the longest start of a dotted word that is a column
                 starts = [word[:end] for end in range(len(word), 0, -1) if word[end : end + 1] in ("", ".")]
                 name = next((each for each in starts if each in self.columns), "")

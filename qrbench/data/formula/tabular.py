@@ -85,7 +85,8 @@ class TableEncoder(Encoder):
     def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
         """A term that has no value in a row is missing there. Only an offset makes a row `undefined`."""
         evaluated = self._evaluated(columns, n)
-        encoded, undefined = super().apply(columns, n, evaluated), evaluated.undefined
+        encoded = super().apply(columns, n, evaluated)
+        undefined = evaluated.undefined
         for j, each in enumerate(self._variables()):
             if each.label in undefined:
                 encoded.X[undefined[each.label], j] = np.nan

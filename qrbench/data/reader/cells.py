@@ -40,7 +40,8 @@ def spellings(column: Column) -> tuple[list[str], Array]:
 
 def as_text(table: FileTable, at: int) -> pd.Categorical:
     """The column as sorted categories, with NaN where it is missing. A value with a label goes by that."""
-    column, labels = table.columns[at], table.labels.get(at)
+    column = table.columns[at]
+    labels = table.labels.get(at)
     if labels:
         column = np.array([labels.get(value, value) for value in column.tolist()], object)
     texts, codes = spellings(column)
@@ -71,7 +72,8 @@ class Reading(NamedTuple):
 
     def is_text(self) -> bool:
         """Whether its words are levels, as in 1, 2, 3 and 4+, and not strays among its numbers."""
-        words, wordy = self.values.count(None), self.rows_of_words().sum()
+        words = self.values.count(None)
+        wordy = self.rows_of_words().sum()
         numbers = [value for value in self.values if value is not None and value == value]
         if not (words and numbers):
             return not numbers
@@ -142,7 +144,8 @@ def _decimal_mark(table: FileTable, numerals: list[Numeral]) -> tuple[str, str |
     mark, two_ways = evidence(numerals)
     if mark or not two_ways:
         return mark or table.decimal or ".", None
-    separator, decimal = "." if "." in two_ways else ",", table.decimal or "."
+    separator = "." if "." in two_ways else ","
+    decimal = table.decimal or "."
     grouped = table.decimal and any(
         each.digits.strip("+-0") and separator not in each.digits for each in numerals
     )
@@ -151,7 +154,8 @@ def _decimal_mark(table: FileTable, numerals: list[Numeral]) -> tuple[str, str |
 
 def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool) -> Array:
     """The column as floats. A stray word among them is an error."""
-    name, strays = table.names[at], reading.rows_of_words()
+    name = table.names[at]
+    strays = reading.rows_of_words()
     if strays.any():
         row = int(np.argmax(strays))
         word = reading.texts[reading.codes[row]][:40]

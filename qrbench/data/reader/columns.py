@@ -31,7 +31,9 @@ _LOOSE = re.compile(r"(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=\w)|[\s_'’\"!()]"
 _CODE = "(?!TRUE|FALSE|YES|NO)[A-Z]{2,5}"  # as EU and APAC
 _HEAD = 200
 
-DATES, EMPTY, UNTICKED = "holds dates", "is empty", "no"
+DATES = "holds dates"
+EMPTY = "is empty"
+UNTICKED = "no"
 
 
 def _head(table: FileTable, at: int) -> list:
@@ -73,14 +75,16 @@ def unusable(table: FileTable, at: int) -> str | None:
 
 def reason_to_leave_out(table: FileTable, at: int) -> str | None:
     """Why a column is no predictor unless it is named as one. Its name counts only where its values agree."""
-    name, column = table.names[at], table.columns[at]
+    name = table.names[at]
+    column = table.columns[at]
     if (reason := unusable(table, at)) or not table.guesses(at):
         return reason
     if _ROW_NAMES.fullmatch(name):
         return "has no name" if name.startswith("Unnamed") else "holds row names"
     if not is_numeric(column) or at in table.labels:
         return None
-    dated, counter = _DATE_NAME.search(name), _COUNTER_NAME.fullmatch(name)
+    dated = _DATE_NAME.search(name)
+    counter = _COUNTER_NAME.fullmatch(name)
     if not (dated or counter or _ID_NAME.fullmatch(name)):
         return None
     values = column[: 10 * _HEAD].astype(float)
@@ -88,7 +92,9 @@ def reason_to_leave_out(table: FileTable, at: int) -> str | None:
     if len(values) < 3 or (values % 1).any():
         return None
     if dated:  # as 20240131, or as a spreadsheet's count of days, from 1990 to 2040
-        year, month, day = values // 1e4, values // 100 % 100, values % 100
+        year = values // 1e4
+        month = values // 100 % 100
+        day = values % 100
         spelt = (year > 1800) & (year < 2200) & (month <= 12) & (day <= 31)
         return DATES if spelt.all() or (values.min() >= 32_874 and values.max() <= 51_501) else None
     if counter:  # R calls its row numbers X when it reads them back in, but beside Y and Z, X is a variable
@@ -114,7 +120,8 @@ def reason_against_levels(text: pd.Categorical) -> str | None:
 
 def typed(table: FileTable, at: int, must_be_numeric: bool = False) -> Column:
     """The column as floats or as a factor. Numbers with a stray word among them are an error."""
-    column, name = table.columns[at], table.names[at]
+    column = table.columns[at]
+    name = table.names[at]
     if not must_be_numeric and (at in table.factors or (at in table.labels and _is_all_labelled(table, at))):
         return levels_of(table, at)
     if is_numeric(column):
@@ -135,7 +142,8 @@ def typed(table: FileTable, at: int, must_be_numeric: bool = False) -> Column:
 
 def _is_all_labelled(table: FileTable, at: int) -> bool:
     """A measurement may have labels for a few special values, and is no factor for that."""
-    column, labels = table.columns[at], table.labels[at]
+    column = table.columns[at]
+    labels = table.labels[at]
     if not is_numeric(column):
         return True
     values = np.unique(column[np.isfinite(column)].astype(float)).tolist()
@@ -155,7 +163,9 @@ def are_ticks(levels: list[str]) -> bool:
 
 def levels_of(table: FileTable, at: int) -> pd.Categorical:
     """`as_text`, where a blank beside ticks is a level, and with a warning of levels that may be mistakes."""
-    text, name, alike = as_text(table, at), table.names[at], defaultdict(list)
+    text = as_text(table, at)
+    name = table.names[at]
+    alike = defaultdict(list)
     if reason_against_levels(text):
         return text
     levels = text.categories.tolist()

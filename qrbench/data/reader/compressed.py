@@ -109,14 +109,18 @@ def _decompressed(compressed: bytes, opener: Callable[..., Any]) -> bytes:
 
 def _blocks(compressed: bytes, opener: Callable[..., Any]) -> Iterator[tuple[int, bytes]]:
     """Each block with the size so far. It stops as soon as the rest, at the recent ratio, would pass the limit."""
-    source, size, (size_then, used_then) = _Trickle(compressed), 0, (0, 0)
+    source = _Trickle(compressed)
+    size = 0
+    size_then, used_then = (0, 0)
     with opener(source) as file:
         while block := file.read(_BLOCK):
-            size, used = size + len(block), source.tell()
+            size = size + len(block)
+            used = source.tell()
             _require_small(size)
             if size - size_then >= 2 * _HELD and used > used_then:
                 _require_small(size + (len(compressed) - used) * (size - size_then) / (used - used_then))
-                size_then, used_then = size, used
+                size_then = size
+                used_then = used
             yield size, block
 
 

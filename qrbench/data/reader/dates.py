@@ -32,8 +32,10 @@ def as_dates(table: FileTable, at: int, order_alone: bool = False) -> Column:
     """The column as times. That they read two ways is an error, unless only their order counts and both give one."""
     if table.columns[at].dtype.kind in "mM":
         return table.columns[at]
-    text, readings = as_text(table, at), {}
-    texts, given = text.categories.astype(str).str.removesuffix(".0"), table.options.date_format
+    text = as_text(table, at)
+    readings = {}
+    texts = text.categories.astype(str).str.removesuffix(".0")
+    given = table.options.date_format
     for form in [given] if given else [each for each in _FORMATS if order_alone or "%y" not in each]:
         for utc in (False, True):  # only offsets that differ need the second
             with contextlib.suppress(ValueError):

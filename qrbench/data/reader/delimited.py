@@ -65,7 +65,8 @@ def decimal_mark(layout: Layout, notices: list[str]) -> str | None:
         for own in columns
         if layout.delimiter == ";" or not are_choices(own, rising=True)
     ]
-    marks, two_ways = [mark for mark, _ in found if mark], next((value for _, value in found if value), None)
+    marks = [mark for mark, _ in found if mark]
+    two_ways = next((value for _, value in found if value), None)
     likelier = ",." if layout.delimiter == ";" else ".,"  # for a tie
     mark = max(likelier, key=marks.count) if marks else None
     mark = "." if layout.delimiter == "," and "." in marks else mark
@@ -117,7 +118,8 @@ def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], s
     kept = list(sieve.rows(_body(io.BytesIO(text), layout).read().decode()))
     if not kept:
         raise InputError("It has a header, but no rows of data.")
-    body, types = "\n".join(line for _, line in kept).encode(), _text_types(layout, as_text)
+    body = "\n".join(line for _, line in kept).encode()
+    types = _text_types(layout, as_text)
     try:
         frame = _read_csv(io.BytesIO(body), layout, decimal, types, low_memory=False)
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
@@ -154,7 +156,8 @@ def _read_csv(source: Any, layout: Layout, decimal: str, types: dict[int, str], 
 
 def _text_types(layout: Layout, as_text: set[str]) -> dict[int, str]:
     """Columns of words are read as they stand, so that TRUE stays TRUE. Repeated words are fastest as categories."""
-    types, numeric = {}, set(layout.numeric)
+    types = {}
+    numeric = set(layout.numeric)
     for at, name in enumerate(layout.names):
         if at not in numeric or (as_text and fold(name) in as_text):
             cells = [

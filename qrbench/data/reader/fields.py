@@ -43,7 +43,9 @@ def cells_of(line: str, delimiter: str) -> Row:
 
 def rows_below(lines: list[str], number: int, delimiter: str, most: int) -> Iterator[tuple[int, Row]]:
     """The first rows after row `number`, with their own numbers, up to a blank line once there are a few."""
-    count, letters, width = 0, 0, len(cells_of(lines[number - 1], delimiter))
+    count = 0
+    letters = 0
+    width = len(cells_of(lines[number - 1], delimiter))
     for at in range(number, len(lines)):
         blank = is_blank(lines[at])
         if count >= most or (count >= 5 and (letters > _SAMPLE_LETTERS or blank)):
@@ -52,7 +54,8 @@ def rows_below(lines: list[str], number: int, delimiter: str, most: int) -> Iter
         if not (
             blank or (is_comment(lines[at]) and not (len(cells) == width and any(map(is_number, cells))))
         ):
-            count, letters = count + 1, letters + len(lines[at])
+            count = count + 1
+            letters = letters + len(lines[at])
             yield at + 1, cells
 
 

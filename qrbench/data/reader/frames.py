@@ -54,15 +54,14 @@ def _parquet_frame(source: Any, response: str) -> pd.DataFrame:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(source)
-    schema, rows = file.schema_arrow, file.metadata.num_rows
+    schema = file.schema_arrow
+    rows = file.metadata.num_rows
     require_small_design(rows, file.metadata.num_columns)
     doubles = [each.name for each in schema if each.type == pyarrow.float64() and each.name != response]
     if rows < _MANY_ROWS or len(set(schema.names)) < len(schema) or len(schema) < file.metadata.num_columns:
         return pd.read_parquet(source)
-    block, rest = (
-        np.empty((len(doubles), rows)),
-        file.read([name for name in schema.names if name not in doubles]),
-    )
+    block = np.empty((len(doubles), rows))
+    rest = file.read([name for name in schema.names if name not in doubles])
 
     def fill(name: str, values: Array) -> None:
         start = 0

@@ -75,7 +75,8 @@ def _holds(line: str, delimiter: str, key: str) -> bool:
 def _try(lines: list[str], number: int, delimiter: str) -> _Trial:
     """A true delimiter gives rows of one width, which is the header's, and leaves numbers between."""
     names = names_in(cells_of(lines[number - 1], delimiter), delimiter) if number else []
-    rows, missing = dict(rows_below(lines, number, delimiter, _ROWS)), Missing()
+    rows = dict(rows_below(lines, number, delimiter, _ROWS))
+    missing = Missing()
     width, count = usual_width(list(rows.values()))
     cells = list(
         islice((cell for row in rows.values() for cell in row if not missing.among_numbers(cell)), _CELLS)

@@ -16,7 +16,8 @@ Result = TypeVar("Result")
 
 _SECONDS, _SECONDS_A_MEGABYTE = 20, 10  # of the processor, so that a busy machine changes nothing
 _PATIENCE = 30  # times that on the clock, for Windows, which has no such timer
-_MEMORY, _MEMORY_A_BYTE = 4 * 2**30, 400
+_MEMORY = 4 * 2**30
+_MEMORY_A_BYTE = 400
 
 
 def isolated(form: str, read: Callable[..., Result], content: bytes, *arguments: Any) -> Result:

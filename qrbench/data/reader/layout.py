@@ -22,7 +22,8 @@ from qrbench.data.reader.options import ReadOptions
 from qrbench.errors import InputError, option, shortened
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", WHITESPACE: "whitespace"}
-_SAMPLE_ROWS, _MORE_LINES = 150, 1500
+_SAMPLE_ROWS = 150
+_MORE_LINES = 1500
 _UNIT_ROWS = 3
 _MANY_COLUMNS = 200  # beyond which fewer cells are looked at
 _KIND_ROWS = 15  # values that say whether a column holds numbers
@@ -67,9 +68,11 @@ def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[
             f"Took row {skip} as the header. To start above it, give {option('header_row', first)}."
         )
     names = names_in(cells_of(lines[skip - 1], delimiter), delimiter) if skip else []
-    missing, rows = Missing.of(options), dict(rows_below(lines, skip, delimiter, _SAMPLE_ROWS))
+    missing = Missing.of(options)
+    rows = dict(rows_below(lines, skip, delimiter, _SAMPLE_ROWS))
     for number in _unit_rows(rows, missing) if skip and not options.as_is else ():
-        skip, _ = number, rows.pop(number)
+        skip = number
+        _ = rows.pop(number)
         text = shortened(tidy(lines[skip - 1]), 40)
         notices.append(
             f'Left out row {number}, which holds units or labels ("{text}"). {option("as_is")} keeps it.'
@@ -94,10 +97,8 @@ def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[
 
 def _first_lines(head: bytes, response: str, options: ReadOptions) -> list[str]:
     """Up to well past any opening comments, and past where the response is first named."""
-    lines, word = (
-        records(head.decode(errors="ignore"), f"\t;,|{(options.delimiter or '')[:1]}"),
-        response.lower(),
-    )
+    lines = records(head.decode(errors="ignore"), f"\t;,|{(options.delimiter or '')[:1]}")
+    word = response.lower()
     plain = next((at for at, line in enumerate(lines) if not line.startswith("#")), 0)
     named = next((at for at in range(plain, len(lines)) if word in lines[at].lower()), len(lines))
     return lines[: max(named, options.header_row or 0) + _MORE_LINES]

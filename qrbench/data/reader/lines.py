@@ -34,13 +34,18 @@ class Sieve:
     """Gives the lines that are rows of data, with their numbers, and says in `notices` what became of the others."""
 
     def __init__(self, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
-        self._layout, self._missing, self._notices = layout, Missing.of(options), notices
+        self._layout = layout
+        self._missing = Missing.of(options)
+        self._notices = notices
         self._as_is = options.as_is
-        self._width, self._numeric = len(layout.names), layout.numeric[:_LOOKED_AT]
+        self._width = len(layout.names)
+        self._numeric = layout.numeric[:_LOOKED_AT]
         self._found: dict[str, list[tuple[int, str]]] = defaultdict(list)
 
     def rows(self, text: str) -> Iterator[tuple[int, str]]:
-        delimiter, probes, kept = self._layout.delimiter, self._numeric[:1] + self._numeric[-1:], 0
+        delimiter = self._layout.delimiter
+        probes = self._numeric[:1] + self._numeric[-1:]
+        kept = 0
         apart = False  # a blank line or a note lies between this line and the last row
         notes: list[tuple[int, str]] = []
         lines = list(self._records(text))
@@ -70,7 +75,9 @@ class Sieve:
                     apart = True
                     continue
                 self._found[_HEADING] += notes
-                line, notes, apart = self._squared(number, line, cells), [], False
+                line = self._squared(number, line, cells)
+                notes = []
+                apart = False
             kept += 1
             yield number, line
         self._found[_NOTE] += notes
@@ -78,7 +85,8 @@ class Sieve:
 
     def _records(self, text: str) -> Iterator[tuple[int, str]]:
         """Each record with its number. A stray quotation mark swallows no rows, and is a letter."""
-        delimiter, number = self._layout.delimiter, self._layout.skip
+        delimiter = self._layout.delimiter
+        number = self._layout.skip
         for record in records(text, delimiter):
             first, *rest = record.splitlines() if "\n" in record or "\r" in record else [record]
             below = [cells_of(line.replace('"', ""), delimiter) for line in rest]
@@ -135,7 +143,8 @@ class Sieve:
 
     def _squared(self, number: int, line: str, cells: Row) -> str:
         """The line with no more fields than the header has."""
-        extra, numeric = cells[self._width :], self._layout.numeric
+        extra = cells[self._width :]
+        numeric = self._layout.numeric
         if self._layout.delimiter == WHITESPACE and len(cells) <= max(numeric, default=-1):
             self._found[_SHORT].append((number, line))
             return self._spelt([""] * self._width)
@@ -155,7 +164,8 @@ class Sieve:
         return self._layout.delimiter.join('"{}"'.format(cell.replace('"', '""')) for cell in cells)
 
     def _note_second_table(self, rest: list[tuple[int, str]], kept: int) -> None:
-        number, rows = rest[0][0], sum(not is_blank(line) for _, line in rest[1:])
+        number = rest[0][0]
+        rows = sum(not is_blank(line) for _, line in rest[1:])
         notice = (
             f"Left out a second table, from row {number} on, with {rows:,} more lines. "
             f"To read that one, give {option('header_row', number)}."
@@ -164,7 +174,8 @@ class Sieve:
 
     def _tell(self) -> None:
         for template, found in [each for each in self._found.items() if each[1]]:
-            many, text = len(found) > 1, shortened(tidy(found[0][1]).strip(',;"'), 40)
+            many = len(found) > 1
+            text = shortened(tidy(found[0][1]).strip(',;"'), 40)
             rows = f"row{'s' * many} " + listing([number for number, _ in found], 3).replace('"', "")
             notice = template.format(
                 rows=rows, text=text, keep=f"{option('as_is')} keeps {'them' if many else 'it'}."

@@ -55,13 +55,16 @@ class Missing(NamedTuple):
     def suspects(self, values: Array, ends: tuple[float, float]) -> Iterator[tuple[float, int]]:
         """Each of a column's `ends` that looks like a code for missing and lies far from the rest, with its count."""
         for end in dict.fromkeys(ends):
-            nines, huge = bool(_NINES.fullmatch(f"{end:.15g}")), abs(end) >= _HUGE
+            nines = bool(_NINES.fullmatch(f"{end:.15g}"))
+            huge = abs(end) >= _HUGE
             if not (nines or huge or (end < 0 and end % 100 == 0)) or end in _numbers(self.kept):
                 continue
-            count, others = int(np.count_nonzero(values == end)), values[(values != end) & ~np.isnan(values)]
+            count = int(np.count_nonzero(values == end))
+            others = values[(values != end) & ~np.isnan(values)]
             long = huge or (nines and abs(end) > 900)
             if len(others) and (long or (count > 1 and np.ptp(others) > 0 and not -9 < end < 77)):
-                low, high = others.min(), others.max()
+                low = others.min()
+                high = others.max()
                 if end < 0 <= low or max(low - end, end - high) > max(
                     (0.75 if nines else 3) * (high - low), 10
                 ):

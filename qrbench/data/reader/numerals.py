@@ -87,10 +87,12 @@ def are_choices(texts: list[str], rising: bool) -> bool:
 
 def evidence(numerals: Iterable[Numeral | None]) -> tuple[str | None, str | None]:
     """The decimal mark that most of the telling values need, and a value that reads both ways, like 1,234."""
-    votes, two_ways = {".": 0, ",": 0}, None
+    votes = {".": 0, ",": 0}
+    two_ways = None
     for numeral in numerals:
         if numeral and ("." in numeral.digits or "," in numeral.digits):
-            dot, comma = numeral.value("."), numeral.value(",")
+            dot = numeral.value(".")
+            comma = numeral.value(",")
             if (dot is None) != (comma is None):
                 votes["," if dot is None else "."] += 1
             elif dot != comma:

@@ -94,7 +94,8 @@ def _as_frame(table: FileTable, response: str | None, predictors: Sequence[str] 
 
 def _column(table: FileTable, at: int, is_response: bool) -> Column:
     """A predictor that cannot be typed stays as the file has it."""
-    stored, reason = table.columns[at], columns.unusable(table, at)
+    stored = table.columns[at]
+    reason = columns.unusable(table, at)
     if not is_response and reason not in (None, columns.DATES):
         return stored
     try:

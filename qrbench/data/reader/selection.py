@@ -75,10 +75,8 @@ def select(
     found = {
         at: usable(table, at, at in targets and not bound.response.code, dates=bool(formula)) for at in named
     }
-    weight, others = (
-        usable(table, table.find(weights), True) if weights else None,
-        [at for at in found if at not in targets],
-    )
+    weight = usable(table, table.find(weights), True) if weights else None
+    others = [at for at in found if at not in targets]
     left_out: list[str] = []
     if formula.has_dot if formula else predictors is None:
         taken = {*named, *map(table.find, filter(None, [*reserved, weights, cluster]))}
@@ -92,7 +90,8 @@ def select(
             f'Row {table.infinite[at]}, column "{table.names[at]}" is infinite. Correct it, or leave the cell empty.'
         )
     columns.warn_of_missing(table, list(found))
-    names, group = [table.names[at] for at in others], table.columns[table.find(cluster)] if cluster else None
+    names = [table.names[at] for at in others]
+    group = table.columns[table.find(cluster)] if cluster else None
     terms = (
         formula.bind(table.names, others=names)
         if formula
@@ -111,7 +110,8 @@ def select(
 def _too_empty(
     table: FileTable, named: dict[int, Column], optional: dict[int, Column], keep_rows: bool
 ) -> list[str]:
-    holes, n = absent_in({table.names[at]: own for at, own in (named | optional).items()}), len(table.rows)
+    holes = absent_in({table.names[at]: own for at, own in (named | optional).items()})
+    n = len(table.rows)
     names = (
         too_empty(holes, {table.names[at] for at in optional}, n)
         if keep_rows or incomplete(holes, n).all()
@@ -133,9 +133,11 @@ def is_filler(name: str, reason: str | None) -> bool:
 
 
 def _suitable(table: FileTable, candidates: list[int]) -> dict[int, Column]:
-    chosen, left_out = {}, defaultdict(list)
+    chosen = {}
+    left_out = defaultdict(list)
     for at in candidates:
-        name, reason = table.names[at], columns.reason_to_leave_out(table, at)
+        name = table.names[at]
+        reason = columns.reason_to_leave_out(table, at)
         if reason is None:
             table.find(name)  # which refuses a name that two columns share
             column = columns.typed(table, at)
@@ -162,7 +164,8 @@ def _remedy(reason: str, names: list[str]) -> str:
 
 def usable(table: FileTable, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
     """A column that was asked for by name. A formula can use `dates`."""
-    reason, name = unusable(table, at), table.names[at]
+    reason = unusable(table, at)
+    name = table.names[at]
     if dates and not must_be_numeric and (reason == DATES or table.columns[at].dtype.kind == "m"):
         return as_dates(table, at)
     if reason and reason != EMPTY:

@@ -53,7 +53,8 @@ def _recoded(value: Any) -> Any:
 
 def _from_stata(file: io.BytesIO) -> Labelled:
     with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
-        frame, sets = reader.read(), reader.value_labels()
+        frame = reader.read()
+        sets = reader.value_labels()
         labels = {name: sets[own] for name, own in zip(frame, reader._lbllist, strict=True) if own in sets}
     for name in frame.select_dtypes("float32"):  # Stata's default type, in which 5.1 is 5.0999999
         frame[name] = frame[name].to_numpy().astype(str).astype(float)
@@ -117,11 +118,9 @@ def _r_labelled(values: Any, attributes: Any) -> Any:
     """A column that the package haven brought from Stata or SPSS."""
     if np.asarray(values).dtype.kind not in "if":
         return values
-    values, known, (low, high) = (
-        _r_floats(values),
-        attributes.get("labels"),
-        attributes.get("na_range", (1, 0)),
-    )
+    values = _r_floats(values)
+    known = attributes.get("labels")
+    low, high = attributes.get("na_range", (1, 0))
     values[np.isin(values, attributes.get("na_values", [])) | ((low <= values) & (values <= high))] = np.nan
     names = known.coords[known.dims[0]].values if hasattr(known, "coords") else ()
     return _WithLabels(values, dict(zip(np.ravel(known).tolist(), map(str, names), strict=False)))

@@ -55,7 +55,8 @@ class FileTable:
             frame = frame.reset_index(named)
         if frame.empty:
             raise InputError("It has no rows of data.")
-        names, columns = [tidy(name) for name in frame.columns], [*map(_used, _columns_of(frame))]
+        names = [tidy(name) for name in frame.columns]
+        columns = [*map(_used, _columns_of(frame))]
         texts = (cell for column in columns[:200] if column.dtype == object for cell in column[:150])
         decimal, _ = evidence(split(cell) for cell in texts if isinstance(cell, str))
         factors: dict[int, Any] = {at: {} for at, each in enumerate(columns) if is_factor(each)}
@@ -176,7 +177,8 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
         if frames.is_json(text):
             return FileTable.of(frames.json_frame(text))
         frames.refuse_json_under_comments(text)
-    head, quick = delimited.head_of(text), regular and len(text) > delimited.LARGE
+    head = delimited.head_of(text)
+    quick = regular and len(text) > delimited.LARGE
     found = _from_text(text, head, options, response, [*notices]) if quick else None
     return found or _from_text(text, head, options, response, notices, sift=True)
 
@@ -191,5 +193,6 @@ def _from_text(
     parse = partial(delimited.parse_sifted, sieve=Sieve(layout, options, notices))
     if (parsed := parse(*given) if sift else delimited.parse_regular(*given)) is None:
         return None
-    columns, settled = _columns_of(parsed[0]), (layout.delimiter, decimal or ".") == (",", ".")
+    columns = _columns_of(parsed[0])
+    settled = (layout.delimiter, decimal or ".") == (",", ".")
     return FileTable(layout.names, columns, parsed[1], notices, decimal=decimal, settled=settled, typed=False)

@@ -28,7 +28,8 @@ def drop_totals(table: FileTable, first: int = 0) -> None:
     """
     if table.typed or table.options.as_is:
         return
-    places, n = list(dict.fromkeys([first, *range(min(len(table.names), _MOST_COLUMNS))])), len(table.rows)
+    places = list(dict.fromkeys([first, *range(min(len(table.names), _MOST_COLUMNS))]))
+    n = len(table.rows)
     numbers = {at: values for at in places if (values := _numbers(table, at)) is not None}
     labels = _labelled_rows(table, [at for at in places if at not in numbers][:3])
     columns = list(numbers.values())
@@ -74,7 +75,8 @@ def _labelled_rows(table: FileTable, places: list[int]) -> dict[str, list[int]]:
     """The rows of each text that names a total. Where a long column's texts all differ, only its ends are read."""
     labels: dict[str, list[int]] = defaultdict(list)
     for at in dict.fromkeys([*places, 0]):
-        column, rows = table.columns[at], np.arange(len(table.rows))
+        column = table.columns[at]
+        rows = np.arange(len(table.rows))
         if len(rows) > 100_000 and not isinstance(column, pd.Categorical):
             rows = np.append(rows[:5], rows[-5:])
         texts, codes = ([], rows) if is_numeric(column) else spellings(column[rows])
@@ -105,13 +107,16 @@ def _chance(
 
     A mean must match in every column. With no label, a sum must match in most, and in the `fewest`.
     """
-    chances, tried = [], 0
+    chances = []
+    tried = 0
     for values in columns:
-        value, terms = float(values[row]), np.asarray(values[others], float)
+        value = float(values[row])
+        terms = np.asarray(values[others], float)
         terms = terms[np.isfinite(terms)]
         if not (math.isfinite(value) and np.count_nonzero(terms) >= 2 - single):
             continue
-        tried, step = tried + 1, _rounding(np.append(terms[:200], value))
+        tried = tried + 1
+        step = _rounding(np.append(terms[:200], value))
         miss = abs(value - (terms.mean() if mean else terms.sum()))
         if value and miss <= max(
             step, _rounding(np.array([value])) / 2 if mean else step * len(terms) ** 0.5

@@ -48,7 +48,8 @@ def sheet_as_csv(
     if form == ".xlsx":
         _mark_uncalculated(content, name, rows)
     typed = (split(cell) for row in rows[:_HEADER_ROWS] for cell in row[:200] if isinstance(cell, str))
-    decimal, text = decimal or evidence(typed)[0] or ".", io.StringIO()
+    decimal = decimal or evidence(typed)[0] or "."
+    text = io.StringIO()
     csv.writer(text).writerows([_spelt(cell, decimal) for cell in row] for row in rows)
     return text.getvalue().encode(errors="replace"), decimal, notices
 
@@ -116,7 +117,8 @@ def _merged_in_ods(content: bytes, name: str) -> Iterator[Range]:
 
 def _mark_uncalculated(content: bytes, name: str, rows: list[list[Any]]) -> None:
     """A program that writes formulas leaves their results out, or makes all of them 0."""
-    archive, lacking = zipfile.ZipFile(io.BytesIO(content)), re.compile(rb"</f>(<v ?/>|<v>0?</v>)?</c>")
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    lacking = re.compile(rb"</f>(<v ?/>|<v>0?</v>)?</c>")
     if not any(
         lacking.search(archive.read(member)) for member in archive.namelist() if "worksheets/" in member
     ):

@@ -95,7 +95,8 @@ def _unmet_need(config: Config, metric: str) -> str | None:
 def check_figures(config: Config, recipes: Mapping[str, Recipe]) -> None:
     for index, figure in enumerate(config.figures):
         for label in recipes.keys() & set(figure.methods):
-            method, options = recipes[label].method, recipes[label].options
+            method = recipes[label].method
+            options = recipes[label].options
             linear = options.get("kernel") != "rbf" and options.get("learner") != "stump"
             able = takes(method, "history") or (figure.kind == "paths" and "l1" in method.honours)
             if not linear or not (able or figure.kind == "coefficients"):
@@ -127,7 +128,8 @@ def check_against_data(
                 raise SettingError(
                     ("methods", label), "always has an intercept, which the formula leaves out."
                 )
-            tuning, place = recipes[label].tuning, ("methods", label, "tune")
+            tuning = recipes[label].tuning
+            place = ("methods", label, "tune")
             if tuning and tuning.by == "validation" and "validation" not in outline.offers:
                 raise SettingError(
                     (*place, "by"),

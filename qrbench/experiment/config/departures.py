@@ -14,7 +14,8 @@ def departures(plan: Plan) -> list[str]:
         original = load_plan(path)
     except InputError:  # its data is out of reach, so this run cannot have used that data
         return ["data"]
-    ours, theirs = plan.resolved(), original.resolved()
+    ours = plan.resolved()
+    theirs = original.resolved()
     changed = [key for key in ("trim", "groups") if ours[key] != theirs[key]]
     if any(
         source.resolved() != original.sources.get(name, source).resolved()

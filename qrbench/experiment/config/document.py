@@ -73,7 +73,8 @@ def parse_document(text: str, label: str) -> Document:
         _check_depth(text, label)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
-        mark, start = error.problem_mark, error.context_mark
+        mark = error.problem_mark
+        start = error.context_mark
         within = f" ({error.context}, from line {start.line + 1})" if start else ""
         hint = (
             "Indent with spaces."

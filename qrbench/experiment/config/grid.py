@@ -62,7 +62,9 @@ def expanded(config: Config) -> Config:
     _check(config)
     if config.scenarios and all(len(own) > 1 for own in factors_of(config).values()):
         return config
-    points, scenarios, made = _points(config), {}, {}
+    points = _points(config)
+    scenarios = {}
+    made = {}
     for base, entry in (config.scenarios or {"": ScenarioEntry()}).items():
         for key in config.grid.keys() & entry.others.keys():
             raise SettingError(("scenarios", base, key), "is set by the grid too. Keep one of the two.")

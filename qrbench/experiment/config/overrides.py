@@ -77,7 +77,8 @@ def _targets(node: Any, place: Place, rest: str, create: bool) -> list[tuple[Any
         node[key] = {}
     else:
         return []
-    separator, rest = rest[len(text)], rest[len(text) + 1 :]
+    separator = rest[len(text)]
+    rest = rest[len(text) + 1 :]
     return (
         [(node, (*place, key), rest)]
         if separator == "="

@@ -67,7 +67,8 @@ def _asked(code: UserCode) -> list[str]:
 def declare_own_metrics(document: Document) -> None:
     """Put a metric that is given by its reference alone, in a list or a table, under its function's name."""
     data = document.data
-    listed, tables = data.get("metrics", {}), data.get("tables")
+    listed = data.get("metrics", {})
+    tables = data.get("tables")
     declared = data["metrics"] = {} if isinstance(listed, list) and all(map(is_reference, listed)) else listed
     lists: list[tuple[Any, Any]] = [(("metrics",), listed)] + [
         (("tables", index, "metrics"), table.get("metrics"))

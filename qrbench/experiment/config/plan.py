@@ -98,7 +98,8 @@ class Plan:
 
 
 def units_of(config: Config, recipes: Mapping[str, Recipe], scenario: str) -> list[Unit]:
-    taus, together = config.taus_of(scenario), bool(config.shown & ACROSS_TAUS)
+    taus = config.taus_of(scenario)
+    together = bool(config.shown & ACROSS_TAUS)
     return [
         Unit(label, group)
         for label in config.methods_of(scenario)
@@ -119,7 +120,8 @@ def load_plan(
     """Read and check a config, with more methods of the caller's `own`. A mistake names its file and line."""
     path = locate(config)
     document = read_document(path)
-    own, planned = own or {}, document.data.get("reps", Config.model_fields["reps"].default)
+    own = own or {}
+    planned = document.data.get("reps", Config.model_fields["reps"].default)
     for label, code in own.items():
         _add_method(document, label, code)
     before = names_before(document.data) if (overrides := list(overrides)) else (set(), set())
@@ -147,7 +149,9 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
         beside = (path.parent / reference.rpartition(":")[0]).is_file()
         return UserCode.find(reference, Path() if elsewhere and not beside else path.parent)
 
-    recipes, uncertainties, metrics = {}, {}, []
+    recipes = {}
+    uncertainties = {}
+    metrics = []
     for label, entry in config.methods.items():
         with inside("methods", label):
             with blaming("method"):
@@ -266,7 +270,8 @@ def _source(
             source = open_source(_section(config, scenario), folder, read)
             return source, source.outline()
     except SettingError as error:
-        first, written = error.path[:1], point["scenario"]
+        first = error.path[:1]
+        written = point["scenario"]
         for key in config.grid:
             if tuple(key.split("."))[: len(error.path)] == error.path[: key.count(".") + 1] and first:
                 at = config.grid[key].index(point[key])

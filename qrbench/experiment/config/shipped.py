@@ -15,7 +15,8 @@ def shipped_configs() -> dict[str, Path]:
 
 def locate(config: str | Path) -> Path:
     """The file that a path, or the name of a shipped config, stands for."""
-    path, shipped = Path(config), shipped_configs()
+    path = Path(config)
+    shipped = shipped_configs()
     if path.is_file():
         return path
     if str(config) in shipped:

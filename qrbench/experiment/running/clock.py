@@ -12,17 +12,24 @@ from qrbench.solvers.numerics.compiled import always_compile
 Result = TypeVar("Result")
 
 # What a clock tells its listener. A cold start is one that may have libraries to import first.
-STARTED, STARTED_COLD, STOPPED, COMPILING = "started", "started cold", "stopped", "compiling"
+STARTED = "started"
+STARTED_COLD = "started cold"
+STOPPED = "stopped"
+COMPILING = "compiling"
 
 
 class _Watch(event.Listener):
     """Calls back at the start and the end of the outermost of some nested events."""
 
     def __init__(self, begin: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
-        self._begin, self._end, self._depth, self.seen = begin, end, 0, False
+        self._begin = begin
+        self._end = end
+        self._depth = 0
+        self.seen = False
 
     def on_start(self, event: event.Event) -> None:
-        self._depth, self.seen = self._depth + 1, True
+        self._depth = self._depth + 1
+        self.seen = True
         if self._depth == 1:
             self._begin()
 
@@ -45,7 +52,8 @@ def warmed(call: Callable[[], Result], notify: Callable[[str], None], cold: bool
 
 
 def _watched(call: Callable[[], Result], notify: Callable[[str], None], start: str) -> tuple[Result, bool]:
-    modules, loading = len(sys.modules), _Watch(lambda: notify(STOPPED), lambda: notify(start))
+    modules = len(sys.modules)
+    loading = _Watch(lambda: notify(STOPPED), lambda: notify(start))
     with (
         event.install_listener("numba:compiler_lock", loading),
         on_compiling(lambda: notify(COMPILING)),

@@ -53,7 +53,9 @@ class Cluster:
                 'A cluster needs dask.distributed: pip install distributed, or the extra "cluster".'
             ) from None
         logging.getLogger("distributed.client").addFilter(_not_about_reconnecting)
-        self._distributed, self._address, self._run = distributed, address, uuid.uuid4().hex
+        self._distributed = distributed
+        self._address = address
+        self._run = uuid.uuid4().hex
         try:
             distributed.comm.get_address_host_port(
                 address
@@ -68,7 +70,8 @@ class Cluster:
             for worker, found in self._client.run(_remote(), identity(), on_error="ignore").items():
                 _require_same(f"The worker {worker}", found)
             threads = self._client.nthreads()
-            self.threads, self._by_host = sum(threads.values()), Counter[str]()
+            self.threads = sum(threads.values())
+            self._by_host = Counter[str]()
             for worker, count in threads.items():
                 self._by_host[distributed.comm.get_address_host(worker)] += count
         except BaseException:
@@ -78,7 +81,9 @@ class Cluster:
             say(f"The scheduler at {address} has no workers yet. The run starts when one joins.")
 
     def run(self, plan: Plan, tasks: Sequence[Task]) -> Generator[Finished, None, None]:
-        client, call, pending = self._client, _remote(), iter(tasks)
+        client = self._client
+        call = _remote()
+        pending = iter(tasks)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # As a task and not as scattered data, the scheduler can make it again when a worker is lost.

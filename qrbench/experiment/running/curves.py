@@ -60,7 +60,8 @@ def _smoothed(residual: Array, tau: float, alpha: float) -> Array:
 def _loss(tau: float) -> list[Panel]:
     """Figures 1 and 2 of Zheng (2011), at its widths."""
     r = np.linspace(-2, 2, _POINTS + 1)
-    check, smooth = r * (tau - (r < 0)), _smoothed(r, tau, 0.4)
+    check = r * (tau - (r < 0))
+    smooth = _smoothed(r, tau, 0.4)
     curvature = {f"α = {alpha}": 0.25 / (alpha * np.cosh(r / (2 * alpha)) ** 2) for alpha in (0.5, 0.1)}
     return [
         _panel(
@@ -79,7 +80,8 @@ def _loss(tau: float) -> list[Panel]:
 def _trace(label: str, recipe: Recipe, draw: Draw, spec: FigureSpec) -> list[Panel]:
     """Two panels along a method's iterations or its path in l1."""
     x_label, x, coefs = (_iterates if takes(recipe.method, "history") else _l1_path)(recipe, draw, spec)
-    (X, y), (test_X, test_y) = draw.train, draw.test or draw.train
+    X, y = draw.train
+    test_X, test_y = draw.test or draw.train
     fitted = coefs[:, :1] + coefs[:, 1:] @ test_X.T
     if spec.kind == "iterations" and draw.truth:
         second = "MAD on the test rows", np.abs(fitted - draw.truth.quantile(test_X, spec.tau)).mean(axis=1)
@@ -135,7 +137,8 @@ def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float],
             for each in recipe.fit(draw.train, group, draw.validation, seed)
         ]
         slopes[label] = np.array([fit.coef for fit in fits], dtype=float)
-    shown, names = _largest(np.vstack(list(slopes.values()))), _names(draw)
+    shown = _largest(np.vstack(list(slopes.values())))
+    names = _names(draw)
     return [
         _panel(
             f"τ = {tau:g}",

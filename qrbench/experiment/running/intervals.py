@@ -19,7 +19,8 @@ def score_intervals(
     fit: Any, draw: Draw, asked: Uncertainty, seed: int, intercept: bool
 ) -> tuple[dict[str, float], list[str]]:
     """The metrics, with the seconds spent, and the warnings. A slope that gets no interval is not covered."""
-    start, problem = time.perf_counter(), as_problem(*draw.train, fit.tau, None, 0.0, 0.0, intercept)
+    start = time.perf_counter()
+    problem = as_problem(*draw.train, fit.tau, None, 0.0, 0.0, intercept)
     terms = ["(Intercept)"] * intercept + (draw.names or [f"x{j + 1}" for j in range(len(fit.coef))])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
@@ -27,7 +28,8 @@ def score_intervals(
             problem.with_zeros_in(getattr(fit, "dropped", ())), frequencies=False, clusters=None
         )
         found = infer(sample, [fit], terms, replace(asked, seed=seed, shows_progress=False))
-    lower, upper = found.lower[0, int(intercept) :], found.upper[0, int(intercept) :]
+    lower = found.lower[0, int(intercept) :]
+    upper = found.upper[0, int(intercept) :]
     diagnostics = [str(each.message) for each in caught if each.category is FitWarning]
     values = {"seconds": time.perf_counter() - start, "ci_warned": float(bool(diagnostics))}
     if (given := ~np.isnan(lower)).any():

@@ -36,7 +36,8 @@ def score(fit: Fit, predicted: Array | None, draw: Draw, config: Config) -> dict
 
 
 def _sparsity(fit: Fit, coef: Array, draw: Draw, config: Config) -> dict[str, float]:
-    size, trim = np.abs(coef), config.trim
+    size = np.abs(coef)
+    trim = config.trim
     trimmed = (size < (trim.absolute or (trim.relative or 0) * size.sum())) | (size == 0)
     values = {"trimmed": float(trimmed.sum()), "nonzeros": float(np.count_nonzero(size))}
     if isinstance(fit, KernelFit):  # its coefficients belong to rows, not to predictors
@@ -64,7 +65,8 @@ def _numbered(family: str, values: Array, config: Config) -> dict[str, float]:
 def across_taus(predictions: dict[float, Array], draw: Draw) -> dict[float, dict[str, float]]:
     """The metrics of several τ together. Each τ of a pair has its interval's, and every τ the share that cross."""
     assert draw.test
-    y, tie = draw.test.y, _tie(draw)
+    y = draw.test.y
+    tie = _tie(draw)
     rising = np.diff([predictions[tau] for tau in sorted(predictions)], axis=0)
     values = {
         tau: {"crossing": float((rising < -tie).any(axis=0).mean())} if len(rising) else {}

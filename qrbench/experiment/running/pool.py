@@ -43,7 +43,9 @@ class Worker:
 
         `workers` is the number that share this machine's memory.
         """
-        self._plan, self._workers, self._on_compile = plan, workers, on_compile
+        self._plan = plan
+        self._workers = workers
+        self._on_compile = on_compile
         self._process: Any = None
         self._closed = self._timed_out = False
         self._starting = threading.Lock()
@@ -58,7 +60,8 @@ class Worker:
                 self._send((task, units))
                 while units:
                     more, seconds = self._receive()
-                    records, work = records + more, work + seconds
+                    records = records + more
+                    work = work + seconds
                     units.pop(0)
             except _BROKEN:
                 if self._closed:  # by the runner, so the fit is not to blame
@@ -104,7 +107,8 @@ class Worker:
         self._process.stdin.flush()
 
     def _receive(self) -> tuple[list[Record], float]:
-        alarm, limit = None, self._plan.config.time_limit
+        alarm = None
+        limit = self._plan.config.time_limit
         while True:
             try:
                 reply = pickle.load(self._process.stdout)
@@ -128,7 +132,8 @@ class Worker:
 
     def _bury(self) -> str:
         """Clear away a dead worker, and say what became of it."""
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(1)
         _kill(process)
@@ -158,7 +163,8 @@ def run_locally(
     plan: Plan, tasks: Sequence[Task], jobs: int, on_compile: Callable[[], None]
 ) -> Generator[Finished, None, None]:
     """Each task's records, as it completes. Closing the iterator ends the workers."""
-    pending, lock = iter(tasks), threading.Lock()
+    pending = iter(tasks)
+    lock = threading.Lock()
     finished: queue.Queue[Any] = queue.Queue()
     count = min(jobs, len(tasks))
     workers = [Worker(plan, count, on_compile) for _ in range(count)]

@@ -16,7 +16,9 @@ tqdm.set_lock(threading.RLock())
 
 class Progress:
     def __init__(self, name: str, shown: bool) -> None:
-        self._name, self._shown, self._announced = name, shown, False
+        self._name = name
+        self._shown = shown
+        self._announced = False
         self._bar: Any = None
 
     def say(self, text: str) -> None:

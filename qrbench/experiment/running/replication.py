@@ -29,7 +29,8 @@ def replicate(
     plan: Plan, task: Task, units: Sequence[Unit], notify: Callable[[str], None], strict: bool = False
 ) -> Iterator[list[Record]]:
     """The records of each unit in turn. An exception is recorded as a failure, unless `strict`."""
-    draw, seed = None, plan.streams(task).method_seed()
+    draw = None
+    seed = plan.streams(task).method_seed()
     for unit in units:
         try:
             draw = draw or _protected(plan.draw(task))
@@ -71,7 +72,8 @@ def _fit(
     plan: Plan, task: Task, unit: Unit, draw: Draw, seed: int, notify: Callable[[str], None]
 ) -> list[tuple[Record, Any]]:
     """One call of a method. Each record comes with its predictions."""
-    recipe, min_time = plan.recipes[unit.label], plan.config.benchmark.min_time
+    recipe = plan.recipes[unit.label]
+    min_time = plan.config.benchmark.min_time
     recipe = recipe if draw.intercept else recipe.without_intercept()
     if recipe.method.tabular:
         draw = _protected(draw.table)

@@ -40,7 +40,9 @@ def execute(
 
     With `extend`, the stored run's records that still apply go into the journal beside the new ones.
     """
-    workspace, start, tasks = Workspace(out, plan.name), time.perf_counter(), plan.tasks()
+    workspace = Workspace(out, plan.name)
+    start = time.perf_counter()
+    tasks = plan.tasks()
     with ExitStack() as stack:
         cluster = stack.enter_context(closing(Cluster(scheduler, progress.say))) if scheduler else None
         stack.enter_context(workspace.locked())

@@ -28,7 +28,8 @@ class Finished(NamedTuple):
 
 def read_journal(folder: Path) -> tuple[dict[tuple[str, int], Finished], int]:
     """The finished replications by (scenario, rep), and the number of bad lines."""
-    finished, bad = {}, 0
+    finished = {}
+    bad = 0
     if (folder / JOURNAL).exists():
         with (folder / JOURNAL).open("rb") as file:
             for line in file:
@@ -54,7 +55,8 @@ class Journal:
         self._start = b"\n" if self._file.tell() else b""
 
     def append(self, finished: Finished) -> None:
-        pending, self._start = self._start + _line(json.dumps(finished).encode()), b""
+        pending = self._start + _line(json.dumps(finished).encode())
+        self._start = b""
         while pending:
             pending = pending[self._file.write(pending) :]
         if time.monotonic() - self._synced > _SYNC_SECONDS:  # against a power cut

@@ -25,7 +25,8 @@ def unfitted(
     task: tuple[str, int], unit: tuple[str, tuple[float, ...]], status: str, message: str
 ) -> list[Record]:
     """A unit's records without metrics."""
-    (scenario, rep), (label, taus) = task, unit
+    scenario, rep = task
+    label, taus = unit
     message = " ".join(message.split())[:_MESSAGE_LENGTH]
     return [dict(zip(FIXED, (scenario, rep, tau, label, status, message), strict=True)) for tau in taus]
 

@@ -62,7 +62,8 @@ def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
         - plan.config.metrics.keys()
     )
     for scenario in plan.sources:
-        of_data, units = _change_to_data(plan, stored, scenario), plan.units(scenario)
+        of_data = _change_to_data(plan, stored, scenario)
+        units = plan.units(scenario)
         of_data = of_data or (None if everywhere else _change_to_draws(plan, stored, scenario))
         calls = {
             (unit.label, frozenset(unit.taus)) for unit in units_of(stored.config, plan.recipes, scenario)
@@ -95,7 +96,9 @@ def _on_demand(config: Config) -> set[str]:
 
 
 def _changes_to_all(plan: Plan, manifest: dict[str, Any], stored: Run) -> Iterator[str]:
-    new, old, versions = plan.config, stored.config, stored.manifest.get("versions", {})
+    new = plan.config
+    old = stored.config
+    versions = stored.manifest.get("versions", {})
     for name, version in manifest["versions"].items():
         if versions.get(name) != version:
             yield f"{name} has changed, from {versions.get(name)} to {version}"

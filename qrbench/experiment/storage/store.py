@@ -14,8 +14,12 @@ from qrbench.experiment.storage.journal import JOURNAL, read_journal
 from qrbench.experiment.storage.records import FIXED, KEYS, STATUSES, as_frame, read_records
 
 FORMAT = 1
-MANIFEST, RECORDS, TABLES, FIGURES = "manifest.json", "records.csv", "tables.md", "figures.json"
-PARTIAL, ARCHIVE = ".partial", ".archive"
+MANIFEST = "manifest.json"
+RECORDS = "records.csv"
+TABLES = "tables.md"
+FIGURES = "figures.json"
+PARTIAL = ".partial"
+ARCHIVE = ".archive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +65,11 @@ def find_runs(path: Path) -> list[Path]:
     A partial run is among them unless a run of its name was finished after it stopped.
     """
     if holds_run(path) or not path.is_dir():
-        finished, partial = [path] * holds_run(path), partial_runs(path.parent, path.name)
+        finished = [path] * holds_run(path)
+        partial = partial_runs(path.parent, path.name)
     else:
-        finished, partial = sorted(filter(holds_run, path.iterdir())), partial_runs(path)
+        finished = sorted(filter(holds_run, path.iterdir()))
+        partial = partial_runs(path)
     ended = {folder.name: folder.stat().st_mtime for folder in finished}
     folders = finished + [
         each for each in partial if (each / JOURNAL).stat().st_mtime > ended.get(_name_of(each), 0)

@@ -39,7 +39,9 @@ class Workspace:
             raise InputError(
                 f'"{name}" cannot name a run: it starts with a dot, or has / \\ or :. Rename the config.'
             )
-        self.out, self.name, self.target = out, name, out / name
+        self.out = out
+        self.name = name
+        self.target = out / name
         if out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file, but {named('out')} must be a folder.")
         empty = self.target.is_dir() and not any(self.target.iterdir())

@@ -35,7 +35,8 @@ def solve(
     with Progress(shown, 0 if progress else _QUIET_SECONDS) as bar, threadpool_limits(1):
         blend = fit_blend(problem, levels, {int(j) for j in categorical or ()}, signs, seed % 2**63, bar)
     weights = problem.row_weights() / problem.row_weights().max()
-    rows, tau = weights.sum() ** 2 / (weights @ weights), max(levels, key=lambda tau: abs(tau - 0.5))
+    rows = weights.sum() ** 2 / (weights @ weights)
+    tau = max(levels, key=lambda tau: abs(tau - 0.5))
     if blend.reason:
         warn(f"The fit is the response's own quantiles, whatever the predictors: {blend.reason}.", FitWarning)
     elif rows * min(tau, 1 - tau) < _FEWEST_BEYOND:

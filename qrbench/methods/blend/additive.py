@@ -30,7 +30,8 @@ class _Term(NamedTuple):
 
     def at(self, values: Array, table: Array) -> Array:
         """Read a table with the rows of `prior` at the predictor's values."""
-        last, absent = len(table) - 1, np.isnan(values)
+        last = len(table) - 1
+        absent = np.isnan(values)
         if self.knots is None:
             return table[np.where(absent, last, np.minimum(values, last)).astype(int)]
         places = np.where(absent, last, np.interp(values, self.knots, np.arange(last)))
@@ -60,7 +61,8 @@ class Basis:
     """The design and its Gram matrix, which serve any response."""
 
     def __init__(self, features: Features, weights: Array) -> None:
-        self.features, self.weights = features, weights
+        self.features = features
+        self.weights = weights
         n, p = features.values.shape
         share = max(1, min(_WIDTH, 2 * n) // max(p, 1))
         self.terms = [_term(features, j, share) for j in range(p)]
@@ -72,8 +74,12 @@ class Basis:
 
     def fit(self, y: Array) -> tuple[Additive, Array]:
         """The model, and its leave-one-out predictions."""
-        X, weights, blocks, n = self.X, self.weights, self.blocks, len(y)
-        moments, kinds = X.T @ (weights * y), np.arange(3 * len(self.terms)) % 3
+        X = self.X
+        weights = self.weights
+        blocks = self.blocks
+        n = len(y)
+        moments = X.T @ (weights * y)
+        kinds = np.arange(3 * len(self.terms)) % 3
         ratios = np.full(len(kinds), 1 / max(len(self.terms), 1))  # of each block's variance to the noise's
         pooling = 0.1 + 3 * len(self.terms) / n  # the degrees of freedom that pull a block towards its kind
         for update in range(_UPDATES + 1):
@@ -122,7 +128,9 @@ def _term(features: Features, column: int, share: int) -> _Term:
     places = (np.linspace(0, 1, len(knots)) + (knots - knots[0]) / (np.ptp(knots) or 1.0)) / 2
     waves = np.arange(1, min(share, len(knots) if len(knots) > 2 else 0))
     prior = np.column_stack([line, np.cos(np.pi * np.outer(places, waves)) / waves**1.5])
-    prior, blocks = np.vstack([prior, np.zeros(prior.shape[1])]), [0] + [1] * len(waves)
+    prior = np.vstack([prior, np.zeros(prior.shape[1])])
+    blocks = [0] + [1] * len(waves)
     if len(present) < len(values):
-        prior, blocks = np.column_stack([prior, np.eye(len(prior))[-1]]), [*blocks, 2]
+        prior = np.column_stack([prior, np.eye(len(prior))[-1]])
+        blocks = [*blocks, 2]
     return _Term(column, knots, prior, np.array(blocks))

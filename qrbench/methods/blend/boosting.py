@@ -69,19 +69,23 @@ def boost(
         "feature_fraction_bynode": 0.5,
         "monotone_constraints": features.signs.tolist(),
     } | settings
-    factors, folds = np.flatnonzero(features.levels).tolist(), folds_of(len(y))
+    factors = np.flatnonzero(features.levels).tolist()
+    folds = folds_of(len(y))
     data = lightgbm.Dataset(
         features.values, y, init_score=start, categorical_feature=factors, params=settings
     )
     growers = [_Grower(lightgbm, data.construct(), held, y, weights, loss, settings) for held in folds]
     judged = slice(folds[-1].stop)
-    best, count = start[judged], 0
+    best = start[judged]
+    count = 0
     lowest = weights[judged] @ loss(y[judged], best)[0] * (1 - _LUCK / len(best))
     for grown in range(_ROUND, trees + 1, _ROUND):
         predicted = np.concatenate([each.grow() for each in growers])
         progress.tick()
         if (reached := weights[judged] @ loss(y[judged], predicted)[0]) < lowest * (1 - _GAIN):
-            lowest, best, count = reached, predicted, grown
+            lowest = reached
+            best = predicted
+            count = grown
         elif grown >= count + _PATIENCE * _ROUND:
             break
     kept = (
@@ -115,7 +119,9 @@ class _Grower:
     ) -> None:
         rows = np.arange(len(y))
         own = np.delete(rows, held)
-        self._y, self._weights, self._loss = y[own], weights[own], loss
+        self._y = y[own]
+        self._weights = weights[own]
+        self._loss = loss
         self.model = lightgbm.Booster(settings | {"seed": settings["seed"] + held.start}, data.subset(own))
         self.model.add_valid(data.subset(rows[held]), "held")
 

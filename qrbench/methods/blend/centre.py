@@ -50,7 +50,8 @@ class _Smooth:
 
     def predict(self, features: Features) -> Array:
         features = features.only(self.columns)
-        additive, free = self.additive.predict(features), features.signs == 0
+        additive = self.additive.predict(features)
+        free = features.signs == 0
         kernel = additive
         if self.kernel:
             kernel = self.additive.only(~free).predict(features) + self.kernel.predict(features.only(free))
@@ -70,10 +71,8 @@ class Centre:
 
     def locate(self, features: Features) -> Located:
         smooth = self.smooth.predict(features)
-        members, leaves = (
-            [smooth, self.intercept + smooth @ self.slopes + self.boosted.predict(features)],
-            None,
-        )
+        members = [smooth, self.intercept + smooth @ self.slopes + self.boosted.predict(features)]
+        leaves = None
         if self.forest:
             members.append(self.forest.mean(leaves := self.forest.leaves(features)))
         stacked = np.column_stack(members)
@@ -85,12 +84,14 @@ def fit_centre(
     rows: Training, random: np.random.Generator, progress: Progress
 ) -> tuple[Power, Centre, Located]:
     """The response's transformation, the centre, and that of the first `JUDGED` rows out of fold."""
-    head, n = rows.take(slice(JUDGED)), len(rows.y)
+    head = rows.take(slice(JUDGED))
+    n = len(rows.y)
     progress.begin("additive model and kernel")
     transform, smooth, left_out = _fit_smooth(head, random)
     progress.begin("boosted trees")
     y = winsorised(transform(rows.y))
-    judged, mean = y[:JUDGED], float(np.average(y, weights=rows.weights))
+    judged = y[:JUDGED]
+    mean = float(np.average(y, weights=rows.weights))
     shares = stack(left_out, judged, 0.5, head.weights, intercept=True)
     rest = (smooth.predict(rows.features.take(slice(JUDGED, None)).take(each)) for each in blocks(n - JUDGED))
     start = (1 - _KEPT) * mean + _KEPT * np.concatenate([left_out, *rest]) @ shares
@@ -112,7 +113,9 @@ def fit_centre(
         lambda_l2=2,
     )
     progress.begin("forest")
-    members, forest, leaves = [left_out, start[:JUDGED] + added], None, None
+    members = [left_out, start[:JUDGED] + added]
+    forest = None
+    leaves = None
     if not rows.features.signs.any():
         forest, leaves = grow_forest(head.features, head.y, judged, head.weights, random, 120, 1, 0.8)
         members.append(forest.mean(leaves))
@@ -148,10 +151,13 @@ def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Sm
 
 def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Array]:
     """The members, and their leave-one-out predictions."""
-    columns, mean = _screened(rows), float(np.average(rows.y, weights=rows.weights))
-    features, kernel = rows.features.only(columns), None
+    columns = _screened(rows)
+    mean = float(np.average(rows.y, weights=rows.weights))
+    features = rows.features.only(columns)
+    kernel = None
     additive, first = Basis(features, rows.weights).fit(rows.y)
-    second, free = first, features.signs == 0
+    second = first
+    free = features.signs == 0
     if free.any():
         fixed = additive.only(~free).predict(features)
         kernel, rest = fit_kernel(features.only(free), rows.y - fixed, rows.weights, random)
@@ -163,8 +169,10 @@ def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Ar
 
 def _binned_loss(rows: Training, transform: Power, centre: Array) -> float:
     """The check loss in the response's units, of the centre plus quantiles of the residuals of like centres."""
-    y, taus = winsorised(rows.y), [0.1, 0.5, 0.9]
-    residual, loss = transform(y) - centre, 0.0
+    y = winsorised(rows.y)
+    taus = [0.1, 0.5, 0.9]
+    residual = transform(y) - centre
+    loss = 0.0
     for own in np.array_split(np.argsort(centre), max(1, int(len(y) ** 0.5 / 8))):
         for tau, shift in zip(taus, np.quantile(residual[own], taus), strict=True):
             predicted = np.clip(transform.inverse(centre[own] + shift), y.min(), y.max())

@@ -80,7 +80,8 @@ class Blend:
         return predicted
 
     def finished(self, values: Array) -> Array:
-        (low, high), atoms = self.bounds, self.atoms
+        low, high = self.bounds
+        atoms = self.atoms
         near = _ROUNDING * self.stages.transform.scale if self.stages else 0.0
         values = np.sort(
             np.where(values < low + near, low, np.where(values > high - near, high, values)), axis=1
@@ -121,7 +122,9 @@ def fit_blend(
     """Every weight must be positive. `signs` has each column's monotone constraint."""
     random = np.random.default_rng(seed)
     problem = problem.take(random.permutation(len(problem.y)))
-    X, y, weights = problem.X, without_strays(problem.y), problem.row_weights() / problem.row_weights().max()
+    X = problem.X
+    y = without_strays(problem.y)
+    weights = problem.row_weights() / problem.row_weights().max()
     probes = X[: int(np.clip(20_000 // max(X.shape[1], 1), 30, _PROBES))].copy()
     blend = Blend(taus, quantile(y, taus, problem.weights), (y.min(), y.max()), probes)
     weights = np.maximum(weights / weights.mean(), 1e-12)
@@ -153,7 +156,8 @@ def fit_blend(
     else:
         progress.begin("monotone quantiles")
         model, values = quantiles.fit_monotone(rows, transform, located.centre, taus, random, progress)
-        scale, parts = np.ones(len(values)), zip(["monotone trees"], [1.0], [values], strict=True)
+        scale = np.ones(len(values))
+        parts = zip(["monotone trees"], [1.0], [values], strict=True)
     members += [
         _member("quantiles", name, weight, blend, transform.inverse(own), taus, observed)
         for name, weight, own in parts
@@ -196,9 +200,11 @@ def _mean_loss(values: Array, taus: Array, rows: Training) -> float:
 
 
 def _scored(blend: Blend, values: Array, y: Array, weights: Array) -> Blend:
-    scores, weights = [], weights / weights.sum()
+    scores = []
+    weights = weights / weights.sum()
     for tau, own, constant in zip(blend.taus.tolist(), values.T, blend.marginal, strict=True):
-        loss, baseline = check_loss(y - own, tau, weights), check_loss(y - constant, tau, weights)
+        loss = check_loss(y - own, tau, weights)
+        baseline = check_loss(y - constant, tau, weights)
         scores.append(
             Score(tau, loss, 1 - loss / baseline if baseline else np.nan, float(weights @ (y <= own)))
         )

@@ -103,7 +103,8 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         warn_of_misalignment(X=X, y=y, sample_weight=sample_weight)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
-        X, y = self._table(X, reset=True), column_or_1d(screened("y", y), warn=True)
+        X = self._table(X, reset=True)
+        y = column_or_1d(screened("y", y), warn=True)
         seed = self.random_state
         fits = process(
             X,
@@ -118,7 +119,8 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         )
         self._fits: list[Any] = list(fits)
         self._several, blend = several, self._fits[0].model
-        self.members_, self.out_of_fold_ = blend.member_frame(), blend.score_frame()
+        self.members_ = blend.member_frame()
+        self.out_of_fold_ = blend.score_frame()
         return self
 
     @property

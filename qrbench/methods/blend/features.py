@@ -99,7 +99,8 @@ class Preparation:
     ) -> tuple["Preparation", Features]:
         """It also prepares the training rows, in which a level's mean response leaves out the row's own fold."""
         columns: list[_Number | _Lookup] = []
-        levels, prepared = [], []
+        levels = []
+        prepared = []
         for j, column in enumerate(X.T):
             present = column[~np.isnan(column)]
             if not len(present) or (present.min() == present.max() and len(present) == len(column)):
@@ -141,7 +142,8 @@ def _level_means(codes: Array, y: Array, weights: Array, random: np.random.Gener
     """
     y = y - np.average(y, weights=weights)
     y /= max(np.sqrt(np.average(y**2, weights=weights)), 1e-100)
-    totals, sums = np.bincount(codes, weights), np.bincount(codes, weights * y)
+    totals = np.bincount(codes, weights)
+    sums = np.bincount(codes, weights * y)
     within = weights @ (y - (sums / totals)[codes]) ** 2 / max(len(y) - len(totals), 1)
     shrinkage = np.clip(within / max(1 - within, 1e-3), 0.5, 100)
     own = np.empty(len(y))

@@ -50,10 +50,15 @@ def grow_forest(
 
     lowest, highest = (each.reduce(features.values, initial=0.0) for each in (np.fmin, np.fmax))
     fills = lowest - 0.25 * (highest - lowest) - 0.1
-    single, (values, codes) = _points(features, fills), np.unique(y, return_inverse=True)
-    points, by_column = single.astype(float), np.asfortranarray(single)
+    single = _points(features, fills)
+    values, codes = np.unique(y, return_inverse=True)
+    points = single.astype(float)
+    by_column = np.asfortranarray(single)
     targets = np.round(targets / _GRID) * _GRID
-    grown, means, out_of_bag, nodes = [], [], np.empty((len(y), trees // _PARTS), np.int64), 0
+    grown = []
+    means = []
+    out_of_bag = np.empty((len(y), trees // _PARTS), np.int64)
+    nodes = 0
     for group in out_of_bag.T:
         parts = random.permutation(len(y)) % _PARTS
         for part in range(_PARTS):
@@ -80,7 +85,8 @@ def _thinned(weights: Array, random: np.random.Generator) -> Array:
 
 def _points(features: Features, fills: Array) -> Array:
     """In single precision. A factor of a few levels is its indicators, and one of many has its mean responses."""
-    values, counts = features.values, features.levels * (features.levels <= MANY_LEVELS)
+    values = features.values
+    counts = features.levels * (features.levels <= MANY_LEVELS)
     numbers = np.where(np.isnan(values), fills, values)[:, (features.levels == 0) | (counts == 2)]
     indicators = [values[:, [j]] == np.arange(count) for j, count in enumerate(counts) if count > 2]
     return np.ascontiguousarray(np.hstack([numbers, *indicators]), np.float32)

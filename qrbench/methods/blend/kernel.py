@@ -13,7 +13,9 @@ from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.features import Features
 
 _RANK = 800
-_BATCH, _STEPS, _STEP = 256, 60, 0.15
+_BATCH = 256
+_STEPS = 60
+_STEP = 0.15
 _LEVELS = 50  # of a factor, the most frequent, that get an indicator
 _PRIOR = 1.0  # the precision of a log length scale about their mean
 _BLOCK = 2048
@@ -34,7 +36,8 @@ class _Embedding:
     def learn(cls, features: Features) -> "_Embedding":
         absent = np.isnan(features.values)
         numbers = np.flatnonzero((features.levels == 0) & ~absent.all(axis=0))
-        values, counts = features.values[:, numbers], np.minimum(features.levels, _LEVELS)
+        values = features.values[:, numbers]
+        counts = np.minimum(features.levels, _LEVELS)
         scales = np.nanstd(values, axis=0)
         return cls(
             numbers,
@@ -79,8 +82,11 @@ def fit_kernel(
     features: Features, y: Array, weights: Array, random: np.random.Generator
 ) -> tuple[Kernel, Array]:
     """The model, and its leave-one-out predictions, which also choose the ridge penalty. The rows are shuffled."""
-    embedding, mean = _Embedding.learn(features), float(np.average(y, weights=weights))
-    points, y, roots = embedding(features.values), y - mean, np.sqrt(weights)
+    embedding = _Embedding.learn(features)
+    mean = float(np.average(y, weights=weights))
+    points = embedding(features.values)
+    y = y - mean
+    roots = np.sqrt(weights)
     stretch, noise = _length_scales(points, embedding.groups, y / (y.std() or 1.0), weights, random)
     points *= stretch
     centres = points[:_RANK].copy()
@@ -113,12 +119,14 @@ def _length_scales(
     points: Array, groups: Array, y: Array, weights: Array, random: np.random.Generator
 ) -> tuple[Array, float]:
     """The inverse length scale of each coordinate, and the ratio of the noise's variance to the signal's, by Adam."""
-    count, size = groups.max() + 1, min(len(y), _BATCH)
+    count = groups.max() + 1
+    size = min(len(y), _BATCH)
     logs = np.append(np.full(count, -0.5 * np.log(count)), np.log(0.2))
     momentum, squares, average = np.zeros((3, count + 1))
     for step in range(1, _STEPS + 1):
         rows = random.choice(len(y), size, replace=False)
-        own, noise = points[rows] * np.exp(logs[groups]), np.exp(logs[-1]) / np.maximum(weights[rows], 1e-6)
+        own = points[rows] * np.exp(logs[groups])
+        noise = np.exp(logs[-1]) / np.maximum(weights[rows], 1e-6)
         distances = _distances(own, own)
         lower = dpotri(cholesky(_matern(distances) + np.diag(noise + 1e-8), lower=True), lower=True)[0]
         inverse = lower + np.tril(lower, -1).T

@@ -65,17 +65,16 @@ def _fit_scale(
     """The model, the scale out of fold, and its logarithm as a predictor."""
     unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
     columns = _columns(features)
-    sizes, basis = np.minimum(np.abs(residual) / unit, 20) + 0.03, Basis(features.only(columns), weights)
+    sizes = np.minimum(np.abs(residual) / unit, 20) + 0.03
+    basis = Basis(features.only(columns), weights)
     logs = basis.fit(np.log(sizes + 0.3))[1]
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
     working = logs - gamma(sizes, logs)[1]  # for a step of Fisher scoring
     additive, logs = basis.fit(working)
     seed = int(random.integers(2**30))
     boosted, added = boost(features, sizes, weights, logs, gamma, seed, progress, **small_trees(len(sizes)))
-    scale, predictor = (
-        _Scale(unit, columns, additive, boosted),
-        blurred(logs, additive.predict(basis.features), working, random),
-    )
+    scale = _Scale(unit, columns, additive, boosted)
+    predictor = blurred(logs, additive.predict(basis.features), working, random)
     return scale, scale.of_logs(logs + added), np.log(scale.of_logs(predictor + added))
 
 
@@ -99,7 +98,8 @@ class Stacked:
 
     def members(self, located: Located, scale: Array, leaves: Array) -> Array:
         """Their quantiles, by row, τ and member."""
-        centre, scale = located.centre[:, None], scale[:, None]
+        centre = located.centre[:, None]
+        scale = scale[:, None]
         return np.dstack(
             [
                 centre + scale * self.standard,
@@ -119,12 +119,15 @@ def fit_stacked(
     progress: Progress,
 ) -> tuple[Stacked, Array, Array]:
     """The model, and out of fold its members' quantiles and the scale."""
-    (features, y, weights), n = rows, len(rows.y)
-    residual, anchors = transform(y) - located.centre, anchors_of(n)
+    features, y, weights = rows
+    n = len(rows.y)
+    residual = transform(y) - located.centre
+    anchors = anchors_of(n)
     progress.begin("scale")
     model, scale, logs = _fit_scale(features.beside(located.predictor), residual, weights, random, progress)
     progress.begin("residual forest")
-    standard, cuts = residual / scale, np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+    standard = residual / scale
+    cuts = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
     sides = (standard[:, None] > quantile(standard, cuts, weights)) / np.sqrt(cuts * (1 - cuts))
     features = features.beside(located.predictor, logs)
     forest, leaves = grow_forest(features, standard, sides, weights, random, 90, int(max(3, n**0.5 / 4)), 0.5)
@@ -167,17 +170,18 @@ def fit_monotone(
     progress: Progress,
 ) -> tuple[Monotone, Array]:
     """The model and its out-of-fold quantiles. Unlike the check loss, the smoothed one lets trees be constrained."""
-    y, anchors, rising = (
-        winsorised(transform(rows.y)),
-        anchors_of(len(centre)),
-        constrained.Constraints.of_bounds(0, None, [""]),
-    )
+    y = winsorised(transform(rows.y))
+    anchors = anchors_of(len(centre))
+    rising = constrained.Constraints.of_bounds(0, None, [""])
     unit = float(np.average(np.abs(y - centre), weights=rows.weights)) + 1e-9
-    lines, boosted, left_out = [], [], []
+    lines = []
+    boosted = []
+    left_out = []
     for tau in anchors:
         line = constrained.solve(Problem(centre[:, None], y, tau, rows.weights), rising)
         lines.append([line.intercept, max(line.coef[0], 0.0)])
-        start, loss = lines[-1][0] + lines[-1][1] * centre, smoothed_check(tau, 0.05)
+        start = lines[-1][0] + lines[-1][1] * centre
+        loss = smoothed_check(tau, 0.05)
         seed = int(random.integers(2**30))
         model, added = boost(
             rows.features, y / unit, rows.weights, start / unit, loss, seed, progress, **small_trees(len(y))

@@ -16,14 +16,16 @@ def stack(predictions: Array, y: Array, tau: float, weights: Array, intercept: b
     """
     y = np.clip(y, predictions.min(), predictions.max())  # beyond every prediction, only the side matters
     losses = np.array([check_loss(y - each, tau, weights) for each in predictions.T]) + 1e-300
-    prior, share = (losses.min() / losses) ** _SHARPNESS, min(0.8, 6 / np.sqrt(len(y)))
+    prior = (losses.min() / losses) ** _SHARPNESS
+    share = min(0.8, 6 / np.sqrt(len(y)))
     found = (1 - share) * _optimum(predictions, y, tau, weights, intercept) + share * prior / prior.sum()
     found[found < 0.01] = 0
     return found / found.sum()
 
 
 def _optimum(predictions: Array, y: Array, tau: float, weights: Array, intercept: bool) -> Array:
-    count, mean = predictions.shape[1], predictions.mean(axis=1)
+    count = predictions.shape[1]
+    mean = predictions.mean(axis=1)
     differences = predictions - mean[:, None]
     if not (scale := np.abs(differences).max()):
         return np.full(count, 1 / count)

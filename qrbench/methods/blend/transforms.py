@@ -80,7 +80,8 @@ def without_strays(values: Array) -> Array:
     """Move in up to three values at each end that lie further from the rest than the rest's whole range."""
     if not (count := min(3, len(values) // 10)):
         return values
-    ordered, bounds = np.sort(values), []
+    ordered = np.sort(values)
+    bounds = []
     for own in (ordered, -ordered[::-1]):
         edges = own[-1 - count : -1]
         ranges = edges - own[count]

@@ -21,7 +21,8 @@ def require(module: str, package: str) -> Any:
 
 def design_of(problem: Problem, order: Any = "F") -> Array:
     """X with a first column of ones, if there is an intercept."""
-    X, (n, p) = as_dense(problem.X), problem.X.shape
+    X = as_dense(problem.X)
+    n, p = problem.X.shape
     design = np.ones((n, p + problem.intercept), order=order)
     design[:, int(problem.intercept) :] = X
     return design

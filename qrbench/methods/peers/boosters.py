@@ -77,10 +77,8 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
         patience: Count = 20,
         seed: int = 0,
     ) -> BoosterFit:
-        problem, growth = (
-            problem.without_zero_weights(),
-            _Growth(trees, step, leaves, leaf_size, patience, seed % 2**31),
-        )
+        problem = problem.without_zero_weights()
+        growth = _Growth(trees, step, leaves, leaf_size, patience, seed % 2**31)
         centre, scale = np.array([robust_centre_and_scale(each) for each in (*problem.X.T, problem.y)]).T
         rows = replace(
             problem,

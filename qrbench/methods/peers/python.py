@@ -41,7 +41,9 @@ def highs(
     """On the dual: maximise y′d with X′d within ±l1. The coefficients are the multipliers of those constraints."""
     from scipy import optimize, sparse
 
-    design, weights, p = sparse_design_of(problem), problem.row_weights(), problem.X.shape[1]
+    design = sparse_design_of(problem)
+    weights = problem.row_weights()
+    p = problem.X.shape[1]
     m = design.shape[1]
     matrix = sparse.hstack([design.T, sparse.eye(m, p, p - m)], format="csc")
     bounds = np.vstack([np.outer(weights, [problem.tau - 1, problem.tau]), [[-problem.l1, problem.l1]] * p])
@@ -58,7 +60,8 @@ def skglm(problem: Problem, *, min_time: NonNegative = 0.0) -> LinearFit:
     """Fit by skglm's SmoothQuantileRegressor. It compiles on first use, which a small fit takes off the clock."""
     kind = require("skglm.experimental.quantile_huber", "skglm").SmoothQuantileRegressor
     model = kind(problem.tau, problem.l1 / len(problem.y), fit_intercept=problem.intercept)
-    X, y = np.array(problem.X, order="F"), problem.y.copy()
+    X = np.array(problem.X, order="F")
+    y = problem.y.copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         kind(problem.tau, 1.0, n_deltas=1, fit_intercept=problem.intercept).fit(
@@ -97,7 +100,8 @@ def pinball(
     min_time: NonNegative = 0.0,
 ) -> LinearFit:
     solver = require("pinball.linear.solvers", "pinball-qr").get_solver(algorithm)
-    design, y = design_of(problem, "C"), problem.y.copy()
+    design = design_of(problem, "C")
+    y = problem.y.copy()
     np.random.seed(seed % 2**32)  # pfn draws its subsample from the global stream
     result, seconds = median_time(lambda: solver.solve(design, y, problem.tau), min_time)
     # br's status 1 only says that the optimum may not be unique.

@@ -58,11 +58,13 @@ def kernlab(
     min_time: NonNegative = 0.0,
 ) -> list[KernelFit]:
     """The problem of `svm` with the RBF kernel, and with the same objective."""
-    X, y = problem.X.copy(), problem.y
+    X = problem.X.copy()
+    y = problem.y
     require_memory(len(y), copies=8)
     sigma = sigma or default_width(X)
     jobs = np.array([[tau, C, 0.5 / sigma**2] for tau in taus])
-    answers, K = call_r("kernlab", "kqr", X, y, jobs, 0, min_time), rbf(X, X, sigma)
+    answers = call_r("kernlab", "kqr", X, y, jobs, 0, min_time)
+    K = rbf(X, X, sigma)
     return [
         KernelFit(
             tau=tau,
@@ -104,7 +106,8 @@ def _with_penalty_rows(problem: Problem) -> tuple[Matrix, Array]:
     """A sparse design and its response. The check losses of the two rows ±l1·b add up to l1·|b|."""
     from scipy import sparse
 
-    design, p = sparse_design_of(problem), problem.X.shape[1]
+    design = sparse_design_of(problem)
+    p = problem.X.shape[1]
     unit = problem.l1 * sparse.eye_array(p, design.shape[1], k=int(problem.intercept))
     design = sparse.vstack([design, unit, -unit], "csr") if problem.l1 else design
     return design, np.pad(problem.y, (0, design.shape[0] - len(problem.y)))

@@ -35,7 +35,8 @@ class BrokenLines(Fit):
 
 def rqss(problem: Problem, *, min_time: NonNegative = 0.0) -> BrokenLines:
     """Its curves are broken lines, and one λ serves all the standardised columns."""
-    X, (n, p) = problem.X, problem.X.shape
+    X = problem.X
+    n, p = problem.X.shape
     scaled = (X - X.mean(axis=0)) / X.std(axis=0)
     answer = call_r("quantreg", "rqss", scaled, problem.y, np.array([[problem.tau, 0.0]]), 0, min_time)[0]
     distinct = [np.unique(x, return_index=True) for x in X.T]
@@ -58,12 +59,14 @@ def mgcv_rust(
     min_time: NonNegative = 0.0,
 ) -> BrokenLines:
     """Its model cannot be pickled, so each curve is read off at many points, about the first row."""
-    library, X = require("mgcv_rust", "mgcv-rust"), np.array(problem.X, order="C")
+    library = require("mgcv_rust", "mgcv-rust")
+    X = np.array(problem.X, order="C")
     model, seconds = median_time(
         lambda: library.fit_quantile(X, problem.y.copy(), problem.tau, [k] * X.shape[1], preset=preset)[0],
         min_time,
     )
-    knots, first = np.linspace(X.min(axis=0), X.max(axis=0), _POINTS).T, float(model.predict(X[:1])[0])
+    knots = np.linspace(X.min(axis=0), X.max(axis=0), _POINTS).T
+    first = float(model.predict(X[:1])[0])
     rows = [
         np.where(own, along[:, None], X[0])
         for own, along in zip(np.eye(len(knots), dtype=bool), knots, strict=True)

@@ -49,7 +49,9 @@ def _solve(
     **options: Any,
 ) -> list[TableFit]:
     incomplete_rows("X", problem.X)  # which refuses an infinity
-    problem, levels, factors = problem.without_zero_weights(), np.unique(taus), list(categorical or ())
+    problem = problem.without_zero_weights()
+    levels = np.unique(taus)
+    factors = list(categorical or ())
     centre, scale = robust_centre_and_scale(problem.y)
     weights = None if problem.weights is None else problem.weights / problem.weights.mean()
     model = grow(_table(problem.X, factors), (problem.y - centre) / scale, weights, levels.tolist(), factors)

@@ -14,13 +14,15 @@ HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
 
 
 def default_grid(name: str, problem: Problem, options: dict[str, Any], points: int) -> list[float]:
-    X, kernel = problem.X, options.get("kernel") == "rbf"
+    X = problem.X
+    kernel = options.get("kernel") == "rbf"
     if name == "sigma":
         return (default_width(X) * np.geomspace(4, 1 / 16, points)).tolist()
     weights = problem.row_weights()
     if name == "l1":
         if kernel:
-            sigma, rank = options.get("sigma") or default_width(X), options.get("rank")
+            sigma = options.get("sigma") or default_width(X)
+            rank = options.get("rank")
             require_memory(len(X), copies=2, rank=rank)
             X = rbf(X, landmarks(X, sigma, rank)[0] if rank else X, sigma)
         return (_largest_l1(problem, X, weights) * np.geomspace(1, 1e-4, points)).tolist()
@@ -45,7 +47,8 @@ def _largest_l1(problem: Problem, X: Array, weights: Array) -> float:
     level = 0.0
     if problem.intercept:
         level = quantile(problem.y, problem.tau, weights)
-    dual, tied = weights * (problem.tau - (problem.y < level)), problem.y == level
+    dual = weights * (problem.tau - (problem.y < level))
+    tied = problem.y == level
     if problem.intercept:
         dual[tied] -= dual.sum() * weights[tied] / weights[tied].sum()
     return float(np.abs(dual @ X).max(initial=0.0)) or 1.0

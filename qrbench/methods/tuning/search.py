@@ -122,13 +122,15 @@ class _Search:
     fits: list[Fit] = field(default_factory=list)
 
     def score(self, settings: list[Setting]) -> None:
-        tuning, problem = self.tuning, self.problem
+        tuning = self.tuning
+        problem = self.problem
         results: Iterable[tuple[float, list[Fit]]]
         if tuning.by == "cv":
             losses = _cross_validate(
                 self.candidates, problem, self.options, settings, tuning.folds, self.seed
             )
-            results, self.chosen = [(loss, []) for loss in losses], self.chosen or settings[0]
+            results = [(loss, []) for loss in losses]
+            self.chosen = self.chosen or settings[0]
         else:
             results = _scores(
                 self.candidates.fits(problem, self.options, settings), problem, tuning, self.validation
@@ -136,7 +138,9 @@ class _Search:
         for setting, (score, fits) in zip(settings, results, strict=True):
             self.scored.append((setting, score))
             if score < self.lowest * (1 - _EQUAL * (tuning.by != "cv")):
-                self.chosen, self.lowest, self.fits = setting, score, fits
+                self.chosen = setting
+                self.lowest = score
+                self.fits = fits
         if not self.chosen:
             raise InputError(f"No candidate has a finite {tuning.by} score. Widen the grid, or tune by cv.")
 
@@ -181,9 +185,11 @@ def _cross_validate(
     n = len(problem.y)
     if folds > n:
         raise InputError(f"{folds}-fold cross-validation needs at least {folds} rows, but there are {n}.")
-    fold_of, losses = np.random.default_rng(seed).permutation(n) % folds, np.zeros(len(settings))
+    fold_of = np.random.default_rng(seed).permutation(n) % folds
+    losses = np.zeros(len(settings))
     for fold in range(folds):
-        train, held = problem.take(fold_of != fold), problem.take(fold_of == fold)
+        train = problem.take(fold_of != fold)
+        held = problem.take(fold_of == fold)
         # The loss is a sum over rows, so a penalty shrinks with the fold to mean the same.
         # How a user's method scales its own is not known.
         share = 1.0 if isinstance(candidates.method, CustomMethod) else len(train.y) / n

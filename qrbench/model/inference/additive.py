@@ -33,7 +33,8 @@ def infer_additive(
 ) -> Inference:
     coefs, matrices = map(np.array, zip(*(fit.linear_part() for fit in fits), strict=True))
     se = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2).clip(0))
-    unknown, df = se == 0, max(rows - se.shape[1] - round(max(sum(fit.edf.values()) for fit in fits)), 1)
+    unknown = se == 0
+    df = max(rows - se.shape[1] - round(max(sum(fit.edf.values()) for fit in fits)), 1)
     se = np.where(unknown, np.nan, se)
     doubts: dict[str, list[str]] = {}
     for fit, own in zip(fits, fitted, strict=True):

@@ -35,8 +35,11 @@ def resampled_coefficients(sample: Observations, fits: Sequence[LinearFit], aske
     """
     from tqdm import tqdm
 
-    resamples, seed, threads = asked.resamples, asked.seed, asked.threads
-    near, watched = _Near(sample, fits), bool(sys.stderr and sys.stderr.isatty())
+    resamples = asked.resamples
+    seed = asked.seed
+    threads = asked.threads
+    near = _Near(sample, fits)
+    watched = bool(sys.stderr and sys.stderr.isatty())
 
     def refit(drawn: Array) -> Any:
         counts = _counts(sample, drawn)
@@ -73,7 +76,8 @@ class _Near:
     """
 
     def __init__(self, sample: Observations, fits: Sequence[LinearFit]) -> None:
-        self.sample, rows = sample, len(sample.counts)
+        self.sample = sample
+        rows = len(sample.counts)
         self.bands: list[tuple[Band, Program]] = []
         sizes = [int(_BAND_A_ROOT * np.sqrt(rows * sample.m * fit.tau * (1 - fit.tau))) for fit in fits]
         if sample.m and 2 * max(sizes) < rows and sample.clusters is None and not is_sparse(sample.problem.X):

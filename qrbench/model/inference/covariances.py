@@ -85,7 +85,8 @@ def normal_span(tau: float, n: int) -> float:
 
 def _by_neighbours(sample: Observations, fit: LinearFit) -> Array:
     """Hendricks and Koenker: 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross."""
-    width, problem = bandwidth(fit.tau, sample.n), sample.problem
+    width = bandwidth(fit.tau, sample.n)
+    problem = sample.problem
     high, low = (
         replace(auto.solve(replace(problem, tau=fit.tau + step), start=fit), dual=None)
         for step in (width, -width)
@@ -100,10 +101,8 @@ def _by_neighbours(sample: Observations, fit: LinearFit) -> Array:
 def _by_spacings(sample: Observations, fit: LinearFit) -> Array:
     """One density for all rows, from the slope of the residuals nearest zero against their ranks."""
     residual = sample.repeated(sample.weights * sample.residual(fit))
-    zeros, count = (
-        np.count_nonzero(residual == 0),
-        max(sample.m + 1, int(np.ceil(sample.n * hall_sheather(fit.tau, sample.n)))),
-    )
+    zeros = np.count_nonzero(residual == 0)
+    count = max(sample.m + 1, int(np.ceil(sample.n * hall_sheather(fit.tau, sample.n))))
     nearest = np.sort(residual[np.argsort(np.abs(residual), kind="stable")[zeros : zeros + count + 1]])
     ranks = np.arange(len(nearest))[:, None] / max(sample.n - sample.m, 1)
     sparsity = auto.solve(Problem(ranks, nearest, 0.5)).coef[0] if len(nearest) > 1 else 0.0
@@ -131,7 +130,10 @@ DENSITIES: dict[str, Callable[[Observations, LinearFit], Array]] = {
 
 
 def for_independent_rows(sample: Observations, fits: Sequence[LinearFit], kind: str) -> Estimated:
-    breads, bases, unknown, crossed = [], [], [], []
+    breads = []
+    bases = []
+    unknown = []
+    crossed = []
     for fit in fits:
         density = DENSITIES[kind](sample, fit)
         own = sample.within(density)
@@ -150,12 +152,14 @@ def for_independent_rows(sample: Observations, fits: Sequence[LinearFit], kind: 
 def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> Estimated:
     """Parente and Santos Silva (2016), as in Stata's qreg2: a uniform kernel for H, and scores summed by cluster."""
     assert sample.clusters is not None
-    deviations, unknown = [], []
+    deviations = []
+    unknown = []
     for fit in fits:
         residual = sample.residual(fit)
         reach = normal_span(fit.tau, sample.n) * sample.spread(residual)
         density = sample.weights * (np.abs(residual) < reach) / (2 * reach or 1.0)
-        own, scores = sample.within(density), sample.scores(fit)
+        own = sample.within(density)
+        scores = sample.scores(fit)
         inverse, lost = own.inverse(own.gram(density))
         sums = np.array([np.bincount(sample.clusters, scores * column) for column in own.basis])
         deviations.append((sample.to_terms @ inverse @ sums).T)

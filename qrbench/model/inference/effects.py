@@ -42,7 +42,8 @@ class Absorbed(Observations):
 
         `problem` has a sparse X, in which any column that cannot be estimated is zero.
         """
-        positive, hidden = problem.row_weights() > 0, np.setdiff1d(np.arange(problem.X.shape[1]), shown)
+        positive = problem.row_weights() > 0
+        hidden = np.setdiff1d(np.arange(problem.X.shape[1]), shown)
         problem = problem.without_zero_weights()
         ones = np.ones(len(problem.y))
         effects = normal_equations(
@@ -90,7 +91,8 @@ class Absorbed(Observations):
 
         For each indicator, about how many rows it rests on: those in levels where it varies.
         """
-        X, rows = self.problem.X[:, self.shown].toarray(), np.full(len(self.shown), np.inf)
+        X = self.problem.X[:, self.shown].toarray()
+        rows = np.full(len(self.shown), np.inf)
         for j in np.flatnonzero(((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)):
             influence = (self.to_terms[j] @ self.basis * self.weights) ** 2
             rows[j] = (influence @ self.counts) ** 2 / max(influence**2 @ self.counts, 1e-300)

@@ -66,13 +66,15 @@ def infer(
     sample: Observations, fits: Sequence[LinearFit], terms: list[str], uncertainty: Uncertainty
 ) -> Inference:
     """The errors are those of the exact optimum. A fit that is far from it gets none."""
-    kind, clusters = uncertainty.kind, None if sample.clusters is None else int(sample.clusters.max()) + 1
+    kind = uncertainty.kind
+    clusters = None if sample.clusters is None else int(sample.clusters.max()) + 1
     exact = [
         fit if fit.unique is not None and fit.converged else auto.solve(replace(sample.problem, tau=fit.tau))
         for fit in fits
     ]
     df = max(clusters - 1 if clusters else sample.n - sample.m, 1)
-    critical, bounds = stdtrit(df, (1 + uncertainty.level) / 2), None
+    critical = stdtrit(df, (1 + uncertainty.level) / 2)
+    bounds = None
     absorbed = sample if isinstance(sample, Absorbed) else None
     small = absorbed.small_level_rows([fit.tau for fit in fits]) if absorbed else None
     if kind == "bootstrap":

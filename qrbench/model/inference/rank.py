@@ -21,14 +21,13 @@ _SAME = 1e-10
 def rank_intervals(sample: Observations, fit: LinearFit, critical: float) -> Array:
     """The lower bounds and the upper. A bound that the data cannot set is infinite."""
     rows = sample.repeated(np.arange(len(sample.counts)))
-    problem, weights = (
-        replace(sample.problem.take(rows), tau=fit.tau, weights=sample.weights[rows]),
-        sample.weights[rows],
-    )
+    problem = replace(sample.problem.take(rows), tau=fit.tau, weights=sample.weights[rows])
+    weights = sample.weights[rows]
     program, frame = prepare(problem)
     coefs = np.array([np.append(*raw_coefficients(frame, unit)) for unit in np.eye(len(program.columns))]).T
     coefs[0] -= frame.centre[:-1] @ coefs[1:]
-    start, estimates = starting_point(problem, program, frame, fit), sample.coefficients(fit)
+    start = starting_point(problem, program, frame, fit)
+    estimates = sample.coefficients(fit)
     variances = np.linalg.inv((program.columns * weights**2) @ program.columns.T) / (fit.tau * (1 - fit.tau))
     bounds = np.full((2, len(estimates)), np.nan)
     for j, term in enumerate(coefs[1 - problem.intercept :]):
@@ -42,7 +41,9 @@ def rank_intervals(sample: Observations, fit: LinearFit, critical: float) -> Arr
 
 def _reach(program: Program, start: Array, glob: Array, critical: float) -> float:
     """How far glob′coef rises until the statistic is `critical`, taking the statistic as linear over its last step."""
-    coef, basis, side = start.copy(), np.full(len(start), HELD), np.zeros(len(program.y))
+    coef = start.copy()
+    basis = np.full(len(start), HELD)
+    side = np.zeros(len(program.y))
 
     def vertex_at(statistic: float) -> tuple[float, float, float]:
         """The rise, and the statistics between which this basis stays optimal."""

@@ -76,7 +76,8 @@ def _effective(sizes: Array) -> Array:
 def _few_beyond(sample: Observations, tau: float, residual: Array, kind: str) -> str | None:
     rows = (sample.counts @ sample.weights) ** 2 / (sample.counts @ sample.weights**2)
     outside = residual > 0 if tau > 0.5 else residual < 0
-    tail, needed = min(tau, 1 - tau), max(_FEWEST_BEYOND, _BEYOND_A_TERM * len(sample.basis))
+    tail = min(tau, 1 - tau)
+    needed = max(_FEWEST_BEYOND, _BEYOND_A_TERM * len(sample.basis))
     if kind == "rank":  # which needs no density
         needed = max(needed // 2, sample.m)
     if rows * tail < needed - 1e-6:
@@ -130,7 +131,8 @@ def _level_rows(sample: Observations) -> Array:
 
     For each term of an indicator, and the intercept, about how many rows it rests on. Others get infinity.
     """
-    X, first = sample.problem.X, int(sample.problem.intercept)
+    X = sample.problem.X
+    first = int(sample.problem.intercept)
     rows = np.full(X.shape[1] + first, np.inf)
     head = np.sort(X[:200], axis=0)
     few = np.flatnonzero((np.diff(head, axis=0) != 0).sum(axis=0) <= max(2, 0.05 * len(head)))
@@ -139,7 +141,8 @@ def _level_rows(sample: Observations) -> Array:
         rows[j + first] = sample.counts @ (X[:, j] != 0)
     if discrete:
         design = np.column_stack([np.ones((len(X), first)), X[:, discrete]])
-        weights, counts = sample.weights, sample.counts
+        weights = sample.weights
+        counts = sample.counts
         influence = (
             np.linalg.pinv((design.T * (weights * counts)) @ design, hermitian=True) @ design.T * weights
         ) ** 2
@@ -152,7 +155,8 @@ def _level_rows(sample: Observations) -> Array:
 
 
 def _takes_few_values(column: Array) -> bool:
-    low, high = column.min(), column.max()
+    low = column.min()
+    high = column.max()
     return bool(((column == low) | (column == high) | (column == 0)).all())
 
 
@@ -219,7 +223,8 @@ def _crossed(share: float) -> str | None:
 def _few_clusters(sample: Observations, terms: list[str]) -> str | None:
     assert sample.clusters is not None
     weights = sample.problem.row_weights()
-    count, effective = sample.clusters.max() + 1, float(_effective(np.bincount(sample.clusters, weights)))
+    count = sample.clusters.max() + 1
+    effective = float(_effective(np.bincount(sample.clusters, weights)))
     if count < _FEWEST_CLUSTERS or effective < _FEWEST_CLUSTERS * 0.7:
         unequal = f", so unequal that they count as {effective:.0f}" * bool(effective < 0.7 * count)
         return (

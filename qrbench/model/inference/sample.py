@@ -63,7 +63,8 @@ class Observations:
         program: Program,
         preconditioner: Preconditioner,
     ) -> "Observations":
-        first, ones = int(problem.intercept), np.broadcast_to(1.0, len(problem.y))
+        first = int(problem.intercept)
+        ones = np.broadcast_to(1.0, len(problem.y))
         slopes = preconditioner.transform[:, first:].T / preconditioner.scale[:-1, None]
         to_terms = np.vstack(
             [
@@ -134,7 +135,8 @@ class Observations:
 
     def gram(self, factors: Array) -> Array:
         """Σ countᵢ·factorᵢ·aᵢaᵢ′ over the rows aᵢ of the basis."""
-        total, roots = np.zeros((len(self.basis),) * 2), np.sqrt(self.counts * factors)
+        total = np.zeros((len(self.basis),) * 2)
+        roots = np.sqrt(self.counts * factors)
         for rows in blocks(len(roots)):
             scaled = self.basis[:, rows] * roots[rows]
             total += scaled @ scaled.T

@@ -23,7 +23,8 @@ LEGEND = (
 def evidence(each: Judged) -> str:
     if math.isnan(each.effect.mean):
         return f"{each.run.name} has no values to test it on."
-    metric, form = each.run.config.describe(each.claim.metric), "+z.1%" if each.theirs else "+z.2g"
+    metric = each.run.config.describe(each.claim.metric)
+    form = "+z.1%" if each.theirs else "+z.2g"
     mean, lower, upper = (format(value, form) for value in each.effect)
     interval = (
         "too few replications for an interval" if math.isnan(each.effect.lower) else f"{lower} to {upper}"
@@ -72,7 +73,8 @@ def render_claims(judged: Sequence[Judged], form: str) -> str:
     if form not in WRITERS:
         rows = [_row(each) for each in judged]
         return as_json(rows) if form == "json" else as_csv(pd.DataFrame(rows))
-    writer, parts = WRITERS[form], []
+    writer = WRITERS[form]
+    parts = []
     for paper, own in by_paper(judged).items():
         parts.append(writer.heading(paper))
         if writer is markdown:

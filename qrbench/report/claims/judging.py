@@ -102,7 +102,8 @@ def judge_claims(runs: Sequence[Run]) -> list[Judged]:
 
 def _judge(run: Run, claim: Claim) -> Judged:
     rivals: list[Any] = claim.than if isinstance(claim.than, list) else [claim.than]
-    pairs, values = list(product(claim.methods, rivals)), dict(_values(run, claim, rivals))
+    pairs = list(product(claim.methods, rivals))
+    values = dict(_values(run, claim, rivals))
     if not values:
         return Judged(run, claim, UNCLEAR, {})
     # By place, pair, side and replication. A draw counts only where both sides have a value.
@@ -145,11 +146,13 @@ def _judge(run: Run, claim: Claim) -> Judged:
 
 def _values(run: Run, claim: Claim, rivals: list[Any]) -> Iterator[tuple[Place, dict[Any, np.ndarray]]]:
     """At each place where all the claim's methods were to run, each one's values by replication."""
-    records, labels = with_relative_metrics(run.records, run.config), [*claim.methods, *rivals]
+    records = with_relative_metrics(run.records, run.config)
+    labels = [*claim.methods, *rivals]
     if claim.metric not in records:
         return
     groups = records.groupby(["scenario", "tau", "method"]).indices
-    reps, column = records["rep"].to_numpy(), records[claim.metric].to_numpy(float)
+    reps = records["rep"].to_numpy()
+    column = records[claim.metric].to_numpy(float)
     for scenario in claim.scenarios or run.config.scenario_names:
         if not {label for label in labels if isinstance(label, str)} <= set(run.config.methods_of(scenario)):
             continue

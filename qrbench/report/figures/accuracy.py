@@ -25,7 +25,8 @@ def spreads(run: Run, palette: Palette) -> Iterator[Chart]:
         ]
         if not metrics:
             continue
-        labels, taus = list(dict.fromkeys(key.method for key in own)), some_taus(run, scenario)
+        labels = list(dict.fromkeys(key.method for key in own))
+        taus = some_taus(run, scenario)
         rows = -(-len(metrics) // _MOST_PANELS)
         height = 0.9 + (0.1 + 0.07 * len(taus)) * len(labels)
         figure, axes = grid(rows, -(-len(metrics) // rows), height, sharey=True)
@@ -86,9 +87,11 @@ def _spread(axes: Any, metric: str, cells: dict[Key, Cell], places: list[float],
     marks = np.array([np.percentile(cell.values, [5, 25, 50, 75, 95]) for cell in cells.values()])
     heading = Style.suiting(metric, []).heading
     if metric == "seconds":
-        marks, heading = 1e3 * marks, "Time (ms)"
+        marks = 1e3 * marks
+        heading = "Time (ms)"
     elif metric == "coverage":
-        marks, heading = marks - [[key.tau] for key in cells], f"{heading} − τ"
+        marks = marks - [[key.tau] for key in cells]
+        heading = f"{heading} − τ"
         axes.axvline(0, color=GREY, linewidth=0.8)
     low, first, median, third, high = marks.T
     axes.hlines(places, low, high, colors=colours, linewidth=0.8)

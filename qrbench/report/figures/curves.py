@@ -27,7 +27,8 @@ def stored_figures(run: Run, palette: Palette) -> Iterator[Chart]:
 
 
 def _lines(axes: Any, panel: dict[str, Any], colour: str) -> None:
-    series, x = panel["series"], panel["x"]
+    series = panel["series"]
+    x = panel["x"]
     named = not panel["method"] and len(series) > 1
     for index, (name, values) in enumerate(series.items()):
         dashes = _DASHES[index % len(_DASHES)] if named else "-"

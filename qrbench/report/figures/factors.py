@@ -27,7 +27,8 @@ def along_factors(run: Run, palette: Palette) -> Iterator[Chart]:
     }
     if not numeric:
         return
-    cells, points = {key: cell for key, cell in cells_of(run).items() if cell.reps}, factors_of(run.config)
+    cells = {key: cell for key, cell in cells_of(run).items() if cell.reps}
+    points = factors_of(run.config)
     present = {key.metric for key in cells}
     metrics = [
         name
@@ -51,11 +52,9 @@ def _chart(
     panels = {name: _others(point, factor) for name, point in points.items()}
     averaged = len(set(panels.values())) > _MOST_PANELS
     panels = dict.fromkeys(panels, "") if averaged else panels
-    metric, titles, taus = (
-        next(iter(cells)).metric,
-        list(dict.fromkeys(panels.values())),
-        some_taus(run, next(iter(points))),
-    )
+    metric = next(iter(cells)).metric
+    titles = list(dict.fromkeys(panels.values()))
+    taus = some_taus(run, next(iter(points)))
     lines: dict[tuple, dict[float, list[Cell]]] = defaultdict(lambda: defaultdict(list))
     for key, cell in cells.items():
         lines[key.tau, panels[key.scenario], key.method][points[key.scenario][factor]].append(cell)
@@ -67,7 +66,8 @@ def _chart(
         sharex=True,
         sharey="row" if metric != "coverage" else False,
     )
-    heading, values = Style.suiting(metric, [1.0]).heading, sorted(run.config.grid[factor])
+    heading = Style.suiting(metric, [1.0]).heading
+    values = sorted(run.config.grid[factor])
     for (tau, title), panel in zip(
         [(tau, title) for tau in taus for title in titles], axes.flat, strict=True
     ):

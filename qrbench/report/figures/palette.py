@@ -33,6 +33,7 @@ class Palette:
         return self._colours[methods[label].method]
 
     def look(self, run: Run, label: str) -> dict[str, Any]:
-        colour, variant = self.colour(run, label), self._variants[run.config.methods[label].method, label]
+        colour = self.colour(run, label)
+        variant = self._variants[run.config.methods[label].method, label]
         face = "white" if variant % 2 else colour
         return {"color": colour, "marker": _MARKERS[variant % len(_MARKERS)], "markerfacecolor": face}

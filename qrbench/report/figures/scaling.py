@@ -20,10 +20,12 @@ def time_against_size(run: Run, palette: Palette) -> Iterator[Chart]:
     }
     if len({rows for rows, _ in shapes.values()}) < 3 or run.config.grid or not run.config.shows("seconds"):
         return
-    cells, names = cells_of(run, pool_taus=True), list(shapes)
+    cells = cells_of(run, pool_taus=True)
+    names = list(shapes)
     series = [list(group) for _, group in groupby(range(len(names)), lambda at: shapes[names[at]][1])]
     figure, axes = grid(1, 1, 4.2, measured=True)
-    panel, looks = axes[0, 0], {}
+    panel = axes[0, 0]
+    looks = {}
     for label in run.config.methods:
         found = [cells.get(Key(name, label, POOLED, "seconds")) for name in names]
         times = np.array([1e3 * cell.mean if cell else np.nan for cell in found])

@@ -21,7 +21,8 @@ def comparison_tables(run: Run, comparisons: list[Comparison], spread: str | Non
 
 
 def _table(run: Run, comparisons: list[Comparison], spread: str | None) -> Table:
-    keys, first = [comparison.published.key for comparison in comparisons], comparisons[0].published
+    keys = [comparison.published.key for comparison in comparisons]
+    first = comparisons[0].published
     spread = spread or ("se" if any(each.published.spread_kind == "se" for each in comparisons) else "sd")
     reasons = list(dict.fromkeys(filter(None, map(_remark, comparisons))))
     metrics = list(dict.fromkeys(key.metric for key in keys))
@@ -56,7 +57,8 @@ def _remark(comparison: Comparison) -> str:
 
 
 def _row(comparison: Comparison, spread: str, reasons: list[str], first_of_block: bool) -> list[Entry]:
-    published, key = comparison.published, comparison.published.key
+    published = comparison.published
+    key = comparison.published.key
     decimals = None if key.metric == "seconds" else len(published.mean.partition(".")[2]) or 2
     style = Style(Style.suiting(key.metric, []).heading, decimals)
     theirs = published.mean

@@ -61,7 +61,8 @@ def standard_error(published: Published, cell: Cell) -> float:
     Of the difference of the two means. A side without a spread borrows the other's.
     """
     reps = published.reps or _USUAL_REPS
-    theirs, ours = published.sd(reps), cell.sd
+    theirs = published.sd(reps)
+    ours = cell.sd
     theirs, ours = (ours if math.isnan(theirs) else theirs), (theirs if math.isnan(ours) else ours)
     return math.sqrt(ours**2 / cell.reps + theirs**2 / reps + published.rounding**2)
 
@@ -81,7 +82,8 @@ def judge(published: Published, cell: Cell) -> Comparison:
 
 def compare(run: Run) -> list[Comparison]:
     wanted = published_for(run)
-    cells, changes = cells_of(run) if wanted else {}, run.manifest.get("changed_from_shipped")
+    cells = cells_of(run) if wanted else {}
+    changes = run.manifest.get("changed_from_shipped")
     comparisons = []
     for published in wanted:
         if published.key not in cells:

@@ -42,7 +42,8 @@ def moved_from(run: Run, key: Key, cell: Cell) -> Iterator[float]:
 
 
 def _allowed(run: Run, entry: KnownDifference, known: KnownCell, cell: Cell) -> float:
-    draws, floor = entry.draws, least_spread(known.metric)
+    draws = entry.draws
+    floor = least_spread(known.metric)
     if draws is None or (draws.seed, draws.reps) == (run.config.seed, cell.reps):
         return _SAME_DRAWS * abs(known.ours) + _FEW * bool(floor)
     noise = max(known.sd, floor) * math.sqrt(1 / cell.reps + 1 / draws.reps)

@@ -28,7 +28,8 @@ def advice(run: Run, plan: Plan) -> str | None:
     if any("target leakage" in caution for caution in run.cautions):
         return "No method is recommended, since the predictors determine the response."
     best, second = (result.frame.iloc[at] for at in (0, 1))
-    method, recipe = plan.config.methods[best.method].method, plan.recipes[best.method]
+    method = plan.config.methods[best.method].method
+    recipe = plan.recipes[best.method]
     if data.get("exclude"):  # the command has no such flag, so it names the others
         if data.get("formula"):
             return None
@@ -75,7 +76,8 @@ def _listed(names: list[str]) -> str:
 
 def _tuned(run: Run, label: str, grids: dict[str, Any]) -> dict[str, Any]:
     """An automatic grid is searched again, and of a list the value that won most often is taken."""
-    records, chosen = run.records[run.records["method"] == label], dict.fromkeys(grids, "cv")
+    records = run.records[run.records["method"] == label]
+    chosen = dict.fromkeys(grids, "cv")
     for name, grid in grids.items():
         if isinstance(grid, list):
             won = records[f"chosen_{name}"].tolist()

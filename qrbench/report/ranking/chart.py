@@ -12,7 +12,8 @@ _DARKEST = 2.0  # times the best
 
 
 def ranking_chart(result: Standings, palette: Palette) -> Chart:
-    frame, by_scenario = result.frame, result.by_scenario
+    frame = result.frame
+    by_scenario = result.by_scenario
     down = _MOST_ACROSS < len(by_scenario) <= _MOST_DOWN and len(frame) <= 8
     height = 1.5 + (0.2 * len(by_scenario) if down else 0.25 * len(frame))
     figure, ((overall, each),) = grid(1, 2, height, measured=True, sharey=not down, width_ratios=[2, 3])

@@ -85,13 +85,12 @@ def standings(runs: Sequence[Run], name: str | None = None, among: str | None = 
         raise InputError(
             "No run has test rows to rank its methods on. Name another metric, as in --metric seconds."
         )
-    metric, (methods, scenarios, origins) = metric_of(runs, name), scenarios_of(runs, name)
+    metric = metric_of(runs, name)
+    methods, scenarios, origins = scenarios_of(runs, name)
     if not scenarios:
         raise InputError(f'No run has a value of "{name}".')
-    names, scenarios = (
-        [each.name for each in scenarios],
-        [each for each in scenarios if (among or "") in each.name],
-    )
+    names = [each.name for each in scenarios]
+    scenarios = [each for each in scenarios if (among or "") in each.name]
     if not scenarios:
         raise InputError(f'No scenario has "{among}" in its name. They are {listing(names)}.')
     counts = np.vstack([(~np.isnan(each.values)).sum(axis=1) for each in scenarios])  # by problem and method
@@ -101,11 +100,10 @@ def standings(runs: Sequence[Run], name: str | None = None, among: str | None = 
         )  # of means over nothing, which are NaN as they should be
         means, bounds = _resampled(scenarios, metric, name, fewest=min(2, int(counts.any(axis=0).sum())))
         losses = np.vstack(means)
-        logs, present = _log_ratios(losses, metric), ~np.isnan(losses)
-        relative, ranks = (
-            np.exp(np.nanmean(logs, axis=0)),
-            _ranks(-losses if metric.best == "high" else losses),
-        )
+        logs = _log_ratios(losses, metric)
+        present = ~np.isnan(losses)
+        relative = np.exp(np.nanmean(logs, axis=0))
+        ranks = _ranks(-losses if metric.best == "high" else losses)
         seconds = np.vstack([np.nanmean(each.seconds, axis=1) for each in scenarios])
         frame = pd.DataFrame(
             {
@@ -150,11 +148,9 @@ def _resampled(
 
     A problem with fewer methods than `fewest` is left out, as a method alone has beaten nobody.
     """
-    random, means, totals = (
-        np.random.default_rng(0),
-        [],
-        np.zeros((2, _RESAMPLES, scenarios[0].values.shape[2])),
-    )
+    random = np.random.default_rng(0)
+    means = []
+    totals = np.zeros((2, _RESAMPLES, scenarios[0].values.shape[2]))
     for scenario in scenarios:
         reps = min(scenario.values.shape[1], _MOST_BLOCKS)
         counts = np.vstack([np.ones(reps), random.multinomial(reps, np.full(reps, 1 / reps), _RESAMPLES)])
@@ -172,7 +168,8 @@ def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -
     A method that lacks some replications is measured against the others on its own, so that easy draws do not help it.
     """
     values = scenario.values**2 if name == "rmse" else scenario.values
-    known, starts = ~np.isnan(values), np.arange(counts.shape[1]) * values.shape[1] // counts.shape[1]
+    known = ~np.isnan(values)
+    starts = np.arange(counts.shape[1]) * values.shape[1] // counts.shape[1]
     complete = known.all(axis=1, keepdims=True)
     usual = np.nanmean(
         np.where(complete | ~complete.any(axis=2, keepdims=True), values, np.nan), axis=2, keepdims=True
@@ -184,7 +181,8 @@ def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -
         )
         return counts @ sums / (counts @ sizes)
 
-    means, ease = mean(values, known), mean(usual, known) / mean(usual, ~np.isnan(usual))
+    means = mean(values, known)
+    ease = mean(usual, known) / mean(usual, ~np.isnan(usual))
     if metric.best == "tau":
         return np.abs(means - np.array(scenario.taus)[:, None, None])
     means = means / np.where(complete | ~(ease > 0) | np.isinf(ease), 1.0, ease)
@@ -201,7 +199,8 @@ def _log_ratios(means: np.ndarray, metric: Metric) -> np.ndarray:
 
 def _ranks(losses: np.ndarray) -> np.ndarray:
     """Within each row, from 1. Equal losses share their places."""
-    own, other = losses[:, :, None], losses[:, None, :]
+    own = losses[:, :, None]
+    other = losses[:, None, :]
     equal = np.isclose(own, other, rtol=_EQUAL, atol=0.0)
     return np.where(
         np.isnan(losses), np.nan, ((other < own) & ~equal).sum(axis=2) + (equal.sum(axis=2) + 1) / 2
@@ -222,7 +221,8 @@ def _notes(runs: Sequence[Run], frame: pd.DataFrame, counts: np.ndarray, unscale
     """
     yield from (f"{run.name} is a {run.unfinished}." for run in runs if run.unfinished)
     yield from (f"{run.name}: {each}" for run in runs if len(runs) > 1 for each in run.cautions)
-    methods, ran = frame["method"], frame["problems"]
+    methods = frame["method"]
+    ran = frame["problems"]
     unconverged = {
         label for run in runs for label in run.records["method"][run.records["status"] == "not_converged"]
     }

@@ -11,7 +11,8 @@ from qrbench.display.text import plain
 from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST
 from qrbench.experiment.storage.store import Run
 
-UNCONVERGED, INCOMPLETE = "†", "‡"
+UNCONVERGED = "†"
+INCOMPLETE = "‡"
 MANY_TIES = 0.05  # the share of test rows on the prediction from which coverage says little
 _CROWDED = 0.25  # the share of tuned fits at one end of a grid that deserves a warning
 _MOST_KINDS = 3  # of warning, for one method
@@ -21,7 +22,8 @@ def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]
     """A sentence for each method with unconverged, failed or skipped fits, warnings, or too short a grid."""
     for method, fits in records.groupby("method", sort=False):
         for status, group in fits[fits["status"] != "ok"].groupby("status"):
-            share, cause = f"{method}: {len(group)} of {len(fits)} fits", group["message"].iloc[0]
+            share = f"{method}: {len(group)} of {len(fits)} fits"
+            cause = group["message"].iloc[0]
             if status == "not_converged":
                 yield f"{UNCONVERGED} {share} did not converge. They are in the means."
             elif status == "failed":

@@ -76,10 +76,8 @@ def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[
     metrics = [
         name for name in records if run.config.describe(name) and pd.api.types.is_numeric_dtype(records[name])
     ]
-    values, reps = (
-        records[metrics].to_numpy(dtype=float),
-        records.groupby(["rep", "draw_tau"]).ngroup().to_numpy(),
-    )
+    values = records[metrics].to_numpy(dtype=float)
+    reps = records.groupby(["rep", "draw_tau"]).ngroup().to_numpy()
     statuses = records["status"].to_numpy()
     shown = [name for table in run.config.tables for name in table.metrics if name not in metrics]
     best = {name: getattr(run.config.describe(name), "best", None) for name in metrics + shown}

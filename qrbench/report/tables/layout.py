@@ -114,7 +114,8 @@ def _arrange(
     columns = sorted({column for own in grid.values() for column in own})
     blocks: dict[tuple, list[list[Entry]]] = defaultdict(list)
     for row in sorted(grid):
-        block, stubs = blocks[row[:-1]], [texts[field][at] for field, at in zip(down, row, strict=True)]
+        block = blocks[row[:-1]]
+        stubs = [texts[field][at] for field, at in zip(down, row, strict=True)]
         stubs = [""] * (len(down) - 1) + stubs[-1:] if block else stubs
         block.append([*map(Entry, stubs), *(grid[row].get(column, Entry("")) for column in columns)])
 

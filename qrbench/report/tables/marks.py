@@ -53,7 +53,8 @@ def _rank_group(rivals: dict[Key, Cell]) -> dict[Key, str]:
         return len(ours) >= FEWEST_REPS and ours.mean() < theirs.mean()
 
     keys.sort(key=lambda key: -rivals[key].reps)
-    leader, marks = reduce(lambda best, key: key if beats(key, best) else best, keys), {}
+    leader = reduce(lambda best, key: key if beats(key, best) else best, keys)
+    marks = {}
     for key in keys:
         ours, best = paired(key, leader)
         if len(best) < FEWEST_REPS:
@@ -82,7 +83,9 @@ def _indistinct(differences: np.ndarray, drawn: float) -> bool:
 
     One wild draw blinds the t test, so the count of draws that were lost must not tell them apart either.
     """
-    n, losses, wins = len(differences), int((differences > drawn).sum()), int((differences < -drawn).sum())
+    n = len(differences)
+    losses = int((differences > drawn).sum())
+    wins = int((differences < -drawn).sum())
     if n < FEWEST_REPS or not np.isfinite(differences).all() or losses > _NEARLY_ALL * n:
         return False
     if bdtr(wins, wins + losses, 0.5) < _LEVEL / 2:

@@ -88,11 +88,9 @@ def of_every_number(problem: Problem, labels: Sequence[str], **options: Any) -> 
 def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool = False) -> AdditiveFit:
     """Any other column is linear. Weights are sampling weights, unless they are `frequencies`."""
     problem = problem.without_zero_weights()
-    X, weights, (centre, unit) = (
-        as_dense(problem.X),
-        problem.row_weights(),
-        robust_centre_and_scale(problem.y),
-    )
+    X = as_dense(problem.X)
+    weights = problem.row_weights()
+    centre, unit = robust_centre_and_scale(problem.y)
     weights = weights if frequencies else weights * (weights.sum() / (weights @ weights))
     design = Design.of(X, smooths, weights)
     found = estimate(design, (problem.y - centre) / unit, weights, problem.tau)

@@ -45,7 +45,9 @@ def minimise(
         step = _within(shapes, inverse, coef + inverse @ descent) - coef
         if (fall := descent @ step) <= tol:
             return coef, steps, True
-        change, length, beyond = design.combine(step), 1.0, -np.inf
+        change = design.combine(step)
+        length = 1.0
+        beyond = -np.inf
         while length > 1e-12:
             rate = (
                 loss.scores(residual - length * change) @ change - (penalty * (coef + length * step)) @ step
@@ -54,8 +56,10 @@ def minimise(
                 length *= 2
             if rate + beyond >= 0 or rate >= -0.05 * fall * (length == 1):
                 break
-            length, beyond = length / 2, rate
-        coef, residual = coef + length * step, residual - length * change
+            length = length / 2
+            beyond = rate
+        coef = coef + length * step
+        residual = residual - length * change
     return coef, _MOST_STEPS, False
 
 
@@ -66,6 +70,7 @@ def _within(shapes: Array, covariance: Array, coef: Array) -> Array:
     from scipy.optimize import nnls  # slow to import
 
     root = np.linalg.cholesky(covariance + 1e-14 * np.diag(covariance.diagonal()))
-    normals, whitened = (shapes @ root).T, np.linalg.solve(root, coef)
+    normals = (shapes @ root).T
+    whitened = np.linalg.solve(root, coef)
     normals /= np.linalg.norm(normals, axis=0)
     return root @ (whitened + normals @ nnls(normals, -whitened, maxiter=100 * len(shapes))[0])

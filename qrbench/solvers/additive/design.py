@@ -36,7 +36,8 @@ class Basis:
         return np.cumsum([1 + len(self.linear), *(each.functions for each in self.splines)])
 
     def rows(self, X: Array) -> Matrix:
-        smooths, count = list(dict.fromkeys(each.smooth for each in self.splines)), 1 + len(self.linear)
+        smooths = list(dict.fromkeys(each.smooth for each in self.splines))
+        count = 1 + len(self.linear)
         values = np.ones((len(X), count + 4 * len(smooths)))
         columns = np.tile(np.arange(values.shape[1], dtype=np.int32), (len(X), 1))
         values[:, 1:count] = (X[:, self.linear] - self.centre) / self.scale
@@ -80,8 +81,11 @@ class Design:
     @classmethod
     def of(cls, X: Array, smooths: Sequence[Smooth], weights: Array) -> "Design":
         basis = _basis(X, smooths, weights)
-        rows, starts, count = basis.rows(X), basis.starts, 1 + len(basis.linear)
-        gram, identity = _gram(rows, weights / weights.sum()), np.eye(starts[-1])
+        rows = basis.rows(X)
+        starts = basis.starts
+        count = 1 + len(basis.linear)
+        gram = _gram(rows, weights / weights.sum())
+        identity = np.eye(starts[-1])
         # In the order in which a column that the earlier ones determine is dropped: the intercept, each curve's
         # straight line, the linear columns, a level's own intercept, and last what the penalties keep apart.
         parts: list[list[tuple[Array, float, int]]] = [[(identity[0], 0.0, -1)], [], [], [], []]
@@ -98,7 +102,8 @@ class Design:
         transform, roughness, owners = map(
             np.array, zip(*(each for part in parts for each in part), strict=True)
         )
-        free, kept = np.count_nonzero(roughness == 0), np.ones(len(roughness), bool)
+        free = np.count_nonzero(roughness == 0)
+        kept = np.ones(len(roughness), bool)
         kept[:free] = _independent(transform[:free] @ gram @ transform[:free].T)
         curves = [Curve(each, np.flatnonzero(owners[kept] == at)) for at, each in enumerate(basis.splines)]
         dropped = basis.linear[~kept[1 + len(parts[1]) :][: count - 1]]
@@ -159,7 +164,8 @@ def _diagonalised(spline: Spline, gram: Array) -> tuple[Array, Array]:
 
 def _independent(gram: Array) -> Array:
     """Which columns are no combination of earlier ones."""
-    left, kept = gram.copy(), np.zeros(len(gram), bool)
+    left = gram.copy()
+    kept = np.zeros(len(gram), bool)
     for j in range(len(gram)):
         if left[j, j] > _DEPENDENT * gram[j, j]:
             kept[j] = True

@@ -17,7 +17,8 @@ from qrbench.solvers.additive.smoothness import Posterior, inverse_of, select
 from qrbench.solvers.problem import quantile
 
 _HUBER = 1.5  # spreads, at which the first fit clips a residual
-_MOST_LOCATION_STEPS, _SPREAD_STEPS = 20, 3
+_MOST_LOCATION_STEPS = 20
+_SPREAD_STEPS = 3
 _SPREAD_RANGE = 30  # the factor by which a row's spread may differ from the usual
 _FINEST = 1e-6  # of the response's scale, for a fit with no noise
 # Measured, on simulated curves.
@@ -31,7 +32,8 @@ _UNCERTAIN, _UNCERTAIN_ROWS = (
 )  # the covariance's allowance for estimating the penalties and the density
 _OBSERVED = 0.9  # the share of the observed curvature, which alone is noisy, beside the expected one
 _NARROWER = np.array([1.0, 0.6, 0.35, 0.2, 0.12])
-_ROUNDS, _MOST_HALVINGS = 2, 4
+_ROUNDS = 2
+_MOST_HALVINGS = 4
 _MOST_CALIBRATING = 200_000  # rows that a width is chosen on
 
 
@@ -52,7 +54,8 @@ class _Score(NamedTuple):
 
     @classmethod
     def of(cls, residual: Array, weights: Array, width: float) -> "_Score":
-        below, total = expit(-residual / width), weights.sum()
+        below = expit(-residual / width)
+        total = weights.sum()
         values = weights @ below / total - below
         slope = weights @ (below * (1 - below)) / total / width
         return cls(values, max(slope, 1e-6), max(weights @ values**2 / total, 1e-3 / total))
@@ -68,15 +71,21 @@ def estimate(design: Design, y: Array, weights: Array, tau: float) -> Estimate:
         count = len(design.roughness)
         return Estimate(np.zeros(count), np.zeros((count, count)), np.zeros(count), 0, True)
     posterior, spread, gram = _location_and_spread(design, y, weights)
-    coef, n, steps, halvings, rounds = posterior.coef, weights.sum(), 0, 0, _ROUNDS
+    coef = posterior.coef
+    n = weights.sum()
+    steps = 0
+    halvings = 0
+    rounds = _ROUNDS
     # How the fit moves when every row's quantile moves by its spread.
     along = inverse_of(gram + np.diag(posterior.penalty)) @ design.correlate(weights / spread)
     residual = (y - design.combine(coef)) / spread
     shift = quantile(residual, tau, weights)
     width = _width(residual - shift, weights, posterior.degrees.sum())
     while True:
-        coef, residual = coef + shift * along, residual - shift
-        score, precisions = _Score.of(residual, weights, width), weights / spread
+        coef = coef + shift * along
+        residual = residual - shift
+        score = _Score.of(residual, weights, width)
+        precisions = weights / spread
         # The loss is scaled so that its score's variance is its curvature, as a log likelihood's is.
         level = precisions @ expit(-residual / width) / precisions.sum()
         loss = Loss(np.clip(level, 1e-9, 1 - 1e-9), precisions * score.slope / score.variance, width * spread)
@@ -85,17 +94,21 @@ def estimate(design: Design, y: Array, weights: Array, tau: float) -> Estimate:
         posterior = select(design, expected, moments, posterior, fixed=True)
         tol = 0.05 if rounds else 1e-7
         coef, made, converged = minimise(design, y, loss, posterior.penalty, expected, coef, tol)
-        residual, steps = (y - design.combine(coef)) / spread, steps + made
+        residual = (y - design.combine(coef)) / spread
+        steps = steps + made
         if not rounds:
             break
-        score, rounds = _Score.of(residual, weights, width), rounds - 1
+        score = _Score.of(residual, weights, width)
+        rounds = rounds - 1
         # Each row has drawn the fit towards itself, so the quantile is that of the leave-one-out residuals.
         shift = quantile(
             residual + min(posterior.degrees.sum() / n, 0.3) * score.values / score.slope, tau, weights
         )
         bias, is_clear = _bias(design, posterior, residual - shift, weights, spread, width)
         if is_clear and halvings < _MOST_HALVINGS:
-            width, halvings, rounds = width / 2, halvings + 1, max(rounds, 1)
+            width = width / 2
+            halvings = halvings + 1
+            rounds = max(rounds, 1)
     # The level is a plain quantile's, which varies more than the smoothed one does.
     sharp = _Score.of(residual, weights, width / 3)
     more = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
@@ -125,11 +138,15 @@ def _sandwich(design: Design, loss: Loss, residual: Array, expected: Array, pena
 
 def _location_and_spread(design: Design, y: Array, weights: Array) -> tuple[Posterior, Array, Array]:
     """Huber's location, each row's spread about it, and the Gram matrix that those spreads weight."""
-    gram, usual, location = design.gram(weights), 1.0, None
-    residual, spread = y, np.ones(len(y))
+    gram = design.gram(weights)
+    usual = 1.0
+    location = None
+    residual = y
+    spread = np.ones(len(y))
     for turn in range(_MOST_LOCATION_STEPS):
         location = _huber_step(design, gram / usual**2, location, residual / usual, weights, usual * spread)
-        residual, before = y - design.combine(location.coef), usual
+        residual = y - design.combine(location.coef)
+        before = usual
         usual = _scale(residual, weights)
         if turn and usual > 0.9 * before:
             break
@@ -178,7 +195,8 @@ def _scoring_step(
 
 def _width(residual: Array, weights: Array, degrees: float) -> float:
     """The most efficient width, up to one whose bias is of the order of the standard error."""
-    n, step = weights.sum(), 1 + len(residual) // _MOST_CALIBRATING
+    n = weights.sum()
+    step = 1 + len(residual) // _MOST_CALIBRATING
     widths = min(_WIDEST, _WIDTH_FACTOR * (degrees / n) ** 0.25) * _NARROWER
     scores = [_Score.of(residual[::step], weights[::step], width) for width in widths]
     # A narrow loss rests on few rows, which can flatter it.
@@ -195,7 +213,8 @@ def _bias(
     """How far a much narrower loss would move the fit, less its noise, and whether Hausman's test finds that clear."""
     wide, narrow = (_Score.of(residual, weights, each) for each in (width, width / 4))
     difference = narrow.values / narrow.slope - wide.values / wide.slope
-    moments, degrees = design.correlate(weights * difference / spread), posterior.degrees.sum()
+    moments = design.correlate(weights * difference / spread)
+    degrees = posterior.degrees.sum()
     move = wide.information * posterior.covariance @ moments
     statistic = moments @ move / max(np.average(difference**2, weights=weights), 1e-300)
     return move * np.sqrt(1 - degrees / max(statistic, degrees)), bool(

@@ -41,8 +41,10 @@ def select(
 
     With `fixed`, a curve that has a `df` gets the penalty that gives it that.
     """
-    roughness, curves = design.roughness, design.curves
-    owners, strengths = np.full(len(gram), len(curves)), np.zeros((3, len(curves) + 1))
+    roughness = design.roughness
+    curves = design.curves
+    owners = np.full(len(gram), len(curves))
+    strengths = np.zeros((3, len(curves) + 1))
     wanted = np.full(len(curves) + 1, np.nan)
     for at, (spline, places) in enumerate(curves):
         rough = places[roughness[places] > 0]
@@ -54,15 +56,19 @@ def select(
         owners[rough], strengths[:, at] = at, (start, _LOOSEST * halving[-1], _STIFFEST * halving[0])
         if fixed and spline.smooth.df:
             wanted[at] = max(spline.smooth.df - (len(places) - len(rough)), 1e-9)
-    strength, before, is_free = strengths[0], np.full(len(wanted), np.inf), np.isnan(wanted)
+    strength = strengths[0]
+    before = np.full(len(wanted), np.inf)
+    is_free = np.isnan(wanted)
     for _ in range(_MOST_UPDATES):
         penalty = strength[owners] * roughness
         covariance = inverse_of(gram + np.diag(penalty))
-        coef, degrees = covariance @ moments, 1 - penalty * covariance.diagonal()
+        coef = covariance @ moments
+        degrees = 1 - penalty * covariance.diagonal()
         used = np.maximum(np.bincount(owners, degrees, len(wanted)), 1e-12)
         if (np.abs(used - before) < np.where(is_free, _SETTLED, _SETTLED / 30)).all():
             break
         spent = np.maximum(np.bincount(owners, penalty * coef**2, len(wanted)), 1e-100)
         factor = np.where(is_free, (used / spent) ** 1.3, (used / wanted) ** np.clip(wanted, 1, 4))
-        strength, before = np.clip(strength * factor.clip(1e-3, 1e3), *strengths[1:]), used
+        strength = np.clip(strength * factor.clip(1e-3, 1e3), *strengths[1:])
+        before = used
     return Posterior(penalty, coef, covariance, degrees)

@@ -81,10 +81,8 @@ class Spline:
         shape = self.smooth.shape
         if not shape:
             return np.empty((0, self.functions))
-        slope, bend = (
-            (("increasing" in shape) - ("decreasing" in shape)),
-            (("convex" in shape) - ("concave" in shape)),
-        )
+        slope = ("increasing" in shape) - ("decreasing" in shape)
+        bend = ("convex" in shape) - ("concave" in shape)
         first, second = self._derivatives()
         first = (
             first[[0 if slope == bend else -1]] if bend else first

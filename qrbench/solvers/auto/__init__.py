@@ -69,7 +69,8 @@ def _on_sparse_columns(problem: Problem) -> LinearFit:
     """Normal equations lose twice the digits that the dense routes do, so those get what this cannot certify."""
     from qrbench.solvers.auto import sparse  # with SciPy's sparse package, which is slow to import
 
-    fit, (n, p) = sparse.solve(problem), problem.X.shape
+    fit = sparse.solve(problem)
+    n, p = problem.X.shape
     if fit.converged or (n + p) * p * p > _MOST_DENSE_WORK:
         return fit
     return _on_all_columns(replace(problem, X=problem.X.toarray()))
@@ -79,6 +80,7 @@ def _without_zero_weights(problem: Problem, solve_positive: Callable[[Problem], 
     require_finite("X", problem.X)
     if problem.weights is None or problem.weights.all():
         return solve_positive(problem)
-    fit, dual = solve_positive(problem.without_zero_weights()), np.zeros(len(problem.y))
+    fit = solve_positive(problem.without_zero_weights())
+    dual = np.zeros(len(problem.y))
     dual[problem.weights > 0] = fit.dual
     return replace(fit, dual=dual)

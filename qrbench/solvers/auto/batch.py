@@ -53,7 +53,8 @@ def solve(
 ) -> Iterator[LinearFit]:
     """A fit for each of the rising `taus`."""
     fits: dict[float, LinearFit] = {}
-    inner, fit = _inner(problem, taus), None
+    inner = _inner(problem, taus)
+    fit = None
     count = -(-len(inner) // _MOST_TAUS)
     for part in range(count):
         found = _together(inner[part * len(inner) // count : (part + 1) * len(inner) // count])
@@ -68,7 +69,8 @@ def _together(problems: list[Problem]) -> Iterator[LinearFit]:
     sample, program, preconditioner = subsample(min(problems, key=lambda each: each.tail))
     if not len(program.columns):
         return
-    sweeps, gauge = Sweeps(problems[0], preconditioner.centre, None), Gauge.of(sample, preconditioner)
+    sweeps = Sweeps(problems[0], preconditioner.centre, None)
+    gauge = Gauge.of(sample, preconditioner)
     guesses = _estimates(problems, sample, program, preconditioner, sweeps)
     fits = [raw_coefficients(preconditioner, guess) for guess in guesses]
     shares = np.minimum([tall.band_share(each, len(sample.y)) for each in problems], 0.5)
@@ -84,9 +86,12 @@ def _together(problems: list[Problem]) -> Iterator[LinearFit]:
             widths[left] * [_LATER_SHARE if k in trials and turn < 2 else 1.0 for k in left],
         )
         sums, bands = sweeps.sweep([problems[k].tau for k in left], [fits[k] for k in left], near, sides)
-        swept, left = left, []
+        swept = left
+        left = []
         for k, own, band, below in zip(swept, sums, bands, sides, strict=True):
-            problem, subgradient, trial = problems[k], subgradient_in(own), trials.pop(k, None)
+            problem = problems[k]
+            subgradient = subgradient_in(own)
+            trial = trials.pop(k, None)
             if trial and (fit := _certified(problem, preconditioner, trial, fits[k], own, below)).converged:
                 yield fit
             elif turn < _MOST_TURNS and len(guesses[k]) <= len(band) < min(_TIED * shares[k], 0.5) * len(
@@ -105,7 +110,8 @@ def _estimates(
     problems: list[Problem], sample: Problem, program: Program, preconditioner: Preconditioner, sweeps: Sweeps
 ) -> list[Array]:
     """The subsample's smoothed fits, each corrected by the subgradient of all rows."""
-    smoothed, coef = [], program.rough_fit()
+    smoothed = []
+    coef = program.rough_fit()
     for each in problems:
         coef = coef.copy()
         smoothed.append(
@@ -136,12 +142,16 @@ def _certified(
     below: Array,
 ) -> LinearFit:
     """Give the rows on the fit their own duals, and amend the sums to match."""
-    (rows, program, solution), (intercept, slopes), centre = trial, fit, preconditioner.centre
+    rows, program, solution = trial
+    intercept, slopes = fit
+    centre = preconditioner.centre
     dual = problem.tau - below if problem.weights is None else (problem.tau - below) * problem.weights
     own = np.clip(solution.dual, program.lower, program.upper)[: len(rows)]
     moved = np.flatnonzero(own != dual[rows])
-    at, change = rows[moved], own[moved] - dual[rows[moved]]
-    centred, dual[at] = problem.X[at] - centre[:-1], own[moved]
+    at = rows[moved]
+    change = own[moved] - dual[rows[moved]]
+    centred = problem.X[at] - centre[:-1]
+    dual[at] = own[moved]
     sums[SLACK] = np.abs(change * (problem.y[at] - centre[-1] - intercept - centred @ slopes)).sum()
     sums[DUAL_TOTAL] += change.sum()
     sums[HEADER : HEADER + len(slopes)] += change @ centred

@@ -52,12 +52,15 @@ def follow(
 ) -> Iterator[LinearFit]:
     """A fit for each of the rising `taus`."""
     sample, program, preconditioner = subsample(replace(problem, tau=0.5))
-    gauge, centre, fit = Gauge.of(sample, preconditioner), preconditioner.centre, None
+    gauge = Gauge.of(sample, preconditioner)
+    centre = preconditioner.centre
+    fit = None
     steps: list[Step] = []
     step: _Step | None = None
     failures = 0 if len(program.columns) else _MOST_FAILURES
     for tau, following in zip(taus, [*taus[1:], math.nan], strict=True):
-        own, found = replace(problem, tau=tau), None
+        own = replace(problem, tau=tau)
+        found = None
         if not step and len(steps) > 1 and failures < _MOST_FAILURES:
             step = _Step.after(steps[0], steps[1], own, centre, gauge)
         if step:
@@ -100,15 +103,17 @@ class _Step(Passes):
 
         None if the problem's τ is too far on. A quantile is about linear in the log odds.
         """
-        (n, p), rise = problem.X.shape, problem.tau - last.tau
+        n, p = problem.X.shape
+        rise = problem.tau - last.tau
         odds = np.diff([math.log(tau / (1 - tau)) for tau in (before.tau, last.tau, problem.tau)])
         if not (rise <= _CLOSE and odds[1] < _FARTHEST * odds[0]):
             return None
-        ratio, step = float(odds[1] / odds[0]), cls(problem, centre, None)
-        centred_intercept, coef = (
-            last.centred_intercept + ratio * (last.centred_intercept - before.centred_intercept),
-            last.coef + ratio * (last.coef - before.coef),
+        ratio = float(odds[1] / odds[0])
+        step = cls(problem, centre, None)
+        centred_intercept = last.centred_intercept + ratio * (
+            last.centred_intercept - before.centred_intercept
         )
+        coef = last.coef + ratio * (last.coef - before.coef)
         noise = math.sqrt((1 + ratio) * (p + 1) * rise / n)
         bend = rise * min(_BENT + rise / min(last.tau, 1 - problem.tau), _MOST_BENT)
         step.share = min(max(2 * (_STANDARD_ERRORS * noise + bend), tall.LEAST_SAMPLED / len(gauge.y)), 0.5)

@@ -70,7 +70,8 @@ def close_in(
 def _close_in(
     program: Program, coef: Array, glob: Array, lengths: Array, penalty_rows: int, band: int
 ) -> tuple[int, int, Array]:
-    (columns, y, lower, upper), (m, n) = program, program.columns.shape
+    columns, y, lower, upper = program
+    m, n = program.columns.shape
     shape = huber_shape(lower, upper, centred=True, penalty_rows=penalty_rows)
     last_band = min(n, _LAST_BAND_A_COLUMN * m + _LAST_BAND_MORE)
     approach(columns, y, shape, glob, np.empty((0, 0)), coef, first_band=band, last_band=last_band)

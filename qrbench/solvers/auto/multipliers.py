@@ -46,10 +46,14 @@ class Screened(NamedTuple):
 
 def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
     """From these slopes. None if over `most_used` columns are in use, or single precision cannot hold the problem."""
-    (n, p), tau, weights, sparse = problem.X.shape, problem.tau, problem.row_weights(), is_sparse(problem.X)
+    n, p = problem.X.shape
+    tau = problem.tau
+    weights = problem.row_weights()
+    sparse = is_sparse(problem.X)
     constant = quantile(problem.y, tau, problem.weights) * problem.intercept
     deviations = np.abs(problem.y - constant)[weights > 0]
-    gamma, unit = np.median(deviations) or deviations.mean() or 1.0, weights.mean()
+    gamma = np.median(deviations) or deviations.mean() or 1.0
+    unit = weights.mean()
     roots = np.sqrt(weights / unit)  # in the columns, after which a weight only widens its row's bounds
     rounds, settled = (_SPARSE_ROUNDS, _SPARSE_SETTLED) if sparse else (_MOST_ROUNDS, _SETTLED)
     with np.errstate(all="ignore"):
@@ -57,8 +61,10 @@ def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
         descend = (
             partial(_descend_sparse, *places(columns), columns.data) if sparse else partial(_descend, columns)
         )
-        penalised, free = np.arange(len(lengths)) < p, np.full(loadings.shape[1], np.inf)
-        l1, l2 = penalised * problem.l1 / unit / lengths, penalised * problem.l2 * gamma / unit / lengths**2
+        penalised = np.arange(len(lengths)) < p
+        free = np.full(loadings.shape[1], np.inf)
+        l1 = penalised * problem.l1 / unit / lengths
+        l2 = penalised * problem.l2 * gamma / unit / lengths**2
         scaled = np.concatenate([coef, [0.0] * problem.intercept, coef @ loadings]) * lengths / gamma
         lower, upper, residual = np.array(
             [
@@ -70,7 +76,8 @@ def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
         )
         if coef.any():
             residual -= scaled.astype(np.float32) @ columns
-        dual, used = np.zeros_like(residual), np.arange(len(lengths))
+        dual = np.zeros_like(residual)
+        used = np.arange(len(lengths))
         for turn in range(rounds):
             sweeps = _sparse_sweeps(columns, used, n) if sparse else _SWEEPS
             descend(used, l1, l2, lower, upper, scaled, residual, dual, sweeps if turn else 1)
@@ -97,24 +104,31 @@ def _sparse_sweeps(columns: Matrix, used: Array, n: int) -> int:
 
 def near_vertex(program: Program, coef: Array, tail: float) -> Solution | None:
     """The same method on a program's orthogonal columns, until the rows on the fit settle. None if they do not."""
-    (m, n), unit = program.columns.shape, np.median(program.upper - program.lower)
+    m, n = program.columns.shape
+    unit = np.median(program.upper - program.lower)
     with np.errstate(all="ignore"):
         columns = np.multiply(program.columns, n**-0.5, dtype=np.float32, casting="same_kind")
         lower, upper = np.array([program.lower / unit, program.upper / unit], np.float32)
         residual = program.y - coef @ program.columns
         gamma = _SOFTNESS * np.median(np.abs(residual))
-        scaled, residual = coef * n**0.5 / gamma, (residual / gamma).astype(np.float32)
-        dual, on_fit, none = np.zeros(n, np.float32), np.zeros(n, bool), np.zeros(m)
+        scaled = coef * n**0.5 / gamma
+        residual = (residual / gamma).astype(np.float32)
+        dual = np.zeros(n, np.float32)
+        on_fit = np.zeros(n, bool)
+        none = np.zeros(m)
         for turn in range(_MOST_VERTEX_ROUNDS):
             _descend(columns, np.arange(m), none, none, lower, upper, scaled, residual, dual, _SWEEPS)
-            before, on_fit = on_fit, (lower < dual) & (dual < upper)
+            before = on_fit
+            on_fit = (lower < dual) & (dual < upper)
             if not np.isfinite(scaled.sum()) or (turn > 1 and abs(on_fit.sum() - m) > _ASTRAY * m):
                 return None
             if turn > 1 and np.count_nonzero(on_fit != before) < _CHANGING * m:
                 return Solution(scaled * gamma / n**0.5, dual * unit, turn + 1, True)
             if turn == 0:  # the residuals are now those of about the right quantile
                 change = _SOFTNESS * np.median(np.abs(residual)) / max(2 * tail, m / n) ** 0.5
-                scaled, residual, gamma = scaled / change, residual / np.float32(change), gamma * change
+                scaled = scaled / change
+                residual = residual / np.float32(change)
+                gamma = gamma * change
     return None
 
 
@@ -128,18 +142,21 @@ class _Columns(NamedTuple):
 
 
 def _dense_columns(problem: Problem, roots: Array) -> _Columns:
-    (n, p), weights = problem.X.shape, roots**2
+    n, p = problem.X.shape
+    weights = roots**2
     means = (weights @ problem.X / weights.sum()) * problem.intercept
     columns = np.ones((p + problem.intercept, n), np.float32)
     np.subtract(problem.X.T, means[:, None], out=columns[:p], casting="same_kind")
     if problem.weights is not None:
         columns *= roots.astype(np.float32)
-    lengths, factors = _normalise(columns), _shared_factors(columns[:p])
+    lengths = _normalise(columns)
+    factors = _shared_factors(columns[:p])
     if not len(factors):
         return _Columns(columns, means, lengths, np.empty((p, 0)))
     loadings = columns @ factors.T
     loadings[p:] = 0.0
-    strengths, count = np.einsum("jk,jk->k", loadings, loadings), len(columns)
+    strengths = np.einsum("jk,jk->k", loadings, loadings)
+    count = len(columns)
     # Each new row is as strong as an average direction of what is left.
     ties = np.sqrt(max(p - strengths.sum(), 1e-3 * p) / min(n, p) / strengths)
     deflated = np.empty((count + len(factors), n + len(factors)), np.float32)
@@ -178,13 +195,12 @@ def _shared_factors(columns: Array) -> Array:
 def _sparse_columns(problem: Problem, roots: Array) -> _Columns:
     from scipy import sparse
 
-    (n, p), columns = problem.X.shape, problem.X.T.tocsr()
+    n, p = problem.X.shape
+    columns = problem.X.T.tocsr()
     if problem.intercept:
         columns = sparse.vstack([columns, sparse.csr_array(np.ones((1, n)))], "csr")
-    values, owners = (
-        columns.data * roots[columns.indices],
-        np.repeat(np.arange(columns.shape[0]), np.diff(columns.indptr)),
-    )
+    values = columns.data * roots[columns.indices]
+    owners = np.repeat(np.arange(columns.shape[0]), np.diff(columns.indptr))
     lengths = np.sqrt(np.bincount(owners, values**2, columns.shape[0]))
     lengths[lengths == 0] = 1.0
     scaled = with_values(columns, (values / lengths[owners]).astype(np.float32))
@@ -210,13 +226,15 @@ def _descend(
         for i in range(n):
             trial[i] = dual[i] + residual[i]
         for j in used:
-            column, subgradient = columns[j], np.float32(0.0)
+            column = columns[j]
+            subgradient = np.float32(0.0)
             for i in range(n):
                 subgradient += column[i] * min(max(trial[i], lower[i]), upper[i])
             aim = coef[j] + subgradient
             moved = np.sign(aim) * max(abs(aim) - l1[j], 0.0) / (1.0 + l2[j])
             if moved != coef[j]:
-                step, coef[j] = np.float32(moved - coef[j]), moved
+                step = np.float32(moved - coef[j])
+                coef[j] = moved
                 for i in range(n):
                     trial[i] -= step * column[i]
         for i in range(n):
@@ -245,13 +263,16 @@ def _descend_sparse(
             trial[i] = dual[i] + residual[i]
             dual[i], residual[i] = min(max(trial[i], lower[i]), upper[i]), dual[i]
         for j in used:
-            first, last, subgradient = np.uintp(starts[j]), np.uintp(starts[j + 1]), np.float32(0.0)
+            first = np.uintp(starts[j])
+            last = np.uintp(starts[j + 1])
+            subgradient = np.float32(0.0)
             for at in range(first, last):
                 subgradient += values[at] * dual[rows[at]]
             aim = coef[j] + subgradient
             moved = np.sign(aim) * max(abs(aim) - l1[j], 0.0) / (1.0 + l2[j])
             if moved != coef[j]:
-                step, coef[j] = np.float32(moved - coef[j]), moved
+                step = np.float32(moved - coef[j])
+                coef[j] = moved
                 for at in range(first, last):
                     row = rows[at]
                     trial[row] -= step * values[at]

@@ -32,7 +32,8 @@ class Band:
     def around(cls, program: Program, coef: Array, lengths: Array, count: int) -> "Band":
         """About `count` rows, which must be fewer than all. A longer row moves more, so it counts as nearer."""
         residual = program.y - coef @ program.columns
-        nearness, step = np.abs(residual) / lengths, 1 + count // 500
+        nearness = np.abs(residual) / lengths
+        step = 1 + count // 500
         rows = np.flatnonzero(nearness <= np.partition(nearness[::step], count // step)[count // step])
         sides = np.sign(residual)
         sides[rows] = 0.0
@@ -43,7 +44,8 @@ class Band:
 
         With each row taken `counts` times, which may be 0. There is no penalty. None if the band is too narrow.
         """
-        coef, counts = self.coef.copy(), np.ones(len(self.sides), np.int64) if counts is None else counts
+        coef = self.coef.copy()
+        counts = np.ones(len(self.sides), np.int64) if counts is None else counts
         optimal, pivots, dual = _solve(*program, counts, self.sides, self.rows, self.columns, coef)
         return Solution(coef, dual, pivots, True) if optimal else None
 
@@ -61,7 +63,8 @@ def _solve(
     band: Array,
     coef: Array,
 ) -> tuple[bool, int, Array]:
-    dual, glob = np.empty(len(y)), np.empty(len(columns))
+    dual = np.empty(len(y))
+    glob = np.empty(len(columns))
     for i in range(len(y)):
         dual[i] = counts[i] * (max(sides[i], 0.0) * upper[i] - min(sides[i], 0.0) * lower[i])
     correlate(columns, dual, glob)
@@ -80,12 +83,17 @@ def _solve(
 @kernel
 def _positive_part(program: Program, counts: Array, rows: Array) -> tuple[Program, Array]:
     """The program of those `rows` that have weight, and which they are. Its columns come for `rows` alone."""
-    places, count = np.empty(len(rows) + 1, np.int64), 0
+    places = np.empty(len(rows) + 1, np.int64)
+    count = 0
     for k, i in enumerate(rows):
         places[count] = k
         count += counts[i] * program.upper[i] != 0.0
-    m, kept = len(program.columns), np.empty(count, np.int64)
-    columns, y, lower, upper = np.empty((m, count)), np.empty(count), np.empty(count), np.empty(count)
+    m = len(program.columns)
+    kept = np.empty(count, np.int64)
+    columns = np.empty((m, count))
+    y = np.empty(count)
+    lower = np.empty(count)
+    upper = np.empty(count)
     for k in range(count):
         kept[k] = i = rows[places[k]]
         y[k], lower[k], upper[k] = program.y[i], counts[i] * program.lower[i], counts[i] * program.upper[i]
@@ -97,7 +105,9 @@ def _positive_part(program: Program, counts: Array, rows: Array) -> tuple[Progra
 
 @kernel
 def _keeps_sides(columns: Array, y: Array, coef: Array, dual: Array) -> bool:
-    residual, tie, wrong = np.empty(len(y)), TIE * (1.0 + np.sqrt(dot(coef, coef))), 0
+    residual = np.empty(len(y))
+    tie = TIE * (1.0 + np.sqrt(dot(coef, coef)))
+    wrong = 0
     residuals(columns, y, coef, residual)
     for i in range(len(y)):
         wrong += (residual[i] * dual[i] < 0.0) & (abs(residual[i]) > tie)

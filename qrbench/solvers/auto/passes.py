@@ -29,7 +29,8 @@ class Chunks:
     """A problem's rows in chunks. By default there are as many threads as BLAS is allowed."""
 
     def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
-        self._rows, self._centre = RowSource.of(problem), centre
+        self._rows = RowSource.of(problem)
+        self._centre = centre
         self._threads = threads or min((library["num_threads"] for library in _blas().info()), default=1)
 
     def over_chunks(
@@ -55,7 +56,8 @@ class Passes(Chunks):
 
     def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
         super().__init__(problem, centre, threads)
-        self._tau, self.dual = problem.tau, np.empty(len(problem.y))
+        self._tau = problem.tau
+        self.dual = np.empty(len(problem.y))
 
     def split(
         self, centred_intercept: float, coef: Array, inverse_scale: Array, width: float
@@ -114,8 +116,13 @@ def _split(
     width: float,
 ) -> tuple[Array, Array]:
     p = len(coef)
-    sums, tile, weight, work = np.zeros(p + 1), np.empty((p, TILE)), np.ones(TILE), np.empty(TILE + p)
-    residual, near, found = np.empty(TILE), np.empty(last - first, np.int64), 0
+    sums = np.zeros(p + 1)
+    tile = np.empty((p, TILE))
+    weight = np.ones(TILE)
+    work = np.empty(TILE + p)
+    residual = np.empty(TILE)
+    near = np.empty(last - first, np.int64)
+    found = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
@@ -144,7 +151,9 @@ def _split_tile(
     work: Array,
 ) -> int:
     """Add a tile's far rows to the subgradient in `sums`. Count the others, and list them in `near`."""
-    count, found, total = len(dual), 0, 0.0
+    count = len(dual)
+    found = 0
+    total = 0.0
     for i in range(count):
         dual[i] = weight[i] * (tau if residual[i] > 0.0 else tau - 1.0)
     if width >= 0.0:
@@ -152,7 +161,8 @@ def _split_tile(
         inverse_width = 1.0 / width
         for i in range(count):
             if (residual[i] * inverse_width) ** 2 <= work[i] or work[i] > OUTLYING:
-                near[found], dual[i] = start + i, 0.0
+                near[found] = start + i
+                dual[i] = 0.0
                 found += 1
     for i in range(count):
         total += dual[i]
@@ -179,17 +189,17 @@ def _scan_and_split(
     of_split: tuple[float, Array, Array, Array, float],
 ) -> tuple[Array, Array]:
     """The scan's sums and then the split's. The split's rows are told from the scan's as ~row."""
-    (
-        (centred_intercept, coef, dual, margin),
-        (other_intercept, other_coef, other_dual, inverse_scale, width),
-    ) = (
-        of_scan,
-        of_split,
-    )
+    centred_intercept, coef, dual, margin = of_scan
+    other_intercept, other_coef, other_dual, inverse_scale, width = of_split
     p = len(coef)
-    sums, subgradient, tile = np.zeros(HEADER + 2 * p), np.zeros(p + 1), np.empty((p, TILE))
-    residual, weight, work = np.empty(TILE), np.ones(TILE), np.empty(TILE + p)
-    rows, found = np.empty(2 * (last - first), np.int64), 0
+    sums = np.zeros(HEADER + 2 * p)
+    subgradient = np.zeros(p + 1)
+    tile = np.empty((p, TILE))
+    residual = np.empty(TILE)
+    weight = np.ones(TILE)
+    work = np.empty(TILE + p)
+    rows = np.empty(2 * (last - first), np.int64)
+    found = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
@@ -200,7 +210,8 @@ def _scan_and_split(
             tile, residual, weight, dual[start : start + count], tau, margin, start, sums, rows[found:]
         )
         tile_residuals(tile, y[start:], centre[p], other_intercept, other_coef, residual[:count])
-        part, near = other_dual[start : start + count], rows[found:]
+        part = other_dual[start : start + count]
+        near = rows[found:]
         for k in range(
             _split_tile(
                 tile, residual, weight, part, other_tau, inverse_scale, width, start, subgradient, near, work
@@ -217,11 +228,13 @@ def centred_gram(
 ) -> Array:
     """The lower triangle of Σ wᵢzᵢzᵢ′, for z = [1, X − centre]."""
     m = len(centre)
-    tile, gram = np.empty((m, TILE)), np.zeros((m, m))
+    tile = np.empty((m, TILE))
+    gram = np.zeros((m, m))
     for start in range(0, len(y), TILE):
         count = min(TILE, len(y) - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile[1:], ZERO)
-        roots, own = tile[0], weights[start:]
+        roots = tile[0]
+        own = weights[start:]
         for i in range(count):
             roots[i] = np.sqrt(own[i])
         for j in range(1, m):

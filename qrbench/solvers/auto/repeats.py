@@ -40,7 +40,8 @@ def solve(problem: Problem, solve_distinct: Callable[[Problem], LinearFit]) -> L
     if 2 * len(distinct) > n or not np.isfinite(mixes.sum()):
         return None
     group = np.searchsorted(distinct, mixes)
-    rows, totals = np.empty(len(distinct), np.int64), np.bincount(group, problem.weights).astype(float)
+    rows = np.empty(len(distinct), np.int64)
+    totals = np.bincount(group, problem.weights).astype(float)
     rows[group] = np.arange(n)
     fit = solve_distinct(replace(problem.take(rows), weights=totals))
     assert fit.dual is not None

@@ -50,7 +50,9 @@ def close_in(
 
 def _solve(program: Program, coef: Array, ridge: Array, glob: Array) -> Solution:
     """The glob becomes one heavy row. While that stays above the fit, its dual is at its bound."""
-    n, weight, height = len(program.y), np.linalg.norm(glob, axis=0, keepdims=True), glob @ coef
+    n = len(program.y)
+    weight = np.linalg.norm(glob, axis=0, keepdims=True)
+    height = glob @ coef
     if weight:
         row = Program(glob[:, None] / weight, height / weight + _ABOVE, -weight, weight)
         program = program.followed_by(row)

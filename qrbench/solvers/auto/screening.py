@@ -46,13 +46,21 @@ def screened_simplex(
 
     As `pivot_to_optimum`, with the penalty's rows and about `count` others at work to begin with.
     """
-    program, (m, n) = Program(columns, y, lower, upper), columns.shape
-    dual, side, rows = np.empty(n), np.empty(n), np.empty(n + 1, np.int64)
-    start, basis, size, pivots, widen = coef.copy(), np.full(m, HELD), ZERO, 0, True
+    program = Program(columns, y, lower, upper)
+    m, n = columns.shape
+    dual = np.empty(n)
+    side = np.empty(n)
+    rows = np.empty(n + 1, np.int64)
+    start = coef.copy()
+    basis = np.full(m, HELD)
+    size = ZERO
+    pivots = 0
+    widen = True
     while True:
         if widen:
             for j in range(m):
-                coef[j], basis[j] = start[j], HELD
+                coef[j] = start[j]
+                basis[j] = HELD
             side[:] = 0.0
             size = _nearest(program, coef, lengths, dual, rows, penalty_rows=penalty_rows, count=count)
             count = _WIDENING * max(count, size)
@@ -62,7 +70,8 @@ def screened_simplex(
             return status, pivots, dual
         widen = status != OPTIMAL
         if not widen:
-            before, size = size, _add_mistaken(program, coef, dual, rows, size)
+            before = size
+            size = _add_mistaken(program, coef, dual, rows, size)
             if size == before:
                 return status, pivots, dual
             widen = size > _STRAYED * before
@@ -94,8 +103,12 @@ def _solve_on(
     program: Program, rows: Array, glob: Array, coef: Array, basis: Array, side: Array, dual: Array
 ) -> tuple[int, int]:
     """Pivot among `rows`, with the others folded into the glob, and put their duals in `dual`."""
-    m, size = len(coef), len(rows)
-    part, y, lower, upper = np.empty((m, size)), np.empty(size), np.empty(size), np.empty(size)
+    m = len(coef)
+    size = len(rows)
+    part = np.empty((m, size))
+    y = np.empty(size)
+    lower = np.empty(size)
+    upper = np.empty(size)
     for k, i in enumerate(rows):
         y[k], lower[k], upper[k], dual[i] = program.y[i], program.lower[i], program.upper[i], 0.0
     for j in range(m):

@@ -50,13 +50,15 @@ def _solve(
     """The first array holds the slopes and then the fit in preconditioned coordinates, since each that is returned
     takes time.
     """
-    n, l2 = len(y), np.float64(0.0)
+    n = len(y)
+    l2 = np.float64(0.0)
     columns, response, lower, upper, centre, scale, transform, whitened = build_program(
         flat, row_step, column_step, y, weights, p, intercept, tau, l1, l2
     )
     if not whitened:
         return centre, response, 0, False, (0.0, 0.0, np.inf)
-    coef, m = capped_least_squares(columns, response), len(columns)
+    coef = capped_least_squares(columns, response)
+    m = len(columns)
     basis = np.full(m, HELD)
     status, pivots, dual = pivot_to_optimum(
         columns,

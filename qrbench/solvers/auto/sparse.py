@@ -27,7 +27,8 @@ _REFINING = 1e-6  # the relative complementarity from which each direction is co
 
 def solve(problem: Problem, near: Screened | None = None) -> LinearFit:
     """All weights are positive, and X is finite. A screened fit `near` the optimum saves half the steps."""
-    program, fits = prepare(problem), []
+    program = prepare(problem)
+    fits = []
     for solution in _central_path(program, near and _in_program(problem, program, near)):
         fits.append(_finish(problem, program, solution))
         if fits[-1].converged or len(fits) == _MOST_AUDITS:
@@ -37,7 +38,9 @@ def solve(problem: Problem, near: Screened | None = None) -> LinearFit:
 
 def _in_program(problem: Problem, program: SparseProgram, near: Screened) -> tuple[Array, Array]:
     """The fitted value and the dual of each of a lasso's rows."""
-    centre, scale, order = program.centre, program.scale, program.order
+    centre = program.centre
+    scale = program.scale
+    order = program.order
     fitted = np.append(near.intercept - centre[-1] + problem.X @ near.coef, near.coef[order] * scale[order])
     subgradient = near.dual @ problem.X - near.dual.sum() * centre[:-1]
     dual = np.append(near.dual, -subgradient[order] / scale[order])
@@ -46,15 +49,21 @@ def _in_program(problem: Problem, program: SparseProgram, near: Screened) -> tup
 
 def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> Iterator[Solution]:
     """Each point that may be near enough to the optimum, and the last."""
-    design, lower, upper, stiffness = program.design, program.lower, program.upper, program.stiffness
+    design = program.design
+    lower = program.lower
+    upper = program.upper
+    stiffness = program.stiffness
     n = len(program.y) - len(stiffness)
-    bounded, unit_rows = slice(len(lower)), slice(n, None)
-    state, dual = np.zeros((WORK + 1, len(lower))), np.zeros(len(lower))
+    bounded = slice(len(lower))
+    unit_rows = slice(n, None)
+    state = np.zeros((WORK + 1, len(lower)))
+    dual = np.zeros(len(lower))
     design.factor(np.ones(len(program.y)))
     coef = design.solve(design.correlate(start[0] if start else program.y.clip(-CAP, CAP)))
     residual = program.y - design.combine(coef)
     state[RESIDUAL] = residual[bounded]
-    weight, infeasibility = barrier.initialise(state, lower, upper), float(len(stiffness) > 0)
+    weight = barrier.initialise(state, lower, upper)
+    infeasibility = float(len(stiffness) > 0)
     if start:
         barrier.move_near(state, lower, upper, start[1], _SET_BACK)
         infeasibility = _SET_BACK
@@ -96,7 +105,8 @@ def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> 
         ):  # Θ spans so many decades that the direction drifts off A′d = 0
             more, moved = direction(dual + state[DZ], stiffness * (springs - change[unit_rows]))
             state[DZ] -= state[INVERSE_THETA] * moved[bounded]
-            step, change = step + more, change + moved
+            step = step + more
+            change = change + moved
         if not np.isfinite(step.sum()):
             break
         dual_step, primal_step = barrier.step_lengths(state, KAPPA)
@@ -105,24 +115,32 @@ def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> 
         infeasibility *= 1.0 - dual_step
         state[WORK] = change[bounded]
         barrier.advance(state, dual_step, primal_step)
-        coef, springs = coef + primal_step * step, springs - primal_step * change[unit_rows]
+        coef = coef + primal_step * step
+        springs = springs - primal_step * change[unit_rows]
     yield Solution(coef, dual, iteration, True)
 
 
 def _finish(problem: Problem, program: SparseProgram, solution: Solution) -> LinearFit:
-    n, first, lower, upper = len(problem.y), int(problem.intercept), program.lower, program.upper
+    n = len(problem.y)
+    first = int(problem.intercept)
+    lower = program.lower
+    upper = program.upper
     residual = (program.y - program.design.combine(solution.coef))[: len(lower)]
     # The path leaves a row's residual and its dual's room both a little off zero. The smaller tends to it.
     on_fit = np.abs(residual) * (upper - lower) < np.minimum(solution.dual - lower, upper - solution.dual)
-    scaled, dual, scale = program.scaled(solution.coef), solution.dual[:n], program.scale
-    centred_intercept, coef = scaled[0] * scale[-1] * first, np.empty(len(program.order))
+    scaled = program.scaled(solution.coef)
+    dual = solution.dual[:n]
+    scale = program.scale
+    centred_intercept = scaled[0] * scale[-1] * first
+    coef = np.empty(len(program.order))
     coef[program.order] = scaled[first:] * scale[-1] / scale[program.order]
     rounded = coef.copy()
     if problem.l1:
         rounded[program.order[on_fit[n:]]] = 0.0
     totals = audit(problem, program.centre, centred_intercept, rounded, dual)
     if totals[-1] > EXACT and problem.l1:
-        rounded, totals = coef, audit(problem, program.centre, centred_intercept, coef, dual)
+        rounded = coef
+        totals = audit(problem, program.centre, centred_intercept, coef, dual)
     if problem.l2:  # which fixes the slopes
         unique = not first or bool(on_fit[:n].any())
     else:

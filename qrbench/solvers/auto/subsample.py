@@ -23,13 +23,15 @@ _MISFIT = 1e-11  # relative: a row that misses a linear relation by more contrad
 
 def sample_size(problem: Problem) -> int:
     """The subsample that balances its own cost against the band's, with enough rows in the thin tail."""
-    n, m = len(problem.y), problem.X.shape[1] + 1
+    n = len(problem.y)
+    m = problem.X.shape[1] + 1
     return int(max(_SAMPLE_FACTOR * math.sqrt(m) * n ** (2 / 3), _TAIL_ROWS_A_COLUMN * m / problem.tail))
 
 
 def subsample(problem: Problem) -> tuple[Problem, Program, Preconditioner]:
     """One random row from each stretch of the data, and further rows until they span all of it."""
-    n, size = len(problem.y), sample_size(problem)
+    n = len(problem.y)
+    size = sample_size(problem)
     rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n / size)).astype(np.int64)
     rows = np.minimum(rows, n - 1)
     while True:
@@ -55,8 +57,10 @@ def _outside_span(
     For each column that the sample makes look redundant, the row that most contradicts it, if any.
     """
     require_finite("X", problem.X)
-    dropped, first = list(preconditioner.dropped), int(problem.intercept)
-    centre, scale = preconditioner.centre[:-1], preconditioner.scale[:-1]
+    dropped = list(preconditioner.dropped)
+    first = int(problem.intercept)
+    centre = preconditioner.centre[:-1]
+    scale = preconditioner.scale[:-1]
     targets = (sample.X[:, dropped] - centre[dropped]) / scale[dropped]
     relations = -preconditioner.transform.T @ (program.columns @ targets) / len(targets)
     relations[np.add(dropped, first), np.arange(len(dropped))] += 1
@@ -81,13 +85,12 @@ class Gauge(NamedTuple):
 
     @classmethod
     def of(cls, sample: Problem, preconditioner: Preconditioner) -> "Gauge":
-        scale, centred = (
-            preconditioner.scale[:-1],
-            np.ascontiguousarray((sample.X - preconditioner.centre[:-1]).T),
-        )
+        scale = preconditioner.scale[:-1]
+        centred = np.ascontiguousarray((sample.X - preconditioner.centre[:-1]).T)
         scaled = centred / scale[:, None]
         root_mean_square = np.sqrt(np.einsum("ji,ji->j", scaled, scaled) / len(sample.y))
-        inverse_scale, leverage = 1 / (scale * np.maximum(root_mean_square, EPSILON)), np.empty(len(sample.y))
+        inverse_scale = 1 / (scale * np.maximum(root_mean_square, EPSILON))
+        leverage = np.empty(len(sample.y))
         leverages(centred, inverse_scale, leverage)
         return cls(
             centred,
@@ -99,8 +102,6 @@ class Gauge(NamedTuple):
 
     def width(self, centred_intercept: float, coef: Array, share: float) -> float:
         """The bound on |r|/√leverage."""
-        nearness, place = (
-            np.abs(self.y - centred_intercept - coef @ self.columns) / self.root_leverage,
-            int(share * len(self.y)),
-        )
+        nearness = np.abs(self.y - centred_intercept - coef @ self.columns) / self.root_leverage
+        place = int(share * len(self.y))
         return float(max(np.partition(nearness, place)[place], self.narrowest))

@@ -27,7 +27,8 @@ class Sweeps(Chunks):
         is listed as ~row. The loss is summed only if there is a `below` to fill. The τ rise, and are under 256.
         """
         to_residuals = np.array([[*-slopes, -intercept, 1.0] for intercept, slopes in fits])
-        near, below = near or (np.empty(0), np.empty(0)), np.empty((0, 0), bool) if below is None else below
+        near = near or (np.empty(0), np.empty(0))
+        below = np.empty((0, 0), bool) if below is None else below
         sums, found = self.over_chunks(_sweep, np.array(taus), to_residuals, *near, below)
         places = found.astype(np.uint8)
         ends = np.cumsum(np.bincount(places, minlength=len(taus)))[:-1]
@@ -56,15 +57,17 @@ def _sweep(
     below: Array,
 ) -> tuple[Array, Array]:
     """A row that is near the k-th fit is listed as 256·row + k."""
-    size, p = len(taus), len(centre) - 1
-    tile, residuals, weight, work = (
-        np.ones((p + 2, TILE)),
-        np.empty((size, TILE)),
-        np.ones(TILE),
-        np.empty((3, TILE)),
-    )
-    sums, changes, sizes = np.zeros((size, HEADER + 2 * p)), np.zeros((size + 1, p + 1)), np.zeros(p + 1)
-    near, found = np.empty((last - first) * len(widths), np.int64), 0
+    size = len(taus)
+    p = len(centre) - 1
+    tile = np.ones((p + 2, TILE))
+    residuals = np.empty((size, TILE))
+    weight = np.ones(TILE)
+    work = np.empty((3, TILE))
+    sums = np.zeros((size, HEADER + 2 * p))
+    changes = np.zeros((size + 1, p + 1))
+    sizes = np.zeros(p + 1)
+    near = np.empty((last - first) * len(widths), np.int64)
+    found = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile[:p], ZERO)
@@ -95,8 +98,11 @@ def _sweep(
 @simd_kernel
 def _add_changes(tile: Array, residuals: Array, weight: Array, changes: Array, work: Array) -> None:
     """Add each row to the change at the τ where it goes below. All are below at one more τ, after the last."""
-    size, above, last_above = len(residuals), work[0], work[1]
-    above[:], last_above[:] = 0.0, 0.0
+    size = len(residuals)
+    above = work[0]
+    last_above = work[1]
+    above[:] = 0.0
+    last_above[:] = 0.0
     for k in range(size):
         place = k + 1.0
         for i in range(len(weight)):
@@ -117,11 +123,17 @@ def _add_changes(tile: Array, residuals: Array, weight: Array, changes: Array, w
 @simd_kernel
 def _list_near(residuals: Array, widths: Array, start: int, count: int, near: Array, work: Array) -> int:
     """The last of `work` has the rows' leverages. The others count the τ from each end to where a row may be near."""
-    size, from_last, from_first, root, found = len(widths), work[0], work[1], work[2], 0
+    size = len(widths)
+    from_last = work[0]
+    from_first = work[1]
+    root = work[2]
+    found = 0
     for i in range(count):
         from_last[i], from_first[i], root[i] = 0.0, 0.0, np.inf if root[i] > OUTLYING else np.sqrt(root[i])
     for k in range(size):
-        width, left, passed = widths[k], 1.0 * (size - k), k + 1.0
+        width = widths[k]
+        left = 1.0 * (size - k)
+        passed = k + 1.0
         for i in range(count):
             is_near = 1.0 if abs(residuals[k, i]) <= width * root[i] else 0.0
             from_last[i], from_first[i] = (
@@ -148,7 +160,9 @@ def _mark_below(
 ) -> None:
     """Also add up each τ's loss, and Σw|x| for each column."""
     for k in range(len(taus)):
-        loss, tau, own = 0.0, taus[k], below[k, start:]
+        loss = 0.0
+        tau = taus[k]
+        own = below[k, start:]
         for i in range(len(weight)):
             own[i] = residuals[k, i] <= 0.0
         for i in range(len(weight)):

@@ -69,7 +69,8 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
     smoothed.correct(passes.subgradient(*raw_coefficients(preconditioner, guess)))
     centred_intercept, coef = raw_coefficients(preconditioner, guess)
     gauge = Gauge.of(sample, preconditioner)
-    share, failed = band_share(problem, sampled=len(sample.y)), False
+    share = band_share(problem, sampled=len(sample.y))
+    failed = False
     while share < _WIDEST:
         width = gauge.width(centred_intercept, coef, share)
         if not untied and (failed or seems_tied(width, share, preconditioner)):
@@ -81,7 +82,8 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
         subgradient, rows = passes.split(centred_intercept, coef, gauge.inverse_scale, width)
         if fit := solve_band(problem, preconditioner, passes, guess.copy(), subgradient, rows):
             return fit
-        share, failed = WIDENING * max(share, len(rows) / n), True
+        share = WIDENING * max(share, len(rows) / n)
+        failed = True
     return None
 
 
@@ -95,7 +97,9 @@ def band_share(problem: Problem, sampled: int) -> float:
     The step errs by its length times the error of the subsample's curvature, and by the noise of the rows
     that it moves across the fit.
     """
-    n, m, tau = len(problem.y), problem.X.shape[1] + 1, problem.tau
+    n = len(problem.y)
+    m = problem.X.shape[1] + 1
+    tau = problem.tau
     crossed = math.sqrt(tau * (1 - tau) * m / sampled)  # the share that the step moved across the fit
     curvature_error = math.sqrt(m / (_SMOOTHED_TAIL * problem.tail * sampled))
     error = math.sqrt((crossed * curvature_error) ** 2 + m * crossed / n)
@@ -108,8 +112,12 @@ class Smoothed:
     def __init__(
         self, problem: Problem, sample: Problem, program: Program, preconditioner: Preconditioner, coef: Array
     ) -> None:
-        self.problem, self.program, self.preconditioner, self.coef = problem, program, preconditioner, coef
-        self.size, self.band = len(sample.y), int(_SMOOTHED_TAIL * problem.tail * len(sample.y))
+        self.problem = problem
+        self.program = program
+        self.preconditioner = preconditioner
+        self.coef = coef
+        self.size = len(sample.y)
+        self.band = int(_SMOOTHED_TAIL * problem.tail * len(sample.y))
         penalty_rows = len(program.y) - self.size
         self.shape = huber_shape(program.lower, program.upper, centred=True, penalty_rows=penalty_rows)
         self.ridge = ridge_matrix(sample, preconditioner) if problem.l2 else NO_RIDGE
@@ -121,7 +129,9 @@ class Smoothed:
             subgradient
         ).all():  # every value of X is in this sum, so it is the input check too
             require_finite("X", self.problem.X)
-        columns, y, size = self.program.columns, self.program.y, self.size
+        columns = self.program.columns
+        y = self.program.y
+        size = self.size
         dual, curvature = np.empty((2, len(y)))
         smooth_duals(self.shape, y - self.coef @ columns, self.gamma, dual, curvature)
         whole = _preconditioned(self.preconditioner, subgradient) * size / len(self.problem.y)
@@ -147,12 +157,16 @@ def solve_band(
     rows: Array,
 ) -> LinearFit | None:
     """Steps 3 and 4. None if the band is too narrow."""
-    pivots, band, p = 0, len(rows) // 2, problem.X.shape[1]
+    pivots = 0
+    band = len(rows) // 2
+    p = problem.X.shape[1]
     while len(rows) >= len(coef):
         program, solution = band_optimum(problem.take(rows), preconditioner, coef, subgradient, band)
         if not solution.converged:
             break
-        coef, pivots, band = solution.coef, pivots + solution.iterations, 0
+        coef = solution.coef
+        pivots = pivots + solution.iterations
+        band = 0
         passes.dual[rows] = solution.dual[: len(rows)]
         centred_intercept, slopes = coefficients(problem, program, preconditioner, solution)
         sums, wrong = passes.scan(
@@ -181,7 +195,8 @@ def band_optimum(
     counted: Array | None = None,
 ) -> tuple[Program, Solution]:
     """Solve on some rows, where `subgradient` is that of all the others, and of these at the duals `counted`."""
-    program, glob = _embed(part, preconditioner), _preconditioned(preconditioner, subgradient)
+    program = _embed(part, preconditioner)
+    glob = _preconditioned(preconditioner, subgradient)
     penalty_rows = len(program.y) - len(part.y)
     if counted is not None:
         glob -= program.columns[:, : len(counted)] @ counted
@@ -214,7 +229,8 @@ def certified_band(
 def _embed(part: Problem, preconditioner: Preconditioner) -> Program:
     """The program of some rows, in the subsample's coordinates."""
     first = int(part.intercept)
-    centre, scale = preconditioner.centre, preconditioner.scale
+    centre = preconditioner.centre
+    scale = preconditioner.scale
     slopes = preconditioner.transform[:, first:]
     columns = (slopes / scale[:-1]) @ (part.X - centre[:-1]).T
     if first:

@@ -23,7 +23,8 @@ from qrbench.solvers.simplex import descend
 from qrbench.solvers.types import Start
 
 # The shares are measured, and the counts chosen by judgement. They change only the time.
-_FEWEST_COLUMNS, _FEWEST_SPARSE_COLUMNS = 200, 1000
+_FEWEST_COLUMNS = 200
+_FEWEST_SPARSE_COLUMNS = 1000
 _FEWEST_WITH_ROWS, _FEWEST_VALUES = (
     100,
     50_000,
@@ -94,7 +95,8 @@ def solve(problem: Problem, start: Start, solve_narrow: Solve) -> LinearFit | No
 
 def _centred(problem: Problem) -> tuple[Array, Problem]:
     """About values of the data, so that ties stay exact. A sparse X's zeros stay zeros."""
-    X, centre = problem.X, np.zeros(problem.X.shape[1] + 1)
+    X = problem.X
+    centre = np.zeros(problem.X.shape[1] + 1)
     if problem.intercept:
         rows = np.flatnonzero(problem.row_weights())
         probe = rows[:: 1 + len(rows) // 9]
@@ -113,12 +115,17 @@ def _in_span(problem: Problem, solve_narrow: Solve) -> LinearFit:
 
 def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> LinearFit | None:
     """From these slopes, which it overwrites."""
-    X, (n, p), iterations = problem.X, problem.X.shape, 0
+    X = problem.X
+    n, p = problem.X.shape
+    iterations = 0
     lengths = np.sqrt((X * X).sum(axis=0) if is_sparse(X) else np.einsum("ij,ij->j", X, X))
-    joining, most_used = max(_FEWEST_JOINING, int(_JOINING_SHARE * n)), _MOST_USED * p if p <= n else np.inf
+    joining = max(_FEWEST_JOINING, int(_JOINING_SHARE * n))
+    most_used = _MOST_USED * p if p <= n else np.inf
     if is_sparse(X) and problem.l2:  # one solution through the rows then beats the rounds
         most_used = min(most_used, n / 2)
-    working, vertex, lowest = np.flatnonzero(coef), None, np.inf
+    working = np.flatnonzero(coef)
+    vertex = None
+    lowest = np.inf
     densely = not is_sparse(X) or n * p <= _MOST_SCREENED
     screened = (
         screen(replace(problem, X=as_dense(X) if densely else X), coef, most_used)
@@ -130,7 +137,8 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
         working = np.sort(
             nearest[screened.subgradient[nearest] > (_STARTING if densely else _STARTING_SPARSE) * problem.l1]
         )
-        coef, vertex = screened.coef, (screened.intercept, screened.dual)
+        coef = screened.coef
+        vertex = (screened.intercept, screened.dual)
     elif densely and p <= n:
         return None
     for turn in count(1):
@@ -159,7 +167,8 @@ def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> Linea
         over = np.flatnonzero(outside & (subgradient > (1 + _PAST_BOUND) * problem.l1))
         if not len(over):
             break
-        stalled, lowest = fit.objective >= (1 - EXACT) * lowest, fit.objective
+        stalled = fit.objective >= (1 - EXACT) * lowest
+        lowest = fit.objective
         if stalled and p <= n:  # ties leave the dual free, and it could roam for long
             return None
         if turn < _ROUNDS_OF_LEAVING and not stalled:

@@ -31,11 +31,11 @@ class Bordered:
     """A = [border′, sparse_part], with its normal equations. The coefficients are in that order."""
 
     def __init__(self, border: Array, normal: Normal) -> None:
-        self.border, self.normal, self.sparse_part = border, normal, normal.design
-        self.entries, self.buffer = (
-            (*places(self.sparse_part), self.sparse_part.data),
-            gram_buffer(border) if len(border) else border,
-        )
+        self.border = border
+        self.normal = normal
+        self.sparse_part = normal.design
+        self.entries = (*places(self.sparse_part), self.sparse_part.data)
+        self.buffer = gram_buffer(border) if len(border) else border
 
     def combine(self, coef: Array) -> Array:
         fitted = np.empty(self.sparse_part.shape[0])
@@ -112,9 +112,14 @@ class SparseProgram:
 
 def prepare(problem: Problem) -> SparseProgram:
     """All weights are positive, and X is finite."""
-    X, (n, p), weights = problem.X, problem.X.shape, problem.row_weights()
-    counts, first, penalised = column_counts(X), int(problem.intercept), bool(problem.l1 or problem.l2)
-    full, sparse_part = np.flatnonzero(counts > _FULL * n), np.flatnonzero(counts <= _FULL * n)
+    X = problem.X
+    n, p = problem.X.shape
+    weights = problem.row_weights()
+    counts = column_counts(X)
+    first = int(problem.intercept)
+    penalised = bool(problem.l1 or problem.l2)
+    full = np.flatnonzero(counts > _FULL * n)
+    sparse_part = np.flatnonzero(counts <= _FULL * n)
     ridge = problem.l2 / weights.sum()
     border, y, border_centre, border_scale = standardise(
         *RowSource.of(replace(problem, X=X[:, full].toarray()))[:4],
@@ -123,8 +128,11 @@ def prepare(problem: Problem) -> SparseProgram:
         ridge,
         len(full) * penalised,
     )
-    centre, scale, rest = np.zeros(p + 1), np.ones(p + 1), X[:, sparse_part]
-    centre[np.append(full, p)], scale[np.append(full, p)] = border_centre, border_scale
+    centre = np.zeros(p + 1)
+    scale = np.ones(p + 1)
+    rest = X[:, sparse_part]
+    centre[np.append(full, p)] = border_centre
+    scale[np.append(full, p)] = border_scale
     sizes = np.bincount(rest.indices, np.abs(rest.data), len(sparse_part)) / np.maximum(
         counts[sparse_part], 1
     )
@@ -132,7 +140,8 @@ def prepare(problem: Problem) -> SparseProgram:
     rest = with_values(rest, rest.data / scale[sparse_part][rest.indices])
     if penalised:
         rest = sparse.vstack([rest, sparse.eye_array(p, len(sparse_part), k=-len(full))], "csr")
-        border, y = np.pad(border, [(0, 0), (0, len(sparse_part))]), np.pad(y, (0, len(sparse_part)))
+        border = np.pad(border, [(0, 0), (0, len(sparse_part))])
+        y = np.pad(y, (0, len(sparse_part)))
 
     normal = ByRows(rest, n) if problem.l2 and len(sparse_part) > n else normal_equations(rest)
     offsets = np.append(np.zeros(first), np.abs(border_centre / border_scale)[:-1])

@@ -43,12 +43,12 @@ def _audit_sparse(
     problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array
 ) -> tuple[float, ...]:
     """Only a column with no zeros can be centred in place, and only such a one can be far from zero."""
-    X, weights, sums = problem.X, problem.row_weights().copy(), np.zeros(HEADER)
+    X = problem.X
+    weights = problem.row_weights().copy()
+    sums = np.zeros(HEADER)
     own = centre * np.append(column_counts(X) == len(dual), True)
-    centred_b0, X = (
-        centred_b0 - (centre - own)[:-1] @ coef,
-        with_values(X, X.data - own[X.indices]),
-    )
+    centred_b0 = centred_b0 - (centre - own)[:-1] @ coef
+    X = with_values(X, X.data - own[X.indices])
     _add_losses(problem.y - own[-1] - centred_b0 - X @ coef, weights, dual, problem.tau, sums)
     sums = np.concatenate([sums, dual @ X, weights @ with_values(X, np.abs(X.data))])
     return summarise(sums, problem.l1, problem.l2, problem.intercept, own, centred_b0, coef)
@@ -93,7 +93,8 @@ def _add_losses(residual: Array, weight: Array, dual: Array, tau: float, sums: A
     """Add one tile to the header of `sums`, with its duals forced into their bounds. Returns its slack."""
     loss = slack = dual_total = weight_total = 0.0
     for i in range(len(dual)):
-        lower, upper = (tau - 1.0) * weight[i], tau * weight[i]
+        lower = (tau - 1.0) * weight[i]
+        upper = tau * weight[i]
         dual[i] = min(max(dual[i], lower), upper)
         bound = upper if residual[i] > 0.0 else lower
         loss += bound * residual[i]
@@ -169,9 +170,12 @@ def scan(
 ) -> tuple[Array, Array]:
     """One pass over rows first..last: the sums, and the rows over `margin` on their dual's wrong side."""
     p = len(coef)
-    sums, tile = np.zeros(HEADER + 2 * p), np.empty((p, TILE))
-    residual, weight = np.empty(TILE), np.ones(TILE)
-    wrong, found = np.empty(last - first if margin < np.inf else 0, np.int64), 0
+    sums = np.zeros(HEADER + 2 * p)
+    tile = np.empty((p, TILE))
+    residual = np.empty(TILE)
+    weight = np.ones(TILE)
+    wrong = np.empty(last - first if margin < np.inf else 0, np.int64)
+    found = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
@@ -194,10 +198,13 @@ def summarise(
     rounding in the residuals could cause does not count, or a perfect fit would have a gap of 1.
     """
     p = len(coef)
-    objective, slack, terms = sums[LOSS], sums[SLACK], abs(centred_b0) * sums[WEIGHT]
+    objective = sums[LOSS]
+    slack = sums[SLACK]
+    terms = abs(centred_b0) * sums[WEIGHT]
     infeasible = abs(sums[DUAL_TOTAL]) / sums[WEIGHT] if intercept else 0.0
     for j in range(p):
-        subgradient, size = sums[HEADER + j], sums[HEADER + p + j]
+        subgradient = sums[HEADER + j]
+        size = sums[HEADER + p + j]
         penalty = l1 * abs(coef[j]) + (0.5 * l2 * coef[j] * coef[j] if l2 > 0.0 else 0.0)
         objective += penalty
         terms += size * abs(coef[j])

@@ -48,9 +48,13 @@ def standardise(
     The last centre and scale are y's. `extra` is 0 or p: that many unit rows follow the data, one for
     each penalised coefficient. `ridge` is l2 over the total weight.
     """
-    n, first = len(y), int(intercept)
-    columns, response = np.empty((p + first, n + extra)), np.zeros(n + extra)
-    centre, scale, probe = np.zeros(p + 1), np.ones(p + 1), np.empty(_PROBE)
+    n = len(y)
+    first = int(intercept)
+    columns = np.empty((p + first, n + extra))
+    response = np.zeros(n + extra)
+    centre = np.zeros(p + 1)
+    scale = np.ones(p + 1)
+    probe = np.empty(_PROBE)
     if intercept:
         for j in range(p):
             centre[j] = _probe_median(flat, j * column_step, row_step, n, np.nan, probe)
@@ -116,14 +120,16 @@ def independent_transform(columns: Array, offsets: Array) -> tuple[Array, list[i
     m, n = columns.shape
     triangle = np.asarray(np.linalg.qr(columns.T / np.sqrt(n), mode="r")).T
     rounding = EPSILON * (64 * np.linalg.norm(triangle, axis=1) + 2 * np.abs(offsets))
-    basis, transform = np.zeros((min(m, n), triangle.shape[1])), np.zeros((min(m, n), m))
+    basis = np.zeros((min(m, n), triangle.shape[1]))
+    transform = np.zeros((min(m, n), m))
     rank = 0
     dropped: list[int] = []
     for j in range(m):
         if rank == len(basis):
             dropped.extend(range(j, m))
             break
-        rest, recipe = triangle[j].copy(), np.zeros(m)
+        rest = triangle[j].copy()
+        recipe = np.zeros(m)
         recipe[j] = 1.0
         for _ in range(2):  # Gram-Schmidt needs a second sweep to stay orthogonal
             shares = basis[:rank] @ rest

@@ -57,7 +57,8 @@ class Program(NamedTuple):
 @kernel
 def capped_least_squares(columns: Array, y: Array) -> Array:
     """Least squares with y capped, so that outliers cannot throw it far."""
-    capped, coef = np.empty(len(y)), np.empty(len(columns))
+    capped = np.empty(len(y))
+    coef = np.empty(len(columns))
     for i in range(len(y)):
         capped[i] = min(max(y[i], -CAP), CAP) / len(y)
     correlate(columns, capped, coef)
@@ -108,7 +109,8 @@ def prepare(problem: Problem) -> tuple[Program, Preconditioner]:
         offsets = np.append(np.zeros(int(problem.intercept)), centre[:p] / scale[:p])
         # A penalised column is never redundant: its own unit row sets it apart, however it is offset.
         transform, lost = independent_transform(columns, offsets * (len(y) == n))
-        columns, dropped = transform @ columns, tuple(j - problem.intercept for j in lost)
+        columns = transform @ columns
+        dropped = tuple(j - problem.intercept for j in lost)
     program = Program(columns, y, lower, upper)
     if problem.l2 and not problem.l1:  # the unit rows were there only to condition the ridge
         program = program.take(np.arange(n))
@@ -129,13 +131,17 @@ def build_program(
     l2: float,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array, bool]:
     """The arrays of a `Program` and its `Preconditioner`, and whether the columns could be whitened."""
-    n, extra = len(y), p if l1 > 0.0 or l2 > 0.0 else 0
-    lower, upper = np.empty(n + extra), np.empty(n + extra)
-    total, heaviest = 0.0, 0.0
+    n = len(y)
+    extra = p if l1 > 0.0 or l2 > 0.0 else 0
+    lower = np.empty(n + extra)
+    upper = np.empty(n + extra)
+    total = 0.0
+    heaviest = 0.0
     for i in range(n):
         weight = weights[i] if len(weights) else 1.0
         lower[i], upper[i] = (tau - 1.0) * weight, tau * weight
-        total, heaviest = total + weight, max(heaviest, weight)
+        total = total + weight
+        heaviest = max(heaviest, weight)
     columns, response, centre, scale = standardise(
         flat, row_step, column_step, y, p, intercept, l2 / total, extra
     )
@@ -240,7 +246,8 @@ def certified(
     unique: bool,
 ) -> LinearFit:
     """The fit of a solution in the user's coordinates. `totals` is what the certificate returned."""
-    coef, dual = solution.coef, solution.dual
+    coef = solution.coef
+    dual = solution.dual
     intercept, objective, gap = totals
     return LinearFit(
         tau=problem.tau,

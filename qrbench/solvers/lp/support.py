@@ -17,7 +17,8 @@ _MOST_ROWS = 5000  # of those on the fit. Leaving some out can only make the ans
 def is_unique_fit(problem: Problem, fit: LinearFit) -> bool:
     if not fit.converged or fit.dual is None:
         return False
-    rows, subgradient = _rows_on_fit(problem, fit, fit.dual), fit.dual @ problem.X
+    rows = _rows_on_fit(problem, fit, fit.dual)
+    subgradient = fit.dual @ problem.X
     could_move = (fit.coef != 0) | (np.abs(subgradient) >= (1 - AT_BOUND) * problem.l1)
     columns = np.flatnonzero(could_move & (not problem.l2))
     m = len(columns) + problem.intercept
@@ -36,7 +37,8 @@ def is_unique_fit(problem: Problem, fit: LinearFit) -> bool:
 
 def _rows_on_fit(problem: Problem, fit: LinearFit, dual: np.ndarray) -> np.ndarray:
     """Those whose duals are farthest inside their bounds come first."""
-    weights, some = problem.row_weights(), problem.X[:: 1 + len(dual) // 100]
+    weights = problem.row_weights()
+    some = problem.X[:: 1 + len(dual) // 100]
     terms = np.abs(problem.y) + abs(fit.intercept) + np.abs(some).mean(axis=0) @ np.abs(fit.coef)
     room = np.minimum(dual - (problem.tau - 1) * weights, problem.tau * weights - dual)
     on_fit = np.abs(problem.y - fit.intercept - problem.X @ fit.coef) <= _ROUNDING * terms

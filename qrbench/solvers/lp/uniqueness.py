@@ -50,7 +50,8 @@ def _pinned(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int, inside: Array
 ) -> bool:
     """Mark the rows whose duals are `inside`, and say whether the first `free` of them clearly fix the fit."""
-    rows, count = np.empty((free, free)), 0
+    rows = np.empty((free, free))
+    count = 0
     for i in range(len(y)):
         room = min(dual[i] - lower[i], upper[i] - dual[i])
         if room > INSIDE * (upper[i] - lower[i]):
@@ -89,22 +90,28 @@ def _loosened(
 
     A move inwards is made to keep the subgradient, and sent inwards again where that has turned it, a few times over.
     """
-    residual, tie = np.empty(len(y)), _ON_FIT * (1.0 + np.sqrt(dot(coef, coef)))
+    residual = np.empty(len(y))
+    tie = _ON_FIT * (1.0 + np.sqrt(dot(coef, coef)))
     residuals(columns, y, coef, residual)
-    places, count = np.empty(len(y) + 1, np.int64), 0
+    places = np.empty(len(y) + 1, np.int64)
+    count = 0
     for i in range(len(y)):
         places[count] = i
         count += inside[i] or (abs(residual[i]) <= tie and upper[i] > lower[i])
     if count <= free:
         return False
-    rows, inwards, factor = np.empty((free, count)), np.empty(count), np.zeros((free, free))
+    rows = np.empty((free, count))
+    inwards = np.empty(count)
+    factor = np.zeros((free, free))
     for k, i in enumerate(places[:count]):
         inwards[k] = 0.0 if inside[i] else 1.0 if dual[i] < (lower[i] + upper[i]) / 2.0 else -1.0
         for j in range(free):
             rows[j, k] = columns[j, i]
     if not _spans(rows, factor):
         return False
-    move, shares, change = inwards.copy(), np.empty(free), np.empty(count)
+    move = inwards.copy()
+    shares = np.empty(free)
+    change = np.empty(count)
     for _ in range(_MOST_TURNS):
         correlate(rows, move, shares)
         cholesky_solve(factor, shares)
@@ -113,7 +120,8 @@ def _loosened(
         for k in range(count):
             move[k] -= change[k]
             if inwards[k] * move[k] < 1.0 and inwards[k] != 0.0:
-                least, move[k] = min(least, inwards[k] * move[k]), 2.0 * inwards[k] - move[k]
+                least = min(least, inwards[k] * move[k])
+                move[k] = 2.0 * inwards[k] - move[k]
         if least > 1e-3:
             return True
     return False

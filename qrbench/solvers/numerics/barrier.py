@@ -47,7 +47,11 @@ def measure(state: Array, lower: Array, upper: Array, dual: Array) -> tuple[floa
     """The objective with far residuals capped, the gap and the complementarity. Also sets d and Θ⁻¹."""
     objective = gap = complementarity = 0.0
     for i in range(len(dual)):
-        z, v, s, w, residual = state[Z, i], state[V, i], state[S, i], state[W, i], state[RESIDUAL, i]
+        z = state[Z, i]
+        v = state[V, i]
+        s = state[S, i]
+        w = state[W, i]
+        residual = state[RESIDUAL, i]
         capped = min(max(residual, -_FAR), _FAR)
         objective += max(lower[i] * capped, upper[i] * capped)
         gap += max(-z * residual, v * residual)
@@ -79,8 +83,13 @@ def aim_corrector(state: Array, complementarity: float, kappa: float) -> None:
 @simd_kernel
 def step_lengths(state: Array, kappa: float) -> tuple[float, float]:
     """Complete Δs and Δw. Returns the step lengths for (z, v) and for (b, s, w)."""
-    z, v, s, w = state[Z], state[V], state[S], state[W]
-    dz, ds, dw = state[DZ], state[DS], state[DW]
+    z = state[Z]
+    v = state[V]
+    s = state[S]
+    w = state[W]
+    dz = state[DZ]
+    ds = state[DS]
+    dw = state[DW]
     for i in range(len(z)):
         ds[i] -= s[i] + s[i] * dz[i] / z[i]
     for i in range(len(z)):

@@ -71,7 +71,8 @@ class _Locator:
         return cls(function)
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._py_file = function, function.__code__.co_filename
+        self._function = function
+        self._py_file = function.__code__.co_filename
 
     def get_cache_path(self) -> str:
         return str(self.folder)
@@ -124,7 +125,8 @@ class KernelCache:
         """numba asks for this before it compiles a kernel again. Ours is retired by the source's digest."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._folders = function, folders()
+        self._function = function
+        self._folders = folders()
 
     def is_filled(self) -> bool:
         """Whether it holds code of this kernel, for whatever arguments."""

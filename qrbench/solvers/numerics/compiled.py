@@ -42,7 +42,8 @@ def simd_kernel(function: Function) -> Function:
 class _Spare(threading.local):
     """Until when this thread's kernels may run as Python, and whether one is doing so now."""
 
-    until, running = 0.0, False
+    until = 0.0
+    running = False
 
 
 @dataclass
@@ -53,7 +54,8 @@ class _Allowance:
     ended: dict[Hashable, float] = field(default_factory=dict)
 
 
-_spare, _allowance = _Spare(), _Allowance()
+_spare = _Spare()
+_allowance = _Allowance()
 
 
 def sparing_the_compiler(work: Callable[[], Result], kind: Hashable = None) -> Result:
@@ -63,7 +65,8 @@ def sparing_the_compiler(work: Callable[[], Result], kind: Hashable = None) -> R
     """
     if _allowance.seconds <= 0 or _spare.until:
         return work()
-    start, before = time.monotonic(), _allowance.seconds
+    start = time.monotonic()
+    before = _allowance.seconds
     if start - _allowance.ended.get(kind, -_LOOP_SECONDS) < _LOOP_SECONDS:
         always_compile()
     _spare.until = start + _allowance.seconds
@@ -73,7 +76,8 @@ def sparing_the_compiler(work: Callable[[], Result], kind: Hashable = None) -> R
         _spare.until = start
         return work()
     finally:
-        _spare.until, _allowance.ended[kind] = 0.0, time.monotonic()
+        _spare.until = 0.0
+        _allowance.ended[kind] = time.monotonic()
         _allowance.seconds = min(_allowance.seconds, before - (time.monotonic() - start))
 
 

@@ -91,7 +91,8 @@ def entry(data: Data, side: Array, equation: int, variable: int) -> float:
 @kernel
 def system(data: Data, state: State) -> Array:
     """The matrix of the current constraints, with a row for each slot's variable."""
-    size, released = state.counters[SIZE], state.counters[RELEASED]
+    size = state.counters[SIZE]
+    released = state.counters[RELEASED]
     matrix = np.empty((size, size))
     for v in range(size):
         variable = state.slots[v]
@@ -111,8 +112,12 @@ def advance(data: Data, state: State, stop: float, floor: float, log: Log) -> tu
     Events at a λ under `floor` cannot be told from those at zero, and are passed over.
     """
     m, n = data.columns.shape
-    value, level, lam, slots = state.value, state.level, state.lam, state.slots
-    rate, level_rate = np.zeros(m + n), np.empty(m + n)
+    value = state.value
+    level = state.level
+    lam = state.lam
+    slots = state.slots
+    rate = np.zeros(m + n)
+    level_rate = np.empty(m + n)
     for count in range(len(log.lam)):
         heed_signals(count, m * n)
         size = state.counters[SIZE]
@@ -135,7 +140,8 @@ def advance(data: Data, state: State, stop: float, floor: float, log: Log) -> tu
             for v in range(1, size):
                 value[copy, slots[v]] += steps[copy] * rate[slots[v]]
         if arrived:
-            lam[TRUE], pair = stop, LAMBDA
+            lam[TRUE] = stop
+            pair = LAMBDA
         elif state.free[pair]:
             _bind(data, state, pair, toward)
         else:
@@ -149,7 +155,9 @@ def advance(data: Data, state: State, stop: float, floor: float, log: Log) -> tu
 @kernel
 def _rates(data: Data, state: State, rate: Array, level_rate: Array) -> tuple[float, float]:
     """Set how fast the free variables and all levels move along the line. Returns λ's rate, and the largest."""
-    m, heading, largest = len(data.columns), state.counters[HEADING], 0.0
+    m = len(data.columns)
+    heading = state.counters[HEADING]
+    largest = 0.0
     level_rate[:] = 0.0
     for v in range(1, state.counters[SIZE]):
         pair = state.slots[v]
@@ -164,7 +172,8 @@ def _rates(data: Data, state: State, rate: Array, level_rate: Array) -> tuple[fl
 
 @kernel
 def _record(state: State, log: Log, count: int, pair: int) -> None:
-    size, value = state.counters[SIZE], state.value[TRUE]
+    size = state.counters[SIZE]
+    value = state.value[TRUE]
     log.lam[count], log.size[count], log.event[count] = state.lam[TRUE], size - 1, pair
     log.event_value[count] = value[pair]
     for v in range(1, size):
@@ -177,29 +186,45 @@ def _next_event(
 ) -> tuple[int, float]:
     """The pair of the twin's first event, and the side that it moves to. Rates under `least` are zero."""
     m, n = data.columns.shape
-    value, level, lam = state.value[TWIN], state.level[TWIN], state.lam[TWIN]
-    side, free, price = state.side, state.free, data.price
-    best, toward, nearest = -1, 0.0, np.inf
+    value = state.value[TWIN]
+    level = state.level[TWIN]
+    lam = state.lam[TWIN]
+    side = state.side
+    free = state.free
+    price = data.price
+    best = -1
+    toward = 0.0
+    nearest = np.inf
     for j in range(m):
         if free[j]:  # event iii: an active variable becomes inactive
-            closing, slack = -side[j] * rate[j], side[j] * value[j]
+            closing = -side[j] * rate[j]
+            slack = side[j] * value[j]
             if closing > least and slack < nearest * closing:
-                best, toward, nearest = j, side[j], slack / closing
+                best = j
+                toward = side[j]
+                nearest = slack / closing
             continue
         for sign in (1.0, -1.0):  # event iv: an inactive variable joins
-            closing, slack = sign * level_rate[j] - price[j] * lam_rate, price[j] * lam - sign * level[j]
+            closing = sign * level_rate[j] - price[j] * lam_rate
+            slack = price[j] * lam - sign * level[j]
             if closing > least and slack < nearest * closing:
-                best, toward, nearest = j, sign, slack / closing
+                best = j
+                toward = sign
+                nearest = slack / closing
     for pair in range(m, m + n):
         if free[pair]:  # event i: a point leaves the elbow
             sign = 1.0 if rate[pair] > 0.0 else -1.0
             bound = data.upper[TWIN, pair - m] if sign > 0.0 else data.lower[TWIN, pair - m]
-            closing, slack = sign * rate[pair], sign * (bound - value[pair])
+            closing = sign * rate[pair]
+            slack = sign * (bound - value[pair])
         else:  # event ii: a point reaches the elbow
             sign = side[pair]
-            closing, slack = -sign * level_rate[pair], sign * level[pair]
+            closing = -sign * level_rate[pair]
+            slack = sign * level[pair]
         if slack < nearest * closing and closing > least:
-            best, toward, nearest = pair, sign, slack / closing
+            best = pair
+            toward = sign
+            nearest = slack / closing
     return best, toward
 
 
@@ -243,7 +268,9 @@ def _replace_first(inverse: Array, products: Array) -> None:
 @kernel
 def _bind(data: Data, state: State, pair: int, toward: float) -> None:
     """A free variable has met its bound. It leaves the system, and its equation is released."""
-    inverse, slots, last = state.inverse, state.slots, state.counters[SIZE] - 1
+    inverse = state.inverse
+    slots = state.slots
+    last = state.counters[SIZE] - 1
     place = 1
     while slots[place] != pair:
         place += 1
@@ -253,7 +280,9 @@ def _bind(data: Data, state: State, pair: int, toward: float) -> None:
         inverse[place, v] = inverse[last, v]
     for r in range(last):
         inverse[r, place] = inverse[r, last]
-    slots[place], state.free[pair], state.side[pair] = slots[last], False, toward
+    slots[place] = slots[last]
+    state.free[pair] = False
+    state.side[pair] = toward
     for copy in range(2):
         state.value[copy, pair] = _bound(data, copy, pair, toward)
     state.counters[SIZE], state.counters[RELEASED], state.counters[HEADING] = last, pair, -int(toward)
@@ -262,9 +291,12 @@ def _bind(data: Data, state: State, pair: int, toward: float) -> None:
 @kernel
 def _free(data: Data, state: State, pair: int, toward: float) -> None:
     """A pair's equation has started to hold. It joins the system, and its variable is released."""
-    inverse, slots, size = state.inverse, state.slots, state.counters[SIZE]
+    inverse = state.inverse
+    slots = state.slots
+    size = state.counters[SIZE]
     state.side[pair] = toward
-    line, products = np.empty(size), np.empty(size)
+    line = np.empty(size)
+    products = np.empty(size)
     for v in range(size):
         line[v] = entry(data, state.side, pair, slots[v])
     for r in range(size):
@@ -275,7 +307,11 @@ def _free(data: Data, state: State, pair: int, toward: float) -> None:
     combine(inverse[:size], line, products)
     for v in range(size):
         inverse[size, v], inverse[0, v], inverse[v, size] = inverse[0, v], products[v], 0.0
-    inverse[0, size], inverse[size, size] = 1.0, 0.0
-    slots[size], state.free[pair] = pair, True
+    inverse[0, size] = 1.0
+    inverse[size, size] = 0.0
+    slots[size] = pair
+    state.free[pair] = True
     heading = int(toward) if pair < len(data.columns) else -int(toward)
-    state.counters[SIZE], state.counters[RELEASED], state.counters[HEADING] = size + 1, pair, heading
+    state.counters[SIZE] = size + 1
+    state.counters[RELEASED] = pair
+    state.counters[HEADING] = heading

@@ -72,8 +72,10 @@ def update_gram(columns: Array, curvature: Array, included: Array, buffer: Array
     if differ == 0:
         return False
     if 2 * differ > inside:  # starting again is as cheap, and clears the rounding of past removals
-        gram[:], included[:] = 0.0, 0.0
-    rows, roots = np.empty(n + 1, np.int64), np.empty(buffer.shape[1])
+        gram[:] = 0.0
+        included[:] = 0.0
+    rows = np.empty(n + 1, np.int64)
+    roots = np.empty(buffer.shape[1])
     for sign in (1.0, -1.0):
         count = 0
         for i in range(n):
@@ -96,7 +98,9 @@ def _derivatives(
     shape: Array, residual: Array, change: Array, step: float, gamma: float
 ) -> tuple[float, float]:
     """The rate at which the loss falls at residual − step·change, and its curvature there."""
-    fall, curvature, rate = 0.0, 0.0, 1.0 / gamma
+    fall = 0.0
+    curvature = 0.0
+    rate = 1.0 / gamma
     for i in range(len(residual)):
         value = shape[MIDDLE, i] + shape[SLOPE, i] * (residual[i] - step * change[i]) * rate
         dual = min(max(value, shape[LOWER, i]), shape[UPPER, i])
@@ -120,10 +124,13 @@ def line_search(
 
     `bend` is a ridge's curvature along the line.
     """
-    low, high, step = 0.0, np.inf, 1.0
+    low = 0.0
+    high = np.inf
+    step = 1.0
     for attempt in range(100):
         fall, curvature = _derivatives(shape, residual, change, step, gamma)
-        fall, curvature = fall + glob - step * bend, curvature + bend
+        fall = fall + glob - step * bend
+        curvature = curvature + bend
         if abs(fall) <= tol * first_fall:
             return step
         if fall > 0.0:
@@ -154,12 +161,20 @@ def approach(
     The band holds `first_band` rows to begin with. It narrows, down to `last_band`, whenever a step stays inside it.
     """
     m, n = columns.shape
-    residual, change, dual = np.empty(n), np.empty(n), np.empty(n)
-    curvature, included = np.empty(n), np.zeros(n)
-    gram, factor, buffer, descent = np.zeros((m, m)), np.empty((m, m)), gram_buffer(columns), np.empty(m)
-    hessian, force = np.zeros((m, m)) if len(ridge) else gram, np.empty(m)
+    residual = np.empty(n)
+    change = np.empty(n)
+    dual = np.empty(n)
+    curvature = np.empty(n)
+    included = np.zeros(n)
+    gram = np.zeros((m, m))
+    factor = np.empty((m, m))
+    buffer = gram_buffer(columns)
+    descent = np.empty(m)
+    hessian = np.zeros((m, m)) if len(ridge) else gram
+    force = np.empty(m)
     residuals(columns, y, coef, residual)
-    count, gamma = max(first_band, last_band), 0.5
+    count = max(first_band, last_band)
+    gamma = 0.5
     for turn in range(_MOST_STEPS):
         heed_signals(turn, m * m * n)
         floor = 1e-13 * (1.0 + np.sqrt(dot(coef, coef)))
@@ -179,7 +194,9 @@ def approach(
         direction = descent * gamma
         cholesky_solve(factor, direction)
         combine(columns, direction, change)
-        globbed, fall, bend = dot(force, direction), dot(descent, direction), 0.0
+        globbed = dot(force, direction)
+        fall = dot(descent, direction)
+        bend = 0.0
         for j in range(len(ridge)):
             bend += direction[j] * dot(ridge[j], direction)
         step = line_search(

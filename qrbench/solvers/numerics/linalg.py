@@ -25,9 +25,16 @@ _UPPER, _TRANSPOSE, _PLAIN, _RIGHT = np.array([ord(letter) for letter in "UTNR"]
 @kernel
 def _by_reference(cells: Array, a: int, b: int, c: int, d: int, e: int, f: int) -> tuple[Any, ...]:
     """Addresses of six Fortran arguments, kept in `cells`. A letter is read from its cell's low byte."""
-    cells[0], cells[1], cells[2], cells[3], cells[4], cells[5] = a, b, c, d, e, f
-    first, size = cells.ctypes.data, np.uintp(4)
-    second, third = first + size, first + size + size
+    cells[0] = a
+    cells[1] = b
+    cells[2] = c
+    cells[3] = d
+    cells[4] = e
+    cells[5] = f
+    first = cells.ctypes.data
+    size = np.uintp(4)
+    second = first + size
+    third = first + size + size
     return first, second, third, third + size, third + size + size, third + size + size + size
 
 
@@ -41,11 +48,14 @@ def _keep(first: Array, second: Array) -> None:
 @kernel
 def add_gram(columns: Array, count: int, factor: float, gram: Array) -> None:
     """Add factor·A′A, over the first `count` observations, to the lower triangle of `gram`."""
-    cells, scalars = np.empty(6, np.int32), np.empty(2)
-    scalars[0], scalars[1] = factor, 1.0
+    cells = np.empty(6, np.int32)
+    scalars = np.empty(2)
+    scalars[0] = factor
+    scalars[1] = 1.0
     m, n = columns.shape
     upper, transpose, order, depth, stride, _ = _by_reference(cells, _UPPER, _TRANSPOSE, m, count, n, ZERO)
-    alpha, beta = scalars.ctypes.data, scalars.ctypes.data + np.uintp(8)
+    alpha = scalars.ctypes.data
+    beta = scalars.ctypes.data + np.uintp(8)
     _dsyrk(upper, transpose, order, depth, alpha, columns.ctypes.data, stride, beta, gram.ctypes.data, order)
     _keep(cells, scalars)
 
@@ -108,10 +118,12 @@ def invert_lower(factor: Array) -> bool:
 @kernel
 def lower_times(lower: Array, columns: Array) -> None:
     """Overwrite `columns` with lower @ columns."""
-    cells, one = np.empty(6, np.int32), np.ones(1)
+    cells = np.empty(6, np.int32)
+    one = np.ones(1)
     m, n = columns.shape
     right, upper, plain, rows, order, _ = _by_reference(cells, _RIGHT, _UPPER, _PLAIN, n, m, ZERO)
-    factor, matrix = lower.ctypes.data, columns.ctypes.data
+    factor = lower.ctypes.data
+    matrix = columns.ctypes.data
     _dtrmm(right, upper, plain, plain, rows, order, one.ctypes.data, factor, order, matrix, rows)
     _keep(cells, one)
 
@@ -120,7 +132,8 @@ def lower_times(lower: Array, columns: Array) -> None:
 def invert(matrix: Array, inverse: Array) -> bool:
     """Write the inverse of `matrix`, which is destroyed. False if it is singular."""
     m = len(matrix)
-    cells, pivots = np.empty(6, np.int32), np.empty(m, np.int32)
+    cells = np.empty(6, np.int32)
+    pivots = np.empty(m, np.int32)
     for j in range(m):
         for k in range(m):
             inverse[j, k] = 1.0 if j == k else 0.0
@@ -133,17 +146,25 @@ def invert(matrix: Array, inverse: Array) -> bool:
 @simd_kernel
 def combine(columns: Array, coef: Array, out: Array) -> None:
     """out = A @ coef."""
-    m, n = columns.shape[0], len(out)
+    m = columns.shape[0]
+    n = len(out)
     for i in range(n):
         out[i] = 0.0
     for block in range(m // 4):
         j = 4 * block
-        a, b, c, d = coef[j], coef[j + 1], coef[j + 2], coef[j + 3]
-        first, second, third, fourth = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
+        a = coef[j]
+        b = coef[j + 1]
+        c = coef[j + 2]
+        d = coef[j + 3]
+        first = columns[j]
+        second = columns[j + 1]
+        third = columns[j + 2]
+        fourth = columns[j + 3]
         for i in range(n):
             out[i] += a * first[i] + b * second[i] + c * third[i] + d * fourth[i]
     for j in range(m - m % 4, m):
-        a, first = coef[j], columns[j]
+        a = coef[j]
+        first = columns[j]
         for i in range(n):
             out[i] += a * first[i]
 
@@ -211,10 +232,14 @@ def rough_gram(columns: Array, weights: Array, gram: Array) -> None:
     """The weighted Gram matrix in single precision, which takes half the time."""
     m, n = columns.shape
     block = min(n, 528)
-    buffer, roots, total = np.empty((m, block), np.float32), np.empty(block), np.zeros((m, m), np.float32)
-    cells, ones = np.empty(6, np.int32), np.ones(1, np.float32)
+    buffer = np.empty((m, block), np.float32)
+    roots = np.empty(block)
+    total = np.zeros((m, m), np.float32)
+    cells = np.empty(6, np.int32)
+    ones = np.ones(1, np.float32)
     for start in range(0, n, block):
-        count, part = min(block, n - start), weights[start:]
+        count = min(block, n - start)
+        part = weights[start:]
         for i in range(count):
             roots[i] = np.sqrt(part[i])
         for j in range(m):

@@ -19,7 +19,8 @@ _BLOCK = 1000  # a product of this many factors in (1, 2] fits in a float64
 @simd_kernel
 def _decay(x: float) -> float:
     """exp(−x) for x ≥ 0, to 1e-14, as (exp(−x/64))⁶⁴. Unlike the library's exp, this vectorises."""
-    small, value = min(x, 40.0) / -64.0, 0.0
+    small = min(x, 40.0) / -64.0
+    value = 0.0
     for coefficient in _TAYLOR:
         value = value * small + coefficient
     for _ in range(6):
@@ -30,10 +31,13 @@ def _decay(x: float) -> float:
 @simd_kernel
 def mean_loss(residual: Array, change: Array, step: float, tau: float, alpha: float) -> float:
     """The mean of S(residual − step·change) (Eq. 13)."""
-    total, rate = 0.0, 1.0 / alpha
+    total = 0.0
+    rate = 1.0 / alpha
     for start in range(0, len(residual), _BLOCK):
-        before, moves = residual[start : start + _BLOCK], change[start : start + _BLOCK]
-        check, product = 0.0, 1.0
+        before = residual[start : start + _BLOCK]
+        moves = change[start : start + _BLOCK]
+        check = 0.0
+        product = 1.0
         for i in range(len(before)):
             value = before[i] - step * moves[i]
             check += max(tau * value, (tau - 1.0) * value)
@@ -56,17 +60,23 @@ def golden_section(
     residual: Array, change: Array, tau: float, alpha: float, longest: float, width: float
 ) -> float:
     """The step in [0, longest] that minimises the loss along `change`, to within `width` (Algorithm 2)."""
-    low, high = 0.0, longest
-    left, right = (1.0 - _GOLDEN) * longest, _GOLDEN * longest
+    low = 0.0
+    high = longest
+    left = (1.0 - _GOLDEN) * longest
+    right = _GOLDEN * longest
     at_left = mean_loss(residual, change, left, tau, alpha)
     at_right = mean_loss(residual, change, right, tau, alpha)
     while high - low >= max(width, 1e-14 * high):
         if at_left > at_right:
-            low, left, at_left = left, right, at_right
+            low = left
+            left = right
+            at_left = at_right
             right = low + _GOLDEN * (high - low)
             at_right = mean_loss(residual, change, right, tau, alpha)
         else:
-            high, right, at_right = right, left, at_left
+            high = right
+            right = left
+            at_right = at_left
             left = low + (1.0 - _GOLDEN) * (high - low)
             at_left = mean_loss(residual, change, left, tau, alpha)
     return (low + high) / 2.0

@@ -57,9 +57,12 @@ def prefetch(address: Any) -> None:
 
 
 def _prefetch(context: Any, builder: Any, arguments: Any) -> None:
-    pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+    pointer = ir.IntType(8).as_pointer()
+    integer = ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
-    read, second_level, data = integer(0), integer(2), integer(1)
+    read = integer(0)
+    second_level = integer(2)
+    data = integer(1)
     function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
     builder.call(function, [builder.inttoptr(arguments[0], pointer), read, second_level, data])
 

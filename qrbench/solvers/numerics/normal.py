@@ -36,8 +36,10 @@ class Normal(ABC):
     """
 
     def __init__(self, design: Matrix) -> None:
-        self.design, self.held = design, np.zeros(design.shape[1], bool)
-        self.shift, self.diagonal = _FIRST_SHIFT, np.empty(0)
+        self.design = design
+        self.held = np.zeros(design.shape[1], bool)
+        self.shift = _FIRST_SHIFT
+        self.diagonal = np.empty(0)
 
     def factor(self, weights: Array) -> None:
         while not self._factor(weights):
@@ -92,13 +94,15 @@ class _Eliminated(Normal):
     def __init__(self, design: Matrix) -> None:
         super().__init__(design)
         inside = diagonal_block(design)
-        self.block, self.others = np.flatnonzero(inside), np.flatnonzero(~inside)
+        self.block = np.flatnonzero(inside)
+        self.others = np.flatnonzero(~inside)
         self.levels, self.rest = design[:, self.block], design[:, self.others]
         self.links = (_pattern(self.levels).T.tocsr() @ _pattern(self.rest)).astype(float)
         self.links.sort_indices()
         by_level = self.levels.tocsc()
         self.slots = _slots(*places(by_level), *places(self.rest), *places(self.links), len(self.others))
-        self.schur, self.own = np.empty((0, 0)), np.empty(0)
+        self.schur = np.empty((0, 0))
+        self.own = np.empty(0)
 
     def stays_sparse(self) -> bool:
         count = len(self.others)
@@ -119,7 +123,8 @@ class _Eliminated(Normal):
         )
 
     def _factor(self, weights: Array) -> bool:
-        count, links = len(self.others), self.links
+        count = len(self.others)
+        links = self.links
         if len(self.schur) != count:
             self.schur = np.empty((count, count))
         self.schur[:], links.data[:], own = 0.0, 0.0, np.zeros(len(self.block))
@@ -149,7 +154,8 @@ class _Eliminated(Normal):
         return bool(lapack.dpotrf(self.schur.T, overwrite_a=True, clean=False)[1] == 0)
 
     def solve(self, right: Array) -> Array:
-        found, first = np.empty(right.shape), right[self.block] / self.own[:, None]
+        found = np.empty(right.shape)
+        first = right[self.block] / self.own[:, None]
         if len(self.others):
             rest = found[self.others] = lapack.dpotrs(
                 self.schur.T, right[self.others] - self.links.T @ first
@@ -216,7 +222,8 @@ class ByRows(Normal):
         return True
 
     def solve(self, right: Array) -> Array:
-        top, diagonal = self.top, self.diagonal[:, None]
+        top = self.top
+        diagonal = self.diagonal[:, None]
 
         def roughly(side: Array) -> Array:
             return (side - top.T @ self.inner.solve(top @ (side / diagonal))) / diagonal
@@ -246,7 +253,8 @@ def _slots(
 
     For each entry of the rest that is in a level's row, the entry of the links that it adds to.
     """
-    slots, slot_of = np.zeros(len(columns), np.uint32), np.zeros(count, np.uint32)
+    slots = np.zeros(len(columns), np.uint32)
+    slot_of = np.zeros(count, np.uint32)
     for level in range(len(level_starts) - 1):
         for at in range(link_starts[level], link_starts[level + 1]):
             slot_of[link_columns[at]] = at
@@ -260,9 +268,11 @@ def _slots(
 def add_products(starts: Array, columns: Array, values: Array, weights: Array, gram: Array) -> None:
     """Add each row's weighted outer product to the lower triangle."""
     for i in range(len(weights)):
-        first, last = np.uintp(starts[i]), np.uintp(starts[i + 1])
+        first = np.uintp(starts[i])
+        last = np.uintp(starts[i + 1])
         for at in range(first, last):
-            column, factor = columns[at], weights[i] * values[at]
+            column = columns[at]
+            factor = weights[i] * values[at]
             for other in range(first, at + np.uintp(1)):
                 gram[column, columns[other]] += factor * values[other]
 

@@ -12,11 +12,14 @@ def weighted_select(keys: Array, weights: Array, labels: Array, count: int, need
 
     The three arrays are reordered alike, so that the smaller keys come before that place.
     """
-    low, high = 0, count - 1
+    low = 0
+    high = count - 1
     while low < high:
         middle = (low + high) // 2
         pivot = max(min(keys[low], keys[high]), min(max(keys[low], keys[high]), keys[middle]))
-        left, right, weight = low, high, 0.0
+        left = low
+        right = high
+        weight = 0.0
         while True:
             while keys[left] < pivot:
                 left += 1
@@ -27,14 +30,16 @@ def weighted_select(keys: Array, weights: Array, labels: Array, count: int, need
             keys[left], keys[right] = keys[right], keys[left]
             weights[left], weights[right] = weights[right], weights[left]
             labels[left], labels[right] = labels[right], labels[left]
-            left, right = left + 1, right - 1
+            left = left + 1
+            right = right - 1
         split = min(right, high - 1)
         for i in range(low, split + 1):
             weight += weights[i]
         if weight >= need:
             high = split
         else:
-            low, need = split + 1, need - weight
+            low = split + 1
+            need = need - weight
     return low
 
 
@@ -50,7 +55,9 @@ def _count_within(values: Array, width: float) -> int:
 def band_width(values: Array, count: int, guess: float, floor: float) -> float:
     """A width, no less than `floor`, that holds from `count` to 1.2·count of the |values|, ties allowing."""
     count = min(count, len(values))
-    low, high, width = floor, np.inf, max(guess, floor)
+    low = floor
+    high = np.inf
+    width = max(guess, floor)
     for attempt in range(200):
         within = _count_within(values, width)
         if within >= count:

@@ -42,11 +42,17 @@ def add_crossed(
     count = len(dense)
     for j in range(0, count - 3, 4):
         k = np.uintp(j)
-        k1, k2, k3 = k + np.uintp(1), k + np.uintp(2), k + np.uintp(3)
+        k1 = k + np.uintp(1)
+        k2 = k + np.uintp(2)
+        k3 = k + np.uintp(3)
         for i in range(len(weights)):
-            a, b, c, d = dense[k, i], dense[k1, i], dense[k2, i], dense[k3, i]
+            a = dense[k, i]
+            b = dense[k1, i]
+            c = dense[k2, i]
+            d = dense[k3, i]
             for at in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
-                column, factor = columns[at], weights[i] * values[at]
+                column = columns[at]
+                factor = weights[i] * values[at]
                 out[column, k] += factor * a
                 out[column, k1] += factor * b
                 out[column, k2] += factor * c
@@ -73,10 +79,13 @@ def diagonal_block(design: Matrix) -> Array:
 
 @kernel
 def _longest_run(starts: Array, rows: Array, n: int) -> tuple[int, int]:
-    last_column, first, best = np.full(n, -1, np.int32), 0, (0, 0)
+    last_column = np.full(n, -1, np.int32)
+    first = 0
+    best = (0, 0)
     for j in range(len(starts) - 1):
         for at in range(starts[j], starts[j + 1]):
-            first, last_column[rows[at]] = max(first, last_column[rows[at]] + 1), j
+            first = max(first, last_column[rows[at]] + 1)
+            last_column[rows[at]] = j
         if j + 1 - first > best[1] - best[0]:
             best = (first, j + 1)
     return best
@@ -85,7 +94,8 @@ def _longest_run(starts: Array, rows: Array, n: int) -> tuple[int, int]:
 @kernel
 def _disjoint(starts: Array, rows: Array, order: Array, n: int) -> Array:
     """Take each column in turn that shares no row with those taken."""
-    taken, used = np.zeros(len(starts) - 1, np.bool_), np.zeros(n, np.bool_)
+    taken = np.zeros(len(starts) - 1, np.bool_)
+    used = np.zeros(n, np.bool_)
     for j in order:
         for at in range(starts[j], starts[j + 1]):
             if used[rows[at]]:

@@ -58,10 +58,12 @@ def load_tile(
     Meanwhile it asks for the next block, a cache line for each eight values. That makes a pass over a
     large X in row order nearly three times as fast.
     """
-    step, place = np.uintp(row_step), np.uintp(at)
+    step = np.uintp(row_step)
+    place = np.uintp(at)
     stretch = column_step if row_step == 1 else count  # the share of the next block that a column asks for
     for j in range(len(tile)):
-        first, offset = np.uintp(start * row_step + j * column_step), centre[j]
+        first = np.uintp(start * row_step + j * column_step)
+        offset = centre[j]
         ahead = flat.ctypes.data + np.uintp(8 * ((start + count) * row_step + j * stretch))
         for line in range(count // 8):
             prefetch(ahead + np.uintp(64 * line))

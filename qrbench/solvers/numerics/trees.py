@@ -40,7 +40,8 @@ def place_cuts(
 
     For a tree that was grown on `ranks`: its cuts midway between the values of `rows`, and each row's leaf.
     """
-    below, above = np.full(len(left), -np.inf), np.full(len(left), np.inf)
+    below = np.full(len(left), -np.inf)
+    above = np.full(len(left), np.inf)
     leaves = np.empty(len(rows), np.int64)
     for k, i in enumerate(rows):
         node = 0
@@ -60,7 +61,10 @@ def place_cuts(
 @kernel
 def leaves_of(trees: Trees, X: Array) -> Array:
     """A row of leaves for each row of X. It goes tree by tree, so that each stays in cache."""
-    left, right, column, cut = trees.left, trees.right, trees.column, trees.cut
+    left = trees.left
+    right = trees.right
+    column = trees.column
+    cut = trees.cut
     leaves = np.empty((len(X), len(trees.roots)), np.int64)
     for tree, root in enumerate(trees.roots):
         for i in range(len(X)):
@@ -77,9 +81,16 @@ def leaf_quantiles(trees: Trees, leaves: Array, taus: Array) -> Array:
 
     For each row of `leaves`, the lowest response that has a share τ of their weight at or below it.
     """
-    starts, members, shares, size = trees.starts, trees.members, trees.shares, len(trees.values)
-    totals, keys, weights, met = np.zeros(size), np.empty(size), np.empty(size), np.empty(size + 1, np.int64)
-    quantiles, count = np.empty((len(leaves), len(taus))), 0
+    starts = trees.starts
+    members = trees.members
+    shares = trees.shares
+    size = len(trees.values)
+    totals = np.zeros(size)
+    keys = np.empty(size)
+    weights = np.empty(size)
+    met = np.empty(size + 1, np.int64)
+    quantiles = np.empty((len(leaves), len(taus)))
+    count = 0
     for i in range(len(leaves)):
         heed_signals(i, size * len(taus))
         count = 0

@@ -46,8 +46,11 @@ def _rotate_in(upper: Array, row: Array, sign: float) -> bool:
         if not _CANCELLED * pivot * pivot < square < pivot * pivot / _CANCELLED:
             return False
         upper[j, j] = np.sqrt(square)
-        cosine, sine = upper[j, j] / pivot, row[j] / pivot
-        inverse, own, rest = 1.0 / cosine, upper[j, j + 1 :], row[j + 1 :]
+        cosine = upper[j, j] / pivot
+        sine = row[j] / pivot
+        inverse = 1.0 / cosine
+        own = upper[j, j + 1 :]
+        rest = row[j + 1 :]
         for k in range(len(own)):
             own[k] = (own[k] + sign * sine * rest[k]) * inverse
             rest[k] = cosine * rest[k] - sine * own[k]
@@ -60,11 +63,14 @@ def upper_solve(upper: Array, vector: Array) -> None:
     m = len(vector)
     for j in range(m):
         value = vector[j] = vector[j] / upper[j, j]
-        own, rest = upper[j, j + 1 :], vector[j + 1 :]
+        own = upper[j, j + 1 :]
+        rest = vector[j + 1 :]
         for k in range(len(own)):
             rest[k] -= value * own[k]
     for j in range(m - 1, -1, -1):
-        own, rest, total = upper[j, j + 1 :], vector[j + 1 :], 0.0
+        own = upper[j, j + 1 :]
+        rest = vector[j + 1 :]
+        total = 0.0
         for k in range(len(own)):
             total += own[k] * rest[k]
         vector[j] = (vector[j] - total) / upper[j, j]
