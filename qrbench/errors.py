@@ -186,6 +186,11 @@ def listing(names: Sequence[object], most: int = 8) -> str:
     return ", ".join(f'"{shortened(str(name))}"' for name in names[:most]) + more
 
 
+def plural(count: int, noun: str) -> str:
+    """The noun as it is written for this many: "row" or "rows"."""
+    return noun if count == 1 else f"{noun}s"
+
+
 def shortened(text: str, most: int = 60) -> str:
     """Cut the middle out of a text that is too long, since names tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most - most // 4 - 1]}…{text[-(most // 4) :]}"
