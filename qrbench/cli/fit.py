@@ -14,8 +14,10 @@ from qrbench.system.files import write_atomically
 
 if TYPE_CHECKING:
     from qrbench.data.reader.options import ReadOptions
+    from qrbench.data.rows import TableRows
     from qrbench.methods.recipe import Recipe
     from qrbench.model.model import Model
+    from qrbench.model.request import Request
 
 _OUTPUT = click.Path(path_type=Path, dir_okay=False)
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -56,10 +58,10 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 )
 @click.option(
     "--se",
-    type=click.Choice(["sandwich", "iid", "kernel", "rank", "bootstrap", "none"]),
-    default="sandwich",
+    metavar="KIND",
+    default="auto",
     show_default=True,
-    help="The standard errors. In R's quantreg, these are nid, iid, ker, rank and boot.",
+    help="The standard errors: auto for the model's default, none, or a kind from `qrbench list`, such as bootstrap.",
 )
 @click.option(
     "--level",
@@ -122,51 +124,64 @@ def fit_command(
     compressed, and - is standard input. The exit status is 1 if a fit fails or does not converge.
     """
     from qrbench.data.formula.parsing import Formula
-    from qrbench.experiment.running.clock import on_compiling
-    from qrbench.experiment.running.progress import Progress
     from qrbench.methods.inputs import as_taus
-    from qrbench.model.fitting import check_request, fit_model
+    from qrbench.model.choice import estimator_for
     from qrbench.model.inference.uncertainty import Uncertainty
-    from qrbench.model.summary import not_unique, render_model
+    from qrbench.model.request import Request
 
     _check_outputs(plot, new, out, reading["file"])
-    taus = as_taus([_value(text) for text in tau.split(",")])
-    recipe = _recipe(method, l1, l2, options)
-    uncertainty = Uncertainty(se, level, resamples, seed, frequencies=weight_type == "frequency")
-    check_request(recipe, uncertainty, clustered=bool(reading["cluster"]))
+    request = Request(
+        taus=as_taus([_value(text) for text in tau.split(",")]),
+        recipe=_recipe(method, l1, l2, options),
+        uncertainty=Uncertainty(se, level, resamples, seed, frequencies=weight_type == "frequency"),
+        standardise=standardise,
+        constraints=constraints,
+        clustered=bool(reading["cluster"]),
+    )
+    has_errors = estimator_for(request).errors_for(request) is not None
     if (against or by) and not plot:
         raise InputError("--against and --by are for --plot, as in --plot chart.png --against age.")
-    if interval and not (new and (recipe.is_plain or recipe.name == "additive") and se != "none"):
+    if interval and not (new and has_errors):
         raise InputError(
             "--interval is for --predict, with the standard errors of an unpenalised linear fit or an additive one."
         )
     parsed = None if formula is None else Formula.parse(formula)
-    rows, read_options, _ = read_rows(**reading, formula=parsed, tabular=recipe.method.tabular)
-    rows = replace(rows, columns=rows.some_columns())  # the design holds the rest, so their memory can go
+    rows, read_options, _ = read_rows(**reading, formula=parsed, tabular=request.recipe.method.tabular)
+    rows = replace(rows, columns=rows.plotted_columns())  # the design holds the rest, so their memory can go
+    model = _fit_and_print(rows, request, form)
+    if new and out:
+        _predict(model, new, read_options, interval, out)
+    if plot:
+        _plot(model, plot, against, by)
+    raise SystemExit(0 if model.converged else 1)
+
+
+def _fit_and_print(rows: "TableRows", request: "Request", form: str) -> "Model":
+    from qrbench.experiment.running.clock import on_compiling
+    from qrbench.experiment.running.progress import Progress
+    from qrbench.model.fitting import fit_model
+    from qrbench.model.summary import not_unique, render_model
+
     try:
         with (
-            on_compiling(Progress(method, shown=True).compiling),
+            on_compiling(Progress(request.recipe.name, shown=True).compiling),
             warnings.catch_warnings(record=True) as diagnostics,
         ):
-            model = fit_model(rows, recipe, taus, standardise, uncertainty, constraints)
+            model = fit_model(rows, request)
     except InputError:
         raise
     except Exception as error:
         raise click.ClickException(f"The fit failed. {type(error).__name__}: {error}") from None
     click.echo(render_model(model, form), nl=False)
-    if several := not_unique(model):
+    if taus := not_unique(model):
         click.echo(
-            f"Note: At τ = {', '.join(several)}, the optimum is not unique. Other coefficients have the same loss, "
+            f"Note: At τ = {', '.join(taus)}, the optimum is not unique. Other coefficients have the same loss, "
             "so another program may print others.",
             err=True,
         )
     for diagnostic in diagnostics:  # after the table, where they are seen
         click.echo(f"Warning: {diagnostic.message}", err=True)
-    if new and out:
-        _predict(model, new, read_options, interval, out)
-    if plot:
-        _plot(model, plot, against, by)
-    raise SystemExit(int(not model.converged))
+    return model
 
 
 def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, out: Path) -> None:
@@ -175,11 +190,13 @@ def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, 
     from qrbench.data.reader.table import read_table
 
     kinds = model.design.kinds
-    factors = [name for name, kind in kinds.items() if is_factor(kind)]
-    changes = {"header_row": None if options.header_row else options.header_row, "categorical": factors}
+    changes: dict[str, Any] = {"categorical": [name for name, kind in kinds.items() if is_factor(kind)]}
+    if options.header_row:  # the new file's header may be in another row, but 0 for none still holds
+        changes["header_row"] = None
     table = read_table(new, options.model_copy(update=changes), next(iter(kinds), ""), sift=True)
     quantiles, crossed = model.predict_and_count(new_rows(table, kinds), interval)
-    if len(lacking := quantiles.index[quantiles.iloc[:, 0].isna()]):
+    lacking = quantiles.index[quantiles.iloc[:, 0].isna()]
+    if len(lacking):
         table.notices.append(
             f"No prediction for {len(lacking)} of {len(quantiles)} rows, the first row {lacking[0]}: "
             "a value is missing, or is text that the fit never saw."
@@ -204,11 +221,9 @@ def _check_outputs(plot: Path | None, new: Path | None, out: Path | None, file: 
         raise InputError("--predict and --out go together, as in --predict new.csv --out quantiles.csv.")
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"--plot {plot} must end in {', '.join(_PLOT_FORMATS)}.")
+    inputs = [path for path in (file, new) if path and path.exists()]
     for output in filter(None, (plot, out)):
-        if any(
-            output.exists() and source.exists() and output.samefile(source)
-            for source in filter(None, (file, new))
-        ):
+        if output.exists() and any(output.samefile(path) for path in inputs):
             raise InputError(f"{output} is an input, and would be overwritten. Choose another name.")
         if not output.parent.is_dir():
             raise InputError(f"There is no folder {output.parent} to write {output.name} in.")
@@ -224,7 +239,8 @@ def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str,
     try:
         return Recipe.of_request(method, {name: _value(text) for name, text in given.items()})
     except SettingError as error:
-        raise InputError(f"--{error}" if error.path == ("method",) else str(error)) from None
+        prefix = "--" if error.path == ("method",) else ""
+        raise InputError(f"{prefix}{error}") from None
 
 
 def _plot(model: "Model", plot: Path, against: str | None, by: str | None) -> None:
@@ -233,8 +249,7 @@ def _plot(model: "Model", plot: Path, against: str | None, by: str | None) -> No
 
     with drawing():
         write_atomically(plot, chart_of(model, against, by).encoded(plot.suffix[1:].lower()))
-    click.echo(
-        f"Saved {plot}"
-        + f", with the first {MOST_TERMS} terms" * (len(model.shown) > MOST_TERMS and not against),
-        err=True,
-    )
+    message = f"Saved {plot}"
+    if len(model.shown) > MOST_TERMS and not against:
+        message += f", with the first {MOST_TERMS} terms"
+    click.echo(message, err=True)

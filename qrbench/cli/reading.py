@@ -11,7 +11,7 @@ from qrbench.errors import InputError, notify
 if TYPE_CHECKING:
     from qrbench.data.formula.parsing import Formula
     from qrbench.data.reader.options import ReadOptions
-    from qrbench.data.rows import Rows
+    from qrbench.data.rows import TableRows
 
 _OPTIONS = [
     click.argument("file", type=click.Path(path_type=Path, allow_dash=True)),
@@ -62,7 +62,7 @@ def read_rows(
     formula: "Formula | None" = None,
     tabular: bool = False,
     **reading: Any,
-) -> tuple["Rows", "ReadOptions", bool]:
+) -> tuple["TableRows", "ReadOptions", bool]:
     """Read the file, and say on stderr what was detected. The flag says that too empty columns were left out."""
     from qrbench.data.reader.options import ReadOptions
     from qrbench.data.reader.selection import select

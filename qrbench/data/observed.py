@@ -28,7 +28,7 @@ from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.options import ReadOptions
 from qrbench.data.reader.selection import Selection, select, usable
 from qrbench.data.reader.table import FileTable, read_table
-from qrbench.data.rows import Rows
+from qrbench.data.rows import TableRows
 from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
 from qrbench.data.twins import alike, repeats
@@ -101,7 +101,7 @@ class Observed:
     groups: Array | None
 
     @classmethod
-    def of(cls, spec: _Spec, rows: Rows, files: dict[str, str]) -> "Observed":
+    def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str]) -> "Observed":
         for smooth in rows.design.smooths[:1]:
             raise SettingError(
                 ("formula",),

@@ -1,15 +1,17 @@
-"""From typed columns to the rows of a fit: the one way that `quantreg`, `qrbench fit` and a run all take."""
+"""The rows of a fit, and the one way to them from typed columns, which `quantreg`, `qrbench fit` and a run all take."""
 
 import contextlib
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qrbench.arrays.boundary import Array, marked
 from qrbench.arrays.matrices import Matrix
+from qrbench.data.designs import Design
+from qrbench.data.draws import Sample
 from qrbench.data.formula.encoder import Encoder, Evaluated
+from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.parsing import Term, Terms, refuse_stray_rows
 from qrbench.data.formula.tabular import TableEncoder, as_table
 from qrbench.data.incomplete import absent_in, complete_rows
@@ -17,30 +19,50 @@ from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
 from qrbench.errors import Alarm, InputError, listing
 
+# The weights and the clusters travel among the columns under these names, so that they lose the same rows.
 _WEIGHTS = "(weights)"
 _CLUSTER = "(cluster)"
-_MOST_DRAWN = 5000
-_MOST_DRAWN_COLUMNS = 200
+
+_MOST_PLOTTED_ROWS = 5000
+_MOST_PLOTTED_COLUMNS = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rows:
-    """The rows that are fitted, with their labels in `index`. `y` is the response less any `offset`.
+    """What an estimator learns from.
+
+    `y` is the response less any `offset`. `clusters` numbers each row's cluster from 0. `validation` has other rows
+    of the same design, for tuning.
+    """
+
+    design: Design
+    X: Matrix
+    y: Array
+    offset: Array | None = None
+    weights: Array | None = None
+    clusters: Array | None = None
+    validation: Sample | None = None
+
+    def count(self, frequencies: bool) -> int:
+        """The number of observations, which is the sum of the weights if those are `frequencies`."""
+        if frequencies and self.weights is not None:
+            return int(self.weights.sum())
+        return len(self.y)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableRows(Rows):
+    """The rows of a table that are fitted, with their labels in `index`.
 
     `dropped` counts the rows that had a missing value. Those of weight 0 are absent, and are not counted.
     """
 
+    design: Encoder
     terms: Terms
     columns: Columns
     index: pd.Index
-    design: Encoder
-    X: Matrix
-    y: Array
-    offset: Array | None
-    weights: Array | None
-    clusters: Array | None
     dropped: int
-    outcome: Encoder  # of the response
+    response_encoder: Encoder
 
     @classmethod
     def of(
@@ -52,106 +74,93 @@ class Rows:
         weights: Column = None,
         cluster: Column = None,
         tabular: bool = False,
-    ) -> "Rows":
+    ) -> "TableRows":
         """What happens to the other rows goes into `notices`. A `tabular` design keeps incomplete predictors."""
-        terms = as_table(terms, columns) if tabular else terms
+        if tabular:
+            terms = as_table(terms, columns)
         refuse_stray_rows(terms.context, len(index))
-        beside = {name: own for name, own in ((_WEIGHTS, weights), (_CLUSTER, cluster)) if own is not None}
-        columns = {name: columns[name] for name in terms.columns} | beside
+        columns = {name: columns[name] for name in terms.columns}
+        if weights is not None:
+            columns[_WEIGHTS] = weights
+        if cluster is not None:
+            columns[_CLUSTER] = cluster
         if weights is not None:
             columns, index = _only(_of_positive_weight(as_floats(weights), index), columns, index)
-        count = len(index)
-        needed = {name: own for name, own in columns.items() if name not in terms.fills}
-        optional = set(terms.columns) - set(terms.response.columns)
-        columns, index = _only(complete_rows(absent_in(needed), optional, count, notices), columns, index)
-        expressions = [terms.response, *terms.expressions]
-        evaluated = Evaluated.on(expressions, columns, len(index), terms.context)
-        by_rows = [
-            each.label
-            for each in terms.expressions
-            if each.code and each.label not in _everywhere(evaluated)
-            if each.depends_on_other_rows(
-                columns, len(index), terms.context, evaluated.states[each], evaluated.values[each]
-            )
-        ]
-        required = {each.label for each in ([terms.response, *terms.offsets] if tabular else expressions)}
-        if undefined := {label: rows for label, rows in evaluated.undefined.items() if label in required}:
+
+        offered_rows = len(index)
+        columns, index = _only(_complete(terms, columns, offered_rows, notices), columns, index)
+        evaluated = _evaluate(terms, columns, len(index))
+        by_rows = _depending_on_other_rows(terms, columns, len(index), evaluated)
+        undefined = _undefined_and_required(terms, evaluated, tabular)
+        if undefined:
             kept = _defined(undefined, notices)
             columns, index = _only(kept, columns, index)
-            evaluated = evaluated.take(kept)
-            with contextlib.suppress(
-                InputError
-            ):  # statistics are those of the rows that are fitted, where they can be
-                again = Evaluated.on(expressions, columns, len(index), terms.context)
-                evaluated = (
-                    evaluated if again.undefined else again
-                )  # lag(x) loses a row however many there are
-        y = evaluated.values[terms.response]
-        if not isinstance(y, np.ndarray):
-            y = y.values[:, 0] if np.shape(y.values)[1:] == (1,) else as_logical(y.values)
-        if not isinstance(y, np.ndarray) or y.ndim != 1:
-            raise InputError(f"The response {terms.response.label} must be one column of numbers.")
-        design = replace(
-            (TableEncoder if tabular else Encoder).learn(terms, columns, len(index), evaluated),
-            by_rows=by_rows,
-        )
-        X, offset, *_ = design.apply(columns, len(index), evaluated)
-        _refuse_infinities({terms.response.label: y, "The offset": offset}, X, design.names, index)
-        weights, cluster = (columns.pop(name, None) for name in (_WEIGHTS, _CLUSTER))
-        alone = replace(terms, terms=[Term((terms.response,))], offsets=[], intercept=True)
+            evaluated = _evaluate_again(terms, columns, len(index), evaluated.take(kept))
+
+        y = _response(terms.response, evaluated)
+        encoder = TableEncoder if tabular else Encoder
+        design = replace(encoder.learn(terms, columns, len(index), evaluated), by_rows=by_rows)
+        encoded = design.apply(columns, len(index), evaluated)
+        _refuse_infinities(y[:, None], [terms.response.label], index)
+        if encoded.offset is not None:
+            _refuse_infinities(encoded.offset[:, None], ["The offset"], index)
+            y = y - encoded.offset
+        _refuse_infinities(encoded.X, design.names, index)
+
+        if weights is not None:
+            weights = as_floats(columns.pop(_WEIGHTS))
+        if cluster is not None:
+            cluster = pd.factorize(np.asarray(columns.pop(_CLUSTER)), sort=True)[0]
+        response_alone = replace(terms, terms=[Term((terms.response,))], offsets=[], intercept=True)
         return cls(
-            terms,
-            columns,
-            index,
-            design,
-            X,
-            y.astype(float, copy=False) if offset is None else y - offset,
-            offset,
-            None if weights is None else as_floats(weights),
-            None if cluster is None else pd.factorize(np.asarray(cluster), sort=True)[0],
-            count - len(index),
-            Encoder.learn(alone, columns, len(index), evaluated),
+            design=design,
+            X=encoded.X,
+            y=y.astype(float, copy=False),
+            offset=encoded.offset,
+            weights=weights,
+            clusters=cluster,
+            terms=terms,
+            columns=columns,
+            index=index,
+            dropped=offered_rows - len(index),
+            response_encoder=Encoder.learn(response_alone, columns, len(index), evaluated),
         )
 
-    def some_columns(self) -> Columns:
-        """A copy of the columns in some of the rows, for a chart. It is empty if there are very many columns."""
-        drawn = self.design.columns if len(self.design.columns) <= _MOST_DRAWN_COLUMNS else []
-        return {name: some_of(self.columns[name]) for name in drawn}
+    def plotted_columns(self) -> Columns:
+        """A copy of the predictors in the rows that a chart shows. It is empty if there are very many."""
+        if len(self.design.columns) > _MOST_PLOTTED_COLUMNS:
+            return {}
+        return {name: plotted_rows(self.columns[name]) for name in self.design.columns}
 
     @property
     def response(self) -> str:
         return self.terms.response.label
 
     def leak(self) -> str | None:
-        return leak(
-            np.nan_to_num(self.X) if isinstance(self.design, TableEncoder) else self.X,
-            self.y,
-            self.design.names,
-            self.response,
-        )
+        """A warning that a predictor gives the response away, if one does."""
+        X = np.nan_to_num(self.X) if self.design.keeps_missing else self.X
+        return leak(X, self.y, self.design.names, self.response)
 
 
-def some_of(column: Column) -> Column:
+def plotted_rows(column: Column) -> Column:
     """The same rows of any column of its length. They are random, as every k-th row could all be of one level."""
-    n = len(column)
-    return (
-        column[np.sort(np.random.default_rng(0).choice(n, _MOST_DRAWN, replace=False))]
-        if n > _MOST_DRAWN
-        else column.copy()
-    )
-
-
-def _everywhere(evaluated: Evaluated) -> list[str]:
-    return [label for label, rows in evaluated.undefined.items() if rows.all()]
+    if len(column) <= _MOST_PLOTTED_ROWS:
+        return column.copy()
+    rows = np.random.default_rng(0).choice(len(column), _MOST_PLOTTED_ROWS, replace=False)
+    return column[np.sort(rows)]
 
 
 def _only(kept: Array, columns: Columns, index: pd.Index) -> tuple[Columns, pd.Index]:
-    return (columns, index) if kept.all() else (take(columns, kept), index[kept])
+    if kept.all():
+        return columns, index
+    return take(columns, kept), index[kept]
 
 
 def _of_positive_weight(weights: Array, index: pd.Index) -> Array:
     """A row whose weight is missing stays, to be counted."""
-    for row in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
+    invalid = (weights < 0) | np.isinf(weights)
+    if invalid.any():
+        row = int(np.argmax(invalid))
         raise InputError(
             f"Row {index[row]} has the weight {weights[row]:g}. A weight cannot be negative or infinite."
         )
@@ -160,25 +169,77 @@ def _of_positive_weight(weights: Array, index: pd.Index) -> Array:
     return weights != 0
 
 
+def _complete(terms: Terms, columns: Columns, n: int, notices: list[str]) -> Array:
+    """The rows with a value in every column, apart from the columns whose gaps the formula fills."""
+    needed = {name: column for name, column in columns.items() if name not in terms.fills}
+    predictors = set(terms.columns) - set(terms.response.columns)
+    return complete_rows(absent_in(needed), predictors, n, notices)
+
+
+def _evaluate(terms: Terms, columns: Columns, n: int) -> Evaluated:
+    return Evaluated.on([terms.response, *terms.expressions], columns, n, terms.context)
+
+
+def _evaluate_again(terms: Terms, columns: Columns, n: int, before: Evaluated) -> Evaluated:
+    """Learn means and knots from the rows that are fitted, where that can be done.
+
+    A term such as lag(x) loses a row however many there are, so it keeps the values that it had `before`.
+    """
+    with contextlib.suppress(InputError):
+        again = _evaluate(terms, columns, n)
+        if not again.undefined:
+            return again
+    return before
+
+
+def _depending_on_other_rows(terms: Terms, columns: Columns, n: int, evaluated: Evaluated) -> list[str]:
+    """The labels of the terms whose value in a row depends on the other rows."""
+    never_defined = [label for label, rows in evaluated.undefined.items() if rows.all()]
+    labels = []
+    for expression in terms.expressions:
+        if not expression.code or expression.label in never_defined:
+            continue
+        state = evaluated.states[expression]
+        if expression.depends_on_other_rows(columns, n, terms.context, state, evaluated.values[expression]):
+            labels.append(expression.label)
+    return labels
+
+
+def _undefined_and_required(terms: Terms, evaluated: Evaluated, tabular: bool) -> dict[str, Array]:
+    """The rows in which a term has no value, for each term that a row cannot do without."""
+    others = terms.offsets if tabular else terms.expressions
+    required = {expression.label for expression in (terms.response, *others)}
+    return {label: rows for label, rows in evaluated.undefined.items() if label in required}
+
+
 def _defined(undefined: dict[str, Array], notices: list[str]) -> Array:
     """The rows in which every term has a value. A negative number has no logarithm, and one beyond a cut no level."""
     kept = ~np.logical_or.reduce(list(undefined.values()))
     terms = listing(list(undefined), 3)
     if not kept.any():
         raise InputError(f"No row is left, since {terms} has no value in any of them.")
+    lost = (~kept).sum()
     notices.append(
-        Alarm(
-            f"Dropped {(~kept).sum():,} of {len(kept):,} rows, in which {terms} is not a number or has no level."
-        )
+        Alarm(f"Dropped {lost:,} of {len(kept):,} rows, in which {terms} is not a number or has no level.")
     )
     return kept
 
 
-def _refuse_infinities(beside: dict[str, Any], X: Matrix, names: list[str], index: pd.Index) -> None:
-    tables = [([name], own[:, None]) for name, own in beside.items() if own is not None]
-    for labels, values in (*tables, (names, X)):
-        if not np.isfinite(values.sum()):
-            for row, column in zip(*marked(values, np.isinf).nonzero(), strict=True):
-                raise InputError(
-                    f"{labels[column]} is infinite in row {index[row]}. Leave such rows out, or change the term."
-                )
+def _response(response: Expression, evaluated: Evaluated) -> Array:
+    y = evaluated.values[response]
+    if not isinstance(y, np.ndarray):  # a basis of one column, or a factor of TRUE and FALSE
+        is_one_column = np.shape(y.values)[1:] == (1,)
+        y = y.values[:, 0] if is_one_column else as_logical(y.values)
+    if not isinstance(y, np.ndarray) or y.ndim != 1:
+        raise InputError(f"The response {response.label} must be one column of numbers.")
+    return y
+
+
+def _refuse_infinities(values: Matrix, names: list[str], index: pd.Index) -> None:
+    if np.isfinite(values.sum()):
+        return
+    rows, columns = marked(values, np.isinf).nonzero()
+    if len(rows):
+        raise InputError(
+            f"{names[columns[0]]} is infinite in row {index[rows[0]]}. Leave such rows out, or change the term."
+        )

@@ -11,7 +11,7 @@ from qrbench.errors import FitWarning, InputError, interruptible, warn
 from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem, as_tau, as_taus
 from qrbench.methods.options import check_options, refusal, takes
-from qrbench.methods.registry import DEFAULT_SOLVERS, Method, lookup
+from qrbench.methods.registry import Method, lookup
 from qrbench.methods.tabular import by_position, encoded
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
@@ -248,7 +248,7 @@ def _bounded(
 def _without_waiting(
     name: str, problem: Problem, taus: Any, work: Callable[[], Sequence[Fit]]
 ) -> Sequence[Fit]:
-    return sparing_the_compiler(work, (problem.X.shape, taus)) if name in DEFAULT_SOLVERS else work()
+    return sparing_the_compiler(work, (problem.X.shape, taus)) if lookup(name).default_solver else work()
 
 
 def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> Sequence[Fit]:

@@ -1,17 +1,17 @@
 """Warnings about a fit that may mislead, from how it does on its own training rows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import is_sparse
+from qrbench.arrays.matrices import Matrix, is_sparse
 from qrbench.arrays.spread import robust_centre_and_scale, without_outliers
-from qrbench.errors import CollinearityWarning, FitWarning, option, warn, worded
+from qrbench.errors import CollinearityWarning, FitWarning, option, plural, warn, worded
 from qrbench.methods.predictions import predict_all
-from qrbench.methods.registry import METHODS, Method
+from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit, LinearFit
 from qrbench.solvers.problem import Problem, check_loss, quantile
 
@@ -20,55 +20,71 @@ _CLEARLY_WORSE = 0.1  # of a constant's loss
 _FAR_COVERAGE = 0.1
 _ON_THE_FIT = 1e-3  # of y's scale: a row that is this near may count as on either side
 _BALANCED = 0.1  # the mean residual over the mean absolute one, under which a fit looks like least squares
+_MOST_LISTED = 20  # dropped columns
 
-_SET_THE_LOSS = "If it is fitting the mean, set its loss too, as in loss: quantile or objective: quantile."
 
-
-def warn_about(fits: Sequence[Fit], problem: Problem, method: Method, names: Sequence[Any] | None) -> None:
+def warn_about(
+    fits: Sequence[Fit],
+    problem: Problem,
+    method: Method,
+    names: Sequence[Any] | None,
+    predict: Callable[[Matrix], Array] | None = None,
+) -> None:
     """Warn of fits that are miscalibrated, worse than a constant or collinear.
 
-    `fits` are one method's at one or more τ. A certified fit is no worse than a constant, and is not tried.
-    Nor is a blend, which is calibrated out of fold.
+    `fits` are one method's at one or more τ. `predict` gives a row of quantiles for each, if those are not simply
+    the fits' own. A certified fit is no worse than a constant, so it is not tried.
     """
-    if method is METHODS["blend"]:
+    if method.calibrated:
         return
-    if unproven := [fit for fit in fits if fit.unique is None or not fit.converged]:
-        for diagnostic in _diagnostics(unproven, problem, method):
-            warn(diagnostic, FitWarning)
-    if dropped := getattr(fits[0], "dropped", ()):
-        listed = ", ".join(str(j if names is None else names[j]) for j in dropped[:20])
-        more = f" and {len(dropped) - 20} more" if len(dropped) > 20 else ""
-        numbered = " (counting from 0)" if names is None else ""
-        warn(
-            f"Dropped column{'s' * (len(dropped) > 1)} {listed}{more}{numbered}: "
-            f"constant, or a combination of {'other' if is_sparse(problem.X) else 'earlier'} columns. "
-            "A dropped column's coefficient is 0.",
-            CollinearityWarning,
-        )
+    unproven = [place for place, fit in enumerate(fits) if fit.unique is None or not fit.converged]
+    if unproven:
+        rows = _rows_to_try(problem, fits[0])
+        fitted = predict(rows.X) if predict else predict_all(fits, rows.X)
+        for place in unproven:
+            for message in _diagnostics(fits[place].tau, rows.y - fitted[place], rows, problem):
+                warn(f"{message} {_remedy(method)}", FitWarning)
+    if fits[0].dropped:
+        warn(_collinearity(fits[0].dropped, names, is_sparse(problem.X)), CollinearityWarning)
 
 
-def _diagnostics(fits: Sequence[Fit], problem: Problem, method: Method) -> Iterator[str]:
+def _collinearity(dropped: Sequence[int], names: Sequence[Any] | None, sparse: bool) -> str:
+    columns = ", ".join(str(j if names is None else names[j]) for j in dropped[:_MOST_LISTED])
+    if len(dropped) > _MOST_LISTED:
+        columns += f" and {len(dropped) - _MOST_LISTED} more"
+    if names is None:
+        columns += " (counting from 0)"
+    others = "other" if sparse else "earlier"
+    return (
+        f"Dropped {plural(len(dropped), 'column')} {columns}: constant, or a combination of {others} columns. "
+        "A dropped column's coefficient is 0."
+    )
+
+
+def _rows_to_try(problem: Problem, fit: Fit) -> Problem:
     rows = problem.without_zero_weights()
-    if len(rows.y) > _MOST_ROWS and not isinstance(fits[0], LinearFit):
-        rows = rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))
-    for fit, fitted in zip(fits, predict_all(fits, rows.X), strict=True):
-        residual = rows.y - fitted
-        constant = quantile(problem.y, fit.tau, problem.weights) * problem.intercept
-        own = _SET_THE_LOSS if method.foreign else _remedy(method)
-        if problem.intercept and (share := _stray_coverage(residual, rows, fit.tau)) is not None:
-            yield (
-                f"The fit is miscalibrated: at τ = {fit.tau:g}, {share:.0%} of its training rows lie below it. {own}"
-            )
-        excess = _excess_loss(residual, rows, fit.tau, constant)
-        if not excess <= _CLEARLY_WORSE:
-            amount = f"{excess:,.0%} above" if excess < 10 else "many times"
-            yield (
-                f"The fit is worse than a constant: at τ = {fit.tau:g}, its training loss is {amount} a "
-                f"constant's. {own}"
-            )
+    if len(rows.y) <= _MOST_ROWS or isinstance(fit, LinearFit):
+        return rows
+    return rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))
+
+
+def _diagnostics(tau: float, residual: Array, rows: Problem, problem: Problem) -> Iterator[str]:
+    """What is wrong with a fit that has these residuals in some `rows` of the problem."""
+    constant = 0.0
+    if problem.intercept:
+        constant = quantile(problem.y, tau, problem.weights)
+        share = _stray_coverage(residual, rows, tau)
+        if share is not None:
+            yield f"The fit is miscalibrated: at τ = {tau:g}, {share:.0%} of its training rows lie below it."
+    excess = _excess_loss(residual, rows, tau, constant)
+    if excess > _CLEARLY_WORSE or math.isnan(excess):
+        amount = f"{excess:,.0%} above" if excess < 10 else "many times"
+        yield f"The fit is worse than a constant: at τ = {tau:g}, its training loss is {amount} a constant's."
 
 
 def _remedy(method: Method) -> str:
+    if method.foreign:
+        return "If it is fitting the mean, set its loss too, as in loss: quantile or objective: quantile."
     exact = f"use {option('method', 'auto')}"
     if not method.in_units:
         return f"Check its options, or {exact}."
@@ -83,7 +99,9 @@ def _excess_loss(residual: Array, rows: Problem, tau: float, constant: float) ->
     """Relative to the constant's loss. An outlier adds alike to both losses, so it is left out of that."""
     excess = check_loss(residual, tau, rows.weights) - check_loss(rows.y - constant, tau, rows.weights)
     usual = check_loss(without_outliers(rows.y) - constant, tau, rows.weights)
-    return excess / max(usual, 1e-3 * rows.row_weights().sum() * (not usual) * (abs(constant) or 1.0))
+    if not usual:  # the response is constant, so compare with a small share of its size
+        usual = 1e-3 * rows.row_weights().sum() * (abs(constant) or 1.0)
+    return excess / usual
 
 
 def _stray_coverage(residual: Array, rows: Problem, tau: float) -> float | None:
@@ -94,7 +112,8 @@ def _stray_coverage(residual: Array, rows: Problem, tau: float) -> float | None:
     """
     weights = rows.row_weights()
     near = _ON_THE_FIT * robust_centre_and_scale(rows.y)[1]
-    least, most = (weights @ (residual < edge) / weights.sum() for edge in (-near, near))
+    least = weights @ (residual < -near) / weights.sum()
+    most = weights @ (residual < near) / weights.sum()
     share = min(max(tau, least), most)
     effective_rows = weights.sum() ** 2 / (weights @ weights)
     if abs(share - tau) <= max(_FAR_COVERAGE, 3 * math.sqrt(tau * (1 - tau) / effective_rows)):

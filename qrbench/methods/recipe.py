@@ -1,4 +1,4 @@
-"""One entry of a config's `methods`: a method with its options and tuning, ready to fit."""
+"""A method with its options and tuning, ready to fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,22 +8,26 @@ from typing import Any
 from qrbench.errors import SettingError, blaming, interruptible
 from qrbench.methods.api import solve_all
 from qrbench.methods.custom import CustomMethod
-from qrbench.methods.diagnostics import warn_about
+from qrbench.methods.estimate import Estimate
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.methods.tabular import by_position
-from qrbench.methods.timing import median_time
-from qrbench.methods.tuning.search import Tuned, Tuning, XAndY, tune
-from qrbench.solvers.fits import Fit
-from qrbench.solvers.problem import Problem
+from qrbench.methods.timing import timed
+from qrbench.methods.tuning.search import Tuning, XAndY, tune
 from qrbench.system.machine import versions_of
 from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
 
+_CV_CANDIDATES = 20  # shared out among the options whose value is "cv"
+# A stored config leaves out these defaults. A run sets the first two. Version 0.1 had no rank, and its runs must match.
+_NOT_WRITTEN_OUT = ("seed", "min_time", "rank")
+
 
 @dataclass(frozen=True)
 class Recipe:
+    """`name` is one of qrbench's methods, or the label of the user's `code`."""
+
     name: str
     options: dict[str, Any]
     tuning: Tuning | None = None
@@ -39,55 +43,70 @@ class Recipe:
         code: UserCode | None = None,
     ) -> "Recipe":
         """A user's file is looked for relative to `folder`, unless the `code` is given."""
-        with blaming("method"):
-            code = code or (UserCode.find(name, folder) if is_reference(name) else None)
-        with inside("tune"):
-            recipe = cls(
-                code.label if code else name, options, None if tuning is None else Tuning.parse(tuning), code
-            )
+        if code is None and is_reference(name):
+            with blaming("method"):
+                code = UserCode.find(name, folder)
+        recipe = cls(code.label if code else name, options, code=code)
+        if tuning is not None:
+            with inside("tune"):
+                recipe = replace(recipe, tuning=Tuning.parse(tuning))
         method = recipe.method
         if isinstance(method, CustomMethod):
             method.check_form(options)
-        options = check_options(method, options)
+        recipe = replace(recipe, options=check_options(method, options))
         with inside("tune"):
-            for key, grid in recipe.tuned.items():
-                if key in options:
-                    raise SettingError((key,), "is also given a fixed value. Keep one of the two.")
-                if grid == "path" and not method.path_target:
-                    raise SettingError((key,), f'cannot be "path", as {name} has none. Use "auto", or drqr.')
-                for value in grid if isinstance(grid, list) else [1.0]:
-                    check_options(method, {key: value})
-        return replace(recipe, options=options)
+            recipe._check_grids()
+        return recipe
+
+    def _check_grids(self) -> None:
+        method = self.method
+        for key, grid in self.tuned.items():
+            if key in self.options:
+                raise SettingError((key,), "is also given a fixed value. Keep one of the two.")
+            if grid == "path" and not method.path_target:
+                raise SettingError((key,), f'cannot be "path", as {self.name} has none. Use "auto", or drqr.')
+            # An automatic grid is not known yet, so one value of its type stands for it.
+            values = grid if isinstance(grid, list) else [1.0]
+            for value in values:
+                check_options(method, {key: value})
 
     @classmethod
     def of_request(cls, name: str, options: dict[str, Any]) -> "Recipe":
         """Make the recipe of one model, where an option whose value is "cv" is tuned by cross-validation."""
-        tuned = {key: "auto" for key, value in options.items() if isinstance(value, str) and value == "cv"}
-        tuning = {"by": "cv", "points": 20 // len(tuned), **tuned} if tuned else None
         try:
-            return cls.parse(name, {key: value for key, value in options.items() if key not in tuned}, tuning)
+            return cls.parse(name, *split_off_cv(options))
         except SettingError as error:
-            raise (error if error.path == ("method",) else error.under(name)) from None
+            if error.path == ("method",):
+                raise
+            raise error.under(name) from None
 
     @property
     def tuned(self) -> dict[str, Any]:
+        """The grid of each option that is tuned."""
         return self.tuning.grids if self.tuning else {}
 
     @property
     def method(self) -> Method:
-        return CustomMethod.of(self.code, {*self.options, *self.tuned}) if self.code else lookup(self.name)
+        if self.code:
+            return CustomMethod.of(self.code, {*self.options, *self.tuned})
+        return lookup(self.name)
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it estimates linear quantile regression, and shrinks nothing."""
-        changed = any(self.options.get(name) for name in ("l1", "l2"))
-        return not (
-            self.code or self.tuning or self.method.shrinks or changed or self.options.get("kernel") == "rbf"
-        )
+    def is_regularised(self) -> bool:
+        """Whether a penalty, a kernel or tuning shapes the fit, so that its method's standard errors do not hold."""
+        has_penalty = bool(self.options.get("l1") or self.options.get("l2"))
+        has_kernel = self.options.get("kernel") == "rbf"
+        return has_penalty or has_kernel or self.tuning is not None
+
+    @property
+    def has_intercept(self) -> bool:
+        return self.options.get("intercept") is not False
 
     def checksums(self) -> dict[str, str]:
         """What its results depend on, besides qrbench and its libraries: a user's code, or a peer's version."""
-        return self.code.checksums() if self.code else versions_of(self.method.packages)
+        if self.code:
+            return self.code.checksums()
+        return versions_of(self.method.packages)
 
     def without_intercept(self) -> "Recipe":
         if "intercept" not in self.method.honours:
@@ -106,26 +125,20 @@ class Recipe:
 
     def groups(self, taus: Sequence[float]) -> list[tuple[float, ...]]:
         """The τ of each call."""
-        return [tuple(taus)] if self.is_joint else [(tau,) for tau in taus]
+        if self.is_joint:
+            return [tuple(taus)]
+        return [(tau,) for tau in taus]
 
     def resolved(self) -> dict[str, Any]:
         """The entry with every default written out."""
-        left_open = {
-            "seed",
-            "min_time",
-            "rank",
-            *self.tuned,
-        }  # 0.1 had no rank, and its runs must still match
-        entry = {"method": self.name} | {
-            key: value for key, value in defaults(self.method).items() if key not in left_open
-        }
-        return entry | self.options | ({"tune": self.tuning.model_dump()} if self.tuning else {})
-
-    def warn_about(
-        self, fits: Sequence[Fit], train: XAndY, names: list[str] | None, weights: Any = None
-    ) -> None:
-        problem = Problem(*train, fits[0].tau, weights, intercept=self.options.get("intercept") is not False)
-        warn_about(fits, problem, self.method, names)
+        entry: dict[str, Any] = {"method": self.name}
+        for key, value in defaults(self.method).items():
+            if key not in _NOT_WRITTEN_OUT and key not in self.tuned:
+                entry[key] = value
+        entry |= self.options
+        if self.tuning:
+            entry["tune"] = self.tuning.model_dump()
+        return entry
 
     @interruptible
     def fit(
@@ -136,37 +149,49 @@ class Recipe:
         seed: int,
         min_time: float = 0.0,
         weights: Any = None,
-    ) -> list[Tuned]:
-        """The fits for one of the `groups`, each with its seconds."""
+    ) -> list[Estimate]:
+        """The fits for one of the `groups`, each with its seconds. The call is repeated until `min_time` is spent."""
         method = self.method
         if weights is not None and "weights" not in method.honours:
             raise refusal("weights").under(self.name)
-        ours = {
-            name: value for name, value in (("seed", seed), ("min_time", min_time)) if takes(method, name)
-        }
-        options = ours | self.options | ({"stream_seed": seed} if self.code else {})
+        options = self._solver_options(seed, min_time)
         l1 = options.pop("l1", 0.0)
         l2 = options.pop("l2", 0.0)
         intercept = options.pop("intercept", True)
+        # Tuning reads X before the solver does, so it cannot leave the check to the solver.
+        check_x = not method.tabular and (self.tuning is not None or not method.checks_x)
 
-        def call() -> list[Tuned]:
+        def call() -> list[Estimate]:
             problem = as_problem(
-                *train,
-                taus[0],
-                weights,
-                l1,
-                l2,
-                intercept,
-                not method.tabular and (bool(self.tuning) or not method.checks_x),
-                method.sparse,
+                *train, taus[0], weights, l1, l2, intercept, check_x=check_x, sparse=method.sparse
             )
             if self.tuning:
                 return tune(method, problem, taus, options, self.tuning, validation, seed)
-            return [
-                Tuned(fit, {}, [], fit.seconds or 0.0) for fit in solve_all(method, problem, taus, options)
-            ]
+            fits = solve_all(method, problem, taus, options)
+            return [Estimate(fit, seconds=fit.seconds or 0.0) for fit in fits]
 
-        if "min_time" in ours:  # a peer repeats and times itself
+        if takes(method, "min_time"):  # a peer repeats and times itself
             return call()
-        results, seconds = median_time(call, min_time)
-        return [replace(result, seconds=seconds) for result in results]
+        return timed(call, min_time)
+
+    def _solver_options(self, seed: int, min_time: float) -> dict[str, Any]:
+        """The user's options, with those that qrbench sets itself."""
+        method = self.method
+        options: dict[str, Any] = {}
+        if takes(method, "seed"):
+            options["seed"] = seed
+        if takes(method, "min_time"):
+            options["min_time"] = min_time
+        options |= self.options
+        if self.code:
+            options["stream_seed"] = seed
+        return options
+
+
+def split_off_cv(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The options with fixed values, and a `tune` section for those whose value is "cv", if there are any."""
+    tuned = [key for key, value in options.items() if isinstance(value, str) and value == "cv"]
+    fixed = {key: value for key, value in options.items() if key not in tuned}
+    if not tuned:
+        return fixed, None
+    return fixed, {"by": "cv", "points": _CV_CANDIDATES // len(tuned)} | dict.fromkeys(tuned, "auto")

@@ -1,7 +1,7 @@
 """The table of method names. A solver's keyword-only parameters are its options."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -18,20 +18,35 @@ class Method:
 
     target: str
     summary: str
+    _: KW_ONLY
+    # The parts of the problem that it can be asked for, of those in PROBLEM_DEFAULTS.
     honours: tuple[str, ...] = ()
-    joint: bool = False  # it takes all τ at once, and returns a fit for each
-    tuned_jointly: bool = False  # and one choice of its parameters must serve them all
-    shrinks: bool = False  # or ties τ together, even with no penalty, so plain standard errors do not apply
-    in_units: bool = False  # its default settings suit only a standardised response
-    foreign: bool = False  # a user's own, which may not be a quantile method at all
-    checks_x: bool = False  # for NaN and infinity, in a pass that it makes anyway
-    sparse: bool = False  # it takes a sparse X as it is
-    tabular: bool = (
-        False  # it takes a factor as codes and a missing value as NaN, with the option `categorical`
-    )
-    packages: tuple[str, ...] = ()  # on PyPI, whose versions its results depend on
-    sweep_target: str | None = None  # fits a list of l1 values faster than one at a time
-    path_target: str | None = None  # gives the whole path in l1
+    # The kind of model that it fits: a module of model/estimators. The default has no standard errors.
+    estimator: str = "plain"
+    # It takes all τ at once, and returns a fit for each.
+    joint: bool = False
+    # One choice of its tuned options must serve all τ.
+    tuned_jointly: bool = False
+    # It is the default solver, which takes constraints, and whose small fits need not wait for the compiler.
+    default_solver: bool = False
+    # Its default settings suit only a standardised response.
+    in_units: bool = False
+    # It is a user's own, and so may not be a quantile method at all.
+    foreign: bool = False
+    # Its quantiles are calibrated out of fold, so its training rows say nothing of their calibration.
+    calibrated: bool = False
+    # It checks X for NaN and infinity, in a pass that it makes anyway.
+    checks_x: bool = False
+    # It takes a sparse X as it is.
+    sparse: bool = False
+    # It takes a factor as codes and a missing value as NaN, with the option `categorical`.
+    tabular: bool = False
+    # The packages on PyPI whose versions its results depend on.
+    packages: tuple[str, ...] = ()
+    # A function that fits a list of l1 values faster than one at a time.
+    sweep_target: str | None = None
+    # A function that gives the whole path in l1.
+    path_target: str | None = None
 
     @cached_property
     def solve(self) -> Callable[..., Any]:
@@ -53,133 +68,177 @@ def _load(target: str) -> Callable[..., Any]:
 
 def _booster(function: str, summary: str, packages: tuple[str, ...]) -> Method:
     return Method(
-        f"methods.peers.boosters:{function}",
-        f"Peer: {summary}",
-        ("weights",),
-        shrinks=True,
-        packages=packages,
+        f"methods.peers.boosters:{function}", f"Peer: {summary}", honours=("weights",), packages=packages
     )
 
 
-def _tabular(target: str, summary: str, package: str) -> Method:
+def _tabular(target: str, summary: str, package: str, **others: Any) -> Method:
     return Method(
         target,
         summary,
-        ("weights",),
+        honours=("weights",),
         joint=True,
         tuned_jointly=True,
-        shrinks=True,
         tabular=True,
         packages=(package,),
+        **others,
     )
 
 
-DEFAULT_SOLVERS = ("auto", "process")  # whose small fits need not wait for the compiler
-
-_LP = ("l1", "weights", "intercept")
+_LINEAR_PROGRAM = ("l1", "weights", "intercept")
+_QUADRATIC_PROGRAM = (*_LINEAR_PROGRAM, "l2")
 
 METHODS = {
     "auto": Method(
         "solvers.auto:solve",
         "The fastest route for the shape (exact)",
-        (*_LP, "l2"),
+        honours=_QUADRATIC_PROGRAM,
+        estimator="linear",
+        default_solver=True,
         checks_x=True,
         sparse=True,
     ),
     "process": Method(
         "solvers.process:solve",
         "auto for all τ at once, warm-started (exact)",
-        (*_LP, "l2"),
+        honours=_QUADRATIC_PROGRAM,
+        estimator="linear",
+        default_solver=True,
         joint=True,
         sparse=True,
     ),
-    "simplex": Method("solvers.simplex:solve", "Barrodale and Roberts's simplex (exact)", _LP),
-    "interior": Method("solvers.interior:solve", "Primal-dual interior point (exact)", (*_LP, "l2")),
-    "smoothing": Method("solvers.smoothing:solve", "Chen's finite smoothing (exact)", _LP),
-    "mm": Method("solvers.mm:solve", "Majorize-minimize", _LP),
+    "simplex": Method(
+        "solvers.simplex:solve",
+        "Barrodale and Roberts's simplex (exact)",
+        honours=_LINEAR_PROGRAM,
+        estimator="linear",
+    ),
+    "interior": Method(
+        "solvers.interior:solve",
+        "Primal-dual interior point (exact)",
+        honours=_QUADRATIC_PROGRAM,
+        estimator="linear",
+    ),
+    "smoothing": Method(
+        "solvers.smoothing:solve",
+        "Chen's finite smoothing (exact)",
+        honours=_LINEAR_PROGRAM,
+        estimator="linear",
+    ),
+    "mm": Method("solvers.mm:solve", "Majorize-minimize", honours=_LINEAR_PROGRAM, estimator="linear"),
     "newton": Method(
         "solvers.newton:solve",
         "Generalized Newton on the penalised dual",
-        _LP,
+        honours=_LINEAR_PROGRAM,
+        estimator="linear",
         in_units=True,
         sweep_target="solvers.newton:sweep",
     ),
     "drqr": Method(
-        "solvers.drqr:solve", "The path in l1 (exact)", (*_LP, "l2"), path_target="solvers.drqr:path"
+        "solvers.drqr:solve",
+        "The path in l1 (exact)",
+        honours=_QUADRATIC_PROGRAM,
+        estimator="linear",
+        path_target="solvers.drqr:path",
     ),
     "composite": Method(
         "solvers.composite:solve",
         "One slope vector for all τ (exact)",
-        ("l1", "l2", "weights"),
+        honours=("l1", "l2", "weights"),
         joint=True,
         tuned_jointly=True,
-        shrinks=True,
     ),
     "gradient": Method(
-        "solvers.gradient:solve", "Gradient descent on a smoothed loss", ("intercept",), in_units=True
+        "solvers.gradient:solve",
+        "Gradient descent on a smoothed loss",
+        honours=("intercept",),
+        estimator="linear",
+        in_units=True,
     ),
-    "boost": Method(
-        "solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss", shrinks=True, in_units=True
-    ),
-    "svm": Method("solvers.svm:solve", "Support vector quantile regression", ("weights",), shrinks=True),
+    "boost": Method("solvers.boost:solve", "Boosting of lines or stumps on a smoothed loss", in_units=True),
+    "svm": Method("solvers.svm:solve", "Support vector quantile regression", honours=("weights",)),
     "additive": Method(
-        "solvers.additive:solve", "A penalised spline of each numeric predictor", ("weights",), shrinks=True
+        "solvers.additive:solve",
+        "A penalised spline of each numeric predictor",
+        honours=("weights",),
+        estimator="additive",
     ),
     "forest": Method(
         "solvers.forest:solve",
         "Quantile regression forest",
-        ("weights",),
+        honours=("weights",),
         joint=True,
         tuned_jointly=True,
-        shrinks=True,
     ),
-    "blend": _tabular("methods.blend:solve", "A stack of trees, a kernel and an additive model", "lightgbm"),
+    "blend": _tabular(
+        "methods.blend:solve",
+        "A stack of trees, a kernel and an additive model",
+        "lightgbm",
+        estimator="blend",
+        calibrated=True,
+    ),
     "r-quantreg": Method(
         "methods.peers.r:quantreg",
         "Peer: R's quantreg (exact)",
-        ("l1", "intercept"),
+        honours=("l1", "intercept"),
+        estimator="linear",
         joint=True,
         sparse=True,
         sweep_target="methods.peers.r:quantreg_sweep",
     ),
     "r-conquer": Method(
-        "methods.peers.r:conquer", "Peer: R's conquer (approximate)", ("l1", "l2"), joint=True
+        "methods.peers.r:conquer",
+        "Peer: R's conquer (approximate)",
+        honours=("l1", "l2"),
+        estimator="linear",
+        joint=True,
     ),
-    "r-kernlab": Method(
-        "methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True, shrinks=True
-    ),
-    "r-rqss": Method(
-        "methods.peers.smooths:rqss", "Peer: R's rqss, tuned by Schwarz's criterion", shrinks=True
-    ),
+    "r-kernlab": Method("methods.peers.r:kernlab", "Peer: R's kqr, with an RBF kernel", joint=True),
+    "r-rqss": Method("methods.peers.smooths:rqss", "Peer: R's rqss, tuned by Schwarz's criterion"),
     "mgcv-rust": Method(
-        "methods.peers.smooths:mgcv_rust",
-        "Peer: mgcv-rust's fit_quantile",
-        shrinks=True,
-        packages=("mgcv-rust",),
+        "methods.peers.smooths:mgcv_rust", "Peer: mgcv-rust's fit_quantile", packages=("mgcv-rust",)
     ),
     "statsmodels": Method(
         "methods.peers.python:statsmodels",
         "Peer: QuantReg (approximate)",
-        ("intercept",),
+        honours=("intercept",),
+        estimator="linear",
         packages=("statsmodels",),
     ),
     "sklearn": Method(
-        "methods.peers.python:sklearn", "Peer: QuantileRegressor, on HiGHS (exact)", _LP, sparse=True
+        "methods.peers.python:sklearn",
+        "Peer: QuantileRegressor, on HiGHS (exact)",
+        honours=_LINEAR_PROGRAM,
+        estimator="linear",
+        sparse=True,
     ),
     "highs": Method(
-        "methods.peers.python:highs", "Peer: HiGHS on the dual program (exact)", _LP, sparse=True
+        "methods.peers.python:highs",
+        "Peer: HiGHS on the dual program (exact)",
+        honours=_LINEAR_PROGRAM,
+        estimator="linear",
+        sparse=True,
     ),
     "skglm": Method(
         "methods.peers.python:skglm",
         "Peer: skglm's smoothed lasso (approximate)",
-        ("l1", "intercept"),
+        honours=("l1", "intercept"),
+        estimator="linear",
         packages=("skglm",),
     ),
     "pyqreg": Method(
-        "methods.peers.python:pyqreg", "Peer: pyqreg2 (exact)", ("intercept",), packages=("pyqreg2",)
+        "methods.peers.python:pyqreg",
+        "Peer: pyqreg2 (exact)",
+        honours=("intercept",),
+        estimator="linear",
+        packages=("pyqreg2",),
     ),
     "pinball": Method(
-        "methods.peers.python:pinball", "Peer: pinball-qr (exact)", ("intercept",), packages=("pinball-qr",)
+        "methods.peers.python:pinball",
+        "Peer: pinball-qr (exact)",
+        honours=("intercept",),
+        estimator="linear",
+        packages=("pinball-qr",),
     ),
     "lightgbm": _booster("lightgbm", "LightGBM's boosted trees", ("lightgbm",)),
     "xgboost": _booster("xgboost", "XGBoost's boosted trees", ("xgboost", "xgboost-cpu")),

@@ -3,7 +3,10 @@
 import statistics
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
+
+from qrbench.methods.estimate import Estimate
 
 Result = TypeVar("Result")
 
@@ -19,3 +22,9 @@ def median_time(call: Callable[[], Result], min_time: float) -> tuple[Result, fl
         spent += times[-1]
         if spent >= min_time:
             return result, statistics.median(times)
+
+
+def timed(call: Callable[[], list[Estimate]], min_time: float) -> list[Estimate]:
+    """The estimates that `call` makes, each with its `median_time`."""
+    estimates, seconds = median_time(call, min_time)
+    return [replace(estimate, seconds=seconds) for estimate in estimates]

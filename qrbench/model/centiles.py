@@ -1,6 +1,6 @@
 """Where an observation lies among a model's quantiles."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,28 +8,31 @@ from scipy.special import ndtr, ndtri
 
 from qrbench.arrays.boundary import Array
 from qrbench.errors import FitWarning, InputError, suggest, warn
-from qrbench.model.fitted import Fitted
+
+if TYPE_CHECKING:
+    from qrbench.model.model import Model
 
 _BEYOND = ("clip", "normal", "nan")
 
 
-def centiles(model: Fitted, new: Any, beyond: str | None) -> pd.Series:
+def centiles(model: "Model", new: Any, beyond: str | None) -> pd.Series:
+    taus = model.taus
     if beyond not in (None, *_BEYOND):
         raise InputError(f'beyond "{beyond}" is unknown. {suggest(beyond, _BEYOND)}')
-    if len(model.taus) < 2:
+    if len(taus) < 2:
         raise InputError(
             "A centile lies between fitted quantiles, so fit two or more τ, and better five or more."
         )
-    if model.glimpse is None:
+    if model.plot_sample is None:
         raise InputError(
             "This model was stored by version 0.1, which cannot work out a new response. Fit it again."
         )
     quantiles = model.predict(new).to_numpy()
-    encoded, complete, index = model.glimpse.outcome.for_new(new)
+    encoded, complete, index = model.plot_sample.response_encoder.for_new(new)
     y = np.full(len(index), np.nan)
-    taus = model.taus
     y[complete] = encoded.X[:, 0]
     levels = ndtr(_normal_scores(y, quantiles, ndtri(taus)))
+
     below = y < quantiles[:, 0]
     above = y > quantiles[:, -1]
     if beyond is None and (below | above).any():
@@ -40,17 +43,22 @@ def centiles(model: Fitted, new: Any, beyond: str | None) -> pd.Series:
             FitWarning,
         )
     if beyond != "normal":
-        levels = np.where((below | above) & (beyond == "nan"), np.nan, levels.clip(taus[0], taus[-1]))
+        levels = levels.clip(taus[0], taus[-1])
+    if beyond == "nan":
+        levels[below | above] = np.nan
     return pd.Series(levels, index, name="centile")
 
 
 def _normal_scores(y: Array, quantiles: Array, scores: Array) -> Array:
     """Linear between the quantiles, and beyond the outer two. A y that equals several gets the middle of theirs."""
-    under, at_most = ((compare(quantiles, y[:, None])).sum(axis=1) for compare in (np.less, np.less_equal))
-    left = (under - 1).clip(0, len(scores) - 2)
-    low, high = (quantiles[np.arange(len(y)), left + side] for side in (0, 1))
+    count_below = (quantiles < y[:, None]).sum(axis=1)
+    count_at_or_below = (quantiles <= y[:, None]).sum(axis=1)
+    left = (count_below - 1).clip(0, len(scores) - 2)
+    rows = np.arange(len(y))
+    low = quantiles[rows, left]
+    high = quantiles[rows, left + 1]
     with np.errstate(all="ignore"):
-        between = scores[left] + (y - low) / (high - low) * np.diff(scores)[left]
-    return np.where(
-        at_most > under, (scores[under.clip(max=len(scores) - 1)] + scores[at_most - 1]) / 2, between
-    )
+        interpolated = scores[left] + (y - low) / (high - low) * np.diff(scores)[left]
+    first_equal = scores[count_below.clip(max=len(scores) - 1)]
+    last_equal = scores[count_at_or_below - 1]
+    return np.where(count_at_or_below > count_below, (first_equal + last_equal) / 2, interpolated)

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import fdtrc
 
 from qrbench.arrays.boundary import Array
+from qrbench.data.designs import INTERCEPT
 from qrbench.errors import InputError, listing, shortened, suggest
 from qrbench.model.equations import Linear, UnknownName, equations
-from qrbench.model.inference.infer import Inference
-
-INTERCEPT = "(Intercept)"
+from qrbench.model.inference.inference import Inference
 
 
 class WaldTest(NamedTuple):

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from qrbench.arrays.boundary import as_numbers, warn_of_misalignment
-from qrbench.data.formula.parsing import Formula
-from qrbench.data.kinds import NOT_PREDICTORS, Column, columns_of, names_of
-from qrbench.data.rows import Rows
+from qrbench.data.formula.parsing import Formula, Terms
+from qrbench.data.kinds import NOT_PREDICTORS, Column, Columns, columns_of, names_of
+from qrbench.data.rows import TableRows
 from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
 from qrbench.methods.inputs import as_taus
 from qrbench.methods.recipe import Recipe
-from qrbench.model.fitting import check_request, fit_model
-from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.choice import estimator_for
+from qrbench.model.fitting import fit_model
+from qrbench.model.inference.uncertainty import NONE, Uncertainty
 from qrbench.model.model import Model
+from qrbench.model.request import Request
 
 WEIGHT_TYPES = ("sampling", "frequency")
 
@@ -28,7 +30,7 @@ def quantreg(
     tau: float | Iterable[float] = 0.5,
     weights: Any = None,
     cluster: Any = None,
-    se: str = "sandwich",
+    se: str = "auto",
     level: float = 0.95,
     resamples: int = 1000,
     seed: int = 0,
@@ -62,12 +64,14 @@ def quantreg(
     weights : str or array-like, optional
         A column's name, or a weight for each row. A row of weight 0 is absent. See ``weight_type``.
     cluster : str or array-like, optional
-        A column's name, or a label for each row, for cluster-robust standard errors. ``se`` must then be
-        "sandwich" (Parente and Santos Silva) or "bootstrap", which resamples whole clusters.
-    se : str, default "sandwich"
-        The standard errors, for an unpenalised linear fit. "sandwich" is Hendricks and Koenker's (R's
-        "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's "ker"). "rank" inverts a rank
-        test, and gives intervals alone. "bootstrap" resamples rows, for percentile intervals. "none" skips them.
+        A column's name, or a label for each row, for cluster-robust standard errors. They are Parente and
+        Santos Silva's sandwich, or with ``se="bootstrap"`` from resamples of whole clusters.
+    se : str, default "auto"
+        The standard errors. "auto" is the model's default, if it has any: the sandwich for an unpenalised linear fit,
+        and the Bayesian covariance for smooth terms. "none" skips them. A linear fit has these kinds. "sandwich" is
+        Hendricks and Koenker's (R's "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's
+        "ker"). "rank" inverts a rank test, and gives intervals alone. "bootstrap" resamples rows, for percentile
+        intervals.
     level : float, default 0.95
         The confidence level of intervals and bands.
     resamples : int, default 1000
@@ -133,65 +137,73 @@ def quantreg(
     parsed = Formula.parse(formula)
     taus = as_taus(tau)
     uncertainty = Uncertainty(
-        "none" if se is None else se, level, resamples, seed, weight_type == "frequency"
+        kind=NONE if se is None else se,
+        level=level,
+        resamples=resamples,
+        seed=seed,
+        frequencies=weight_type == "frequency",
     )
-    recipe = Recipe.of_request(
-        method, options | {name: value for name, value in (("l1", l1), ("l2", l2)) if value}
+    penalties = {name: value for name, value in (("l1", l1), ("l2", l2)) if value}
+    request = Request(
+        recipe=Recipe.of_request(method, options | penalties),
+        taus=taus,
+        uncertainty=uncertainty,
+        standardise=standardise,
+        constraints=constraints,
+        clustered=cluster is not None,
     )
-    check_request(recipe, uncertainty, cluster is not None)
+    estimator_for(request)  # which refuses a mistake before the data is read
     caller = sys._getframe(2)  # past `interruptible`
-    rows = _rows(
-        parsed, data, weights, cluster, {**caller.f_globals, **caller.f_locals}, recipe.method.tabular
-    )
-    return fit_model(rows, recipe, taus, standardise, uncertainty, constraints)
+    context = {**caller.f_globals, **caller.f_locals}
+    rows = _rows(parsed, data, weights, cluster, context, tabular=request.recipe.method.tabular)
+    return fit_model(rows, request)
 
 
 def _rows(
     formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any], tabular: bool
-) -> Rows:
-    names = names_of(data)
-    reserved = [each for each in (weights, cluster) if isinstance(each, str)]
-    unsuited = (
-        data.attrs.get(NOT_PREDICTORS, {}) if isinstance(data, pd.DataFrame) and formula.has_dot else {}
-    )
-    terms = formula.bind(
-        names, context, [name for name in names if name not in reserved and name not in unsuited]
-    )
-    for name in (name for name in names if name in unsuited and name not in (*reserved, *terms.columns)):
-        warn(
-            f'The dot leaves out "{name}", which {unsuited[name]}. To keep it, name it in the formula.',
-            Notice,
-        )
+) -> TableRows:
+    reserved = [given for given in (weights, cluster) if isinstance(given, str)]
+    terms = _terms(formula, data, reserved, context)
     columns, index = columns_of(data, [*terms.columns, *reserved])
     warn_of_misalignment(data=data, weights=weights, cluster=cluster)
-    weights, cluster = (
-        columns[given]
-        if isinstance(given, str)
-        else None
-        if given is None
-        else _by_row(name, given, len(index))
-        for name, given in (("weights", weights), ("cluster", cluster))
-    )
+    weights = _column("weights", weights, columns, len(index))
+    cluster = _column("cluster", cluster, columns, len(index))
+    if weights is not None:
+        weights = as_numbers("weights", weights)
     notices: list[str] = []
-    rows = Rows.of(
-        terms,
-        columns,
-        index,
-        notices,
-        None if weights is None else as_numbers("weights", weights),
-        cluster,
-        tabular,
-    )
+    rows = TableRows.of(terms, columns, index, notices, weights, cluster, tabular)
     for notice in notices:
         if isinstance(notice, Alarm):  # the summary counts a few dropped rows
             warn(notice, FitWarning)
     return rows
 
 
-def _by_row(name: str, values: Any, n: int) -> Column:
-    if np.shape(values) != (n,):
+def _terms(formula: Formula, data: Any, reserved: list[str], context: dict[str, Any]) -> Terms:
+    """A dot leaves out the `reserved` columns, and those that `qrbench.read` found to be no predictors."""
+    names = names_of(data)
+    unsuited = {}
+    if formula.has_dot and isinstance(data, pd.DataFrame):
+        unsuited = data.attrs.get(NOT_PREDICTORS, {})
+    in_dot = [name for name in names if name not in reserved and name not in unsuited]
+    terms = formula.bind(names, context, in_dot)
+    for name in names:
+        if name in unsuited and name not in reserved and name not in terms.columns:
+            warn(
+                f'The dot leaves out "{name}", which {unsuited[name]}. To keep it, name it in the formula.',
+                Notice,
+            )
+    return terms
+
+
+def _column(argument: str, given: Any, columns: Columns, n: int) -> Column:
+    """An argument that is a column's name, a value for each row, or None."""
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return columns[given]
+    if np.shape(given) != (n,):
         raise InputError(
-            f"{name} must be one column's name, or a value for each of the {n:,} rows, "
-            f"but its shape is {np.shape(values)}."
+            f"{argument} must be one column's name, or a value for each of the {n:,} rows, "
+            f"but its shape is {np.shape(given)}."
         )
-    return columns_of({name: values}, [name])[0][name]
+    return columns_of({argument: given}, [argument])[0][argument]

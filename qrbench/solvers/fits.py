@@ -33,7 +33,9 @@ class Fit:
         Its steps, pivots or trees.
     gap : float
         An exact fit's relative duality gap, on the data as it was given. A linear fit's ``dual`` is the vector
-        behind it, and its ``dropped`` lists the columns that were left out as collinear.
+        behind it.
+    dropped : tuple of int
+        The columns that were left out as collinear, counting from 0.
     unique : bool
         For an exact fit, False if other coefficients may reach the same objective.
     n_features : int
@@ -64,7 +66,13 @@ class Fit:
     seconds: float | None = None
     unique: bool | None = None
     feature_names: Names | None = field(default=None, repr=False)
+    dropped: tuple[int, ...] = field(default=(), repr=False)
     keeps_sparse: ClassVar[bool] = False
+
+    @property
+    def slopes(self) -> Array | None:
+        """The slope on each column of X, if the fit is linear in them."""
+        return self.coef
 
     def predict(self, X: Any) -> Array:
         """Predict the quantile at new rows.
@@ -112,15 +120,14 @@ class Fit:
 class LinearFit(Fit):
     """The fit `intercept + X @ coef`.
 
-    `dual` is the certificate behind `gap`, one value a row. `dropped` lists the columns that were
-    left out as collinear. `history` holds (intercept, coef) at each iteration, where it was asked for.
+    `dual` is the certificate behind `gap`, one value a row. `history` holds (intercept, coef) at each iteration, where
+    it was asked for.
     """
 
     intercept: float
     coef: Array
     objective: float
     dual: Array | None = field(default=None, repr=False)
-    dropped: tuple[int, ...] = field(default=(), repr=False)
     history: Array | None = field(default=None, repr=False)
     keeps_sparse: ClassVar[bool] = True
 

@@ -101,6 +101,10 @@ class KernelFit(Fit):
     centres: Array = field(repr=False)
     sigma: float
 
+    @property
+    def slopes(self) -> None:
+        """Its coefficients belong to rows, not to predictors."""
+
     def expand(self, X: Array, coef: Array) -> Array:
         """K(X, centres) @ coef, for one vector of coefficients or a column for each of several."""
         return np.concatenate([block @ coef for _, block in kernel_blocks(X, self.centres, self.sigma)])

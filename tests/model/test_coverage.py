@@ -56,6 +56,13 @@ def test_ordinary_data_is_covered_with_no_warning(case, arguments, options):
     assert missed.mean() == pytest.approx(0.055, abs=0.04)
 
 
+def test_an_interval_of_nan_counts_as_a_miss():
+    """The level of one row has no interval, and its warning is not the one that is looked for."""
+    warned, missed = outcomes(thin_level, (200, 1, 0.5), FEW_BEYOND, draws=3)
+    assert warned == 0
+    assert missed[-1] == 1
+
+
 def test_a_bootstrap_of_clusters_is_as_wide_as_their_sandwich():
     frame, _, request = clustered(np.random.default_rng(0), 100, 20, 0.5)
     sandwich, resampled, naive = (
@@ -102,7 +109,7 @@ def test_resamples_in_a_shared_band_are_those_fitted_afresh(formula, monkeypatch
         )
 
     shared = table()
-    monkeypatch.setattr("qrbench.model.inference.bootstrap._BAND_A_ROOT", 1e9)
+    monkeypatch.setattr("qrbench.model.standard_errors.bootstrap._BAND_FACTOR", 1e9)
     assert shared.to_numpy() == pytest.approx(table().to_numpy(), rel=1e-7)
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -82,6 +82,7 @@ class Encoder:
     context: bytes
     is_sparse: bool
     by_rows: list[str] = field(default_factory=list)
+    keeps_missing: ClassVar[bool] = False  # whether a missing value stays in the design, as NaN
 
     @classmethod
     def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Self:
@@ -125,6 +126,11 @@ class Encoder:
     @property
     def columns(self) -> list[str]:
         return list(self.kinds)
+
+    @property
+    def categorical(self) -> list[int]:
+        """The places of the columns that hold a factor's codes. Here every factor is coded as indicators."""
+        return []
 
     @property
     def levels(self) -> dict[str, list[Any]]:

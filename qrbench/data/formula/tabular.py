@@ -1,7 +1,7 @@
 """The design for a method that takes a table as it is: a factor is one column of codes, and a missing value is NaN."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,8 @@ def as_table(terms: Terms, columns: Columns) -> Terms:
 @dataclass(frozen=True)
 class TableEncoder(Encoder):
     """The encoder of terms that have been through `as_table`. A level that it never saw has the code −1."""
+
+    keeps_missing: ClassVar[bool] = True
 
     @classmethod
     def of_columns(cls, columns: Columns, n: int) -> "TableEncoder":

@@ -17,7 +17,7 @@ from qrbench.data.reader.columns import DATES, EMPTY, unusable
 from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.table import FileTable
 from qrbench.data.reader.totals import drop_totals
-from qrbench.data.rows import Rows
+from qrbench.data.rows import TableRows
 from qrbench.errors import InputError, listing, option
 
 
@@ -34,9 +34,9 @@ class Selection(NamedTuple):
     trimmed: bool
     tabular: bool = False
 
-    def rows(self, table: FileTable) -> Rows:
+    def rows(self, table: FileTable) -> TableRows:
         try:
-            return Rows.of(
+            return TableRows.of(
                 self.terms,
                 self.columns,
                 pd.Index(table.rows),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,17 +13,17 @@ from qrbench.errors import InputError, SettingError, blaming, listing, named, su
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.config.document import Document, read_document
+from qrbench.experiment.config.entries import request_of, written_out
 from qrbench.experiment.config.grid import Point, expanded, factors_of
 from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
 from qrbench.methods.recipe import Recipe
-from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.inference.uncertainty import NONE
+from qrbench.model.request import Request
 from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
-
-_OF_ERRORS = ("se", "level", "resamples")  # keys of a built-in method's entry that are not its options
 
 
 class Task(NamedTuple):
@@ -44,8 +45,7 @@ class Plan:
     name: str
     config: Config
     sources: dict[str, Source]
-    recipes: dict[str, Recipe]
-    uncertainties: dict[str, Uncertainty] = field(default_factory=dict)  # of the methods that name `se`
+    requests: dict[str, Request]  # by each method's label. A replication sets their τ and their seed
     metrics: list[OwnMetric] = field(default_factory=list)
     figure_sources: dict[int, Source] = field(default_factory=dict)  # of the figures with data of their own
     folder: Path = Path()  # that the config's paths are relative to
@@ -55,6 +55,10 @@ class Plan:
     kept: dict[Task, frozenset[Unit]] = field(
         default_factory=dict
     )  # the work whose records are there already
+
+    @cached_property
+    def recipes(self) -> dict[str, Recipe]:
+        return {label: request.recipe for label, request in self.requests.items()}
 
     def tasks(self) -> list[Task]:
         """Replication by replication, so that a partial run covers every scenario."""
@@ -75,9 +79,7 @@ class Plan:
     def resolved(self) -> dict[str, Any]:
         """The config with every default written out. It is a valid config itself."""
         config = self.config.model_dump()
-        config["methods"] = {label: recipe.resolved() for label, recipe in self.recipes.items()}
-        for label, asked in self.uncertainties.items():
-            config["methods"][label] |= {"se": asked.kind, "level": asked.level, "resamples": asked.resamples}
+        config["methods"] = {label: written_out(request) for label, request in self.requests.items()}
         for metric in self.metrics:
             config["metrics"][metric.name]["metric"] = metric.code.label
         config["data"] = {} if self.config.scenarios else self.sources[""].resolved()
@@ -149,23 +151,17 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
         beside = (path.parent / reference.rpartition(":")[0]).is_file()
         return UserCode.find(reference, Path() if elsewhere and not beside else path.parent)
 
-    recipes = {}
-    uncertainties = {}
+    requests = {}
     metrics = []
     for label, entry in config.methods.items():
         with inside("methods", label):
             with blaming("method"):
                 code = own.get(label) or (find(entry.method) if is_reference(entry.method) else None)
-            asked = {key: entry.others[key] for key in _OF_ERRORS if key in entry.others and not code}
-            options = {key: value for key, value in entry.others.items() if key not in asked}
-            # A paper's grids are part of what it is compared on.
-            tuning = None if entry.tune is None else {"widen": config.paper is None} | entry.tune
-            recipes[label] = Recipe.parse(entry.method, options, tuning, code=code)
-            if asked and asked.get("se") != "none":
-                uncertainties[label] = _uncertainty(asked, recipes[label])
+            requests[label] = request_of(entry, code, config)
     for name, metric in config.metrics.items():
         with inside("metrics", name):
             metrics.append(OwnMetric.parse(name, metric.metric, find))
+    recipes = {label: request.recipe for label, request in requests.items()}
     check_figures(config, recipes)
     read: dict[str, Any] = {}
     opened = {
@@ -174,7 +170,8 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
     outlines = {name: outline for name, (_, outline) in opened.items()}
     check_against_data(config, recipes, outlines)
     if not config.tables:
-        config = config.model_copy(update={"tables": _usual_tables(config, outlines, list(uncertainties))})
+        with_errors = [label for label, request in requests.items() if request.uncertainty.kind != NONE]
+        config = config.model_copy(update={"tables": _usual_tables(config, outlines, with_errors)})
     sources = {name: source for name, (source, _) in opened.items()}
     drawn = {}
     for index, figure in enumerate(config.figures):
@@ -187,8 +184,7 @@ def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
         path.stem,
         config,
         sources,
-        recipes,
-        uncertainties,
+        requests,
         metrics,
         drawn,
         path.parent,
@@ -206,13 +202,6 @@ def _cautions(outlines: Mapping[str, Outline]) -> list[str]:
     return [
         f"In {listing(names, 4)}: " * (len(names) < len(outlines)) + text for text, names in scenarios.items()
     ]
-
-
-def _uncertainty(asked: dict[str, Any], recipe: Recipe) -> Uncertainty:
-    with blaming(next(iter(asked))):
-        if not recipe.is_plain:
-            raise InputError("Standard errors are for unpenalised linear fits. Leave them out.")
-        return Uncertainty(**{"kind" if key == "se" else key: value for key, value in asked.items()})
 
 
 def _usual_tables(config: Config, outlines: Mapping[str, Outline], with_errors: list[str]) -> list[TableSpec]:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from qrbench.data.rows import Rows
+from qrbench.data.rows import TableRows
 
 _KERNEL_ROWS = 600  # beyond this, tuning a full kernel takes minutes
 _BOOSTED_ROWS = 100  # with fewer, a tree can hardly split
@@ -11,7 +11,7 @@ _BLEND_ROWS = 20
 _LARGE = 20_000
 
 
-def starter_config(data: Rows, file: str, reading: dict[str, Any], listed: bool) -> str:
+def starter_config(data: TableRows, file: str, reading: dict[str, Any], listed: bool) -> str:
     """Write the YAML of a first comparison.
 
     `file` is the data's path relative to the config, and `reading` the reader's options that were given.

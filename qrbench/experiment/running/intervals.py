@@ -2,39 +2,47 @@
 
 import time
 import warnings
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.data.designs import INTERCEPT
 from qrbench.data.draws import Draw
 from qrbench.errors import FitWarning
-from qrbench.methods.inputs import as_problem
-from qrbench.model.inference.infer import infer
-from qrbench.model.inference.sample import Observations
-from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.inference.inference import Inference
+from qrbench.model.result import Result
 
 
-def score_intervals(
-    fit: Any, draw: Draw, asked: Uncertainty, seed: int, intercept: bool
-) -> tuple[dict[str, float], list[str]]:
-    """The metrics, with the seconds spent, and the warnings. A slope that gets no interval is not covered."""
+class ScoredIntervals(NamedTuple):
+    metrics: dict[str, float]
+    seconds: float
+    warnings: list[str]
+
+
+def score_intervals(infer: Callable[[], Inference | None], result: Result, draw: Draw) -> ScoredIntervals:
+    """Work out and score the intervals of a result at one τ. A slope that gets no interval is not covered."""
     start = time.perf_counter()
-    problem = as_problem(*draw.train, fit.tau, None, 0.0, 0.0, intercept)
-    terms = ["(Intercept)"] * intercept + (draw.names or [f"x{j + 1}" for j in range(len(fit.coef))])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        sample = Observations.of(
-            problem.with_zeros_in(getattr(fit, "dropped", ())), frequencies=False, clusters=None
-        )
-        found = infer(sample, [fit], terms, replace(asked, seed=seed, shows_progress=False))
-    lower = found.lower[0, int(intercept) :]
-    upper = found.upper[0, int(intercept) :]
-    diagnostics = [str(each.message) for each in caught if each.category is FitWarning]
-    values = {"seconds": time.perf_counter() - start, "ci_warned": float(bool(diagnostics))}
-    if (given := ~np.isnan(lower)).any():
-        values["ci_length"] = float((upper - lower)[given].mean())
+        inference = infer()
+    seconds = time.perf_counter() - start
+    messages = [str(warning.message) for warning in caught if warning.category is FitWarning]
+    metrics = {"ci_warned": float(bool(messages))}
+
+    column_of = {name: j for j, name in enumerate(result.design.names)}
+    lower = np.full(len(column_of), np.nan)
+    upper = np.full(len(column_of), np.nan)
+    if inference is not None:
+        terms = result.terms
+        for place, j in enumerate(result.shown):
+            if terms[j] != INTERCEPT:
+                lower[column_of[terms[j]]] = inference.lower[0, place]
+                upper[column_of[terms[j]]] = inference.upper[0, place]
+    given = ~np.isnan(lower)
+    if given.any():
+        metrics["ci_length"] = float((upper - lower)[given].mean())
     if draw.truth and draw.truth.slopes and len(lower):
-        slopes = draw.truth.slopes(fit.tau)
-        values["ci_coverage"] = float(np.mean((lower <= slopes) & (slopes <= upper)))
-    return values, diagnostics
+        slopes = draw.truth.slopes(result.taus[0])
+        metrics["ci_coverage"] = float(np.mean((lower <= slopes) & (slopes <= upper)))
+    return ScoredIntervals(metrics, seconds, messages)

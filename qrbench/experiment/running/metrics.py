@@ -3,12 +3,11 @@
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import as_dense
 from qrbench.data.draws import Draw
 from qrbench.experiment.config.catalogue import interval_pairs, is_on_demand
 from qrbench.experiment.config.schema import Config
+from qrbench.model.result import Result
 from qrbench.solvers.fits import Fit
-from qrbench.solvers.kernels import KernelFit
 from qrbench.solvers.problem import check_loss
 
 _TIE = 1e-6  # of y's scale: the exact solvers agree far better, and hardly any continuous value is so near
@@ -16,7 +15,9 @@ _ROUNDING = 1e-15
 _NORMAL_95 = 1.96
 
 
-def score(fit: Fit, predicted: Array | None, draw: Draw, config: Config) -> dict[str, float]:
+def score(result: Result, predicted: Array | None, draw: Draw, config: Config) -> dict[str, float]:
+    """The metrics of a result at one τ."""
+    fit = result.fits[0]
     values = {"objective": fit.objective, "gap": fit.gap, "iterations": fit.iterations, "unique": fit.unique}
     if draw.test and predicted is not None:
         X, y = draw.test
@@ -27,9 +28,10 @@ def score(fit: Fit, predicted: Array | None, draw: Draw, config: Config) -> dict
         if draw.truth:
             errors = np.abs(draw.truth.quantile(X, fit.tau) - predicted)
             values["mad"] = errors.mean()
-            if hasattr(fit, "standard_errors"):
-                values["band_coverage"] = np.mean(errors <= _NORMAL_95 * fit.standard_errors(as_dense(X)))
-                values["band_warned"] = bool(getattr(fit, "doubt", None))
+            standard_errors = result.prediction_errors(X)
+            if standard_errors is not None:
+                values["band_coverage"] = np.mean(errors <= _NORMAL_95 * standard_errors[0])
+                values["band_warned"] = bool(result.doubts()[0])
     if fit.coef is not None:
         values |= _sparsity(fit, fit.coef, draw, config)
     return {name: float(value) for name, value in values.items() if value is not None}
@@ -40,7 +42,7 @@ def _sparsity(fit: Fit, coef: Array, draw: Draw, config: Config) -> dict[str, fl
     trim = config.trim
     trimmed = (size < (trim.absolute or (trim.relative or 0) * size.sum())) | (size == 0)
     values = {"trimmed": float(trimmed.sum()), "nonzeros": float(np.count_nonzero(size))}
-    if isinstance(fit, KernelFit):  # its coefficients belong to rows, not to predictors
+    if fit.slopes is None:  # a kernel's coefficients belong to rows, not to predictors
         return values
     if draw.truth and draw.truth.informative is not None:
         values["trimmed_correct"] = (trimmed & ~draw.truth.informative).sum()

@@ -12,6 +12,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import mean_deviation
 from qrbench.errors import InputError, SettingError
 from qrbench.methods.custom import CustomMethod
+from qrbench.methods.estimate import Estimate
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
 from qrbench.methods.tuning.candidates import Candidates, Setting
@@ -60,19 +61,6 @@ class Tuning(Section):
         return self
 
 
-@dataclass(frozen=True)
-class Tuned:
-    """A fit with the options that tuning chose.
-
-    `grid_ends` names each parameter whose choice is an end of its grid, as in "l1 low".
-    """
-
-    fit: Fit
-    chosen: Setting
-    grid_ends: list[str]
-    seconds: float
-
-
 def tune(
     method: Method,
     problem: Problem,
@@ -81,7 +69,7 @@ def tune(
     tuning: Tuning,
     validation: XAndY | None,
     seed: int,
-) -> list[Tuned]:
+) -> list[Estimate]:
     """The fits whose scores, summed over `taus`, are lowest. A tie goes to the earlier, simpler candidate."""
     candidates = Candidates(method, taus)
     grids = {
@@ -103,7 +91,7 @@ def tune(
     chosen = search.chosen
     open_ended = [name for name in grids if name not in automatic or search.is_falling(name, grids[name])]
     ends = [end for name in open_ended for end in _grid_end(name, chosen[name], grids[name])]
-    return [Tuned(fit, chosen, ends, candidates.seconds) for fit in search.winners()]
+    return [Estimate(fit, chosen, tuple(ends), candidates.seconds) for fit in search.winners()]
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""Standard errors and intervals for an unpenalised linear fit, and when not to trust them."""
+"""What the kinds of standard error share: the sample, covariance matrices, diagnostics and the outcome."""

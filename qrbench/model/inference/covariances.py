@@ -1,7 +1,6 @@
 """The covariance of the coefficients, within and across τ, from an estimate of the density at the quantile.
 
-Each kind is H⁻¹JH⁻¹ with H = Σ fᵢxᵢxᵢ′, and they differ in how they find the densities fᵢ. `sandwich`, `iid` and
-`kernel` are "nid", "iid" and "ker" of summary.rq in R's quantreg, which multiplies each row by its weight.
+Each is a sandwich H⁻¹JH⁻¹ with H = Σ fᵢxᵢxᵢ′. The kinds of standard error differ in how they find the densities fᵢ.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,22 +11,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from qrbench.arrays.boundary import Array
+from qrbench.errors import InputError
 from qrbench.model.inference.sample import Observations
-from qrbench.solvers import auto
 from qrbench.solvers.fits import LinearFit
-from qrbench.solvers.problem import Problem
 
 
 class Covariance(Protocol):
     def block(self, first: int, second: int) -> Array:
-        """Between the terms at two of the τ, by their places."""
+        """The covariance between the terms at two of the τ, which are given by their places."""
 
 
 @dataclass(frozen=True)
 class Sandwiches:
     """The joint covariance of sandwich estimates.
 
-    For independent rows, two quantiles' scores have the covariance min(τ, τ′) − ττ′ (Koenker and Bassett).
+    For independent rows, two quantiles' scores have the covariance min(τ, τ′) − ττ′ (Koenker and Bassett, 1978).
     """
 
     taus: list[float]
@@ -52,26 +50,58 @@ class Spreads:
         return self.deviations[first].T @ self.deviations[second]
 
 
-class Estimated(NamedTuple):
-    """An estimated covariance.
+@dataclass(frozen=True)
+class PerTauCovariance:
+    """A covariance for each τ, where that between two τ is not known."""
 
-    `unknown` marks, for each τ, the terms with no error. `crossed` is the share of rows with no density.
-    """
+    matrices: list[Array]
+
+    def block(self, first: int, second: int) -> Array:
+        if first != second:
+            raise InputError("This model has no covariance across τ. Take one τ, by tau= or model.at(tau).")
+        return self.matrices[first]
+
+
+@dataclass(frozen=True)
+class ExpandedCovariance:
+    """The covariance of all the terms of a constrained fit, from that of the free ones."""
+
+    free: Covariance
+    to_terms: Array
+
+    def block(self, first: int, second: int) -> Array:
+        return self.to_terms @ self.free.block(first, second) @ self.to_terms.T
+
+
+class CovarianceEstimate(NamedTuple):
+    """A covariance, with what was learned on the way to it."""
 
     covariance: Covariance
+    # For each τ, the terms that have no standard error.
     unknown: Array
-    crossed: tuple[float, ...] = ()
+    # For each τ, the share of rows whose estimated density is zero. It is empty where that is no sign of trouble.
+    without_density: tuple[float, ...] = ()
+    # The bootstrap's coefficients, by τ, resample and term.
+    resamples: Array | None = None
+    # Whether the levels of fixed effects stood in for clusters.
+    by_levels: bool = False
+
+
+def standard_errors_of(covariance: Covariance, tau_count: int) -> Array:
+    """A row for each τ. Rounding can leave a variance of zero slightly negative."""
+    variances = [covariance.block(place, place).diagonal() for place in range(tau_count)]
+    return np.sqrt(np.maximum(variances, 0))
 
 
 def hall_sheather(tau: float, n: int) -> float:
-    """The bandwidth in τ for estimating the density."""
+    """Hall and Sheather's (1988) bandwidth in τ for estimating the density."""
     z = ndtri(tau)
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     return float(n ** (-1 / 3) * ndtri(0.975) ** (2 / 3) * (1.5 * density**2 / (2 * z * z + 1)) ** (1 / 3))
 
 
 def bandwidth(tau: float, n: int) -> float:
-    """Halved until τ ± h lies inside (0, 1)."""
+    """Hall and Sheather's bandwidth h, halved until τ ± h lies inside (0, 1)."""
     width = hall_sheather(tau, n)
     while width >= min(tau, 1 - tau):
         width /= 2
@@ -79,89 +109,48 @@ def bandwidth(tau: float, n: int) -> float:
 
 
 def normal_span(tau: float, n: int) -> float:
+    """The distance between the standard normal's quantiles at τ − h and τ + h."""
     width = bandwidth(tau, n)
     return float(ndtri(tau + width) - ndtri(tau - width))
 
 
-def _by_neighbours(sample: Observations, fit: LinearFit) -> Array:
-    """Hendricks and Koenker: 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross."""
-    width = bandwidth(fit.tau, sample.n)
-    problem = sample.problem
-    high, low = (
-        replace(auto.solve(replace(problem, tau=fit.tau + step), start=fit), dual=None)
-        for step in (width, -width)
-    )
-    distance = problem.X @ (high.coef - low.coef)
-    distance += high.intercept - low.intercept
-    distance[distance <= sample.rounding] = np.inf
-    distance /= 2 * width
-    return np.divide(sample.weights, distance, out=distance)
-
-
-def _by_spacings(sample: Observations, fit: LinearFit) -> Array:
-    """One density for all rows, from the slope of the residuals nearest zero against their ranks."""
-    residual = sample.repeated(sample.weights * sample.residual(fit))
-    zeros = np.count_nonzero(residual == 0)
-    count = max(sample.m + 1, int(np.ceil(sample.n * hall_sheather(fit.tau, sample.n))))
-    nearest = np.sort(residual[np.argsort(np.abs(residual), kind="stable")[zeros : zeros + count + 1]])
-    ranks = np.arange(len(nearest))[:, None] / max(sample.n - sample.m, 1)
-    sparsity = auto.solve(Problem(ranks, nearest, 0.5)).coef[0] if len(nearest) > 1 else 0.0
-    return sample.weights**2 * (1 / sparsity if sparsity > sample.rounding else 0.0)
-
-
-def _by_kernel(sample: Observations, fit: LinearFit) -> Array:
-    """Powell: a normal kernel on each residual."""
-    residual = sample.weights * sample.residual(fit)
-    every = sample.repeated(residual)
-    quartiles = np.quantile(every, [0.25, 0.75])
-    width = normal_span(fit.tau, sample.n) * min(
-        every.std(ddof=min(1, len(every) - 1)), np.ptp(quartiles) / 1.34
-    )
-    if not width:
-        return np.zeros(len(residual))
-    return sample.weights**2 * np.exp(-((residual / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
-
-
-DENSITIES: dict[str, Callable[[Observations, LinearFit], Array]] = {
-    "sandwich": _by_neighbours,
-    "iid": _by_spacings,
-    "kernel": _by_kernel,
-}
-
-
-def for_independent_rows(sample: Observations, fits: Sequence[LinearFit], kind: str) -> Estimated:
+def for_independent_rows(
+    sample: Observations, fits: Sequence[LinearFit], densities: Callable[[Observations, LinearFit], Array]
+) -> CovarianceEstimate:
+    """The sandwich of R's summary.rq. `densities` gives each row's density at a fit, times its weight."""
     breads = []
     bases = []
     unknown = []
-    crossed = []
+    without_density = []
     for fit in fits:
-        density = DENSITIES[kind](sample, fit)
-        own = sample.within(density)
-        inverse, lost = own.inverse(own.gram(density))
+        density = densities(sample, fit)
+        projected = sample.within(density)
+        inverse, unidentified = projected.inverse(projected.gram(density))
         breads.append(sample.to_terms @ inverse)
-        bases.append(own.basis)
-        unknown.append(lost)
-        crossed.append(float(sample.counts[density == 0].sum() / sample.n) * (kind == "sandwich"))
-    if bases[0] is not sample.basis:  # each τ has its own, so the meat is that of them all
-        breads = [np.kron(place, bread) for place, bread in zip(np.eye(len(fits)), breads, strict=True)]
+        bases.append(projected.basis)
+        unknown.append(unidentified)
+        without_density.append(float(sample.counts[density == 0].sum() / sample.n))
+    if sample.has_effects:  # each τ has a basis of its own, so the meat is that of them all
+        selectors = np.eye(len(fits))
+        breads = [np.kron(selector, bread) for selector, bread in zip(selectors, breads, strict=True)]
         sample = replace(sample, basis=np.vstack(bases))
     covariance = Sandwiches([fit.tau for fit in fits], breads, sample.meat)
-    return Estimated(covariance, np.array(unknown), tuple(crossed))
+    return CovarianceEstimate(covariance, np.array(unknown), tuple(without_density))
 
 
-def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> Estimated:
+def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> CovarianceEstimate:
     """Parente and Santos Silva (2016), as in Stata's qreg2: a uniform kernel for H, and scores summed by cluster."""
     assert sample.clusters is not None
     deviations = []
     unknown = []
     for fit in fits:
         residual = sample.residual(fit)
-        reach = normal_span(fit.tau, sample.n) * sample.spread(residual)
-        density = sample.weights * (np.abs(residual) < reach) / (2 * reach or 1.0)
-        own = sample.within(density)
+        half_width = normal_span(fit.tau, sample.n) * sample.spread(residual)
+        density = sample.weights * (np.abs(residual) < half_width) / (2 * half_width or 1.0)
+        projected = sample.within(density)
+        inverse, unidentified = projected.inverse(projected.gram(density))
         scores = sample.scores(fit)
-        inverse, lost = own.inverse(own.gram(density))
-        sums = np.array([np.bincount(sample.clusters, scores * column) for column in own.basis])
+        sums = np.array([np.bincount(sample.clusters, scores * column) for column in projected.basis])
         deviations.append((sample.to_terms @ inverse @ sums).T)
-        unknown.append(lost)
-    return Estimated(Spreads(deviations), np.array(unknown))
+        unknown.append(unidentified)
+    return CovarianceEstimate(Spreads(deviations), np.array(unknown))

@@ -1,7 +1,9 @@
-"""The rows that errors are worked out from, in well-conditioned coordinates."""
+"""The rows that standard errors are worked out from, in well-conditioned coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,26 +18,30 @@ from qrbench.solvers.lp.program import Preconditioner, Program, prepare
 from qrbench.solvers.numerics.tiles import RowSource, blocks
 from qrbench.solvers.problem import Problem
 
-_FLAT = 1e-10  # an eigenvalue that is this much under the largest is zero
+_ZERO_EIGENVALUE = 1e-10  # as a share of the largest
 _MOST_REPEATS = 10**8
 _IN_PLACE_ROWS = 50_000  # from which a copy of X costs more than a subsample
-_WELL = 1e3  # the condition number up to which a Gram matrix of raw columns keeps nine digits
+_WELL_CONDITIONED = 1e3  # the condition number up to which a Gram matrix of raw columns keeps nine digits
+_PROBED_ROWS = 200  # in which a column is tried for having few values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Observations:
     """A row has a sampling weight, and stands for `counts` equal rows. The problem's weights are their product.
 
-    `clusters` numbers each row's cluster from 0. The coefficients are `to_terms` @ (those of the `basis`).
+    `clusters` numbers each row's cluster from 0. `basis` has a row for each independent column of the design, and
+    those are orthogonal. The coefficients are `to_terms` @ (those of the basis). `dropped` has the places of the
+    terms that are collinear.
     """
 
     problem: Problem
     weights: Array
     counts: Array
     clusters: Array | None
-    basis: Array  # a row for each independent column, orthogonal over the rows
+    basis: Array
     to_terms: Array
-    dropped: list[int]  # terms
+    dropped: list[int]
+    has_effects: ClassVar[bool] = False
 
     @classmethod
     def of(
@@ -45,14 +51,16 @@ class Observations:
         if clusters is not None:
             clusters = np.unique(clusters[problem.row_weights() > 0], return_inverse=True)[1]
         problem = problem.without_zero_weights()
-        plain = replace(problem, weights=None, tau=0.5)
-        if clusters is None and not whole_basis and len(problem.y) >= _IN_PLACE_ROWS and tall.is_tall(plain):
-            _, program, preconditioner = subsample(plain)
+        unweighted = replace(problem, weights=None, tau=0.5)
+        may_stay_in_place = clusters is None and not whole_basis and len(problem.y) >= _IN_PLACE_ROWS
+        if may_stay_in_place and tall.is_tall(unweighted):
+            _, program, preconditioner = subsample(unweighted)
             if not preconditioner.dropped:
                 sample = cls._of(problem, frequencies, None, program, preconditioner)
-                if (found := _InPlace(**vars(sample), preconditioner=preconditioner)).is_sound:
-                    return found
-        return cls._of(problem, frequencies, clusters, *prepare(plain))
+                in_place = _InPlace(**vars(sample), preconditioner=preconditioner)
+                if in_place.is_sound:
+                    return in_place
+        return cls._of(problem, frequencies, clusters, *prepare(unweighted))
 
     @classmethod
     def _of(
@@ -63,38 +71,48 @@ class Observations:
         program: Program,
         preconditioner: Preconditioner,
     ) -> "Observations":
-        first = int(problem.intercept)
+        first_slope = int(problem.intercept)
+        to_terms = preconditioner.transform[:, first_slope:].T / preconditioner.scale[:-1, None]
+        if problem.intercept:
+            to_intercept = preconditioner.transform[:, 0] - preconditioner.centre[:-1] @ to_terms
+            to_terms = np.vstack([to_intercept, to_terms])
         ones = np.broadcast_to(1.0, len(problem.y))
-        slopes = preconditioner.transform[:, first:].T / preconditioner.scale[:-1, None]
-        to_terms = np.vstack(
-            [
-                preconditioner.transform[:, :first].T - (preconditioner.centre[:-1] @ slopes)[None][:first],
-                slopes,
-            ]
-        )
-        weights, counts = (ones, problem.row_weights()) if frequencies else (problem.row_weights(), ones)
         return cls(
-            problem,
-            weights,
-            counts,
-            clusters,
-            program.columns,
-            to_terms,
-            [j + first for j in preconditioner.dropped],
+            problem=problem,
+            weights=ones if frequencies else problem.row_weights(),
+            counts=problem.row_weights() if frequencies else ones,
+            clusters=clusters,
+            basis=program.columns,
+            to_terms=to_terms,
+            dropped=[j + first_slope for j in preconditioner.dropped],
         )
 
     @cached_property
     def n(self) -> int:
+        """The number of observations."""
         return int(self.counts.sum())
 
     @property
     def m(self) -> int:
+        """The number of coefficients that are estimated."""
         return len(self.basis)
+
+    @property
+    def cluster_count(self) -> int | None:
+        return None if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom of a t statistic."""
+        if self.cluster_count:
+            return max(self.cluster_count - 1, 1)
+        return max(self.n - self.m, 1)
 
     @cached_property
     def rounding(self) -> float:
         """The size under which a residual is zero."""
-        centre, scale = robust_centre_and_scale(self.problem.y[:: 1 + len(self.counts) // _IN_PLACE_ROWS])
+        stride = 1 + len(self.counts) // _IN_PLACE_ROWS
+        centre, scale = robust_centre_and_scale(self.problem.y[::stride])
         return 1e-9 * scale + 1e-13 * abs(centre)
 
     def coefficients(self, fit: LinearFit) -> Array:
@@ -112,12 +130,19 @@ class Observations:
 
     def spread(self, residual: Array) -> float:
         """The median absolute deviation."""
-        every = self.repeated(residual)
-        return float(np.median(np.abs(every - np.median(every))))
+        return median_absolute_deviation(self.repeated(residual))
 
     def within(self, factors: Array) -> "Observations":
         """The sample for a `gram` of these factors. Fixed effects would be projected out with them."""
         return self
+
+    def clustered_by_small_levels(self, taus: Sequence[float]) -> "Observations | None":
+        """The sample with each small level of its fixed effects as a cluster, if there are enough such levels."""
+        return None
+
+    def bias_warnings(self, fits: Sequence[LinearFit], se: Array, terms: list[str]) -> list[str]:
+        """Warnings of slopes that fixed effects bias."""
+        return []
 
     def lost_in(self, refit: LinearFit, rows: Array) -> Array:
         """Which terms a fit to some of the rows says nothing of."""
@@ -131,11 +156,13 @@ class Observations:
             raise InputError(
                 f"The frequencies add up to over {_MOST_REPEATS:,}. Use the sandwich, without clusters."
             )
-        return values if self.n == len(values) else np.repeat(values, self.counts.astype(np.int64), axis=0)
+        if self.n == len(values):
+            return values
+        return np.repeat(values, self.counts.astype(np.int64), axis=0)
 
     def gram(self, factors: Array) -> Array:
         """Σ countᵢ·factorᵢ·aᵢaᵢ′ over the rows aᵢ of the basis."""
-        total = np.zeros((len(self.basis),) * 2)
+        total = np.zeros((len(self.basis), len(self.basis)))
         roots = np.sqrt(self.counts * factors)
         for rows in blocks(len(roots)):
             scaled = self.basis[:, rows] * roots[rows]
@@ -149,21 +176,57 @@ class Observations:
 
     def inverse(self, gram: Array) -> tuple[Array, Array]:
         """A pseudo-inverse, and which terms the rows behind `gram` say nothing of."""
-        sizes, directions = np.linalg.eigh(gram)
-        kept = sizes > _FLAT * sizes.max(initial=0.0)
-        leaning = np.linalg.norm(self.to_terms @ directions[:, ~kept], axis=1)
-        unknown = leaning > 1e-6 * np.linalg.norm(self.to_terms, axis=1)
-        return (directions[:, kept] / sizes[kept]) @ directions[:, kept].T, unknown
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        kept = eigenvalues > _ZERO_EIGENVALUE * eigenvalues.max(initial=0.0)
+        in_null_space = np.linalg.norm(self.to_terms @ eigenvectors[:, ~kept], axis=1)
+        unknown = in_null_space > 1e-6 * np.linalg.norm(self.to_terms, axis=1)
+        return (eigenvectors[:, kept] / eigenvalues[kept]) @ eigenvectors[:, kept].T, unknown
+
+    def leverages(self) -> Array:
+        """The leverage of each row of the basis."""
+        return np.einsum("ji,ji->i", self.basis, self.basis) / self.basis.shape[1]
 
     @cached_property
-    def lone(self) -> Array:
+    def on_one_row(self) -> Array:
         """The terms that rest on one row alone, such as a level's that has one. Their error cannot be known."""
-        leverage = np.einsum("ji,ji->i", self.basis, self.basis) / len(self.counts)
-        alone = (leverage > 1 - 1e-8) & (self.counts == 1)
-        return self.inverse(self.gram(~alone))[1] if alone.any() else np.zeros(len(self.to_terms), bool)
+        alone = (self.leverages() > 1 - 1e-8) & (self.counts == 1)
+        if not alone.any():
+            return np.zeros(len(self.to_terms), bool)
+        return self.inverse(self.gram(~alone))[1]
+
+    def rows_behind_terms(self) -> Array:
+        """For each indicator, and the intercept beside indicators, about how many rows it rests on.
+
+        Other terms get infinity.
+        """
+        X = self.problem.X
+        first_slope = int(self.problem.intercept)
+        rows = np.full(X.shape[1] + first_slope, np.inf)
+        head = np.sort(X[:_PROBED_ROWS], axis=0)
+        steps = (np.diff(head, axis=0) != 0).sum(axis=0)
+        with_few_values = np.flatnonzero(steps <= max(2, 0.05 * len(head)))
+        indicators = []
+        for j in with_few_values:
+            rows[j + first_slope] = self.counts @ (X[:, j] != 0)  # which covers a slope within one level
+            if j + first_slope not in self.dropped and _is_indicator(X[:, j]):
+                indicators.append(j)
+        if indicators:
+            design = np.column_stack([np.ones((len(X), first_slope)), X[:, indicators]])
+            gram = (design.T * (self.weights * self.counts)) @ design
+            influence = np.linalg.pinv(gram, hermitian=True) @ design.T * self.weights
+            places = [*range(first_slope), *(j + first_slope for j in indicators)]
+            rows[places] = np.minimum(rows[places], self.effective_rows(influence))
+        rows[self.dropped] = np.inf
+        rows[self.on_one_row] = np.inf
+        return rows
+
+    def effective_rows(self, influence: Array) -> Array:
+        """How many rows of equal influence would be as concentrated as these, along the last axis."""
+        squares = influence**2
+        return (squares @ self.counts) ** 2 / np.maximum(squares**2 @ self.counts, 1e-300)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _InPlace(Observations):
     """Very many independent rows, which are read where they are. The `basis` is that of a subsample."""
 
@@ -171,21 +234,34 @@ class _InPlace(Observations):
 
     @cached_property
     def is_sound(self) -> bool:
-        """Whether no row could be `lone`, and the subsample's coordinates suit all rows."""
-        leverage = np.einsum("ji,ji->i", self.basis, self.basis) / self.basis.shape[1]
-        transform = self.preconditioner.transform
+        """Whether no term could rest on one row, and the subsample's coordinates suit all rows."""
         return bool(
-            leverage.max() < 0.99 and np.linalg.cond(transform) < _WELL and np.linalg.cond(self.meat) < _WELL
+            self.leverages().max() < 0.99
+            and np.linalg.cond(self.preconditioner.transform) < _WELL_CONDITIONED
+            and np.linalg.cond(self.meat) < _WELL_CONDITIONED
         )
 
     def gram(self, factors: Array) -> Array:
         weights = factors if self.problem.weights is None else self.counts * factors
-        centre, scale, transform = self.preconditioner[:3]
-        scaled = transform / np.append(1.0, scale[:-1])[-transform.shape[1] :]
-        gram = centred_gram(*RowSource.of(replace(self.problem, weights=weights)), centre)
-        first = 1 - self.problem.intercept
-        return scaled @ (gram + np.tril(gram, -1).T)[first:, first:] @ scaled.T
+        rows = RowSource.of(replace(self.problem, weights=weights))
+        lower_half = centred_gram(*rows, self.preconditioner.centre)
+        gram = lower_half + np.tril(lower_half, -1).T
+        scales = np.append(1.0, self.preconditioner.scale[:-1])
+        if not self.problem.intercept:
+            gram = gram[1:, 1:]
+            scales = scales[1:]
+        transform = self.preconditioner.transform / scales
+        return transform @ gram @ transform.T
 
     @cached_property
-    def lone(self) -> Array:
+    def on_one_row(self) -> Array:
         return np.zeros(len(self.to_terms), bool)
+
+
+def median_absolute_deviation(values: Array) -> float:
+    return float(np.median(np.abs(values - np.median(values))))
+
+
+def _is_indicator(column: Array) -> bool:
+    """Whether it takes at most two values besides 0, as the column of a factor's contrast does."""
+    return bool(((column == column.min()) | (column == column.max()) | (column == 0)).all())

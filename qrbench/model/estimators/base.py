@@ -1,0 +1,168 @@
+"""What every kind of model can do, and how it does so unless it says otherwise."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from qrbench.arrays.matrices import as_dense
+from qrbench.data.draws import Sample
+from qrbench.data.rows import Rows
+from qrbench.data.scaling import Scaling
+from qrbench.errors import InputError, named, option
+from qrbench.methods.diagnostics import warn_about
+from qrbench.methods.estimate import Estimate
+from qrbench.methods.options import takes
+from qrbench.model.inference.inference import Inference
+from qrbench.model.inference.uncertainty import AUTO, NONE
+from qrbench.model.request import Request
+from qrbench.model.result import Result
+from qrbench.model.standard_errors.base import StandardErrors
+from qrbench.model.units import in_column_units, in_response_units
+from qrbench.solvers.problem import Problem
+
+# "sandwich" was the default before "auto" was, so programs name it for fits that have no standard errors too.
+_DEFAULT_KINDS = (AUTO, "sandwich")
+_NARROW_ALPHA = (
+    0.05  # for a standardised response, where the default of 0.2 moves an outer quantile by a tenth
+)
+
+
+class Estimator:
+    """One kind of model. As it stands, it fits the request's method, and has no standard errors."""
+
+    # The kinds of standard error that hold for it, by name. The first is its default.
+    standard_errors: Mapping[str, StandardErrors] = MappingProxyType({})
+
+    def check(self, request: Request) -> None:
+        """Refuse, before any work, what it cannot honour."""
+        kind = request.uncertainty.kind
+        if kind == NONE:
+            return
+        offered = self.offered_errors(request)
+        if not offered:
+            if request.clustered or kind not in _DEFAULT_KINDS:
+                asked = named("cluster") if kind in _DEFAULT_KINDS else option("se", kind)
+                raise InputError(f"{asked} cannot be honoured. {self.why_no_errors(request)} Leave it out.")
+            return
+
+        if kind != AUTO and kind not in offered:
+            raise InputError(
+                f"{option('se', kind)} is not a kind of standard error that this fit has. "
+                f"Leave it out, or use {_either(list(offered))}."
+            )
+        kind = self.kind_of_errors(request)
+        if request.clustered and not offered[kind].takes_clusters:
+            able = [name for name, errors in offered.items() if errors.takes_clusters]
+            if not able:
+                raise InputError(
+                    f"{named('cluster')} cannot be honoured. The standard errors of the method "
+                    f"{request.recipe.name} take the rows as independent. Leave it out."
+                )
+            raise InputError(
+                f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."
+            )
+
+    def fit(self, rows: Rows, request: Request) -> Result:
+        """The estimates at each τ."""
+        scaling = column_scaling(rows, request)
+        estimates = fit_recipe(with_scaled_columns(rows, scaling), request)
+        return Result(design=rows.design, estimates=with_planes(estimates, rows, scaling), scaling=scaling)
+
+    def warn_about(self, rows: Rows, request: Request, result: Result) -> None:
+        """Warn of fits that may mislead, from how they do on their own rows."""
+        recipe = request.recipe
+        problem = Problem(rows.X, rows.y, result.taus[0], rows.weights, intercept=recipe.has_intercept)
+        warn_about(result.fits, problem, recipe.method, rows.design.names, result.predict)
+
+    def infer(self, rows: Rows, request: Request, result: Result) -> Inference | None:
+        """The standard errors that were asked for, if there are any."""
+        errors = self.errors_for(request)
+        # With the option intercept=False, a formula's intercept stays in the table as a 0, and no errors are given.
+        if errors is None or request.recipe.has_intercept != rows.design.intercept:
+            return None
+        threads = request.recipe.options.get("threads") or 1
+        uncertainty = replace(request.uncertainty, kind=self.kind_of_errors(request), threads=threads)
+        return errors.infer(rows, result, uncertainty)
+
+    def is_quick(self, request: Request) -> bool:
+        """Whether a small fit takes less time as plain Python than compiling its kernels would."""
+        return False
+
+    def offered_errors(self, request: Request) -> Mapping[str, StandardErrors]:
+        """Its `standard_errors`, unless a penalty or tuning shapes the fit, which none of them allows for."""
+        return {} if request.recipe.is_regularised else self.standard_errors
+
+    def why_no_errors(self, request: Request) -> str:
+        if self.standard_errors:
+            return "A penalised or tuned fit has no standard errors."
+        return f"The method {request.recipe.name} has no standard errors."
+
+    def kind_of_errors(self, request: Request) -> str:
+        """The name of the kind that is asked for, where "auto" is the first that is offered."""
+        kind = request.uncertainty.kind
+        if kind == AUTO:
+            return next(iter(self.offered_errors(request)), AUTO)
+        return kind
+
+    def errors_for(self, request: Request) -> StandardErrors | None:
+        return self.offered_errors(request).get(self.kind_of_errors(request))
+
+
+def column_scaling(rows: Rows, request: Request) -> Scaling:
+    """What standardises the columns, if that is asked for. A tabular method takes them as they are."""
+    method = request.recipe.method
+    if not request.standardise or method.tabular:
+        return Scaling()
+    X = rows.X if method.sparse else as_dense(rows.X)
+    return Scaling.of_columns(X, request.recipe.has_intercept)
+
+
+def with_scaled_columns(rows: Rows, scaling: Scaling) -> Rows:
+    if scaling.changes_nothing:
+        return rows
+    validation = rows.validation
+    if validation is not None:
+        validation = Sample(scaling.apply(validation.X), validation.y)
+    return replace(rows, X=scaling.apply(rows.X), validation=validation)
+
+
+def fit_recipe(rows: Rows, request: Request) -> list[Estimate]:
+    """Fit and tune the request's method at each τ. The fits are in the response's units."""
+    recipe = request.recipe
+    response = Scaling()
+    if request.standardise and recipe.method.in_units:
+        response = Scaling.of_response(rows.y, recipe.has_intercept)
+        if takes(recipe.method, "alpha") and "alpha" not in recipe.tuned:
+            recipe = replace(recipe, options={"alpha": _NARROW_ALPHA} | recipe.options)
+    train = Sample(rows.X, response.apply(rows.y))
+    validation = rows.validation
+    if validation is not None:
+        validation = Sample(validation.X, response.apply(validation.y))
+
+    estimates = []
+    for taus in recipe.groups(request.taus):
+        estimates += recipe.fit(train, taus, validation, request.seed, request.min_time, rows.weights)
+    if response.changes_nothing:
+        return estimates
+    return [replace(estimate, fit=in_response_units(estimate.fit, response)) for estimate in estimates]
+
+
+def with_planes(estimates: list[Estimate], rows: Rows, scaling: Scaling) -> list[Estimate]:
+    """Give each estimate whose fit is linear its coefficients, in the data's units."""
+    completed = []
+    for estimate in estimates:
+        if estimate.fit.slopes is not None:
+            fit = in_column_units(estimate.fit, scaling)
+            plane = np.append(fit.intercept, fit.coef) if rows.design.intercept else fit.coef
+            estimate = replace(estimate, plane=plane)
+        completed.append(estimate)
+    return completed
+
+
+def _either(names: list[str]) -> str:
+    """The names as alternatives, as in "a, b or c"."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} or {names[-1]}"

@@ -1,0 +1,57 @@
+"""The standard errors and intervals of a model's coefficients, of whichever kind."""
+
+from dataclasses import dataclass, replace
+
+from scipy.special import stdtrit
+
+from qrbench.arrays.boundary import Array
+from qrbench.model.inference.covariances import Covariance, PerTauCovariance
+from qrbench.model.inference.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference:
+    """Each array has a row for each τ and a column for each term, with NaN where the error is `unknown`.
+
+    Fixed effects, and the intercept beside them, have no columns here.
+    """
+
+    uncertainty: Uncertainty
+    covariance: Covariance
+    unknown: Array
+    se: Array
+    lower: Array
+    upper: Array
+    df: int
+    rows: int
+    clusters: int | None = None
+    # Whether the levels of fixed effects stood in for clusters.
+    by_levels: bool = False
+    # The bootstrap's coefficients, by τ, resample and term.
+    resamples: Array | None = None
+    # Whether there are constraints, which can make the covariance singular.
+    restricted: bool = False
+    # In a model with no intercept, a combination of the terms that makes one, if there is any.
+    constant: Array | None = None
+
+    @property
+    def critical(self) -> float:
+        return critical_value(self.df, self.uncertainty.level)
+
+    def at(self, place: int) -> "Inference":
+        """The inference at one of the τ, by its place."""
+        one = slice(place, place + 1)
+        return replace(
+            self,
+            covariance=PerTauCovariance([self.covariance.block(place, place)]),
+            unknown=self.unknown[one],
+            se=self.se[one],
+            lower=self.lower[one],
+            upper=self.upper[one],
+            resamples=None if self.resamples is None else self.resamples[one],
+        )
+
+
+def critical_value(df: int, level: float) -> float:
+    """The number of standard errors on each side of a t interval."""
+    return float(stdtrit(df, (1 + level) / 2))

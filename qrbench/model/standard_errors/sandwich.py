@@ -1,0 +1,90 @@
+"""Hendricks and Koenker's (1992) sandwich, which is "nid" in R's quantreg.
+
+With clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qrbench.arrays.boundary import Array
+from qrbench.errors import listing
+from qrbench.model.inference.covariances import (
+    CovarianceEstimate,
+    bandwidth,
+    for_clusters,
+    for_independent_rows,
+)
+from qrbench.model.inference.inference import Inference
+from qrbench.model.inference.reliability import too_few_near_the_fit, use_the_bootstrap
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.standard_errors.linear import Evidence, LinearErrors
+from qrbench.solvers import auto
+from qrbench.solvers.fits import LinearFit
+
+_BETWEEN_A_TERM = 3.5  # rows that are needed between the fits at τ − h and τ + h, for each term
+_MANY_CROSSED = 0.1  # the share of rows in which those fits cross
+
+
+class Sandwich(LinearErrors):
+    summary = "Hendricks and Koenker's sandwich (R's nid), or Parente and Santos Silva's for clusters"
+    takes_clusters = True
+
+    def estimate(
+        self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
+    ) -> CovarianceEstimate:
+        if sample.clusters is not None:
+            return for_clusters(sample, fits)
+        by_levels = sample.clustered_by_small_levels([fit.tau for fit in fits])
+        if by_levels is not None:
+            return for_clusters(by_levels, fits)._replace(by_levels=True)
+        return for_independent_rows(sample, fits, difference_quotients)
+
+    def diagnose(self, evidence: Evidence) -> str | None:
+        sample = evidence.sample
+        if evidence.has_small_levels:  # which are then clusters, and need no density of their own
+            return None
+        share_between = 2 * bandwidth(evidence.tau, sample.n)
+        if sample.clusters is None and share_between * sample.n < _BETWEEN_A_TERM * sample.m:
+            return too_few_near_the_fit("sandwich")
+
+        # The bandwidth narrows with all the rows, until a small level has next to none in it.
+        thin = np.flatnonzero(share_between * evidence.rows_behind_terms < _BETWEEN_A_TERM)
+        if len(thin):
+            return (
+                f"the sandwich cannot be trusted for {listing([evidence.terms[j] for j in thin], 5)}: "
+                f"too few rows of a level lie near the fit. {use_the_bootstrap()}"
+            )
+        if evidence.without_density > _MANY_CROSSED:
+            return (
+                f"the fits that estimate the density cross in {evidence.without_density:.0%} of the rows, "
+                f"so the sandwich cannot be trusted. {use_the_bootstrap()}"
+            )
+        return None
+
+    def describe(self, inference: Inference) -> str:
+        clustered = "Standard errors are from Parente and Santos Silva's sandwich"
+        if inference.clusters:
+            return f"{clustered}, for {inference.clusters:,} clusters."
+        if inference.by_levels:
+            return f"{clustered}, with each small level as a cluster."
+        return "Standard errors are from the Hendricks–Koenker sandwich."
+
+
+def difference_quotients(sample: Observations, fit: LinearFit) -> Array:
+    """Each row's density is 2h over the distance between the fits at τ + h and τ − h, and 0 where they cross."""
+    width = bandwidth(fit.tau, sample.n)
+    high = _refit(sample, fit, fit.tau + width)
+    low = _refit(sample, fit, fit.tau - width)
+    distance = sample.problem.X @ (high.coef - low.coef)
+    distance += high.intercept - low.intercept
+    distance[distance <= sample.rounding] = np.inf
+    distance /= 2 * width
+    return np.divide(sample.weights, distance, out=distance)
+
+
+def _refit(sample: Observations, start: LinearFit, tau: float) -> LinearFit:
+    """The fit at a nearby τ, without its dual, which would hold a value for every row."""
+    return replace(auto.solve(replace(sample.problem, tau=tau), start=start), dual=None)
