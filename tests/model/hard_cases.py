@@ -48,17 +48,21 @@ def thin_level(random, n, rows, tau, baseline=False):
 
 
 def outcomes(case, arguments, cause="", *, draws, **options):
-    """The share of draws that warn of the `cause`, and for each term the share that miss with no such warning."""
-    warned, missed = [], []
+    """The share of draws that warn of the `cause`, and for each term the share that miss with no such warning.
+
+    An interval with a bound of NaN covers nothing, so it misses.
+    """
+    warned = []
+    missed = []
     for seed in range(draws):
         frame, truth, request = case(np.random.default_rng(seed), *arguments)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            errors = qrbench.quantreg(data=frame, **request, **options).inference
-        caught = [each for each in caught if re.search(cause, str(each.message))]
-        warned.append(bool(caught))
-        missed.append(
-            ((errors.lower[0] > np.add(truth, 1e-9)) | (errors.upper[0] < np.subtract(truth, 1e-9)))
-            & (not caught)
+            inference = qrbench.quantreg(data=frame, **request, **options).inference
+        has_warning = any(re.search(cause, str(warning.message)) for warning in caught)
+        covers = (inference.lower[0] <= np.add(truth, 1e-9)) & (
+            inference.upper[0] >= np.subtract(truth, 1e-9)
         )
+        warned.append(has_warning)
+        missed.append(~covers & (not has_warning))
     return np.mean(warned), np.mean(missed, axis=0)

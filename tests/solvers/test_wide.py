@@ -106,7 +106,7 @@ def test_columns_that_share_factors_are_screened_well(seed):
     assert kept[fit.coef != 0].mean() > 0.95 and kept.sum() < 1.5 * np.count_nonzero(fit.coef)
 
 
-@pytest.mark.parametrize("keys", [{}, {"l2": 1.0}, {"intercept": False}, {"weights": np.arange(150) % 3}])
+@pytest.mark.parametrize("keys", [{}, {"l2": 1.0}, {"intercept": False}, {"weights": np.arange(150.0) % 3}])
 def test_a_large_sparse_lasso_is_screened_in_its_own_form(keys):
     random = np.random.default_rng(0)
     X = sparse.csr_array(random.normal(size=(150, 21_000)) * (random.random((150, 21_000)) < 0.02))
@@ -117,8 +117,10 @@ def test_a_large_sparse_lasso_is_screened_in_its_own_form(keys):
     assert fit.objective == pytest.approx(
         oracles.elastic_net(X[:, used].toarray(), y, 0.4, 2.0, **keys), rel=1e-7
     )
-    rough = screen(Problem(as_sparse(X), y, 0.4, l1=2.0), np.zeros(21_000), np.inf)
-    assert keys or (rough.subgradient[fit.coef != 0] > 0.97 * 2).mean() > 0.95
+    problem = Problem(as_sparse(X), y, 0.4, l1=2.0, **keys).without_zero_weights()
+    kept = screen(problem, np.zeros(21_000), np.inf).subgradient > 0.97 * 2
+    assert kept[fit.coef != 0].mean() > 0.95
+    assert kept.sum() < 3 * np.count_nonzero(fit.coef)
 
 
 @pytest.mark.parametrize("kind", KINDS)
