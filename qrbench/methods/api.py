@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,19 +99,22 @@ def fit(
     (1.0, array([2.]), True)
     """
     chosen = lookup(method)
-    if chosen.tabular and lower is None and upper is None:
+    is_bounded = lower is not None or upper is not None
+    if chosen.tabular and not is_bounded:
         return process(X, y, [as_tau(tau)], method, l1, l2, weights, intercept, **options)[0]
-    problem = as_problem(X, y, tau, weights, l1, l2, intercept, not chosen.checks_x, chosen.sparse)
-    options = _admit(method, chosen, problem, options)
-    names = _names(X, y, weights)
-    if lower is not None or upper is not None:
-        return _handed_over(
-            [_bounded(method, problem, lower, upper, names, options)], problem, chosen, names
-        )[0]
-    fits = _without_waiting(
-        method, problem, problem.tau, lambda: solve_all(chosen, problem, [problem.tau], options)
+    problem = as_problem(
+        X, y, tau, weights, l1, l2, intercept, check_x=not chosen.checks_x, sparse=chosen.sparse
     )
-    return _handed_over(fits, problem, chosen, names)[0]
+    options = _checked_options(method, chosen, problem, options)
+    names = _column_names(X, y, weights)
+    if is_bounded:
+        if method != "auto" or options:
+            raise InputError("lower and upper are for the method auto, with no other options.")
+        work = partial(_solve_within_bounds, problem, lower, upper, names)
+    else:
+        work = partial(solve_all, chosen, problem, [problem.tau], options)
+    fits = _interpret_if_small(chosen, problem, problem.tau, work)
+    return _warn_and_label(fits, problem, chosen, names)[0]
 
 
 @interruptible
@@ -164,27 +168,34 @@ def process(
     >>> qrbench.process(X, y).at(0.5).coef.round(6)
     array([2.])
     """
-    name = "simplex" if taus is None else "process" if method == "auto" and not options else method
-    chosen = lookup(name)
-    numbers, encoder = encoded(X) if chosen.tabular else (X, None)
-    problem = as_problem(numbers, y, 0.5, weights, l1, l2, intercept, not chosen.tabular, chosen.sparse)
-    names = _names(X, y, weights)
-    if taus is not None:
-        levels = as_taus(taus)
-        options = _admit(name, chosen, problem, options)
-        if chosen.tabular:
-            options = by_position(options, names, problem.X.shape[1], encoder.categorical if encoder else ())
-        fits = _without_waiting(
-            name, problem, tuple(levels), lambda: _at_each(chosen, problem, levels, options)
-        )
-        fits = _handed_over(fits, problem, chosen, names)
-        return [replace(each, encoder=encoder) for each in fits] if encoder else fits  # type: ignore[call-arg]
-    if method not in ("auto", "simplex") or options or problem.l2:
-        raise InputError("The whole process comes from the simplex method, with no l2 or options. Give taus.")
-    from qrbench.solvers.process import whole
+    if taus is None:
+        problem = as_problem(X, y, 0.5, weights, l1, l2, intercept)
+        names = _column_names(X, y, weights)
+        if method not in ("auto", "simplex") or options or problem.l2:
+            raise InputError(
+                "The whole process comes from the simplex method, with no l2 or options. Give taus."
+            )
+        return _whole_process(problem, names)
 
-    found = whole(problem)
-    return replace(found, fits=_handed_over(found.fits, problem, chosen, names))  # type: ignore[arg-type]
+    if method == "auto" and not options:
+        method = "process"  # which is auto for all τ at once
+    chosen = lookup(method)
+    numbers, encoder = encoded(X) if chosen.tabular else (X, None)
+    problem = as_problem(
+        numbers, y, 0.5, weights, l1, l2, intercept, check_x=not chosen.tabular, sparse=chosen.sparse
+    )
+    names = _column_names(X, y, weights)
+    levels = as_taus(taus)
+    options = _checked_options(method, chosen, problem, options)
+    if chosen.tabular:
+        factors = encoder.categorical if encoder else ()
+        options = by_position(options, names, problem.X.shape[1], factors)
+    work = partial(_solve_at_each, chosen, problem, levels, options)
+    solved = _interpret_if_small(chosen, problem, tuple(levels), work)
+    fits = _warn_and_label(solved, problem, chosen, names)
+    if encoder:
+        return [replace(each, encoder=encoder) for each in fits]  # type: ignore[call-arg]
+    return fits
 
 
 @interruptible
@@ -226,32 +237,18 @@ def path(
     from qrbench.solvers import drqr
 
     problem = as_problem(X, y, tau, weights, 0.0, l2, intercept)
-    return replace(drqr.path(problem), feature_names=_names(X, y, weights))
+    return replace(drqr.path(problem), feature_names=_column_names(X, y, weights))
 
 
-def _bounded(
-    method: str, problem: Problem, lower: Any, upper: Any, names: Names | None, options: dict[str, Any]
-) -> Fit:
-    from qrbench.solvers import constrained
-
-    if method != "auto" or options:
-        raise InputError("lower and upper are for the method auto, with no other options.")
-    labels = [str(name) for name in names] if names else [f"coef[{j}]" for j in range(problem.X.shape[1])]
-    lower, upper = (
-        each.loc[list(names)] if names and hasattr(each, "loc") and set(each.index) == set(names) else each
-        for each in (lower, upper)
-    )
-    bounds = constrained.Constraints.of_bounds(lower, upper, labels)
-    return _without_waiting(method, problem, problem.tau, lambda: [constrained.solve(problem, bounds)])[0]
+def solve_all(method: Method, problem: Problem, taus: Sequence[float], options: dict[str, Any]) -> list[Fit]:
+    """A joint method's fits at `taus`, or another method's one fit at the problem's τ."""
+    if method.joint:
+        return method.solve(problem, taus, **options)
+    return [method.solve(problem, **options)]
 
 
-def _without_waiting(
-    name: str, problem: Problem, taus: Any, work: Callable[[], Sequence[Fit]]
-) -> Sequence[Fit]:
-    return sparing_the_compiler(work, (problem.X.shape, taus)) if lookup(name).default_solver else work()
-
-
-def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> Sequence[Fit]:
+def _solve_at_each(method: Method, problem: Problem, taus: list[float], options: dict[str, Any]) -> list[Fit]:
+    """A fit for each τ. Each starts from the one before it, where the method can."""
     if method.joint:
         return solve_all(method, problem, taus, options)
     fits = {}
@@ -262,20 +259,51 @@ def _at_each(method: Method, problem: Problem, taus: list[float], options: dict[
     return [fits[tau] for tau in taus]
 
 
-def solve_all(method: Method, problem: Problem, taus: Sequence[float], options: dict[str, Any]) -> list[Fit]:
-    """A joint method's fits at `taus`, or another method's one fit at the problem's τ."""
-    return method.solve(problem, taus, **options) if method.joint else [method.solve(problem, **options)]
+def _solve_within_bounds(problem: Problem, lower: Any, upper: Any, names: Names | None) -> list[Fit]:
+    from qrbench.solvers import constrained
+
+    if names:
+        labels = [str(name) for name in names]
+        lower = _in_column_order(lower, names)
+        upper = _in_column_order(upper, names)
+    else:
+        labels = [f"coef[{j}]" for j in range(problem.X.shape[1])]
+    return [constrained.solve(problem, constrained.Constraints.of_bounds(lower, upper, labels))]
 
 
-def _admit(name: str, method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+def _in_column_order(bounds: Any, names: Names) -> Any:
+    """A pandas Series that is indexed by the columns' names is matched by name."""
+    if hasattr(bounds, "loc") and set(bounds.index) == set(names):
+        return bounds.loc[list(names)]
+    return bounds
+
+
+def _whole_process(problem: Problem, names: Names | None) -> Sequence[Fit]:
+    from qrbench.solvers.process import whole
+
+    quantile_process = whole(problem)
+    fits = _warn_and_label(quantile_process.fits, problem, lookup("simplex"), names)
+    return replace(quantile_process, fits=fits)  # type: ignore[arg-type]
+
+
+def _interpret_if_small(
+    method: Method, problem: Problem, taus: Any, work: Callable[[], list[Fit]]
+) -> list[Fit]:
+    """The default solver runs a small problem as plain Python, which is quicker than compiling it."""
+    if method.default_solver:
+        return sparing_the_compiler(work, (problem.X.shape, taus))
+    return work()
+
+
+def _checked_options(name: str, method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
     """The validated options, once the method is known to honour the whole problem."""
-    for part, asked in (
+    for part, is_asked in (
         ("l1", problem.l1),
         ("l2", problem.l2),
         ("weights", problem.weights is not None),
         ("intercept", not problem.intercept),
     ):
-        if asked and part not in method.honours:
+        if is_asked and part not in method.honours:
             raise refusal(part).under(name)
     if not options:
         return options
@@ -283,21 +311,26 @@ def _admit(name: str, method: Method, problem: Problem, options: dict[str, Any])
         return check_options(method, options)
 
 
-def _names(X: Any, y: Any, weights: Any) -> Names | None:
+def _column_names(X: Any, y: Any, weights: Any) -> Names | None:
     """X's column names, if it has any. This is also where rows are checked for labels that disagree."""
-    if type(X) is type(y) is np.ndarray:
+    if type(X) is np.ndarray and type(y) is np.ndarray:
         return None
     warn_of_misalignment(X=X, y=y, weights=weights)
     return column_names(X)
 
 
-def _handed_over(fits: Sequence[Fit], problem: Problem, method: Method, names: Names | None) -> Sequence[Fit]:
-    """The fits with their column names, after any warnings about them."""
-    if stopped := [each for each in fits if not each.converged]:
+def _warn_and_label(
+    fits: Sequence[Fit], problem: Problem, method: Method, names: Names | None
+) -> Sequence[Fit]:
+    """Give any warnings about the fits, and return them with their column names."""
+    unconverged = [each.tau for each in fits if not each.converged]
+    if unconverged:
         warn(
-            f"The fit at τ = {stopped[0].tau:g} did not converge, so it may be far from the optimum. "
+            f"The fit at τ = {unconverged[0]:g} did not converge, so it may be far from the optimum. "
             "Standardise the data, raise max_iter, or use another method.",
             FitWarning,
         )
     warn_about(fits, problem, method, names)
-    return fits if names is None else [replace(each, feature_names=names) for each in fits]
+    if names is None:
+        return fits
+    return [replace(each, feature_names=names) for each in fits]

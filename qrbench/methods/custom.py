@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ class CustomMethod(Method):
 
     @classmethod
     def of(cls, code: UserCode, given: set[str]) -> "CustomMethod":
-        return cls(code.label, "", foreign=True, code=code, passed=tuple(given & {"l1", "l2", "intercept"}))
+        passed = tuple(given & {"l1", "l2", "intercept"})
+        return cls(code.label, summary="", foreign=True, code=code, passed=passed)
 
     @property
     def solve(self) -> Callable[..., Any]:
@@ -64,24 +66,26 @@ class CustomMethod(Method):
                 inspect.signature(target).bind_partial("X", "y", "tau")
             except TypeError:
                 raise SettingError(("method",), f"{self.target} must take (X, y, tau) first.") from None
-        elif not (hasattr(target, "fit") and hasattr(target, "predict")):
+            return
+        if not (hasattr(target, "fit") and hasattr(target, "predict")):
             raise SettingError(
                 ("method",), f"{self.target} is a class, so it needs fit(X, y) and predict(X)."
             )
-        elif (name := _quantile_name(target, options)) in options:
+        name = _quantile_name(target, options)
+        if name in options:
             raise SettingError((name,), "is set to each τ by the run. Remove it.")
 
     def _fit(self, problem: Problem, *, stream_seed: int = 0, **options: Any) -> Fit:
         target = self.code.load()
-        estimator = inspect.isclass(target)
+        is_class = inspect.isclass(target)
         options |= {name: getattr(problem, name) for name in self.passed}
         if not options.keys() & _SEED_NAMES:
-            known = keywords_of(target, 0 if estimator else 3)
+            known = keywords_of(target, 0 if is_class else 3)
             options |= {name: stream_seed for name in _SEED_NAMES if name in known}
         X = problem.X.copy()
         y = problem.y.copy()
         with global_streams(stream_seed):
-            if not estimator:
+            if not is_class:
                 return _as_fit(target(X, y, problem.tau, **options), problem)
             options[_quantile_name(target, options)] = problem.tau
             options.pop(QUANTILE_KEY, None)
@@ -91,17 +95,18 @@ class CustomMethod(Method):
 
 
 def _quantile_name(estimator: type, options: dict[str, Any]) -> str:
+    """The parameter of an estimator class that takes τ."""
     known = keywords_of(estimator, 0)
     given = options.get(QUANTILE_KEY)
     if given is None:
-        found = [name for name in _QUANTILE_NAMES if name in known]
-        if not found:
-            raise SettingError(
-                (),
-                f"must name the parameter that takes τ, as in {QUANTILE_KEY}: alpha. "
-                "Set its loss too, as in loss: quantile or objective: quantile, or it will fit the mean.",
-            )
-        return found[0]
+        for name in _QUANTILE_NAMES:
+            if name in known:
+                return name
+        raise SettingError(
+            (),
+            f"must name the parameter that takes τ, as in {QUANTILE_KEY}: alpha. "
+            "Set its loss too, as in loss: quantile or objective: quantile, or it will fit the mean.",
+        )
     if not isinstance(given, str) or not (given in known or takes_any_keyword(estimator)):
         raise SettingError(
             (QUANTILE_KEY,), f'"{given}" is not a parameter of the class. {suggest(given, known)}'
@@ -120,25 +125,36 @@ def _as_fit(result: Any, problem: Problem) -> Fit:
         coef = _attribute(result, "coef")
     else:
         intercept, coef = _coefficients(result, p)
-        predictor = lambda X: intercept + X @ coef  # noqa: E731
-    linear = coef is not None and np.size(coef) == p
+        predictor = partial(_linear_predictions, intercept, coef)
+
     iterations = _attribute(result, "n_iter", "iterations")
     converged = _attribute(result, "converged")
-    return CustomFit(
+    fit = CustomFit(
         tau=problem.tau,
         n_features=p,
         converged=converged is None or bool(converged),
         iterations=int(iterations) if isinstance(iterations, (int, np.integer)) else None,
-        intercept=float(np.ravel(0.0 if intercept is None else intercept)[0]) if linear else None,
-        coef=np.ravel(coef).astype(float) if linear else None,
         predictor=predictor,
     )
+    if coef is None or np.size(coef) != p:
+        return fit
+    if intercept is None:
+        intercept = 0.0
+    return replace(fit, intercept=float(np.ravel(intercept)[0]), coef=np.ravel(coef).astype(float))
+
+
+def _linear_predictions(intercept: float, coef: Array, X: Array) -> Array:
+    return intercept + X @ coef
 
 
 def _attribute(model: Any, *names: str) -> Any:
     """The first of these that the model has, with or without scikit-learn's trailing underscore."""
-    values = (getattr(model, spelling, None) for name in names for spelling in (f"{name}_", name))
-    return next((value for value in values if value is not None), None)
+    for name in names:
+        for spelling in (f"{name}_", name):
+            value = getattr(model, spelling, None)
+            if value is not None:
+                return value
+    return None
 
 
 def _coefficients(result: Any, p: int) -> tuple[float, Array]:

@@ -17,7 +17,7 @@ from qrbench.methods.api import fit, process
 from qrbench.methods.inputs import as_penalty, as_weights
 
 _SPARSE = ("csr", "csc", "coo")
-_FIELDS = {
+_FIELDS = {  # each fitted attribute, and the field of a fit that it comes from
     "coef_": "coef",
     "intercept_": "intercept",
     "n_iter_": "iterations",
@@ -29,7 +29,8 @@ _FIELDS = {
 class QuantileRegressor(RegressorMixin, BaseEstimator):
     """Linear quantile regression for scikit-learn, in place of `sklearn.linear_model.QuantileRegressor`.
 
-    It minimises the weighted mean check loss plus alpha·‖coef‖₁, exactly. A large sparse X stays sparse.
+    It minimises the weighted mean check loss of Koenker and Bassett (1978) plus alpha·‖coef‖₁, exactly. A large
+    sparse X stays sparse.
 
     Parameters
     ----------
@@ -111,16 +112,18 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         warn_of_misalignment(X=X, y=y, sample_weight=sample_weight)
         X, y = validate_data(self, screened("X", X), screened("y", y), accept_sparse=_SPARSE, y_numeric=True)
         weights = as_sample_weights(sample_weight, len(y))
-        l1 = as_penalty("alpha", self.alpha) * (len(y) if weights is None else weights.sum())
+        total_weight = len(y) if weights is None else weights.sum()
+        l1 = as_penalty("alpha", self.alpha) * total_weight  # alpha is on the mean loss, and l1 on the sum
         given: dict[str, Any] = {"l1": l1, "weights": weights, "intercept": self.fit_intercept}
         fits = process(X, y, taus, **given) if several else [fit(X, y, float(taus[0]), **given)]
-        if stopped := [each.gap for each in fits if not each.converged]:
+        gaps = [each.gap for each in fits if not each.converged]
+        if gaps:
             warnings.warn(
-                f"The fit stopped at a duality gap of {stopped[0]:.1e}.", ConvergenceWarning, stacklevel=2
+                f"The fit stopped at a duality gap of {gaps[0]:.1e}.", ConvergenceWarning, stacklevel=2
             )
-        for ours, theirs in _FIELDS.items():
-            values = [getattr(each, theirs) for each in fits]
-            setattr(self, ours, np.array(values) if several else values[0])
+        for attribute, field in _FIELDS.items():
+            values = [getattr(each, field) for each in fits]
+            setattr(self, attribute, np.array(values) if several else values[0])
         return self
 
     def predict(self, X: Any) -> Array:
@@ -145,7 +148,8 @@ class QuantileRegressor(RegressorMixin, BaseEstimator):
         array([21.])
         """
         check_is_fitted(self)
-        X = in_order(X, tuple(self.feature_names_in_)) if hasattr(self, "feature_names_in_") else X
+        if hasattr(self, "feature_names_in_"):
+            X = in_order(X, tuple(self.feature_names_in_))
         X = validate_data(self, screened("X", X), accept_sparse=_SPARSE, reset=False)
         predicted = X @ self.coef_.T + self.intercept_
         if predicted.ndim == 2:  # the k-th lowest quantile gets the k-th lowest value, so that none cross
@@ -205,9 +209,14 @@ def as_levels(quantile: Any) -> tuple[list[Any], bool]:
 
 
 def as_sample_weights(weights: Any, n: int) -> Array | None:
-    return as_weights("sample_weight", np.full(n, weights) if isinstance(weights, Real) else weights, n)
+    if isinstance(weights, Real):
+        weights = np.full(n, weights)
+    return as_weights("sample_weight", weights, n)
 
 
 def mean_d2(y: Any, predicted: Array, taus: Any, weights: Any) -> float:
-    pairs = zip(taus, predicted.T, strict=True)
-    return float(np.mean([d2_pinball_score(y, own, sample_weight=weights, alpha=tau) for tau, own in pairs]))
+    scores = [
+        d2_pinball_score(y, quantiles, sample_weight=weights, alpha=tau)
+        for tau, quantiles in zip(taus, predicted.T, strict=True)
+    ]
+    return float(np.mean(scores))

@@ -26,7 +26,7 @@ def as_problem(
 
     With `sparse`, X is held as a sparse matrix if that is quicker, in whichever form it came.
     """
-    X = (as_design if sparse else as_numbers)("X", X)
+    X = as_design("X", X) if sparse else as_numbers("X", X)
     if X.ndim == 1:
         X = X[:, None]
     if X.ndim != 2 or X.shape[0] == 0:
@@ -37,7 +37,8 @@ def as_problem(
         require_finite("X", X)
     y = _vector("y", y, X.shape[0])
     weights = as_weights("weights", weights, X.shape[0])
-    X = compact(X) if sparse else X
+    if sparse:
+        X = compact(X)
     return Problem(X, y, as_tau(tau), weights, as_penalty("l1", l1), as_penalty("l2", l2), bool(intercept))
 
 
@@ -61,7 +62,9 @@ def as_tau(tau: Any) -> float:
 
 
 def as_taus(taus: Any) -> list[float]:
-    values = [as_tau(tau) for tau in (taus if np.iterable(taus) else [taus])]
+    if not np.iterable(taus):
+        taus = [taus]
+    values = [as_tau(tau) for tau in taus]
     if not values:
         raise InputError("taus is empty. Give at least one quantile level.")
     return values
@@ -75,16 +78,19 @@ def as_penalty(name: str, penalty: Any) -> float:
 
 
 def _scalar(value: Any) -> float:
-    return float(value) if isinstance(value, (float, int, np.floating, np.integer)) else math.nan
+    """A number as a float, and anything else as NaN, which no range holds."""
+    if isinstance(value, (float, int, np.floating, np.integer)):
+        return float(value)
+    return math.nan
 
 
 def _vector(name: str, values: Any, n: int) -> Array:
     array = as_numbers(name, values)
-    if array.shape != (n,):
-        if array.shape != (n, 1):
-            raise InputError(
-                f"{name} must have one value for each of X's {n} rows, but its shape is {array.shape}."
-            )
+    if array.shape == (n, 1):
         array = array[:, 0]
+    if array.shape != (n,):
+        raise InputError(
+            f"{name} must have one value for each of X's {n} rows, but its shape is {array.shape}."
+        )
     require_finite(name, array)
     return array

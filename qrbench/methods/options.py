@@ -36,19 +36,19 @@ def options_model(method: Method) -> type[Section]:
 
 def takes(method: Method, option: str) -> bool:
     """Whether the method has one of the options that qrbench sets itself. A user's method never has."""
-    return not isinstance(method, CustomMethod) and option in options_model(method).model_fields
+    return not method.foreign and option in options_model(method).model_fields
 
 
 def defaults(method: Method) -> dict[str, Any]:
-    fields = {} if isinstance(method, CustomMethod) else options_model(method).model_fields
-    return {name: field.default for name, field in fields.items()}
+    if method.foreign:
+        return {}
+    return {name: field.default for name, field in options_model(method).model_fields.items()}
 
 
 def refusal(part: str) -> SettingError:
     """The error for a part of the problem that a method cannot honour."""
-    able = ", ".join(
-        other for other, method in METHODS.items() if part in method.honours and "peers" not in method.target
-    )
+    ours = {name: method for name, method in METHODS.items() if "peers" not in method.target}
+    able = ", ".join(name for name, method in ours.items() if part in method.honours)
     asked = "intercept=False" if part == "intercept" else part
     return SettingError((part,), f"cannot honour {asked}. Use one of these for it: {able}.", about_key=True)
 
@@ -59,7 +59,9 @@ def check_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
         return method.check(options)
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()}
     for part in _PROBLEM_TYPES:
-        if part in given and part not in method.honours and given.pop(part) != PROBLEM_DEFAULTS[part]:
-            raise refusal(part)
+        if part in given and part not in method.honours:
+            if given[part] != PROBLEM_DEFAULTS[part]:
+                raise refusal(part)
+            del given[part]  # it asks for nothing
     parsed = options_model(method).parse(given)
     return {key: getattr(parsed, key) for key in given}

@@ -39,7 +39,8 @@ class TableFit(Fit):
             X = self.encoder.for_new(_labelled(X, self.encoder.columns))[0].X
         elif self.feature_names is not None:
             X = matched(X, self.feature_names)
-        incomplete_rows("X", rows := self._rows(X))  # which refuses an infinity
+        rows = self._rows(X)
+        incomplete_rows("X", rows)  # which refuses an infinity
         return self.model.predict(rows)
 
 
@@ -58,6 +59,7 @@ def fits_of(model: Quantiles, levels: Array, taus: Sequence[float], n_features: 
 
 
 def _labelled(X: Any, names: Sequence[Any]) -> Any:
+    """An unlabelled table of the right width, as columns with these names."""
     if isinstance(X, (np.ndarray, list)) and np.shape(X)[1:] == (len(names),):
         return dict(zip(names, np.asarray(X, object).T, strict=True))
     return X
@@ -65,15 +67,15 @@ def _labelled(X: Any, names: Sequence[Any]) -> Any:
 
 def encoded(X: Any) -> tuple[Any, Any]:
     """A frame with text, categories or dates as numbers, and its encoder. Anything else has none."""
-    if (names := column_names(X)) is None:
+    names = column_names(X)
+    if names is None:
         return X, None
-    from qrbench.data.formula.tabular import (
-        TableEncoder,
-    )  # with pandas, which a caller with arrays need not load
+    # These import pandas, which a caller with arrays need not load.
+    from qrbench.data.formula.tabular import TableEncoder
     from qrbench.data.kinds import columns_of
 
     columns, index = columns_of(X, names)
-    if not len(index) or all(each.dtype.kind in "fiub" for each in columns.values()):
+    if not len(index) or all(column.dtype.kind in "fiub" for column in columns.values()):
         return X, None
     encoder = TableEncoder.of_columns(columns, len(index))
     return encoder.apply(columns, len(index)).X, encoder
@@ -90,23 +92,25 @@ def by_position(
             return labels.index(column)
         if isinstance(column, int) and 0 <= column < count:
             return column
-        hint = suggest(column, map(str, labels)) if labels else f"Give a position from 0 to {count - 1}."
+        hint = f"Give a position from 0 to {count - 1}."
+        if labels:
+            hint = suggest(column, map(str, labels))
         raise InputError(f'{option} names "{column}", which is not a predictor. {hint}')
 
-    categorical = sorted(
-        {*factors, *(place("categorical", each) for each in options.get("categorical") or ())}
-    )
-    if not (monotone := options.get("monotone")):
+    named_factors = [place("categorical", column) for column in options.get("categorical") or ()]
+    categorical = sorted({*factors, *named_factors})
+    monotone = options.get("monotone")
+    if not monotone:
         return options | {"categorical": categorical}
-    if isinstance(monotone, list) and len(monotone) != count:
-        raise InputError(f"monotone has {len(monotone)} signs, but there are {count} predictors.")
-    signs = (
-        dict(enumerate(monotone))
-        if isinstance(monotone, list)
-        else {place("monotone", column): sign for column, sign in monotone.items()}
-    )
-    for j in (j for j in categorical if signs.get(j)):
-        raise InputError(
-            f'"{labels[j] if labels else j}" is a factor, so it cannot be monotone. Give it as a number.'
-        )
+
+    if isinstance(monotone, list):
+        if len(monotone) != count:
+            raise InputError(f"monotone has {len(monotone)} signs, but there are {count} predictors.")
+        signs = dict(enumerate(monotone))
+    else:
+        signs = {place("monotone", column): sign for column, sign in monotone.items()}
+    for j in categorical:
+        if signs.get(j):
+            name = labels[j] if labels else j
+            raise InputError(f'"{name}" is a factor, so it cannot be monotone. Give it as a number.')
     return options | {"categorical": categorical, "monotone": signs}

@@ -95,7 +95,9 @@ class Fit:
         >>> qrbench.fit(X, y).predict([[10], [np.nan]]).round(6)
         array([21., nan])
         """
-        rows = self._rows(X if self.feature_names is None else matched(X, self.feature_names))
+        if self.feature_names is not None:
+            X = matched(X, self.feature_names)
+        rows = self._rows(X)
         absent = incomplete_rows("X", rows)
         if absent is None:
             return self._predict(rows)
@@ -105,9 +107,10 @@ class Fit:
         return predicted
 
     def _rows(self, X: Any) -> Array:
-        rows = given = (as_design if self.keeps_sparse else as_numbers)("X", X)
-        if rows.ndim == 1:
-            rows = rows[:, None] if self.n_features == 1 else rows[None, :]
+        given = as_design("X", X) if self.keeps_sparse else as_numbers("X", X)
+        rows = given
+        if given.ndim == 1:  # one column if the fit has just one, and otherwise one row
+            rows = given[:, None] if self.n_features == 1 else given[None, :]
         if rows.ndim != 2 or rows.shape[1] != self.n_features:
             raise InputError(f"X has shape {given.shape}, but the fit has {self.n_features} columns.")
         return rows
@@ -161,4 +164,6 @@ def starting_coefficients(problem: Problem, start: Start) -> tuple[float, Array]
     if values.shape != (p + problem.intercept,) or not np.isfinite(values).all():
         order = ", the intercept first" if problem.intercept else ""
         raise InputError(f"start must be a linear fit or {p + problem.intercept} finite numbers{order}.")
-    return (float(values[0]), values[1:]) if problem.intercept else (0.0, values)
+    if problem.intercept:
+        return float(values[0]), values[1:]
+    return 0.0, values

@@ -11,10 +11,8 @@ from qrbench.solvers.fits import Fit
 from qrbench.system.machine import memory_allowance, workers
 
 _BLOCK = 2**18  # kernel values held at once
-_CANDIDATES, _FEWEST_CANDIDATES = (
-    10,
-    2000,
-)  # rows that landmarks are drawn from: for each one, and at the least
+_CANDIDATES = 10  # rows that the landmarks are drawn from, for each landmark
+_FEWEST_CANDIDATES = 2000
 _SPANNED = 1e-9  # of the kernel's diagonal: a row with less left is as good as spanned by the landmarks
 
 
@@ -24,14 +22,17 @@ def require_memory(n: int, copies: int, rank: int | None = None) -> None:
     size = 8 * n * width
     available = memory_allowance()
     if copies * size > available:
-        shared = workers() > 1
-        whose = f"each of this run's {workers()} workers" if shared else "this process"
+        whose = "this process"
+        fewer = "fewer rows"
+        if workers() > 1:
+            whose = f"each of this run's {workers()} workers"
+            fewer += ", fewer workers"
         low_rank = worded("rank=300", "--option rank=300", "rank: 300")
         remedy = "a lower rank" if rank else f"a low-rank kernel ({low_rank}, for svm or newton)"
         raise InputError(
             f"A {n:,} × {width:,} kernel matrix takes {size / 2**30:,.1f} GiB and the solver needs {copies} of "
             f"that size, but {whose} may use {available / 2**30:,.1f} GiB. "
-            f"Use {remedy}, fewer rows{', fewer workers' * shared} or a linear fit."
+            f"Use {remedy}, {fewer} or a linear fit."
         )
 
 

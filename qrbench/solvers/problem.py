@@ -36,7 +36,8 @@ class Problem:
 
     def penalty(self, coef: Array) -> float:
         lasso = self.l1 * float(np.abs(coef).sum()) if self.l1 else 0.0
-        return lasso + (self.l2 / 2 * float(coef @ coef) if self.l2 else 0.0)
+        ridge = self.l2 / 2 * float(coef @ coef) if self.l2 else 0.0
+        return lasso + ridge
 
     def row_weights(self) -> Array:
         return np.ones(len(self.y)) if self.weights is None else self.weights
@@ -55,9 +56,8 @@ class Problem:
         """The same problem on some of its rows."""
         weights = None if self.weights is None else self.weights[rows]
         by_row = type(self.X) is np.ndarray and self.X.flags.c_contiguous and rows.dtype != bool
-        X = (
-            self.X.take(rows, axis=0) if by_row else self.X[rows]
-        )  # take is quicker, but would copy another layout
+        # `take` is quicker than indexing, but would copy an X that has another layout.
+        X = self.X.take(rows, axis=0) if by_row else self.X[rows]
         return Problem(X, self.y[rows], self.tau, weights, self.l1, self.l2, self.intercept)
 
 

@@ -26,28 +26,39 @@ class Candidates:
     def keep_path(self, problem: Problem) -> Any:
         """The whole path in l1, which later fits of the same rows and l2 then come from."""
         assert self.method.path
-        path = self._paths[id(problem.X), problem.l2] = self.method.path(replace(problem, l1=0.0))
+        path = self.method.path(replace(problem, l1=0.0))
+        self._paths[id(problem.X), problem.l2] = path
         return path
 
     def fits(self, problem: Problem, options: Setting, settings: Sequence[Setting]) -> Iterator[list[Fit]]:
-        for others, group in groupby(settings, lambda setting: setting | {"l1": problem.l1}):
-            merged = options | others
-            shared = replace(problem, l1=merged.pop("l1"), l2=float(merged.pop("l2", problem.l2)))
+        """Each setting's candidate in turn. Neighbours that differ only in l1 are fitted together."""
+        for others, group in groupby(settings, key=_apart_from_l1):
+            solver_options = options | others
+            l2 = float(solver_options.pop("l2", problem.l2))
             l1s = [float(setting.get("l1", problem.l1)) for setting in group]
-            for candidate in self._along_l1(shared, merged, l1s):
+            for candidate in self._along_l1(replace(problem, l2=l2), solver_options, l1s):
                 self.seconds += candidate[0].seconds or 0.0
                 yield candidate
 
     def _along_l1(self, problem: Problem, options: Setting, l1s: list[float]) -> Iterable[list[Fit]]:
         method = self.method
         if method.path:
-            path = self._paths.get((id(problem.X), problem.l2)) or method.path(replace(problem, l1=min(l1s)))
-            yield from ([path.candidate(l1) if len(l1s) > 1 else path.at(l1)] for l1 in l1s)
+            path = self._paths.get((id(problem.X), problem.l2))
+            if not path:
+                path = method.path(replace(problem, l1=min(l1s)))
+            fit_at = path.candidate if len(l1s) > 1 else path.at  # only the chosen fit needs a certificate
+            for l1 in l1s:
+                yield [fit_at(l1)]
         elif method.sweep:
-            yield from ([fit] for fit in method.sweep(problem, l1s, **options))
+            for fit in method.sweep(problem, l1s, **options):
+                yield [fit]
         else:
             for l1 in l1s:
                 candidate = solve_all(method, replace(problem, l1=l1), self.taus, options)
                 if takes(method, "start"):
                     options = options | {"start": candidate[0]}
                 yield candidate
+
+
+def _apart_from_l1(setting: Setting) -> Setting:
+    return {name: value for name, value in setting.items() if name != "l1"}

@@ -11,7 +11,9 @@ _ON_THE_FIT = 1e-6  # of y's spread: a smaller residual puts its row in the elbo
 
 
 def criterion(name: str, count: str, fit: Fit, residual: Array, problem: Problem, spread: float) -> float:
-    """GACV is Σρ/(n − df). SIC is log(Σρ/n) + df·log(n)/2n, and this returns its exponential.
+    """Yuan's (2006) GACV, or the SIC of Koenker, Ng and Portnoy (1994).
+
+    GACV is Σρ/(n − df). SIC is log(Σρ/n) + df·log(n)/2n, and this returns its exponential.
 
     df is the `count` of "nonzeros" or of the "elbow" set. From df = n on, the score is infinite. `spread` is y's.
     """
@@ -26,4 +28,6 @@ def criterion(name: str, count: str, fit: Fit, residual: Array, problem: Problem
     if df >= n:
         return np.inf
     loss = 0.0 if elbow.all() else check_loss(residual, fit.tau, problem.weights)
-    return loss / (n - df) if name == "gacv" else loss / n * n ** (df / (2 * n))
+    if name == "gacv":
+        return loss / (n - df)
+    return loss / n * n ** (df / (2 * n))

@@ -14,36 +14,48 @@ HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
 
 
 def default_grid(name: str, problem: Problem, options: dict[str, Any], points: int) -> list[float]:
-    X = problem.X
-    kernel = options.get("kernel") == "rbf"
+    is_kernel = options.get("kernel") == "rbf"
     if name == "sigma":
-        return (default_width(X) * np.geomspace(4, 1 / 16, points)).tolist()
-    weights = problem.row_weights()
-    if name == "l1":
-        if kernel:
-            sigma = options.get("sigma") or default_width(X)
-            rank = options.get("rank")
-            require_memory(len(X), copies=2, rank=rank)
-            X = rbf(X, landmarks(X, sigma, rank)[0] if rank else X, sigma)
-        return (_largest_l1(problem, X, weights) * np.geomspace(1, 1e-4, points)).tolist()
-    # The loss curves like Σw·var(x)/spread(y), and a ridge of that size halves the slopes.
-    variance = 1.0 if kernel else float(moments(X, ddof=0)[1].mean()) or 1.0
-    curvature = (
-        weights.sum() * variance / (np.abs(without_outliers(problem.y) - np.median(problem.y)).mean() or 1.0)
-    )
-    if name == "l2":
-        return (curvature * np.geomspace(1, 1e-4, points)).tolist()
-    return (np.geomspace(1, 1e5, points) / curvature).tolist()
+        grid = default_width(problem.X) * np.geomspace(4, 1 / 16, points)
+    elif name == "l1":
+        columns = _kernel_columns(problem.X, options) if is_kernel else problem.X
+        grid = _largest_l1(problem, columns) * np.geomspace(1, 1e-4, points)
+    elif name == "l2":
+        grid = _curvature(problem, is_kernel) * np.geomspace(1, 1e-4, points)
+    else:  # C is 1 over a ridge penalty
+        grid = np.geomspace(1, 1e5, points) / _curvature(problem, is_kernel)
+    return grid.tolist()
 
 
 def beyond(grid: list[float], end: float) -> list[float]:
     """The values that carry a geometric grid on past one of its ends, for about a decade."""
-    ratio = end / (grid[1] if end == grid[0] else grid[-2])
-    return [end * ratio**step for step in range(1, 1 + max(1, round(1 / abs(np.log10(ratio)))))]
+    neighbour = grid[1] if end == grid[0] else grid[-2]
+    ratio = end / neighbour
+    steps = max(1, round(1 / abs(np.log10(ratio))))
+    return [end * ratio**step for step in range(1, steps + 1)]
 
 
-def _largest_l1(problem: Problem, X: Array, weights: Array) -> float:
+def _kernel_columns(X: Array, options: dict[str, Any]) -> Array:
+    sigma = options.get("sigma") or default_width(X)
+    rank = options.get("rank")
+    require_memory(len(X), copies=2, rank=rank)
+    centres = landmarks(X, sigma, rank)[0] if rank else X
+    return rbf(X, centres, sigma)
+
+
+def _curvature(problem: Problem, is_kernel: bool) -> float:
+    """The loss curves like Σw·var(x)/spread(y), and a ridge penalty of that size halves the slopes."""
+    variance = 1.0
+    if not is_kernel:
+        _, variances = moments(problem.X, ddof=0)
+        variance = float(variances.mean()) or 1.0
+    spread = np.abs(without_outliers(problem.y) - np.median(problem.y)).mean() or 1.0
+    return problem.row_weights().sum() * variance / spread
+
+
+def _largest_l1(problem: Problem, X: Array) -> float:
     """An l1 at which every slope is zero: max |X′d| for a dual d of the constant fit."""
+    weights = problem.row_weights()
     level = 0.0
     if problem.intercept:
         level = quantile(problem.y, problem.tau, weights)

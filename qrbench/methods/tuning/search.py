@@ -11,7 +11,6 @@ from pydantic import ConfigDict, Field, model_validator
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import mean_deviation
 from qrbench.errors import InputError, SettingError
-from qrbench.methods.custom import CustomMethod
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
@@ -26,9 +25,7 @@ XAndY = tuple[Array, Array]
 
 _BATCH = 64  # candidates that are scored together
 _EQUAL = 1e-9  # relative: of two scores this close, the earlier wins
-_FALLING = (
-    1e-3  # the share of the score that the last step to a grid's end must gain, for the search to go on
-)
+_FALLING = 1e-3  # the share of the score that the step to a grid's end must gain, to search on
 _MOST_WIDENINGS = 4
 _COUNTS = ("leaf_size", "features", "trees")  # options that cannot go under 1
 _SCALING = {"l1": 1, "l2": 1, "C": -1}  # the power of the number of rows that keeps a penalty's strength
@@ -54,8 +51,13 @@ class Tuning(Section):
         if not 1 <= len(self.grids) <= 2:
             raise SettingError((), "must name one or two parameters, as in {by: cv, l1: auto}.")
         for name, grid in self.grids.items():
-            words = ["auto"] * (name in HAVE_DEFAULTS) + ["path"] * (name == "l1")
-            if not (isinstance(grid, list) and grid) and grid not in words:
+            words = []
+            if name in HAVE_DEFAULTS:
+                words.append("auto")
+            if name == "l1":
+                words.append("path")
+            is_list = isinstance(grid, list) and len(grid) > 0
+            if not is_list and grid not in words:
                 automatic = "".join(f' or "{word}"' for word in words)
                 raise SettingError((name,), f"must be a list of values{automatic}, not {grid!r}.")
         return self
@@ -72,26 +74,31 @@ def tune(
 ) -> list[Estimate]:
     """The fits whose scores, summed over `taus`, are lowest. A tie goes to the earlier, simpler candidate."""
     candidates = Candidates(method, taus)
-    grids = {
-        name: default_grid(name, problem, options, tuning.points) if grid == "auto" else grid
-        for name, grid in tuning.grids.items()
-    }
-    automatic = [name for name, grid in tuning.grids.items() if grid == "auto" and tuning.widen]
-    if "l1" in automatic and method.tuned_jointly:  # the losses of all τ pull on the one slope vector
+    grids = dict(tuning.grids)
+    automatic = [name for name, grid in grids.items() if grid == "auto"]
+    for name in automatic:
+        grids[name] = default_grid(name, problem, options, tuning.points)
+    widened = automatic if tuning.widen else []
+    if "l1" in widened and method.tuned_jointly:  # the losses of all τ pull on the one slope vector
         grids["l1"] = [len(taus) * value for value in grids["l1"]]
+
     search = _Search(candidates, problem, options, tuning, validation, seed)
     search.score(_settings(grids, candidates, problem))
     for _ in range(_MOST_WIDENINGS):
-        if not (falling := [name for name in automatic if search.is_falling(name, grids[name])]):
+        falling = [name for name in widened if search.is_falling(name, grids[name])]
+        if not falling:
             break
         for name in falling:
-            fresh = beyond(grids[name], search.chosen[name])
-            search.score(_settings(grids | {name: fresh}, candidates, problem))
-            grids[name] = sorted(grids[name] + fresh, reverse=grids[name][0] > grids[name][-1])
-    chosen = search.chosen
-    open_ended = [name for name in grids if name not in automatic or search.is_falling(name, grids[name])]
-    ends = [end for name in open_ended for end in _grid_end(name, chosen[name], grids[name])]
-    return [Estimate(fit, chosen, tuple(ends), candidates.seconds) for fit in search.winners()]
+            further = beyond(grids[name], search.chosen[name])
+            search.score(_settings(grids | {name: further}, candidates, problem))
+            is_descending = grids[name][0] > grids[name][-1]
+            grids[name] = sorted(grids[name] + further, reverse=is_descending)
+
+    ends = []
+    for name, grid in grids.items():
+        if name not in widened or search.is_falling(name, grid):
+            ends += _grid_ends(name, search.chosen[name], grid)
+    return [Estimate(fit, search.chosen, tuple(ends), candidates.seconds) for fit in search.winners()]
 
 
 @dataclass
@@ -110,39 +117,45 @@ class _Search:
     fits: list[Fit] = field(default_factory=list)
 
     def score(self, settings: list[Setting]) -> None:
+        """Try these settings too."""
         tuning = self.tuning
-        problem = self.problem
-        results: Iterable[tuple[float, list[Fit]]]
+        scored_fits: Iterable[tuple[float, list[Fit]]]
         if tuning.by == "cv":
             losses = _cross_validate(
-                self.candidates, problem, self.options, settings, tuning.folds, self.seed
+                self.candidates, self.problem, self.options, settings, tuning.folds, self.seed
             )
-            results = [(loss, []) for loss in losses]
+            scored_fits = [(loss, []) for loss in losses]  # the winner is fitted to all rows at the end
             self.chosen = self.chosen or settings[0]
+            margin = 0.0
         else:
-            results = _scores(
-                self.candidates.fits(problem, self.options, settings), problem, tuning, self.validation
-            )
-        for setting, (score, fits) in zip(settings, results, strict=True):
+            fits = self.candidates.fits(self.problem, self.options, settings)
+            scored_fits = _scores(fits, self.problem, tuning, self.validation)
+            margin = _EQUAL
+        for setting, (score, candidate) in zip(settings, scored_fits, strict=True):
             self.scored.append((setting, score))
-            if score < self.lowest * (1 - _EQUAL * (tuning.by != "cv")):
+            if score < self.lowest * (1 - margin):
                 self.chosen = setting
                 self.lowest = score
-                self.fits = fits
+                self.fits = candidate
         if not self.chosen:
             raise InputError(f"No candidate has a finite {tuning.by} score. Widen the grid, or tune by cv.")
 
     def is_falling(self, name: str, grid: list[float]) -> bool:
         """Whether the choice is an end of the grid, and clearly better than any with the value next to it."""
-        if self.chosen[name] not in (grid[0], grid[-1]):
+        value = self.chosen[name]
+        if value not in (grid[0], grid[-1]):
             return False
-        inner = grid[1] if self.chosen[name] == grid[0] else grid[-2]
-        rival = min(score for setting, score in self.scored if setting[name] == inner)
-        no_slopes = name == "l1" and inner < self.chosen[name] and self.options.get("kernel") != "rbf"
-        return bool(self.lowest < (1 - _FALLING) * rival) and not no_slopes
+        neighbour = grid[1] if value == grid[0] else grid[-2]
+        if name == "l1" and value > neighbour and self.options.get("kernel") != "rbf":
+            return False  # every slope is zero already, so a larger l1 changes nothing
+        neighbours_score = min(score for setting, score in self.scored if setting[name] == neighbour)
+        return bool(self.lowest < (1 - _FALLING) * neighbours_score)
 
     def winners(self) -> list[Fit]:
-        return self.fits or next(self.candidates.fits(self.problem, self.options, [self.chosen]))
+        """The chosen setting's fits to all the training rows."""
+        if self.fits:
+            return self.fits
+        return next(self.candidates.fits(self.problem, self.options, [self.chosen]))
 
 
 def _settings(grids: dict[str, Any], candidates: Candidates, problem: Problem) -> list[Setting]:
@@ -163,63 +176,76 @@ def _settings(grids: dict[str, Any], candidates: Candidates, problem: Problem) -
 def _residuals(candidates: Iterator[list[Fit]], X: Array, y: Array) -> Iterator[list[tuple[Fit, Array]]]:
     """Each candidate's fits, with their residuals on these rows."""
     while batch := list(islice(candidates, _BATCH)):
-        residuals = iter(y - predict_all([fit for fits in batch for fit in fits], X))
-        yield from ([(fit, next(residuals)) for fit in fits] for fits in batch)
+        all_fits = [fit for candidate in batch for fit in candidate]
+        residuals = iter(y - predict_all(all_fits, X))
+        for candidate in batch:
+            yield [(fit, next(residuals)) for fit in candidate]
 
 
 def _cross_validate(
     candidates: Candidates, problem: Problem, options: Setting, settings: list[Setting], folds: int, seed: int
 ) -> Array:
+    """Each setting's check loss on the held-out rows, summed over the folds and τ."""
     n = len(problem.y)
     if folds > n:
         raise InputError(f"{folds}-fold cross-validation needs at least {folds} rows, but there are {n}.")
-    fold_of = np.random.default_rng(seed).permutation(n) % folds
+    fold_of_row = np.random.default_rng(seed).permutation(n) % folds
     losses = np.zeros(len(settings))
     for fold in range(folds):
-        train = problem.take(fold_of != fold)
-        held = problem.take(fold_of == fold)
+        train = problem.take(fold_of_row != fold)
+        held_out = problem.take(fold_of_row == fold)
         # The loss is a sum over rows, so a penalty shrinks with the fold to mean the same.
         # How a user's method scales its own is not known.
-        share = 1.0 if isinstance(candidates.method, CustomMethod) else len(train.y) / n
+        share = 1.0 if candidates.method.foreign else len(train.y) / n
         train = replace(train, l1=train.l1 * share, l2=train.l2 * share)
-        fits = candidates.fits(train, _rescale(options, share), [_rescale(each, share) for each in settings])
-        losses += [
-            sum(check_loss(residual, fit.tau, held.weights) for fit, residual in candidate)
-            for candidate in _residuals(fits, held.X, held.y)
-        ]
+        fits = candidates.fits(
+            train, _rescale(options, share), [_rescale(setting, share) for setting in settings]
+        )
+        for place, candidate in enumerate(_residuals(fits, held_out.X, held_out.y)):
+            losses[place] += sum(
+                check_loss(residual, fit.tau, held_out.weights) for fit, residual in candidate
+            )
     return np.nan_to_num(losses, nan=np.inf)
 
 
 def _rescale(setting: Setting, share: float) -> Setting:
-    return {
-        name: value * share ** _SCALING[name] if name in _SCALING and share < 1 else value
-        for name, value in setting.items()
-    }
+    """The setting whose penalties are as strong on this share of the rows."""
+    rescaled = dict(setting)
+    if share < 1:
+        for name in setting.keys() & _SCALING.keys():
+            rescaled[name] = setting[name] * share ** _SCALING[name]
+    return rescaled
 
 
 def _scores(
     candidates: Iterator[list[Fit]], problem: Problem, tuning: Tuning, validation: XAndY | None
 ) -> Iterator[tuple[float, list[Fit]]]:
-    if tuning.by == "validation" and validation is None:
-        raise InputError("Tuning by validation needs validation rows.")
-    X, y = validation if validation and tuning.by == "validation" else (problem.X, problem.y)
+    """Each candidate's loss on the validation rows, or its criterion on the training rows, with its fits."""
+    rows = (problem.X, problem.y)
+    if tuning.by == "validation":
+        if validation is None:
+            raise InputError("Tuning by validation needs validation rows.")
+        rows = validation
     spread = mean_deviation(problem.y)
-    for candidate in _residuals(candidates, X, y):
-        score = sum(
-            check_loss(residual, fit.tau)
-            if tuning.by == "validation"
-            else criterion(tuning.by, tuning.df, fit, residual, problem, spread)
-            for fit, residual in candidate
-        )
+
+    def score_of(fit: Fit, residual: Array) -> float:
+        if tuning.by == "validation":
+            return check_loss(residual, fit.tau)
+        return criterion(tuning.by, tuning.df, fit, residual, problem, spread)
+
+    for candidate in _residuals(candidates, *rows):
+        score = sum(score_of(fit, residual) for fit, residual in candidate)
         yield float(np.nan_to_num(score, nan=np.inf, posinf=np.inf)), [fit for fit, _ in candidate]
 
 
-def _grid_end(name: str, value: Any, grid: list[Any]) -> list[str]:
-    if (
-        len(grid) < 3
-        or value == 0
-        or (value == 1 == min(grid) and name in _COUNTS)
-        or not all(isinstance(point, (int, float)) for point in grid)
-    ):
-        return []  # no interior to speak of, nothing beyond zero, or no order
-    return [f"{name} {end}" for end, edge in (("low", min(grid)), ("high", max(grid))) if value == edge]
+def _grid_ends(name: str, value: Any, grid: list[Any]) -> list[str]:
+    """Name the end of the grid that the chosen value is at, if a wider grid could do better."""
+    has_interior = len(grid) >= 3
+    is_ordered = all(isinstance(point, (int, float)) for point in grid)
+    if not (has_interior and is_ordered):
+        return []
+    is_lowest_possible = value == 0 or (name in _COUNTS and value == 1 == min(grid))
+    if is_lowest_possible:
+        return []
+    edges = {"low": min(grid), "high": max(grid)}
+    return [f"{name} {end}" for end, edge in edges.items() if value == edge]
