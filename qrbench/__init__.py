@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from qrbench.solvers.fits import Fit
     from qrbench.study import run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BlendQuantileRegressor",
     "CollinearityWarning",
