@@ -106,7 +106,7 @@ def test_the_kind_that_it_declares_is_its_default_everywhere(censored, new_kinds
 
     with pytest.raises(qrbench.InputError, match="Leave it out, or use powell"):
         qrbench.quantreg("y ~ x", rows, method="censored", se="sandwich")
-    with pytest.raises(qrbench.InputError, match="se='powell' is not a kind of standard error that this fit"):
+    with pytest.raises(qrbench.InputError, match="se='powell' does not hold for this model"):
         qrbench.quantreg("y ~ x", rows, se="powell")
 
 

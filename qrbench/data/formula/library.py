@@ -103,6 +103,7 @@ class FormulaDesign:
     spec: Any
     columns: list[str]
     context: bytes
+    keeps_missing = False
 
     @property
     def intercept(self) -> bool:

@@ -49,7 +49,7 @@ class Estimator:
 
         if kind != AUTO and kind not in offered:
             raise InputError(
-                f"{option('se', kind)} is not a kind of standard error that this fit has. "
+                f"{option('se', kind)} does not hold for this model, which has its own standard errors. "
                 f"Leave it out, or use {_either(list(offered))}."
             )
         kind = self.kind_of_errors(request)
@@ -57,8 +57,8 @@ class Estimator:
             able = [name for name, errors in offered.items() if errors.takes_clusters]
             if not able:
                 raise InputError(
-                    f"{named('cluster')} cannot be honoured. The standard errors of the method "
-                    f"{request.recipe.name} take the rows as independent. Leave it out."
+                    f"{named('cluster')} cannot be honoured. This model has its own standard errors, which take "
+                    "the rows as independent. Leave it out."
                 )
             raise InputError(
                 f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."
@@ -96,8 +96,11 @@ class Estimator:
 
     def why_no_errors(self, request: Request) -> str:
         if self.standard_errors:
-            return "A penalised or tuned fit has no standard errors."
-        return f"The method {request.recipe.name} has no standard errors."
+            return "Standard errors are for unpenalised fits, with no tuning."
+        return (
+            f"The method {request.recipe.name} has no standard errors. "
+            "They are for unpenalised linear fits and additive models."
+        )
 
     def kind_of_errors(self, request: Request) -> str:
         """The name of the kind that is asked for, where "auto" is the first that is offered."""
