@@ -1,8 +1,9 @@
 """The variables of the primal-dual interior point method, one of each for each row, whatever holds the design.
 
-The names follow SAS's QUANTREG. With d the program's dual vector, z = d − lower and v = upper − d are
-its distances from the bounds, and w and s are the positive and negative parts of the residual. The
-central path has zs = vw = μ and r = w − s, and leads to the optimum as μ falls to zero.
+The method and the names follow SAS's QUANTREG, after Lustig, Marsten and Shanno (1992). With d the program's
+dual vector, z = d − lower and v = upper − d are its distances from the bounds, and w and s are the positive
+and negative parts of the residual. The central path has zs = vw = μ and r = w − s, and leads to the optimum
+as μ falls to zero.
 """
 
 import numpy as np
@@ -27,8 +28,10 @@ def initialise(state: Array, lower: Array, upper: Array) -> float:
         loss += max(lower[i] * state[RESIDUAL, i], upper[i] * state[RESIDUAL, i])
         weight += upper[i] - lower[i]
     for i in range(n):
-        lift = (0.5 * loss / n if loss > 0.0 else weight / n) / (upper[i] - lower[i])
-        state[Z, i], state[V, i] = -lower[i], upper[i]
+        product = 0.5 * loss / n if loss > 0.0 else weight / n
+        lift = product / (upper[i] - lower[i])
+        state[Z, i] = -lower[i]
+        state[V, i] = upper[i]
         state[S, i] = max(-state[RESIDUAL, i], 0.0) + lift
         state[W, i] = max(state[RESIDUAL, i], 0.0) + lift
     return weight
@@ -37,9 +40,12 @@ def initialise(state: Array, lower: Array, upper: Array) -> float:
 def move_near(state: Array, lower: Array, upper: Array, dual: Array, set_back: float) -> None:
     """After `initialise`, go on to a nearly optimal dual, but for the share `set_back` of the way."""
     target = set_back * (state[Z] @ state[S] + state[V] @ state[W]) / (2 * len(dual))
-    state[Z], state[V] = (1 - set_back) * dual - lower, upper - (1 - set_back) * dual
+    near = (1 - set_back) * dual
+    state[Z] = near - lower
+    state[V] = upper - near
     lift = target / np.maximum(state[Z], state[V])
-    state[S], state[W] = np.maximum(-state[RESIDUAL], 0.0) + lift, np.maximum(state[RESIDUAL], 0.0) + lift
+    state[S] = np.maximum(-state[RESIDUAL], 0.0) + lift
+    state[W] = np.maximum(state[RESIDUAL], 0.0) + lift
 
 
 @simd_kernel
@@ -74,10 +80,11 @@ def aim(state: Array, target: float, correct: float) -> None:
 
 @kernel
 def aim_corrector(state: Array, complementarity: float, kappa: float) -> None:
-    """The affine direction, in DZ, aimed at μ = 0. How far it gets sets the target of the corrector."""
+    """Aim the corrector. Its target depends on how far the affine direction in DZ, which aimed at μ = 0, gets."""
     dual_step, primal_step = step_lengths(state, kappa)
     affine = _complementarity_after(state, dual_step, primal_step)
-    aim(state, target=(affine / complementarity) ** 3 * affine / (2 * state.shape[1]), correct=1.0)
+    target = (affine / complementarity) ** 3 * affine / (2 * state.shape[1])
+    aim(state, target=target, correct=1.0)
 
 
 @simd_kernel
@@ -115,6 +122,7 @@ def _complementarity_after(state: Array, dual_step: float, primal_step: float) -
 
 @kernel
 def advance(state: Array, dual_step: float, primal_step: float) -> None:
+    """Take the step. WORK holds the change in the fitted values."""
     add_scaled(state[Z], dual_step, state[DZ])
     add_scaled(state[V], -dual_step, state[DZ])
     add_scaled(state[S], primal_step, state[DS])

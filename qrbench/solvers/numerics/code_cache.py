@@ -1,6 +1,6 @@
 """Where compiled kernels are kept between processes.
 
-numba's own cache goes by each kernel's file alone, so it keeps stale code when a kernel that it calls has
+numba's own cache goes by path kernel's file alone, so it keeps stale code when a kernel that it calls has
 changed, as after an upgrade. Ours is in a folder named by a digest of all the solvers' source. It also reads
 from a folder that it cannot write to, as in a container image, and does without one if it must.
 """
@@ -9,8 +9,9 @@ import contextlib
 import hashlib
 import os
 import shutil
+import stat
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,32 +29,39 @@ _LOCK_SECONDS = 60
 def folders() -> tuple[Path, ...]:
     """The places to read from. Code is written to the first that takes it."""
     source = digest_of(list(_SOLVERS.rglob("*.py")))
-    own = f"compiled-{hashlib.sha256(os.fsencode(_SOLVERS)).hexdigest()[:10]}"  # for each installation
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        homes = [Path(chosen, own)]
+    path_digest = hashlib.sha256(os.fsencode(_SOLVERS)).hexdigest()[:10]
+    installation = f"compiled-{path_digest}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
+        homes = [Path(chosen, installation)]
     else:
         homes = [_SOLVERS / "__pycache__" / "compiled"]
-        with contextlib.suppress(RuntimeError, KeyError):  # a user without a home
-            homes += [user_cache_path("qrbench") / own]
-    return tuple(home / source for home in homes if home.is_absolute() or chosen) + tuple(
-        folder / own / source for folder in _private_temporary_folder(homes)
-    )
+        with contextlib.suppress(RuntimeError, KeyError):  # The user may have no home.
+            homes.append(user_cache_path("qrbench") / installation)
+    places = [home / source for home in homes if home.is_absolute() or chosen]
+    if not any(map(_can_write, homes)):
+        temporary = _private_temporary_folder()
+        if temporary is not None:
+            places.append(temporary / installation / source)
+    return tuple(places)
 
 
-def _private_temporary_folder(homes: list[Path]) -> Iterator[Path]:
-    """A last resort. Cached code is run, so it must be a folder that nobody else can write to."""
-    if not hasattr(os, "getuid") or any(map(_can_write, homes)):
-        return
+def _private_temporary_folder() -> Path | None:
+    """The last resort. Cached code is run, so it must be a folder that nobody else can write to."""
+    if not hasattr(os, "getuid"):
+        return None
     with contextlib.suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"qrbench-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-            yield folder
+        others_can_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        if status.st_uid == os.getuid() and not others_can_write:
+            return folder
+    return None
 
 
 def _can_write(folder: Path) -> bool:
-    existing = next(each for each in (folder, *folder.parents) if os.path.exists(each))
+    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     return existing.is_dir() and os.access(existing, os.W_OK)
 
 
@@ -121,37 +129,37 @@ class KernelCache:
 
     cache_path = None
 
-    def flush(self) -> None:
-        """numba asks for this before it compiles a kernel again. Ours is retired by the source's digest."""
-
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._folders = folders()
 
+    def flush(self) -> None:
+        """numba asks for this before it compiles a kernel again. Ours is retired by the source's digest."""
+
     def is_filled(self) -> bool:
         """Whether it holds code of this kernel, for whatever arguments."""
-        own = f"*.{self._function.__qualname__}-{self._function.__module__}.*.nbi"
-        return any(next(folder.glob(own), None) for folder in self._folders if os.access(folder, os.R_OK))
+        pattern = f"*.{self._function.__qualname__}-{self._function.__module__}.*.nbi"
+        readable = (folder for folder in self._folders if os.access(folder, os.R_OK))
+        return any(any(folder.glob(pattern)) for folder in readable)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         for folder in self._folders:
             with contextlib.suppress(Exception):  # a file that is unreadable or damaged is compiled again
-                found = _cache_class(folder)(self._function).load_overload(signature, context)
-                if found and found.signature.args == tuple(getattr(signature, "args", signature)):
-                    return found
+                compiled = _cache_class(folder)(self._function).load_overload(signature, context)
+                if compiled and compiled.signature.args == tuple(getattr(signature, "args", signature)):
+                    return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for folder in self._folders:
-            with contextlib.suppress(
-                Exception
-            ):  # a folder that cannot be written to, or a numba that has changed
-                own = _cache_class(folder)(self._function)
+            # The folder may not be writable, or numba may have changed.
+            with contextlib.suppress(Exception):
+                folder_cache = _cache_class(folder)(self._function)
                 _make(folder)
                 # numba numbers a new file by its index, so two unlocked saves can give one file two signatures.
                 with FileLock(folder / "saving.lock", timeout=_LOCK_SECONDS):
                     try:
-                        return own.save_overload(signature, compiled)
-                    except Exception:  # its index is damaged, so start a new one
-                        own.flush()
-                        return own.save_overload(signature, compiled)
+                        return folder_cache.save_overload(signature, compiled)
+                    except Exception:  # The index is damaged, so start a new one.
+                        folder_cache.flush()
+                        return folder_cache.save_overload(signature, compiled)

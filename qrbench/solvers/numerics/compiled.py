@@ -24,9 +24,9 @@ ZERO: Any = np.int64(0)
 ONE: Any = np.int64(1)
 
 _SETTINGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SPARE_SECONDS = 4.0  # of running as Python, after which compiling is the better bet
+_PYTHON_SECONDS = 4.0  # of running as Python, after which compiling is the better bet
 _LOOP_SECONDS = 1.0  # between two like fits, which nobody types so fast
-_SPARE_VALUES = 30_000  # in an array: one call on a larger one could take all those seconds (measured)
+_MOST_PYTHON_VALUES = 30_000  # in an array: one call on a larger one could take all those seconds (measured)
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +39,7 @@ def simd_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-class _Spare(threading.local):
+class _PythonMode(threading.local):
     """Until when this thread's kernels may run as Python, and whether one is doing so now."""
 
     until = 0.0
@@ -50,11 +50,11 @@ class _Spare(threading.local):
 class _Allowance:
     """What is left to the process of running as Python, and when each kind of fit last ended that way."""
 
-    seconds: float = _SPARE_SECONDS
+    seconds: float = _PYTHON_SECONDS
     ended: dict[Hashable, float] = field(default_factory=dict)
 
 
-_spare = _Spare()
+_python_mode = _PythonMode()
 _allowance = _Allowance()
 
 
@@ -63,26 +63,27 @@ def sparing_the_compiler(work: Callable[[], Result], kind: Hashable = None) -> R
 
     A `kind` of work that is repeated at once is in a loop, which compiled code serves better.
     """
-    if _allowance.seconds <= 0 or _spare.until:
+    if _allowance.seconds <= 0 or _python_mode.until:
         return work()
     start = time.monotonic()
     before = _allowance.seconds
-    if start - _allowance.ended.get(kind, -_LOOP_SECONDS) < _LOOP_SECONDS:
+    last_ended = _allowance.ended.get(kind, -_LOOP_SECONDS)
+    if start - last_ended < _LOOP_SECONDS:
         always_compile()
-    _spare.until = start + _allowance.seconds
+    _python_mode.until = start + _allowance.seconds
     try:
         return work()
-    except (ZeroDivisionError, OverflowError):  # where Python's floats part from IEEE's
-        _spare.until = start
+    except (ZeroDivisionError, OverflowError):  # Python's floats raise these where IEEE's do not, so compile.
+        _python_mode.until = start
         return work()
     finally:
-        _spare.until = 0.0
+        _python_mode.until = 0.0
         _allowance.ended[kind] = time.monotonic()
         _allowance.seconds = min(_allowance.seconds, before - (time.monotonic() - start))
 
 
 def always_compile() -> None:
-    """From now on, in this process: for timings, and for filling the cache."""
+    """Compile every kernel from now on in this process, as timings and the filling of the cache need."""
     _allowance.seconds = 0.0
 
 
@@ -91,25 +92,26 @@ def _compile(function: Function, **settings: Any) -> Function:
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set, as for a debugger
         return function
     if not (is_supported() and hasattr(dispatcher, "_cache") and hasattr(dispatcher, "_compile_for_args")):
-        return cast(
-            Function, dispatcher
-        )  # a numba without these private names compiles afresh in each process
-    dispatcher._cache, compile_for = KernelCache(function), dispatcher._compile_for_args
+        # A numba without these private names compiles afresh in each process.
+        return cast(Function, dispatcher)
+    dispatcher._cache = KernelCache(function)
+    compile_for = dispatcher._compile_for_args
 
     def as_python(*arguments: Any) -> Any:
-        _spare.running = True
+        _python_mode.running = True
         try:
             with np.errstate(all="ignore"):
                 return function(*arguments)
         finally:
-            _spare.running = False
+            _python_mode.running = False
 
     def code_for(*arguments: Any) -> Any:
         """numba calls this when it has no code for these arguments, and runs what it returns."""
-        if _spare.running:
+        if _python_mode.running:
             return function
-        small = all(np.size(each) <= _SPARE_VALUES for each in arguments if isinstance(each, np.ndarray))
-        if small and time.monotonic() < _spare.until and not dispatcher._cache.is_filled():
+        arrays = (argument for argument in arguments if isinstance(argument, np.ndarray))
+        small = all(array.size <= _MOST_PYTHON_VALUES for array in arrays)
+        if small and time.monotonic() < _python_mode.until and not dispatcher._cache.is_filled():
             return as_python
         return compile_for(*arguments)
 

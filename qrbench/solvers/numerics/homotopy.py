@@ -1,4 +1,6 @@
-"""Following the solution of the doubly regularized problem as l1 falls (Choi and Kim, 2008, Section 2.2).
+"""Following the solution of the doubly regularized problem as l1 falls.
+
+The source is Choi and Kim (2008), "The doubly regularized quantile regression", Section 2.2.
 
 Every column and every row is a *pair*: a variable, and an equation that holds while that variable is free.
 
@@ -32,6 +34,7 @@ TRUE, TWIN = range(2)
 GOING, ARRIVED, STUCK = range(3)
 SIZE, RELEASED, HEADING = range(3)  # the entries of `State.counters`
 LAMBDA = -1  # in place of a pair
+_ZERO_RATE = 1e-10  # relative to the largest rate: a smaller one is rounding
 
 
 class Data(NamedTuple):
@@ -80,12 +83,16 @@ def entry(data: Data, side: Array, equation: int, variable: int) -> float:
     """The coefficient of one pair's variable, or λ, in another pair's equation."""
     m = len(data.columns)
     if equation >= m:
-        return data.columns[variable, equation - m] if 0 <= variable < m else 0.0
+        if 0 <= variable < m:
+            return data.columns[variable, equation - m]
+        return 0.0
     if variable == LAMBDA:
         return -side[equation] * data.price[equation]
     if variable >= m:
         return data.columns[equation, variable - m]
-    return -data.ridge[equation] if variable == equation else 0.0
+    if variable == equation:
+        return -data.ridge[equation]
+    return 0.0
 
 
 @kernel
@@ -97,7 +104,7 @@ def system(data: Data, state: State) -> Array:
     for v in range(size):
         variable = state.slots[v]
         if released == LAMBDA or state.free[released]:
-            matrix[v, 0] = 1.0 * (variable == released)
+            matrix[v, 0] = 1.0 if variable == released else 0.0
         else:
             matrix[v, 0] = entry(data, state.side, released, variable)
         for r in range(1, size):
@@ -122,13 +129,12 @@ def advance(data: Data, state: State, stop: float, floor: float, log: Log) -> tu
         heed_signals(count, m * n)
         size = state.counters[SIZE]
         lam_rate, largest = _rates(data, state, rate, level_rate)
-        pair, toward = _next_event(data, state, rate, level_rate, lam_rate, 1e-10 * largest)
+        pair, toward = _next_event(data, state, rate, level_rate, lam_rate, _ZERO_RATE * largest)
         steps = (np.inf, np.inf)
         if pair >= 0:
-            steps = (
-                _distance(data, state, ZERO + TRUE, pair, toward, rate, level_rate, lam_rate),
-                max(_distance(data, state, ZERO + TWIN, pair, toward, rate, level_rate, lam_rate), 0.0),
-            )
+            true_step = _distance(data, state, ZERO + TRUE, pair, toward, rate, level_rate, lam_rate)
+            twin_step = _distance(data, state, ZERO + TWIN, pair, toward, rate, level_rate, lam_rate)
+            steps = (true_step, max(twin_step, 0.0))
         arrived = lam_rate < 0.0 and lam[TRUE] + steps[TRUE] * lam_rate <= max(stop, floor)
         if arrived:
             steps = ((stop - lam[TRUE]) / lam_rate, 0.0)
@@ -174,10 +180,13 @@ def _rates(data: Data, state: State, rate: Array, level_rate: Array) -> tuple[fl
 def _record(state: State, log: Log, count: int, pair: int) -> None:
     size = state.counters[SIZE]
     value = state.value[TRUE]
-    log.lam[count], log.size[count], log.event[count] = state.lam[TRUE], size - 1, pair
+    log.lam[count] = state.lam[TRUE]
+    log.size[count] = size - 1
+    log.event[count] = pair
     log.event_value[count] = value[pair]
     for v in range(1, size):
-        log.pairs[count, v - 1], log.values[count, v - 1] = state.slots[v], value[state.slots[v]]
+        log.pairs[count, v - 1] = state.slots[v]
+        log.values[count, v - 1] = value[state.slots[v]]
 
 
 @kernel
@@ -213,8 +222,12 @@ def _next_event(
                 nearest = slack / closing
     for pair in range(m, m + n):
         if free[pair]:  # event i: a point leaves the elbow
-            sign = 1.0 if rate[pair] > 0.0 else -1.0
-            bound = data.upper[TWIN, pair - m] if sign > 0.0 else data.lower[TWIN, pair - m]
+            if rate[pair] > 0.0:
+                sign = 1.0
+                bound = data.upper[TWIN, pair - m]
+            else:
+                sign = -1.0
+                bound = data.lower[TWIN, pair - m]
             closing = sign * rate[pair]
             slack = sign * (bound - value[pair])
         else:  # event ii: a point reaches the elbow
@@ -230,8 +243,13 @@ def _next_event(
 
 @kernel
 def _bound(data: Data, copy: int, pair: int, toward: float) -> float:
+    """The value at which a pair's variable stops being free: zero for a column, and a bound for a row."""
     row = pair - len(data.columns)
-    return 0.0 if row < 0 else data.upper[copy, row] if toward > 0.0 else data.lower[copy, row]
+    if row < 0:
+        return 0.0
+    if toward > 0.0:
+        return data.upper[copy, row]
+    return data.lower[copy, row]
 
 
 @kernel
@@ -248,8 +266,10 @@ def _distance(
     """How far along the line the event is, for the truth or the twin."""
     if state.free[pair]:
         return (_bound(data, copy, pair, toward) - state.value[copy, pair]) / rate[pair]
-    glob = toward * data.price[pair] if pair < len(data.columns) else 0.0
-    return (glob * state.lam[copy] - state.level[copy, pair]) / (level_rate[pair] - glob * lam_rate)
+    signed_price = toward * data.price[pair] if pair < len(data.columns) else 0.0
+    return (signed_price * state.lam[copy] - state.level[copy, pair]) / (
+        level_rate[pair] - signed_price * lam_rate
+    )
 
 
 @simd_kernel
@@ -285,7 +305,9 @@ def _bind(data: Data, state: State, pair: int, toward: float) -> None:
     state.side[pair] = toward
     for copy in range(2):
         state.value[copy, pair] = _bound(data, copy, pair, toward)
-    state.counters[SIZE], state.counters[RELEASED], state.counters[HEADING] = last, pair, -int(toward)
+    state.counters[SIZE] = last
+    state.counters[RELEASED] = pair
+    state.counters[HEADING] = -int(toward)
 
 
 @kernel
@@ -303,10 +325,13 @@ def _free(data: Data, state: State, pair: int, toward: float) -> None:
         products[r] = dot(line, inverse[r])
     _replace_first(inverse, products)
     for r in range(size):
-        line[r] = -entry(data, state.side, slots[r] if r else pair, pair)
+        equation = pair if r == 0 else slots[r]
+        line[r] = -entry(data, state.side, equation, pair)
     combine(inverse[:size], line, products)
     for v in range(size):
-        inverse[size, v], inverse[0, v], inverse[v, size] = inverse[0, v], products[v], 0.0
+        inverse[size, v] = inverse[0, v]
+        inverse[0, v] = products[v]
+        inverse[v, size] = 0.0
     inverse[0, size] = 1.0
     inverse[size, size] = 0.0
     slots[size] = pair

@@ -2,6 +2,9 @@
 
 The smoothed loss of row i has the derivative d = clip(middleᵢ + slopeᵢ·r/γ, lowerᵢ, upperᵢ). It is
 quadratic for the rows inside that band, which alone make up the Hessian, and linear for the others.
+
+It builds on Chen (2007), "A finite smoothing algorithm for quantile regression", Journal of Computational and
+Graphical Statistics.
 """
 
 import numpy as np
@@ -33,7 +36,12 @@ _MOST_STEPS = 30
 _TIED = 1e-4  # a band that is this much narrower than its share of rows is full of ties, and only shrinks on
 _DAMPING = 1e-4  # of the Hessian, for a band with fewer rows than columns
 _LOOSE = 0.1  # the tolerance of the line search
-_PENALTY_NARROWER = 30.0
+_PENALTY_NARROWER = 30.0  # the band of a penalty's row is this many times as narrow as a data row's
+
+_MOST_TRIALS = 100  # of the line search
+_MOST_UNBRACKETED = 30  # trials, after which a line search that has not passed the minimum ends
+_BRACKET_FACTOR = 8.0  # by which a step grows or shrinks until the minimum is bracketed
+_UNBOUNDED = 1e9  # in units of γ: so long a step shows that there is no minimum
 
 
 @kernel
@@ -45,9 +53,11 @@ def huber_shape(lower: Array, upper: Array, centred: bool, penalty_rows: int) ->
     n = len(lower)
     shape = np.empty((4, n))
     for i in range(n):
-        shape[LOWER, i], shape[UPPER, i] = lower[i], upper[i]
+        shape[LOWER, i] = lower[i]
+        shape[UPPER, i] = upper[i]
         shape[MIDDLE, i] = (lower[i] + upper[i]) / 2.0 if centred else 0.0
-        shape[SLOPE, i] = (upper[i] - lower[i]) * (1.0 if i < n - penalty_rows else _PENALTY_NARROWER)
+        narrower = 1.0 if i < n - penalty_rows else _PENALTY_NARROWER
+        shape[SLOPE, i] = (upper[i] - lower[i]) * narrower
     return shape
 
 
@@ -127,7 +137,7 @@ def line_search(
     low = 0.0
     high = np.inf
     step = 1.0
-    for attempt in range(100):
+    for attempt in range(_MOST_TRIALS):
         fall, curvature = _derivatives(shape, residual, change, step, gamma)
         fall = fall + glob - step * bend
         curvature = curvature + bend
@@ -137,11 +147,19 @@ def line_search(
             low = step
         else:
             high = step
-        if high - low <= 1e-13 * low or (high == np.inf and attempt == 30):
+        if high - low <= 1e-13 * low or (high == np.inf and attempt == _MOST_UNBRACKETED):
             break
-        step += fall / curvature if curvature > 0.0 else np.inf
-        if not low < step < high:
-            step = 8.0 * low if high == np.inf else high / 8.0 if low == 0.0 else np.sqrt(low * high)
+        if curvature > 0.0:
+            step += fall / curvature
+            if low < step < high:
+                continue
+        # Newton's step is of no use, so widen the bracket or bisect its logarithm.
+        if high == np.inf:
+            step = _BRACKET_FACTOR * low
+        elif low == 0.0:
+            step = high / _BRACKET_FACTOR
+        else:
+            step = np.sqrt(low * high)
     return low
 
 
@@ -179,14 +197,16 @@ def approach(
         heed_signals(turn, m * m * n)
         floor = 1e-13 * (1.0 + np.sqrt(dot(coef, coef)))
         gamma = 2.0 * band_width(residual, count, guess=gamma / 2.0, floor=floor)
-        if turn and gamma < _TIED * count / n:
+        if turn > 0 and gamma < _TIED * count / n:
             break
         smooth_duals(shape, residual, gamma, dual, curvature)
         update_gram(columns, curvature, included, buffer, gram)
         for j in range(m):
-            force[j] = glob[j] - dot(ridge[j], coef) if len(ridge) else glob[j]
-            for k in range(j + 1 if len(ridge) else 0):
-                hessian[j, k] = gram[j, k] + gamma * ridge[j, k]
+            force[j] = glob[j]
+            if len(ridge):
+                force[j] -= dot(ridge[j], coef)
+                for k in range(j + 1):
+                    hessian[j, k] = gram[j, k] + gamma * ridge[j, k]
         if not shifted_cholesky(hessian, _DAMPING, factor):
             break
         correlate(columns, dual, descent)
@@ -203,7 +223,7 @@ def approach(
             shape, residual, change, glob=globbed, bend=bend, gamma=gamma, first_fall=fall, tol=_LOOSE
         )
         moved = step * np.sqrt(dot(direction, direction))
-        if not moved < 1e9 * gamma:  # the glob outweighs the rows, and there is no minimum
+        if not moved < _UNBOUNDED * gamma:  # The glob outweighs the rows.
             break
         add_scaled(coef, step, direction)
         add_scaled(residual, -step, change)

@@ -19,7 +19,15 @@ _dpotrf = routine("lapack", "dpotrf", 5)
 _dtrtri = routine("lapack", "dtrtri", 6)
 _dgesv = routine("lapack", "dgesv", 8)
 
-_UPPER, _TRANSPOSE, _PLAIN, _RIGHT = np.array([ord(letter) for letter in "UTNR"], np.int64)
+# The letters that BLAS and LAPACK take as options.
+_UPPER: Any = np.int64(ord("U"))
+_TRANSPOSE: Any = np.int64(ord("T"))
+_PLAIN: Any = np.int64(ord("N"))
+_RIGHT: Any = np.int64(ord("R"))
+
+_BUFFER_VALUES = 16384  # in a block of observations that stays in cache
+_FEWEST_BUFFER_ROWS = 264  # in that block, however many the columns
+_ROUGH_BUFFER_ROWS = 528  # in a block of single precision
 
 
 @kernel
@@ -34,12 +42,15 @@ def _by_reference(cells: Array, a: int, b: int, c: int, d: int, e: int, f: int) 
     first = cells.ctypes.data
     size = np.uintp(4)
     second = first + size
-    third = first + size + size
-    return first, second, third, third + size, third + size + size, third + size + size + size
+    third = second + size
+    fourth = third + size
+    fifth = fourth + size
+    sixth = fifth + size
+    return first, second, third, fourth, fifth, sixth
 
 
 @kernel
-def _keep(first: Array, second: Array) -> None:
+def _keep_alive(first: Array, second: Array) -> None:
     """Use two arrays after a call that had only their addresses, so that they are not freed before it."""
     if first.size and second.size and first.ctypes.data == 0:
         raise MemoryError
@@ -57,7 +68,7 @@ def add_gram(columns: Array, count: int, factor: float, gram: Array) -> None:
     alpha = scalars.ctypes.data
     beta = scalars.ctypes.data + np.uintp(8)
     _dsyrk(upper, transpose, order, depth, alpha, columns.ctypes.data, stride, beta, gram.ctypes.data, order)
-    _keep(cells, scalars)
+    _keep_alive(cells, scalars)
 
 
 @kernel
@@ -125,7 +136,7 @@ def lower_times(lower: Array, columns: Array) -> None:
     factor = lower.ctypes.data
     matrix = columns.ctypes.data
     _dtrmm(right, upper, plain, plain, rows, order, one.ctypes.data, factor, order, matrix, rows)
-    _keep(cells, one)
+    _keep_alive(cells, one)
 
 
 @kernel
@@ -139,7 +150,7 @@ def invert(matrix: Array, inverse: Array) -> bool:
             inverse[j, k] = 1.0 if j == k else 0.0
     order, info, _, _, _, _ = _by_reference(cells, m, ZERO, ZERO, ZERO, ZERO, ZERO)
     _dgesv(order, order, matrix.ctypes.data, order, pivots.ctypes.data, inverse.ctypes.data, order, info)
-    _keep(pivots, matrix)
+    _keep_alive(pivots, matrix)
     return cells[1] == 0
 
 
@@ -206,7 +217,8 @@ def residuals(columns: Array, y: Array, coef: Array, out: Array) -> None:
 def gram_buffer(columns: Array) -> Array:
     """Scratch space for `weighted_gram`: a block of observations that stays in cache."""
     m, n = columns.shape
-    return np.empty((m, min(n, max(264, 16384 // m))))
+    rows = max(_FEWEST_BUFFER_ROWS, _BUFFER_VALUES // m)
+    return np.empty((m, min(n, rows)))
 
 
 @simd_kernel
@@ -231,7 +243,7 @@ def weighted_gram(columns: Array, weights: Array, buffer: Array, gram: Array) ->
 def rough_gram(columns: Array, weights: Array, gram: Array) -> None:
     """The weighted Gram matrix in single precision, which takes half the time."""
     m, n = columns.shape
-    block = min(n, 528)
+    block = min(n, _ROUGH_BUFFER_ROWS)
     buffer = np.empty((m, block), np.float32)
     roots = np.empty(block)
     total = np.zeros((m, m), np.float32)
@@ -251,8 +263,8 @@ def rough_gram(columns: Array, weights: Array, gram: Array) -> None:
         )
         one = ones.ctypes.data
         _ssyrk(upper, transpose, order, depth, one, buffer.ctypes.data, stride, one, total.ctypes.data, order)
-        _keep(cells, ones)
-    _keep(buffer, total)
+        _keep_alive(cells, ones)
+    _keep_alive(buffer, total)
     for j in range(m):
         for k in range(j + 1):
             gram[j, k] += total[j, k]

@@ -1,6 +1,7 @@
 """The smoothed check loss of Zheng (2011), S(r) = τr + α·log(1 + exp(−r/α)), and its line search.
 
-S exceeds the check loss by α·log(1 + exp(−|r|/α)) (Eqs. 7 and 8), a form that cannot overflow.
+S exceeds the check loss by α·log(1 + exp(−|r|/α)) (Eqs. 7 and 8), a form that cannot overflow. The paper is
+"Gradient descent algorithms for quantile regression with smooth approximation".
 """
 
 import math
@@ -52,7 +53,8 @@ def scores(residual: Array, tau: float, alpha: float, out: Array) -> None:
     rate = 1.0 / alpha
     for i in range(len(residual)):
         decay = _decay(abs(residual[i]) * rate)
-        out[i] = tau - (decay if residual[i] > 0.0 else 1.0) / (1.0 + decay)
+        numerator = decay if residual[i] > 0.0 else 1.0
+        out[i] = tau - numerator / (1.0 + decay)
 
 
 @kernel

@@ -19,9 +19,8 @@ _WORK_A_LOOK = 2**24  # arithmetic steps between looks for a signal, which take 
 
 def _compiles_to(function: Callable[..., None], kinds: list[Any], generate: Callable[..., None]) -> None:
     """`generate(context, builder, arguments)` emits the instructions of a call."""
-    typing = type(
-        "Typing", (ConcreteTemplate,), {"key": staticmethod(function), "cases": [types.void(*kinds)]}
-    )
+    attributes = {"key": staticmethod(function), "cases": [types.void(*kinds)]}
+    typing = type("Typing", (ConcreteTemplate,), attributes)
     infer_global(function, types.Function(typing))
 
     @lower_builtin(function, *kinds)
@@ -31,7 +30,7 @@ def _compiles_to(function: Callable[..., None], kinds: list[Any], generate: Call
 
 
 def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [each.type for each in arguments])
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
@@ -42,13 +41,13 @@ def routine(library: str, name: str, count: int) -> Callable[..., None]:
     add_symbol(f"qrbench_{name}", address)
 
     def call(*addresses: Any) -> None:
-        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(address)(*map(int, addresses))
+        prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)
+        prototype(address)(*map(int, addresses))
 
-    _compiles_to(
-        call,
-        [types.uintp] * count,
-        lambda _, builder, given: _call(builder, f"qrbench_{name}", ir.VoidType(), given),
-    )
+    def generate(context: Any, builder: Any, arguments: Any) -> None:
+        _call(builder, f"qrbench_{name}", ir.VoidType(), arguments)
+
+    _compiles_to(call, [types.uintp] * count, generate)
     return call
 
 
@@ -73,12 +72,16 @@ def heed_signals(turn: int, cost: int) -> None:
 
 def _heed_signals(context: Any, builder: Any, arguments: Any) -> None:
     turn, cost = arguments
-    before = builder.mul(turn, cost)
-    looks = [builder.udiv(work, turn.type(_WORK_A_LOOK)) for work in (before, builder.add(before, cost))]
-    with builder.if_then(builder.icmp_unsigned("!=", *looks), likely=False):
+    work_before = builder.mul(turn, cost)
+    work_after = builder.add(work_before, cost)
+    looks_before = builder.udiv(work_before, turn.type(_WORK_A_LOOK))
+    looks_after = builder.udiv(work_after, turn.type(_WORK_A_LOOK))
+    look_is_due = builder.icmp_unsigned("!=", looks_before, looks_after)
+    with builder.if_then(look_is_due, likely=False):
         python = context.get_python_api(builder)
         lock = python.gil_ensure()
-        raised = cgutils.is_not_null(builder, _call(builder, "PyErr_CheckSignals", ir.IntType(32), []))
+        status = _call(builder, "PyErr_CheckSignals", ir.IntType(32), [])
+        raised = cgutils.is_not_null(builder, status)
         python.gil_release(lock)
         with builder.if_then(raised, likely=False):
             context.call_conv.return_exc(builder)

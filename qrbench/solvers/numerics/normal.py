@@ -2,7 +2,7 @@
 
 Columns that share no row, as a factor's levels do, have a diagonal block. The largest such set is found and
 eliminated, and the rest is factored as a dense matrix. If the rest is large and stays sparse, SuperLU takes it all.
-A ridge on more columns than rows is solved through the rows' own normal equations.
+A ridge on more columns than rows is solved through the normal equations of the rows.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +16,8 @@ from qrbench.arrays.matrices import Matrix, with_values
 from qrbench.solvers.numerics.compiled import kernel
 from qrbench.solvers.numerics.sparse_columns import diagonal_block, places
 
-_FIRST_SHIFT = 2e-15  # of the diagonal. It is raised whenever a factor does not exist
+_FIRST_SHIFT = 2e-15  # of the diagonal
+_SHIFT_GROWTH = 16  # the factor by which the shift is raised whenever a factor does not exist
 _HELD = 1e60  # on the diagonal, which keeps a coefficient at zero
 _DEPENDENT = 1e-10  # a pivot that is under this share of its diagonal is rounding
 _STIFFEST = 1e8  # the most for a row's weight times its diagonal in TD⁻¹T′ (measured: 1e7 to 1e9 serve alike)
@@ -45,7 +46,7 @@ class Normal(ABC):
         while not self._factor(weights):
             if self.shift > 1:
                 raise FloatingPointError("The normal equations are not finite.")
-            self.shift *= 16
+            self.shift *= _SHIFT_GROWTH
 
     def dependent(self) -> Array:
         """Which columns, not yet held, the last factor found to be combinations of others."""
@@ -55,14 +56,17 @@ class Normal(ABC):
     def hold_dependent(self, weights: Array) -> None:
         """Factor, with as many columns held as leave the others independent."""
         self.factor(weights)
-        if (dependent := self.dependent()).any():
+        dependent = self.dependent()
+        if dependent.any():
             self.held |= dependent
             self.factor(weights)
 
     def fitted(self, columns: Array, weights: Array) -> Array:
         """The least squares coefficients of each of the dense `columns`, by the last factor's `weights`."""
         coef = self.solve(self.design.T @ (columns * weights).T)
-        return coef + self.solve(self.design.T @ ((columns.T - self.design @ coef) * weights[:, None]))
+        # One step of iterative refinement.
+        residual = columns.T - self.design @ coef
+        return coef + self.solve(self.design.T @ (residual * weights[:, None]))
 
     def limit(self, weights: Array) -> None:
         """Lower in place any weights that `solve` could not bear."""
@@ -77,15 +81,19 @@ class Normal(ABC):
         """Solve for a matrix that has a column for each right side."""
 
     @abstractmethod
-    def _factor(self, weights: Array) -> bool: ...
+    def _factor(self, weights: Array) -> bool:
+        """Factor at the present shift, and say whether the factor exists."""
 
     @abstractmethod
-    def _pivots(self) -> Array: ...
+    def _pivots(self) -> Array:
+        """Each column's pivot in the last factor, or infinity where there is none to judge it by."""
 
 
 def normal_equations(design: Matrix) -> Normal:
     eliminated = _Eliminated(design)
-    return _General(design) if eliminated.stays_sparse() else eliminated
+    if eliminated.stays_sparse():
+        return _General(design)
+    return eliminated
 
 
 class _Eliminated(Normal):
@@ -96,18 +104,22 @@ class _Eliminated(Normal):
         inside = diagonal_block(design)
         self.block = np.flatnonzero(inside)
         self.others = np.flatnonzero(~inside)
-        self.levels, self.rest = design[:, self.block], design[:, self.others]
+        self.levels = design[:, self.block]
+        self.rest = design[:, self.others]
         self.links = (_pattern(self.levels).T.tocsr() @ _pattern(self.rest)).astype(float)
         self.links.sort_indices()
         by_level = self.levels.tocsc()
         self.slots = _slots(*places(by_level), *places(self.rest), *places(self.links), len(self.others))
         self.schur = np.empty((0, 0))
-        self.own = np.empty(0)
+        self.block_diagonal = np.empty(0)
 
     def stays_sparse(self) -> bool:
+        """Whether the Schur complement is so large and sparse that SuperLU would be quicker."""
         count = len(self.others)
-        if not _ALWAYS_DENSE < count <= _NEVER_DENSE:
-            return count > _NEVER_DENSE
+        if count > _NEVER_DENSE:
+            return True
+        if count <= _ALWAYS_DENSE:
+            return False
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         rows = sparse.vstack(
@@ -117,52 +129,58 @@ class _Eliminated(Normal):
         if pattern.nnz * np.sqrt(3 * _SUPERLU_SLOWER) > 2 * count**2:
             return False
         place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
-        reach = (place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])).astype(float)
-        return bool(
-            pattern.nnz <= (1 + _FEW_NEIGHBOURS) * count or _SUPERLU_SLOWER * reach @ reach < count**3 / 3
-        )
+        # In that order, a row of the factor fills in no farther back than its first nonzero.
+        first_nonzero = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
+        reach = (place - first_nonzero).astype(float)
+        if pattern.nnz <= (1 + _FEW_NEIGHBOURS) * count:
+            return True
+        return bool(_SUPERLU_SLOWER * reach @ reach < count**3 / 3)
 
     def _factor(self, weights: Array) -> bool:
         count = len(self.others)
         links = self.links
         if len(self.schur) != count:
             self.schur = np.empty((count, count))
-        self.schur[:], links.data[:], own = 0.0, 0.0, np.zeros(len(self.block))
+        self.schur[:] = 0.0
+        links.data[:] = 0.0
+        block_diagonal = np.zeros(len(self.block))
         add_products(*places(self.rest), self.rest.data, weights, self.schur)
+        rest_starts, _ = places(self.rest)
         _add_links(
             *places(self.levels),
             self.levels.data,
-            places(self.rest)[0],
+            rest_starts,
             self.rest.data,
             self.slots,
             weights,
-            own,
+            block_diagonal,
             links.data,
         )
         self.diagonal = np.empty(len(self.held))
-        self.diagonal[self.block], self.diagonal[self.others] = own, self.schur.diagonal()
+        self.diagonal[self.block] = block_diagonal
+        self.diagonal[self.others] = self.schur.diagonal()
         additions = self._additions()
-        self.own = own + additions[self.block]
+        self.block_diagonal = block_diagonal + additions[self.block]
         if not count:
             return True
         self.schur.flat[:: count + 1] += additions[self.others]
-        if links.nnz > _FULL_LINKS * len(own) * count:
-            scaled = links.toarray() / np.sqrt(self.own)[:, None]
+        if links.nnz > _FULL_LINKS * len(block_diagonal) * count:
+            scaled = links.toarray() / np.sqrt(self.block_diagonal)[:, None]
             blas.dsyrk(-1.0, scaled.T, 1.0, self.schur.T, overwrite_c=True)
         else:
-            add_products(*places(links), links.data, -1 / self.own, self.schur)
-        return bool(lapack.dpotrf(self.schur.T, overwrite_a=True, clean=False)[1] == 0)
+            add_products(*places(links), links.data, -1 / self.block_diagonal, self.schur)
+        _, info = lapack.dpotrf(self.schur.T, overwrite_a=True, clean=False)
+        return bool(info == 0)
 
     def solve(self, right: Array) -> Array:
-        found = np.empty(right.shape)
-        first = right[self.block] / self.own[:, None]
+        solution = np.empty(right.shape)
+        of_block = right[self.block] / self.block_diagonal[:, None]
         if len(self.others):
-            rest = found[self.others] = lapack.dpotrs(
-                self.schur.T, right[self.others] - self.links.T @ first
-            )[0]
-            first -= self.links @ rest / self.own[:, None]
-        found[self.block] = first
-        return found
+            of_rest, _ = lapack.dpotrs(self.schur.T, right[self.others] - self.links.T @ of_block)
+            solution[self.others] = of_rest
+            of_block -= self.links @ of_rest / self.block_diagonal[:, None]
+        solution[self.block] = of_block
+        return solution
 
     def _pivots(self) -> Array:
         pivots = np.full(len(self.held), np.inf)
@@ -171,6 +189,8 @@ class _Eliminated(Normal):
 
 
 class _General(Normal):
+    """Normal equations that SuperLU factors whole."""
+
     def __init__(self, design: Matrix) -> None:
         super().__init__(design)
         self.transposed = design.T.tocsr()
@@ -178,10 +198,8 @@ class _General(Normal):
     def _factor(self, weights: Array) -> bool:
         from scipy.sparse.linalg import splu
 
-        gram = (
-            with_values(self.transposed, self.transposed.data * weights[self.transposed.indices])
-            @ self.design
-        )
+        weighted = with_values(self.transposed, self.transposed.data * weights[self.transposed.indices])
+        gram = weighted @ self.design
         self.diagonal = gram.diagonal()
         shifted = (gram + sparse.diags_array(self._additions())).tocsc()
         try:
@@ -213,11 +231,14 @@ class ByRows(Normal):
         self.inner = normal_equations(sparse.vstack([self.top.T, sparse.eye_array(rows)], "csr"))
 
     def limit(self, weights: Array) -> None:
-        own = weights[: self.top.shape[0]]
-        own /= np.maximum(own * (self.squares @ (1 / weights[-len(self.held) :])) / _STIFFEST, 1.0)
+        theta = weights[: self.top.shape[0]]
+        unit_weights = weights[-len(self.held) :]
+        stiffness = theta * (self.squares @ (1 / unit_weights))
+        theta /= np.maximum(stiffness / _STIFFEST, 1.0)
 
     def _factor(self, weights: Array) -> bool:
-        self.theta, self.diagonal = weights[: self.top.shape[0]], weights[-len(self.held) :]
+        self.theta = weights[: self.top.shape[0]]
+        self.diagonal = weights[-len(self.held) :]
         self.inner.factor(1 / np.append(self.diagonal, self.theta))
         return True
 
@@ -228,8 +249,9 @@ class ByRows(Normal):
         def roughly(side: Array) -> Array:
             return (side - top.T @ self.inner.solve(top @ (side / diagonal))) / diagonal
 
-        found = roughly(right)
-        return found + roughly(right - diagonal * found - top.T @ (self.theta[:, None] * (top @ found)))
+        solution = roughly(right)
+        residual = right - diagonal * solution - top.T @ (self.theta[:, None] * (top @ solution))
+        return solution + roughly(residual)
 
     def _pivots(self) -> Array:
         return np.full(len(self.held), np.inf)
@@ -286,14 +308,14 @@ def _add_links(
     values: Array,
     slots: Array,
     weights: Array,
-    own: Array,
+    block_diagonal: Array,
     links: Array,
 ) -> None:
-    """Add up the diagonal of B′ΘB in `own`, and B′ΘR in `links`. A row has at most one entry in B."""
+    """Add up the diagonal of B′ΘB in `block_diagonal`, and B′ΘR in `links`. A row has at most one entry in B."""
     for i in range(len(weights)):
         entry = level_starts[i]
         if entry < level_starts[i + 1]:
             factor = weights[i] * level_values[entry]
-            own[levels[entry]] += factor * level_values[entry]
+            block_diagonal[levels[entry]] += factor * level_values[entry]
             for at in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
                 links[slots[at]] += factor * values[at]

@@ -5,6 +5,14 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.solvers.numerics.compiled import kernel, simd_kernel
 
+# The search for a band's width.
+_MOST_ATTEMPTS = 200
+_PROPORTIONAL_ATTEMPTS = 3  # after which it only bisects
+_MOST_DOUBLINGS = 30  # of the width in one attempt, while no width has held enough
+_AIMED_COUNT = 1.1  # times the count that is asked for
+_LARGEST_COUNT = 1.2  # times the count that is asked for
+_NARROWEST_BRACKET = 1.02  # the ratio of its ends at which the search stops, as ties can make it
+
 
 @kernel
 def weighted_select(keys: Array, weights: Array, labels: Array, count: int, need: float) -> int:
@@ -16,7 +24,9 @@ def weighted_select(keys: Array, weights: Array, labels: Array, count: int, need
     high = count - 1
     while low < high:
         middle = (low + high) // 2
-        pivot = max(min(keys[low], keys[high]), min(max(keys[low], keys[high]), keys[middle]))
+        smaller_end = min(keys[low], keys[high])
+        larger_end = max(keys[low], keys[high])
+        pivot = max(smaller_end, min(larger_end, keys[middle]))  # the median of the three
         left = low
         right = high
         weight = 0.0
@@ -30,8 +40,8 @@ def weighted_select(keys: Array, weights: Array, labels: Array, count: int, need
             keys[left], keys[right] = keys[right], keys[left]
             weights[left], weights[right] = weights[right], weights[left]
             labels[left], labels[right] = labels[right], labels[left]
-            left = left + 1
-            right = right - 1
+            left += 1
+            right -= 1
         split = min(right, high - 1)
         for i in range(low, split + 1):
             weight += weights[i]
@@ -58,20 +68,24 @@ def band_width(values: Array, count: int, guess: float, floor: float) -> float:
     low = floor
     high = np.inf
     width = max(guess, floor)
-    for attempt in range(200):
+    for attempt in range(_MOST_ATTEMPTS):
         within = _count_within(values, width)
         if within >= count:
             high = width
-            if within <= 1.2 * count:
+            if within <= _LARGEST_COUNT * count:
                 break
         else:
             low = width
-        if high <= 1.02 * low:
+        if high <= _NARROWEST_BRACKET * low:
             break
         # The count is about proportional to the width. Where it is not, bisect the logarithm.
-        width *= 1.1 * count / max(within, 1)
-        if attempt >= 3 or not low < width < high:
-            width = np.sqrt(low) * np.sqrt(high) if high < np.inf else low * 2.0 ** min(attempt + 1, 30)
+        width *= _AIMED_COUNT * count / max(within, 1)
+        if attempt >= _PROPORTIONAL_ATTEMPTS or not low < width < high:
+            if high < np.inf:
+                width = np.sqrt(low) * np.sqrt(high)
+            else:
+                doublings = min(attempt + 1, _MOST_DOUBLINGS)
+                width = low * 2.0**doublings
     return high
 
 
@@ -79,6 +93,6 @@ def band_width(values: Array, count: int, guess: float, floor: float) -> float:
 def tally(drawn: Array) -> Array:
     """How often each of 0 to n − 1 is among n draws. Unlike `np.bincount`, it takes one pass and no GIL."""
     counts = np.zeros(len(drawn), np.int64)
-    for each in drawn:
-        counts[np.uintp(each)] += 1
+    for row in drawn:
+        counts[np.uintp(row)] += 1
     return counts

@@ -9,9 +9,8 @@ from qrbench.solvers.numerics.compiled import kernel
 
 def places(matrix: Matrix) -> tuple[Array, Array]:
     """Where each row starts, and each entry's column. Unsigned, which spares kernels the test for negative indices."""
-    starts, columns = (
-        each.astype(np.int32, copy=False).view(np.uint32) for each in (matrix.indptr, matrix.indices)
-    )
+    starts = matrix.indptr.astype(np.int32, copy=False).view(np.uint32)
+    columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
     return starts, columns
 
 
@@ -66,19 +65,23 @@ def add_crossed(
 
 
 def diagonal_block(design: Matrix) -> Array:
-    """The larger of two greedy choices: the thinnest columns first, or first the longest run that shares no row."""
+    """Mark a large set of columns that share no row.
+
+    It is the larger of two greedy choices: the sparsest columns first, or first the longest run that shares no row.
+    """
+    n = design.shape[0]
     by_column = design.tocsc()
+    starts, rows = places(by_column)
     sparsest = np.argsort(np.diff(by_column.indptr), kind="stable")
-    run = np.arange(*_longest_run(*places(by_column), design.shape[0]))
-    choices = [
-        _disjoint(*places(by_column), order, design.shape[0])
-        for order in (np.append(run, sparsest), sparsest)
-    ]
-    return max(choices, key=np.count_nonzero)
+    run = np.arange(*_longest_run(starts, rows, n))
+    run_first = _disjoint(starts, rows, np.append(run, sparsest), n)
+    sparsest_first = _disjoint(starts, rows, sparsest, n)
+    return max(run_first, sparsest_first, key=np.count_nonzero)
 
 
 @kernel
 def _longest_run(starts: Array, rows: Array, n: int) -> tuple[int, int]:
+    """The start and end of the longest run of adjacent columns that share no row."""
     last_column = np.full(n, -1, np.int32)
     first = 0
     best = (0, 0)

@@ -11,7 +11,7 @@ from qrbench.solvers.numerics.native import prefetch
 from qrbench.solvers.problem import Problem
 
 TILE = 112  # rows in a block: whole vectors, but no power of two, so that its columns fall in different cache sets
-_BLOCK = 16_384
+_BLOCK = 16_384  # rows that NumPy works on at a time
 _UNWEIGHTED = np.empty(0)
 _UNWEIGHTED.flags.writeable = False
 
@@ -33,7 +33,12 @@ class RowSource(NamedTuple):
     def of(cls, problem: Problem) -> "RowSource":
         X = problem.X
         n, p = X.shape
-        row_step, column_step = (p, 1) if X.flags.c_contiguous else (1, n)
+        if X.flags.c_contiguous:
+            row_step = p
+            column_step = 1
+        else:
+            row_step = 1
+            column_step = n
         weights = _UNWEIGHTED if problem.weights is None else _read_only(problem.weights)
         return cls(_read_only(X), row_step, column_step, _read_only(problem.y), weights)
 

@@ -1,4 +1,7 @@
-"""Regression trees in flat arrays, and the quantiles that a forest of them gives."""
+"""Regression trees in flat arrays, and the quantiles that a forest of them gives.
+
+The source is Meinshausen (2006), "Quantile regression forests", Journal of Machine Learning Research.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ from qrbench.solvers.numerics.selection import weighted_select
 LEAF = -1  # in place of a child, as in scikit-learn
 
 _HALF = 0.5 + 1e-6  # just over, so that rounding does not decide the side of a value midway between two
-_JUST_UNDER = 1.0 - 1e-9  # nor the quantile where the weights up to a value add up to τ exactly
+_JUST_UNDER = 1.0 - 1e-9  # so that rounding does not decide a quantile where the weights add up to τ exactly
 
 
 class Trees(NamedTuple):
@@ -48,14 +51,18 @@ def place_cuts(
         while left[node] != LEAF:
             j = column[node]
             if ranks[i, j] <= rank_cut[node]:
-                below[node], node = max(below[node], X[i, j]), left[node]
+                below[node] = max(below[node], X[i, j])
+                node = left[node]
             else:
-                above[node], node = min(above[node], X[i, j]), right[node]
+                above[node] = min(above[node], X[i, j])
+                node = right[node]
         leaves[k] = node
+    cuts = below  # A cut stays at the value below it if no float lies between the two.
     for node in range(len(left)):
         middle = (1.0 - _HALF) * below[node] + _HALF * above[node]
-        below[node] = middle if below[node] <= middle < above[node] else below[node]
-    return below, leaves
+        if below[node] <= middle < above[node]:
+            cuts[node] = middle
+    return cuts, leaves
 
 
 @kernel
@@ -90,7 +97,6 @@ def leaf_quantiles(trees: Trees, leaves: Array, taus: Array) -> Array:
     weights = np.empty(size)
     met = np.empty(size + 1, np.int64)
     quantiles = np.empty((len(leaves), len(taus)))
-    count = 0
     for i in range(len(leaves)):
         heed_signals(i, size * len(taus))
         count = 0
@@ -100,9 +106,12 @@ def leaf_quantiles(trees: Trees, leaves: Array, taus: Array) -> Array:
                 count += totals[members[j]] == 0.0
                 totals[members[j]] += shares[j]
         for k in range(count):
-            keys[k], weights[k], totals[met[k]] = trees.values[met[k]], totals[met[k]], 0.0
+            member = met[k]
+            keys[k] = trees.values[member]
+            weights[k] = totals[member]
+            totals[member] = 0.0
         for k, tau in enumerate(taus):
-            quantiles[i, k] = keys[
-                weighted_select(keys, weights, met, count, tau * leaves.shape[1] * _JUST_UNDER)
-            ]
+            need = tau * leaves.shape[1] * _JUST_UNDER
+            place = weighted_select(keys, weights, met, count, need)
+            quantiles[i, k] = keys[place]
     return quantiles

@@ -14,6 +14,7 @@ _CANCELLED = 1e-4  # a pivot's square that falls to this share of itself has los
 
 @kernel
 def refactor(gram: Array, shift: float, upper: Array) -> bool:
+    """Make the factor afresh from the lower triangle of `gram`. False if there is none."""
     if not shifted_cholesky(gram, shift, upper):
         return False
     for j in range(len(upper)):
@@ -49,11 +50,11 @@ def _rotate_in(upper: Array, row: Array, sign: float) -> bool:
         cosine = upper[j, j] / pivot
         sine = row[j] / pivot
         inverse = 1.0 / cosine
-        own = upper[j, j + 1 :]
+        factor_row = upper[j, j + 1 :]
         rest = row[j + 1 :]
-        for k in range(len(own)):
-            own[k] = (own[k] + sign * sine * rest[k]) * inverse
-            rest[k] = cosine * rest[k] - sine * own[k]
+        for k in range(len(factor_row)):
+            factor_row[k] = (factor_row[k] + sign * sine * rest[k]) * inverse
+            rest[k] = cosine * rest[k] - sine * factor_row[k]
     return True
 
 
@@ -62,15 +63,16 @@ def upper_solve(upper: Array, vector: Array) -> None:
     """Overwrite `vector` with (U′U)⁻¹ vector."""
     m = len(vector)
     for j in range(m):
-        value = vector[j] = vector[j] / upper[j, j]
-        own = upper[j, j + 1 :]
+        value = vector[j] / upper[j, j]
+        vector[j] = value
+        factor_row = upper[j, j + 1 :]
         rest = vector[j + 1 :]
-        for k in range(len(own)):
-            rest[k] -= value * own[k]
+        for k in range(len(factor_row)):
+            rest[k] -= value * factor_row[k]
     for j in range(m - 1, -1, -1):
-        own = upper[j, j + 1 :]
+        factor_row = upper[j, j + 1 :]
         rest = vector[j + 1 :]
         total = 0.0
-        for k in range(len(own)):
-            total += own[k] * rest[k]
+        for k in range(len(factor_row)):
+            total += factor_row[k] * rest[k]
         vector[j] = (vector[j] - total) / upper[j, j]
