@@ -21,10 +21,11 @@ from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import EPSILON
 
 _FULL = 0.25  # the share of nonzeros from which a column is in the border (by judgement)
-_PROJECTION_ROUNDING = (
-    1e4  # in units of the values' own: what may be left of a column that the sparse ones span
-)
+# What may be left of a column that the sparse ones span, in units of the rounding of its values.
+_PROJECTION_ROUNDING = 1e4
 _SPANNED = 1e-7  # the most that is left of a column of ones, if they span it
+_IN_SPAN = 1e-3  # of the largest coefficient: a column with a smaller one has no part in spanning the ones
+_SINGULAR = 1e-11  # a smaller eigenvalue of the border's scaled Schur complement is rounding
 
 
 class Bordered:
@@ -54,15 +55,14 @@ class Bordered:
         self.normal.factor(weights)
         if not len(self.border):
             return
-        gram = np.zeros((len(self.border),) * 2)
+        gram = np.zeros((len(self.border), len(self.border)))
         weighted_gram(self.border, weights, self.buffer, gram)
         self.links = np.zeros((self.sparse_part.shape[1], len(gram)))
         add_crossed(*self.entries, weights, self.border, self.links)
         self.leaning = self.normal.solve(self.links)
         self.roots = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-        self.sizes, self.directions = np.linalg.eigh(
-            (gram - self.links.T @ self.leaning) / np.outer(self.roots, self.roots)
-        )
+        schur = gram - self.links.T @ self.leaning
+        self.sizes, self.directions = np.linalg.eigh(schur / np.outer(self.roots, self.roots))
 
     def solve(self, right: Array) -> Array:
         count = len(self.border)
@@ -70,22 +70,24 @@ class Bordered:
         if not count:
             return sparse_part
         along = (right[:count] - sparse_part @ self.links) / self.roots @ self.directions
-        own = self.directions @ (along / np.maximum(np.abs(self.sizes), 16 * EPSILON)) / self.roots
-        return np.append(own, sparse_part - self.leaning @ own)
+        border_part = self.directions @ (along / np.maximum(np.abs(self.sizes), 16 * EPSILON)) / self.roots
+        return np.append(border_part, sparse_part - self.leaning @ border_part)
 
     def has_full_rank(self, rows: Array) -> bool:
         """Whether the rows that are marked fix every coefficient."""
         if np.count_nonzero(rows) < len(self.border) + np.count_nonzero(~self.normal.held):
             return False
         self.factor(rows.astype(float))
-        return not self.normal.dependent().any() and not (len(self.border) and self.sizes[0] < 1e-11)
+        if self.normal.dependent().any():
+            return False
+        return not (len(self.border) and self.sizes[0] < _SINGULAR)
 
 
 @dataclass(frozen=True)
 class SparseProgram:
     """The linear program of a sparse X.
 
-    As a `Program`. With a penalty, a unit row for each column follows the data's, in the `order` of the columns.
+    It is like a `Program`. With a penalty, a unit row for each column follows the data's rows, in the columns' `order`.
 
     Only the rows that have bounds are in `lower` and `upper`. `stiffness` is the ridge's weight on each unit row.
     The border is `transform` @ (the standardised full columns − `leaning`′ @ the sparse ones).
@@ -111,7 +113,7 @@ class SparseProgram:
 
 
 def prepare(problem: Problem) -> SparseProgram:
-    """All weights are positive, and X is finite."""
+    """The program of a sparse problem whose weights are all positive and whose X is finite."""
     X = problem.X
     n, p = problem.X.shape
     weights = problem.row_weights()
@@ -121,21 +123,27 @@ def prepare(problem: Problem) -> SparseProgram:
     full = np.flatnonzero(counts > _FULL * n)
     sparse_part = np.flatnonzero(counts <= _FULL * n)
     ridge = problem.l2 / weights.sum()
+    source = RowSource.of(replace(problem, X=X[:, full].toarray()))
+    unit_rows = len(full) if penalised else 0
     border, y, border_centre, border_scale = standardise(
-        *RowSource.of(replace(problem, X=X[:, full].toarray()))[:4],
+        source.flat,
+        source.row_step,
+        source.column_step,
+        source.y,
         len(full),
         problem.intercept,
         ridge,
-        len(full) * penalised,
+        unit_rows,
     )
     centre = np.zeros(p + 1)
     scale = np.ones(p + 1)
-    rest = X[:, sparse_part]
     centre[np.append(full, p)] = border_centre
     scale[np.append(full, p)] = border_scale
-    sizes = np.bincount(rest.indices, np.abs(rest.data), len(sparse_part)) / np.maximum(
-        counts[sparse_part], 1
-    )
+
+    # A sparse column is not centred, and is scaled by the mean size of its nonzeros.
+    rest = X[:, sparse_part]
+    totals = np.bincount(rest.indices, np.abs(rest.data), len(sparse_part))
+    sizes = totals / np.maximum(counts[sparse_part], 1)
     scale[sparse_part] = np.maximum(np.where(sizes > 0, sizes, 1.0), np.sqrt(ridge * scale[p]))
     rest = with_values(rest, rest.data / scale[sparse_part][rest.indices])
     if penalised:
@@ -143,23 +151,28 @@ def prepare(problem: Problem) -> SparseProgram:
         border = np.pad(border, [(0, 0), (0, len(sparse_part))])
         y = np.pad(y, (0, len(sparse_part)))
 
-    normal = ByRows(rest, n) if problem.l2 and len(sparse_part) > n else normal_equations(rest)
+    is_wide_ridge = problem.l2 > 0 and len(sparse_part) > n
+    normal = ByRows(rest, n) if is_wide_ridge else normal_equations(rest)
     offsets = np.append(np.zeros(first), np.abs(border_centre / border_scale)[:-1])
     border, transform, leaning, lost = _orthogonal(border, normal, offsets, problem.intercept, penalised)
-    dropped = sorted(
-        [*(int(full[j - first]) for j in lost if j >= first), *sparse_part[normal.held].tolist()]
-    )
+    dropped_full = [int(full[j - first]) for j in lost if j >= first]
+    dropped = sorted(dropped_full + sparse_part[normal.held].tolist())
 
     order = np.append(full, sparse_part)
-    # A bound above Σw|x| holds the coefficient at zero, so a larger one would only cost precision.
-    reach = np.append(np.full(len(full), n), counts[sparse_part] + 1) * 2 * weights.max()
-    bound = np.minimum(problem.l1 / scale[order], reach)[: p * bool(problem.l1)]
+    bound = np.empty(0)
+    if problem.l1:
+        # A bound above Σw|x| holds the coefficient at zero, so a larger one would only cost precision.
+        reach = np.append(np.full(len(full), n), counts[sparse_part] + 1) * 2 * weights.max()
+        bound = np.minimum(problem.l1 / scale[order], reach)
+    stiffness = np.empty(0)
+    if problem.l2:
+        stiffness = problem.l2 * scale[p] / scale[order] / scale[order]
     return SparseProgram(
         Bordered(border, normal),
         y,
         lower=np.append((problem.tau - 1) * weights, -bound),
         upper=np.append(problem.tau * weights, bound),
-        stiffness=(problem.l2 * scale[p] / scale[order] / scale[order])[: p * bool(problem.l2)],
+        stiffness=stiffness,
         order=order,
         centre=centre,
         scale=scale,
@@ -174,18 +187,25 @@ def _orthogonal(
 ) -> tuple[Array, Array, Array, list[int]]:
     """The new border, its transform and leaning, and the columns that it lost. Dependent sparse columns become held."""
     ones = np.ones(border.shape[1])
-    (normal.factor if penalised else normal.hold_dependent)(ones)
+    if penalised:
+        normal.factor(ones)
+    else:
+        normal.hold_dependent(ones)
     if not len(border):
         return border, np.empty((0, 0)), np.empty((len(normal.held), 0)), []
     if intercept and not penalised:
         shares = normal.fitted(border[:1], ones)[:, 0]
-        if (
-            np.abs(1 - normal.design @ shares).max() < _SPANNED
-        ):  # a factor has all its levels, so its last goes
-            normal.held[np.flatnonzero(np.abs(shares) > 1e-3 * np.abs(shares).max())[-1]] = True
+        if np.abs(1 - normal.design @ shares).max() < _SPANNED:
+            # A factor has all its levels, so its last one is dropped.
+            levels = np.flatnonzero(np.abs(shares) > _IN_SPAN * np.abs(shares).max())
+            normal.held[levels[-1]] = True
             normal.factor(ones)
     leaning = normal.fitted(border, ones)
     left = np.ascontiguousarray(border - (normal.design @ leaning).T)
-    rounding = offsets + _PROJECTION_ROUNDING * np.sqrt(np.einsum("ji,ji->j", border, border) / len(ones))
-    transform, lost = independent_transform(left, rounding * (not penalised))
+    if penalised:  # A penalised column is never redundant, since its unit row sets it apart.
+        rounding = np.zeros(len(border))
+    else:
+        root_mean_square = np.sqrt(np.einsum("ji,ji->j", border, border) / len(ones))
+        rounding = offsets + _PROJECTION_ROUNDING * root_mean_square
+    transform, lost = independent_transform(left, rounding)
     return transform @ left, transform, leaning, lost

@@ -42,16 +42,21 @@ def audit(problem: Problem, centre: Array, centred_b0: float, coef: Array, dual:
 def _audit_sparse(
     problem: Problem, centre: Array, centred_b0: float, coef: Array, dual: Array
 ) -> tuple[float, ...]:
-    """Only a column with no zeros can be centred in place, and only such a one can be far from zero."""
+    """`audit` for a sparse X.
+
+    Only a column with no zeros can be centred in place, and only such a column can be far from zero.
+    """
     X = problem.X
     weights = problem.row_weights().copy()
     sums = np.zeros(HEADER)
-    own = centre * np.append(column_counts(X) == len(dual), True)
-    centred_b0 = centred_b0 - (centre - own)[:-1] @ coef
-    X = with_values(X, X.data - own[X.indices])
-    _add_losses(problem.y - own[-1] - centred_b0 - X @ coef, weights, dual, problem.tau, sums)
+    can_be_centred = np.append(column_counts(X) == len(dual), True)
+    used_centre = centre * can_be_centred
+    centred_b0 = centred_b0 - (centre - used_centre)[:-1] @ coef
+    X = with_values(X, X.data - used_centre[X.indices])
+    residual = problem.y - used_centre[-1] - centred_b0 - X @ coef
+    _add_losses(residual, weights, dual, problem.tau, sums)
     sums = np.concatenate([sums, dual @ X, weights @ with_values(X, np.abs(X.data))])
-    return summarise(sums, problem.l1, problem.l2, problem.intercept, own, centred_b0, coef)
+    return summarise(sums, problem.l1, problem.l2, problem.intercept, used_centre, centred_b0, coef)
 
 
 @kernel
@@ -70,6 +75,7 @@ def audit_rows(
     coef: Array,
     dual: Array,
 ) -> tuple[float, ...]:
+    """`audit` for a dense X, as a `RowSource` gives it."""
     sums, _ = scan(
         flat,
         row_step,
@@ -110,6 +116,7 @@ def _add_losses(residual: Array, weight: Array, dual: Array, tau: float, sums: A
 
 @simd_kernel
 def _add_columns(tile: Array, weight: Array, dual: Array, sums: Array) -> None:
+    """Add one tile to X′d and Σw|x| in `sums`."""
     p = len(tile)
     for j in range(p):
         subgradient = size = 0.0
@@ -142,14 +149,15 @@ def scan_tile(
     wrong: Array,
 ) -> int:
     """Add a tile to the sums. Its rows on the wrong side, numbered from `start`, go in `wrong` and are counted."""
-    found = 0
-    if _add_losses(residual, weight, dual, tau, sums) > 0.0 and margin < np.inf:
+    listed = 0
+    slack = _add_losses(residual, weight, dual, tau, sums)
+    if slack > 0.0 and margin < np.inf:
         for i in range(len(dual)):
             if abs(residual[i]) > margin and residual[i] * dual[i] < 0.0:
-                wrong[found] = start + i
-                found += 1
+                wrong[listed] = start + i
+                listed += 1
     _add_columns(tile, weight, dual, sums)
-    return found
+    return listed
 
 
 @kernel
@@ -174,18 +182,20 @@ def scan(
     tile = np.empty((p, TILE))
     residual = np.empty(TILE)
     weight = np.ones(TILE)
-    wrong = np.empty(last - first if margin < np.inf else 0, np.int64)
-    found = 0
+    most_wrong = last - first if margin < np.inf else 0
+    wrong = np.empty(most_wrong, np.int64)
+    listed = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
         tile_residuals(tile, y[start:], centre[p], centred_b0, coef, residual[:count])
-        for i in range(count if len(weights) else 0):
-            weight[i] = weights[start + i]
-        found += scan_tile(
-            tile, residual, weight, dual[start : start + count], tau, margin, start, sums, wrong[found:]
+        if len(weights):
+            for i in range(count):
+                weight[i] = weights[start + i]
+        listed += scan_tile(
+            tile, residual, weight, dual[start : start + count], tau, margin, start, sums, wrong[listed:]
         )
-    return sums, wrong[:found]
+    return sums, wrong[:listed]
 
 
 @kernel
@@ -201,11 +211,15 @@ def summarise(
     objective = sums[LOSS]
     slack = sums[SLACK]
     terms = abs(centred_b0) * sums[WEIGHT]
-    infeasible = abs(sums[DUAL_TOTAL]) / sums[WEIGHT] if intercept else 0.0
+    infeasible = 0.0
+    if intercept:
+        infeasible = abs(sums[DUAL_TOTAL]) / sums[WEIGHT]
     for j in range(p):
         subgradient = sums[HEADER + j]
         size = sums[HEADER + p + j]
-        penalty = l1 * abs(coef[j]) + (0.5 * l2 * coef[j] * coef[j] if l2 > 0.0 else 0.0)
+        penalty = l1 * abs(coef[j])
+        if l2 > 0.0:
+            penalty += 0.5 * l2 * coef[j] * coef[j]
         objective += penalty
         terms += size * abs(coef[j])
         excess = max(abs(subgradient) - l1, 0.0)
@@ -217,7 +231,8 @@ def summarise(
             if excess > 0.0:
                 infeasible = max(infeasible, excess / size)
     slack -= ROUNDING * terms
-    gap = max(slack / objective if slack > 0.0 else 0.0, infeasible)
+    relative_slack = slack / objective if slack > 0.0 else 0.0
+    gap = max(relative_slack, infeasible)
     if not objective + slack < np.inf:
         gap = np.inf
     return centre[p] + (centred_b0 - dot(coef, centre)), objective, gap

@@ -20,11 +20,12 @@ def _probe_median(flat: Array, first: int, step: int, n: int, about: float, prob
     """
     count = min(n, _PROBE)
     for k in range(count):
-        value = flat[first + (2 * k + 1) * n // (2 * count) * step]
-        if about == about:
+        row = (2 * k + 1) * n // (2 * count)
+        value = flat[first + row * step]
+        if not np.isnan(about):
             value = abs(value - about)
-        place = k
-        while place and probe[place - 1] > value:
+        place = k  # An insertion sort keeps the probe in order.
+        while place > 0 and probe[place - 1] > value:
             probe[place] = probe[place - 1]
             place -= 1
         probe[place] = value
@@ -129,16 +130,17 @@ def independent_transform(columns: Array, offsets: Array) -> tuple[Array, list[i
             dropped.extend(range(j, m))
             break
         rest = triangle[j].copy()
-        recipe = np.zeros(m)
-        recipe[j] = 1.0
+        combination = np.zeros(m)
+        combination[j] = 1.0
         for _ in range(2):  # Gram-Schmidt needs a second sweep to stay orthogonal
             shares = basis[:rank] @ rest
             rest -= shares @ basis[:rank]
-            recipe -= shares @ transform[:rank]
+            combination -= shares @ transform[:rank]
         norm = np.linalg.norm(rest)
-        if norm <= np.abs(recipe) @ rounding:
+        if norm <= np.abs(combination) @ rounding:
             dropped.append(j)
         else:
-            basis[rank], transform[rank] = rest / norm, recipe / norm
+            basis[rank] = rest / norm
+            transform[rank] = combination / norm
             rank += 1
     return transform[:rank], dropped

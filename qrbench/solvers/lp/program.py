@@ -24,9 +24,15 @@ from qrbench.solvers.types import Start
 MOST_COLUMNS = 16_000  # OpenBLAS can crash on a Gram matrix of over 2 GiB
 CAP = 20.0  # in units of y's spread: no ordinary response lies beyond it
 
+# A scaled coefficient that is smaller than these is set to zero.
+_REFINED_ZERO = 1e-24  # any coefficient: this is what refinement leaves of a true zero
+_ZERO_INSIDE = 1e-9  # a penalised slope whose dual is inside its bounds
+_ZERO_AT_BOUND = 1e-14  # a penalised slope whose dual is at a bound
+_AT_BOUND = 1e-6  # relative: a penalty's dual that is nearer to a bound is at it
+
 
 class Program(NamedTuple):
-    """A by `columns` (see linalg), with A′A = nI. The penalty's rows follow the data's."""
+    """A linear program. `columns` holds A as in linalg, with A′A = nI. The penalty's rows follow the data's."""
 
     columns: Array
     y: Array
@@ -43,7 +49,7 @@ class Program(NamedTuple):
         return Program(self.columns.take(rows, axis=1), self.y[rows], self.lower[rows], self.upper[rows])
 
     def at(self, tau: float, weights: Array) -> "Program":
-        """At another τ. `weights` are those of the data's rows, which come first."""
+        """The same program at another τ. `weights` are those of the data's rows, which come first."""
         n = len(weights)
         return self._replace(
             lower=np.append((tau - 1) * weights, self.lower[n:]),
@@ -51,7 +57,13 @@ class Program(NamedTuple):
         )
 
     def followed_by(self, more: "Program") -> "Program":
-        return Program(*(np.ascontiguousarray(np.hstack(pair)) for pair in zip(self, more, strict=True)))
+        """This program's rows, and then those of another."""
+        return Program(
+            columns=np.ascontiguousarray(np.hstack([self.columns, more.columns])),
+            y=np.hstack([self.y, more.y]),
+            lower=np.hstack([self.lower, more.lower]),
+            upper=np.hstack([self.upper, more.upper]),
+        )
 
 
 @kernel
@@ -107,8 +119,10 @@ def prepare(problem: Problem) -> tuple[Program, Preconditioner]:
     if not whitened:
         require_finite("X", problem.X)  # whitening cannot succeed on NaN or infinity
         offsets = np.append(np.zeros(int(problem.intercept)), centre[:p] / scale[:p])
-        # A penalised column is never redundant: its own unit row sets it apart, however it is offset.
-        transform, lost = independent_transform(columns, offsets * (len(y) == n))
+        if len(y) > n:
+            # A penalised column is never redundant: its own unit row sets it apart, however it is offset.
+            offsets[:] = 0.0
+        transform, lost = independent_transform(columns, offsets)
         columns = transform @ columns
         dropped = tuple(j - problem.intercept for j in lost)
     program = Program(columns, y, lower, upper)
@@ -139,8 +153,9 @@ def build_program(
     heaviest = 0.0
     for i in range(n):
         weight = weights[i] if len(weights) else 1.0
-        lower[i], upper[i] = (tau - 1.0) * weight, tau * weight
-        total = total + weight
+        lower[i] = (tau - 1.0) * weight
+        upper[i] = tau * weight
+        total += weight
         heaviest = max(heaviest, weight)
     columns, response, centre, scale = standardise(
         flat, row_step, column_step, y, p, intercept, l2 / total, extra
@@ -150,7 +165,8 @@ def build_program(
         upper[n + j] = min(l1 / scale[j], 2.0 * n * heaviest)
         lower[n + j] = -upper[n + j]
     transform = np.zeros((len(columns), len(columns)))
-    return columns, response, lower, upper, centre, scale, transform, whiten(columns, transform)
+    whitened = whiten(columns, transform)
+    return columns, response, lower, upper, centre, scale, transform, whitened
 
 
 def ridge_matrix(problem: Problem, preconditioner: Preconditioner) -> Array:
@@ -164,12 +180,20 @@ def starting_point(problem: Problem, program: Program, preconditioner: Precondit
     if start is None:
         return program.least_squares()
     intercept, coef = starting_coefficients(problem, start)
-    X = problem.X if preconditioner.kept is None else problem.X[preconditioner.kept]
-    fitted = (
-        np.append(intercept - preconditioner.centre[-1] + X @ coef, coef * preconditioner.scale[:-1])
-        / preconditioner.scale[-1]
-    )
+    X = problem.X
+    if preconditioner.kept is not None:
+        X = X[preconditioner.kept]
+    of_data = intercept - preconditioner.centre[-1] + X @ coef
+    of_penalty = coef * preconditioner.scale[:-1]
+    fitted = np.append(of_data, of_penalty) / preconditioner.scale[-1]
     return program.columns @ fitted[: len(program.y)] / len(program.y)
+
+
+def first_guess(problem: Problem, program: Program, preconditioner: Preconditioner, start: Start) -> Array:
+    """`starting_point`, except that None is the rough fit, which outliers cannot throw far."""
+    if start is None:
+        return program.rough_fit()
+    return starting_point(problem, program, preconditioner, start)
 
 
 @kernel
@@ -182,24 +206,28 @@ def restore(
     combine(transform, coef, scaled)
     first = len(scaled) - p
     for j in range(len(scaled)):
-        if abs(scaled[j]) < 1e-24:  # what refinement leaves of a true zero
+        if abs(scaled[j]) < _REFINED_ZERO:
             scaled[j] = 0.0
     for j in range(len(penalty_dual)):
         # By complementary slackness, a coefficient whose dual is inside its bounds is exactly zero.
-        inside = abs(penalty_dual[j]) < (1.0 - 1e-6) * penalty_bound[j]
-        if abs(scaled[first + j]) < (1e-9 if inside else 1e-14):
+        inside = abs(penalty_dual[j]) < (1.0 - _AT_BOUND) * penalty_bound[j]
+        negligible = _ZERO_INSIDE if inside else _ZERO_AT_BOUND
+        if abs(scaled[first + j]) < negligible:
             scaled[first + j] = 0.0
     slopes = np.empty(p)
     for j in range(p):
         slopes[j] = scaled[first + j] * scale[p] / scale[j]
-    return (scaled[0] * scale[p] if first else 0.0), slopes
+    centred_intercept = scaled[0] * scale[p] if first else 0.0
+    return centred_intercept, slopes
 
 
 def coefficients(
     problem: Problem, program: Program, preconditioner: Preconditioner, solution: Solution
 ) -> tuple[float, Array]:
     """`restore` for a program whose last rows are the penalty's."""
-    data_rows = len(program.y) - (len(preconditioner.scale) - 1 if problem.l1 else 0)
+    data_rows = len(program.y)
+    if problem.l1:
+        data_rows -= len(preconditioner.scale) - 1
     return restore(
         solution.coef,
         preconditioner.transform,
@@ -211,7 +239,8 @@ def coefficients(
 
 def raw_coefficients(preconditioner: Preconditioner, coef: Array) -> tuple[float, Array]:
     """`restore` with no slope rounded to zero."""
-    return restore(coef, preconditioner.transform, preconditioner.scale, coef[:0], coef[:0])
+    no_penalty = coef[:0]
+    return restore(coef, preconditioner.transform, preconditioner.scale, no_penalty, no_penalty)
 
 
 def finish(
@@ -228,13 +257,14 @@ def finish(
     if totals[-1] > tol and problem.l1:  # near interpolation, even tiny slopes cannot be rounded to zero
         centred_intercept, coef = raw_coefficients(preconditioner, solution.coef)
         totals = audit(problem, preconditioner.centre, centred_intercept, coef, dual)
-    unique = is_unique(
-        *program,
-        solution.coef,
-        solution.dual,
-        free=int(problem.intercept) if problem.l2 else len(solution.coef),
-    )
+    unique = is_unique_solution(problem, program, solution)
     return certified(problem, preconditioner, solution._replace(coef=coef, dual=dual), totals, tol, unique)
+
+
+def is_unique_solution(problem: Problem, program: Program, solution: Solution) -> bool:
+    """Whether no other fit reaches the optimum. A ridge fixes the slopes, so only the intercept could then move."""
+    free = int(problem.intercept) if problem.l2 else len(solution.coef)
+    return is_unique(*program, solution.coef, solution.dual, free=free)
 
 
 def certified(
@@ -246,19 +276,17 @@ def certified(
     unique: bool,
 ) -> LinearFit:
     """The fit of a solution in the user's coordinates. `totals` is what the certificate returned."""
-    coef = solution.coef
-    dual = solution.dual
     intercept, objective, gap = totals
     return LinearFit(
         tau=problem.tau,
-        n_features=len(coef),
+        n_features=len(solution.coef),
         intercept=intercept,
-        coef=coef,
+        coef=solution.coef,
         objective=objective,
         iterations=solution.iterations,
         converged=solution.converged and gap <= tol,
         gap=gap,
-        dual=dual,
+        dual=solution.dual,
         dropped=preconditioner.dropped,
         unique=bool(unique and gap <= tol and not preconditioner.dropped),
     )

@@ -12,22 +12,28 @@ from qrbench.solvers.problem import Problem
 _ROUNDING = 1e-12  # of a residual, relative to the terms that it is summed from
 AT_BOUND = 1e-8  # of l1: a column whose X′d is this near to it could join the fit
 _MOST_ROWS = 5000  # of those on the fit. Leaving some out can only make the answer False
+_PROBE = 100  # about the number of rows that the columns' sizes are read from
 
 
 def is_unique_fit(problem: Problem, fit: LinearFit) -> bool:
+    """Whether a certified fit is the only optimum."""
     if not fit.converged or fit.dual is None:
         return False
     rows = _rows_on_fit(problem, fit, fit.dual)
     subgradient = fit.dual @ problem.X
-    could_move = (fit.coef != 0) | (np.abs(subgradient) >= (1 - AT_BOUND) * problem.l1)
-    columns = np.flatnonzero(could_move & (not problem.l2))
-    m = len(columns) + problem.intercept
-    if not (m and len(rows)):
-        return m == 0
+    if problem.l2:  # A ridge fixes the slopes.
+        columns = np.empty(0, np.intp)
+    else:
+        could_move = (fit.coef != 0) | (np.abs(subgradient) >= (1 - AT_BOUND) * problem.l1)
+        columns = np.flatnonzero(could_move)
+    m = len(columns) + int(problem.intercept)
+    if m == 0:
+        return True
+    if not len(rows):
+        return False
     part = problem.take(rows)
-    program, preconditioner = prepare(
-        replace(part, X=part.X[:, columns].copy(), y=np.zeros(len(rows)), l2=0.0)
-    )
+    part = replace(part, X=part.X[:, columns].copy(), y=np.zeros(len(rows)), l2=0.0)
+    program, preconditioner = prepare(part)
     dual = fit.dual[rows]
     if problem.l1:  # each penalty row has its dual at a bound, and is on the fit if its slope is zero
         program.y[len(rows) :] = -np.sign(fit.coef[columns])
@@ -36,10 +42,10 @@ def is_unique_fit(problem: Problem, fit: LinearFit) -> bool:
 
 
 def _rows_on_fit(problem: Problem, fit: LinearFit, dual: np.ndarray) -> np.ndarray:
-    """Those whose duals are farthest inside their bounds come first."""
+    """The rows that the fit passes through. Those whose duals are farthest inside their bounds come first."""
     weights = problem.row_weights()
-    some = problem.X[:: 1 + len(dual) // 100]
-    terms = np.abs(problem.y) + abs(fit.intercept) + np.abs(some).mean(axis=0) @ np.abs(fit.coef)
+    probe = problem.X[:: 1 + len(dual) // _PROBE]
+    terms = np.abs(problem.y) + abs(fit.intercept) + np.abs(probe).mean(axis=0) @ np.abs(fit.coef)
     room = np.minimum(dual - (problem.tau - 1) * weights, problem.tau * weights - dual)
     on_fit = np.abs(problem.y - fit.intercept - problem.X @ fit.coef) <= _ROUNDING * terms
     rows = np.flatnonzero((on_fit | (room > INSIDE * weights)) & (weights > 0))

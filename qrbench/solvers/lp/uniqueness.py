@@ -22,7 +22,9 @@ from qrbench.solvers.numerics.linalg import (
 INSIDE = 1e-9  # of the distance between its bounds: a dual that is nearer to one is at it
 _ON_FIT = 1e-9  # relative to the size of the fitted values
 _FLAT = 1e-7  # a row or a singular value that is smaller, relative to the rows' lengths, constrains nothing
-_MOST_TURNS = 40
+_CLEARLY_INDEPENDENT = 1e-5  # of a column's length: the least Cholesky pivot that shows full rank
+_MOST_TURNS = 40  # of the search for a move of the duals
+_CLEARLY_INWARDS = 1e-3  # of a unit move: the least that shows a dual to have moved inside its bounds
 
 
 def is_unique(
@@ -30,23 +32,27 @@ def is_unique(
 ) -> bool:
     """Whether no other coefficients reach the optimum.
 
-    For a program's optimum, of which only the first `free` coefficients could change (a ridge fixes the rest).
+    `coef` and `dual` are a program's optimum. Only the first `free` coefficients could change: a ridge fixes the rest.
     """
     inside = np.zeros(len(y), np.bool_)
-    if _pinned(columns, y, lower, upper, coef, dual, free, inside):
+    if _fixed_by_inside_rows(columns, y, lower, upper, coef, dual, free, inside):
         return True
-    if free and _loosened(columns, y, lower, upper, coef, dual, free, inside):
+    if free and _duals_can_move_inside(columns, y, lower, upper, coef, dual, free, inside):
         return True
     on_fit = ~inside & (np.abs(y - coef @ columns) <= _ON_FIT * (1 + np.linalg.norm(coef)))
-    if inside.sum() + on_fit.sum() < free + bool(on_fit.any()):  # too few rows to hem it in
+    rows_needed = free
+    if on_fit.any():  # Rows that each block only one way must outnumber the directions that they block.
+        rows_needed += 1
+    if inside.sum() + on_fit.sum() < rows_needed:
         return False
     directions = _null_space(_unit_rows(columns[:free, inside].T))
     sides = np.where(dual > (lower + upper) / 2, 1.0, -1.0)[on_fit]
-    return _hemmed_in(_unit_rows(columns[:free, on_fit].T * sides[:, None]) @ directions)
+    one_sided = _unit_rows(columns[:free, on_fit].T * sides[:, None])
+    return _positively_spans(one_sided @ directions)
 
 
 @kernel
-def _pinned(
+def _fixed_by_inside_rows(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int, inside: Array
 ) -> bool:
     """Mark the rows whose duals are `inside`, and say whether the first `free` of them clearly fix the fit."""
@@ -64,8 +70,10 @@ def _pinned(
                 for j in range(free):
                     rows[j, count] = columns[j, i]
                 count += 1
-    if count < free or free == 0:
-        return free == 0
+    if free == 0:
+        return True
+    if count < free:
+        return False
     return _spans(rows, np.zeros((free, free)))
 
 
@@ -78,17 +86,18 @@ def _spans(rows: Array, factor: Array) -> bool:
         lengths[j] = np.sqrt(factor[j, j])
     independent = cholesky(factor)
     for j in range(len(rows)):
-        independent &= factor[j, j] > 1e-5 * lengths[j] + _FLAT
+        independent &= factor[j, j] > _CLEARLY_INDEPENDENT * lengths[j] + _FLAT
     return independent
 
 
 @kernel
-def _loosened(
+def _duals_can_move_inside(
     columns: Array, y: Array, lower: Array, upper: Array, coef: Array, dual: Array, free: int, inside: Array
 ) -> bool:
-    """A quick proof, where rows are tied: all those on the fit can move their duals inside, and keep the subgradient.
+    """A quick proof of uniqueness where rows are tied: all those on the fit can move their duals inside their bounds.
 
-    A move inwards is made to keep the subgradient, and sent inwards again where that has turned it, a few times over.
+    The move must keep the subgradient. So a move inwards is projected to keep it, and is reflected wherever the
+    projection has turned it outwards, a few times over.
     """
     residual = np.empty(len(y))
     tie = _ON_FIT * (1.0 + np.sqrt(dot(coef, coef)))
@@ -104,7 +113,12 @@ def _loosened(
     inwards = np.empty(count)
     factor = np.zeros((free, free))
     for k, i in enumerate(places[:count]):
-        inwards[k] = 0.0 if inside[i] else 1.0 if dual[i] < (lower[i] + upper[i]) / 2.0 else -1.0
+        if inside[i]:
+            inwards[k] = 0.0
+        elif dual[i] < (lower[i] + upper[i]) / 2.0:
+            inwards[k] = 1.0
+        else:
+            inwards[k] = -1.0
         for j in range(free):
             rows[j, k] = columns[j, i]
     if not _spans(rows, factor):
@@ -122,7 +136,7 @@ def _loosened(
             if inwards[k] * move[k] < 1.0 and inwards[k] != 0.0:
                 least = min(least, inwards[k] * move[k])
                 move[k] = 2.0 * inwards[k] - move[k]
-        if least > 1e-3:
+        if least > _CLEARLY_INWARDS:
             return True
     return False
 
@@ -141,7 +155,7 @@ def _null_space(rows: Array) -> Array:
     return directions[np.count_nonzero(sizes > _FLAT) :].T
 
 
-def _hemmed_in(rows: Array) -> bool:
+def _positively_spans(rows: Array) -> bool:
     """Whether every direction makes some row negative: they span it, and a positive mix of them is zero."""
     if rows.shape[1] == 0:
         return True
