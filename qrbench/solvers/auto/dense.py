@@ -21,8 +21,12 @@ _FEW_ROWS_A_COLUMN = 4  # with no more, a band would hold most rows
 _MANY_COLUMNS = 64  # from here, matrix products outrun pivots
 _FAT_DIVISOR = 25  # and they keep their lead up to m² over this many rows
 _VERY_MANY_COLUMNS = 150  # from here, sweeps of coordinate descent outrun the matrix products
-_LAST_BAND_A_COLUMN, _LAST_BAND_MORE = 3, 10  # rows in the narrowest band of the Newton steps
-_WORKING_A_COLUMN, _WORKING_MORE = 5, 30  # rows that the pivots start among
+# The narrowest band of the Newton steps has this many rows for each column, and a few more.
+_LAST_BAND_A_COLUMN = 3
+_LAST_BAND_MORE = 10
+# The pivots start among this many rows for each column, and a few more.
+_WORKING_A_COLUMN = 5
+_WORKING_MORE = 30
 
 
 def is_small(m: int, n: int) -> bool:
@@ -38,9 +42,9 @@ def is_fat(m: int, n: int) -> bool:
 def optimal_solution(
     program: Program, coef: Array, ridge: Array | None, *, penalty_rows: int, tail: float
 ) -> Solution:
-    """A vertex, unless there is a ridge. `coef` is a first guess, and `tail` is min(τ, 1 − τ)."""
+    """The optimum, which is a vertex unless there is a ridge. `coef` is a first guess, and `tail` is min(τ, 1 − τ)."""
+    band = int(tail * len(program.y))
     if ridge is not None and len(coef):
-        band = int(tail * len(program.y))
         return with_ridge.close_in(
             program, coef, ridge, penalty_rows=penalty_rows, band=band, glob=np.zeros(len(coef))
         )
@@ -48,7 +52,7 @@ def optimal_solution(
         return descend(program, coef)
     if is_fat(*program.columns.shape):
         return _cross_over(program, coef, tail, penalty_rows)
-    return close_in(program, coef, penalty_rows=penalty_rows, band=int(tail * len(program.y)))
+    return close_in(program, coef, penalty_rows=penalty_rows, band=band)
 
 
 def close_in(
@@ -61,8 +65,10 @@ def close_in(
     lengths: Array | None = None,
 ) -> Solution:
     """Newton steps on a smoothed loss, from a band of `band` rows, and then pivots among the nearest rows."""
-    glob = np.zeros(len(coef)) if glob is None else glob
-    lengths = row_lengths(program.columns) if lengths is None else lengths
+    if glob is None:
+        glob = np.zeros(len(coef))
+    if lengths is None:
+        lengths = row_lengths(program.columns)
     status, pivots, dual = _close_in(program, coef, glob, lengths, penalty_rows=penalty_rows, band=band)
     return Solution(coef, dual, pivots, status == OPTIMAL)
 
@@ -74,32 +80,36 @@ def _close_in(
     m, n = program.columns.shape
     shape = huber_shape(lower, upper, centred=True, penalty_rows=penalty_rows)
     last_band = min(n, _LAST_BAND_A_COLUMN * m + _LAST_BAND_MORE)
-    approach(columns, y, shape, glob, np.empty((0, 0)), coef, first_band=band, last_band=last_band)
+    no_ridge = np.empty((0, 0))
+    approach(columns, y, shape, glob, no_ridge, coef, first_band=band, last_band=last_band)
     working = _WORKING_A_COLUMN * m + _WORKING_MORE
     return screened_simplex(
         columns, y, lower, upper, glob, coef, lengths, penalty_rows=penalty_rows, count=working
     )
 
 
-# For other kernels. A single fit is spared the seconds that it takes to compile.
+# Only other kernels call the compiled form, so a single fit is spared the seconds that it takes to compile.
 compiled_close_in = kernel(_close_in)
 
 
 def _cross_over(program: Program, coef: Array, tail: float, penalty_rows: int) -> Solution:
     """A rough solution shows which rows are basic, and a few pivots correct the rest.
 
-    Coordinate descent cannot tell which among tied rows, or among those of a penalty.
+    Coordinate descent cannot tell which are basic among tied rows, or among those of a penalty.
     """
     m = len(coef)
-    plain = (
-        m >= _VERY_MANY_COLUMNS and not penalty_rows and np.unique(program.y, return_counts=True)[1].max() < m
-    )
-    rough = (plain and near_vertex(program, coef, tail)) or near_optimum(program, coef)
+    rough = None
+    if m >= _VERY_MANY_COLUMNS and not penalty_rows:
+        _, tie_counts = np.unique(program.y, return_counts=True)
+        if tie_counts.max() < m:
+            rough = near_vertex(program, coef, tail)
+    if rough is None:
+        rough = near_optimum(program, coef)
     coef[:] = rough.coef
+    # A basic row has a residual near zero, and a dual well inside its bounds.
     residual = program.y - coef @ program.columns
-    room = np.minimum(rough.dual - program.lower, program.upper - rough.dual) / (
-        program.upper - program.lower
-    )
-    basis = np.argsort(np.abs(residual) / np.maximum(room, 1e-30), kind="stable")[: len(coef)]
+    to_bound = np.minimum(rough.dual - program.lower, program.upper - rough.dual)
+    room = to_bound / (program.upper - program.lower)
+    basis = np.argsort(np.abs(residual) / np.maximum(room, 1e-30), kind="stable")[:m]
     exact = descend(program, coef, basis)
     return exact._replace(iterations=rough.iterations + exact.iterations)

@@ -1,12 +1,14 @@
 """Rough fits, which show the columns that an exact lasso will use, or the rows that a vertex will.
 
-It is the method of multipliers, with coordinate descent inside: a row's dual is clip(d + r/γ), where d is its last
-value. It needs no γ → 0, and runs in single precision, on columns of unit length, since only the time rests on it.
+They come from the method of multipliers of Hestenes (1969), "Multiplier and gradient methods", Journal of Optimization
+Theory and Applications, with coordinate descent inside. A row's dual is clip(d + r/γ), where d is its last value. The
+method needs no γ → 0. It runs in single precision, on columns of unit length, since only the time rests on it.
 
 Coordinate descent crawls when the columns share factors. So with X = E + UV′, where U holds those, it fits Eb + Ut with
 t unpenalised, and keeps t = V′b by one more row for each factor, whose dual has no bounds.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -20,18 +22,22 @@ from qrbench.solvers.numerics.sparse_columns import places
 from qrbench.solvers.problem import Problem, quantile
 
 # Measured on the wide shapes of benchmarks/sweep.py.
-_SWEEPS, _MOST_ROUNDS = 25, 40  # over the columns in use, and then looks at all
+_SWEEPS = 25  # over the columns in use, in each round
+_MOST_ROUNDS = 40  # each of which ends with a look at all columns
 _NEARLY = 0.85  # of l1: a column with such a subgradient is swept too
 _SETTLED = 0.02  # of l1: by how much a subgradient may miss it
-_SPARSE_SETTLED, _SPARSE_ROUNDS = 3e-4, 12  # sweeps of sparse columns are far cheaper than a second exact fit
-_FACTORING, _MOST_SWEEPS = 1300, 1000  # a round costs 2% of that fit with columns³/(this × nonzeros) sweeps
+# Sweeps of sparse columns are far cheaper than a second exact fit, so they go on for longer.
+_SPARSE_SETTLED = 3e-4
+_SPARSE_ROUNDS = 12
+_FACTORING = 1300  # a round costs 2% of that fit with columns³/(this × nonzeros) sweeps
+_MOST_SWEEPS = 1000  # of sparse columns, in a round
 _SOFTNESS = 1.5  # γ, in median residuals
 _MOST_VERTEX_ROUNDS = 10
-_CHANGING, _ASTRAY = (
-    0.1,
-    0.3,
-)  # of the columns: rows that still join or leave the fit, and that it has too few or many
+_CHANGING = 0.1  # of the columns: the fit has settled once fewer rows than this join or leave it
+_ASTRAY = 0.3  # of the columns: the method has failed if the fit has this many rows too few or too many
 _PROBED = 64  # columns, in which factors are sought
+_PROBE_STEP = 104_729  # between those columns: a prime, so that no regular layout hides a factor
+_CORRELATED = 1.25  # times the sum of squared correlations that independent columns would have
 _OUTSTANDING = 2.0  # times the largest eigenvalue that independent columns would have
 
 
@@ -45,61 +51,92 @@ class Screened(NamedTuple):
 
 
 def screen(problem: Problem, coef: Array, most_used: float) -> Screened | None:
-    """From these slopes. None if over `most_used` columns are in use, or single precision cannot hold the problem."""
+    """Fit the lasso roughly, starting from the slopes `coef`.
+
+    None if over `most_used` columns are in use, or single precision cannot hold the problem.
+    """
     n, p = problem.X.shape
-    tau = problem.tau
     weights = problem.row_weights()
-    sparse = is_sparse(problem.X)
-    constant = quantile(problem.y, tau, problem.weights) * problem.intercept
-    deviations = np.abs(problem.y - constant)[weights > 0]
-    gamma = np.median(deviations) or deviations.mean() or 1.0
-    unit = weights.mean()
-    roots = np.sqrt(weights / unit)  # in the columns, after which a weight only widens its row's bounds
-    rounds, settled = (_SPARSE_ROUNDS, _SPARSE_SETTLED) if sparse else (_MOST_ROUNDS, _SETTLED)
+    constant = 0.0
+    if problem.intercept:
+        constant = quantile(problem.y, problem.tau, problem.weights)
+    gamma = _typical_size(np.abs(problem.y - constant)[weights > 0])
+    mean_weight = weights.mean()
+    # The columns are multiplied by these roots, after which a weight only widens its row's bounds.
+    roots = np.sqrt(weights / mean_weight)
     with np.errstate(all="ignore"):
-        columns, means, lengths, loadings = (_sparse_columns if sparse else _dense_columns)(problem, roots)
-        descend = (
-            partial(_descend_sparse, *places(columns), columns.data) if sparse else partial(_descend, columns)
-        )
-        penalised = np.arange(len(lengths)) < p
-        free = np.full(loadings.shape[1], np.inf)
-        l1 = penalised * problem.l1 / unit / lengths
-        l2 = penalised * problem.l2 * gamma / unit / lengths**2
-        scaled = np.concatenate([coef, [0.0] * problem.intercept, coef @ loadings]) * lengths / gamma
-        lower, upper, residual = np.array(
-            [
-                np.append((tau - 1) * roots, -free),
-                np.append(tau * roots, free),
-                np.append(roots * (problem.y - constant) / gamma, np.zeros(len(free))),
-            ],
-            np.float32,
-        )
+        if is_sparse(problem.X):
+            columns, means, lengths, loadings = _sparse_columns(problem, roots)
+            descend = partial(_descend_sparse, *places(columns), columns.data)
+            rounds = _SPARSE_ROUNDS
+            settled = _SPARSE_SETTLED
+        else:
+            columns, means, lengths, loadings = _dense_columns(problem, roots)
+            descend = partial(_descend, columns)
+            rounds = _MOST_ROUNDS
+            settled = _SETTLED
+        is_slope = np.arange(len(lengths)) < p
+        l1 = np.where(is_slope, problem.l1, 0.0) / mean_weight / lengths
+        l2 = np.where(is_slope, problem.l2, 0.0) * gamma / mean_weight / lengths**2
+        intercept_start = np.zeros(int(problem.intercept))
+        scaled = np.concatenate([coef, intercept_start, coef @ loadings]) * lengths / gamma
+
+        # A row for each factor follows the data's rows.
+        unbounded = np.full(loadings.shape[1], np.inf)
+        lower = np.append((problem.tau - 1) * roots, -unbounded).astype(np.float32)
+        upper = np.append(problem.tau * roots, unbounded).astype(np.float32)
+        response = roots * (problem.y - constant) / gamma
+        residual = np.append(response, np.zeros(len(unbounded))).astype(np.float32)
         if coef.any():
             residual -= scaled.astype(np.float32) @ columns
         dual = np.zeros_like(residual)
+
         used = np.arange(len(lengths))
         for turn in range(rounds):
-            sweeps = _sparse_sweeps(columns, used, n) if sparse else _SWEEPS
-            descend(used, l1, l2, lower, upper, scaled, residual, dual, sweeps if turn else 1)
+            sweeps = 1 if turn == 0 else _sweeps_in_round(columns, used, n)
+            descend(used, l1, l2, lower, upper, scaled, residual, dual, sweeps)
             subgradient = np.abs(columns @ dual)
             miss = ((subgradient - l2 * np.abs(scaled)) / l1 - 1)[:p]
-            if not np.isfinite(miss.sum()) or (turn and np.count_nonzero(scaled) > most_used):
+            if not np.isfinite(miss.sum()):
                 return None
-            if turn and np.where(scaled[:p] != 0, np.abs(miss), miss).max() < settled:
-                break
+            if turn > 0:
+                if np.count_nonzero(scaled) > most_used:
+                    return None
+                # A slope in use needs a subgradient at l1, and an unused one needs it no higher.
+                violation = np.where(scaled[:p] != 0, np.abs(miss), miss)
+                if violation.max() < settled:
+                    break
             used = np.flatnonzero((scaled != 0) | (subgradient >= _NEARLY * l1))
-    slopes, intercept = np.split((scaled * gamma / lengths)[: p + problem.intercept], [p])
+    unscaled = scaled * gamma / lengths
+    slopes = unscaled[:p]
+    if problem.intercept:
+        constant += unscaled[p]
     return Screened(
-        constant + intercept.sum() - means @ slopes,
-        slopes,
-        dual[:n] * roots * unit,
-        (subgradient * lengths * unit)[:p],
+        intercept=constant - means @ slopes,
+        coef=slopes,
+        dual=dual[:n] * roots * mean_weight,
+        subgradient=(subgradient * lengths * mean_weight)[:p],
     )
 
 
-def _sparse_sweeps(columns: Matrix, used: Array, n: int) -> int:
+def _typical_size(deviations: Array) -> float:
+    """The median, or the mean if that is zero, or 1 if both are."""
+    median = np.median(deviations)
+    if median != 0:
+        return median
+    mean = deviations.mean()
+    if mean != 0:
+        return mean
+    return 1.0
+
+
+def _sweeps_in_round(columns: Matrix, used: Array, n: int) -> int:
+    if not is_sparse(columns):
+        return _SWEEPS
     nonzeros = n + np.diff(columns.indptr)[used].sum()
-    return int(np.clip(min(len(used), 1.5 * n) ** 3 / (_FACTORING * nonzeros), _SWEEPS, _MOST_SWEEPS))
+    factored_columns = min(len(used), 1.5 * n)
+    affordable = factored_columns**3 / (_FACTORING * nonzeros)
+    return int(np.clip(affordable, _SWEEPS, _MOST_SWEEPS))
 
 
 def near_vertex(program: Program, coef: Array, tail: float) -> Solution | None:
@@ -108,22 +145,29 @@ def near_vertex(program: Program, coef: Array, tail: float) -> Solution | None:
     unit = np.median(program.upper - program.lower)
     with np.errstate(all="ignore"):
         columns = np.multiply(program.columns, n**-0.5, dtype=np.float32, casting="same_kind")
-        lower, upper = np.array([program.lower / unit, program.upper / unit], np.float32)
+        lower = (program.lower / unit).astype(np.float32)
+        upper = (program.upper / unit).astype(np.float32)
         residual = program.y - coef @ program.columns
         gamma = _SOFTNESS * np.median(np.abs(residual))
         scaled = coef * n**0.5 / gamma
         residual = (residual / gamma).astype(np.float32)
         dual = np.zeros(n, np.float32)
         on_fit = np.zeros(n, bool)
-        none = np.zeros(m)
+        every_column = np.arange(m)
+        no_penalty = np.zeros(m)
         for turn in range(_MOST_VERTEX_ROUNDS):
-            _descend(columns, np.arange(m), none, none, lower, upper, scaled, residual, dual, _SWEEPS)
-            before = on_fit
+            _descend(
+                columns, every_column, no_penalty, no_penalty, lower, upper, scaled, residual, dual, _SWEEPS
+            )
+            was_on_fit = on_fit
             on_fit = (lower < dual) & (dual < upper)
-            if not np.isfinite(scaled.sum()) or (turn > 1 and abs(on_fit.sum() - m) > _ASTRAY * m):
+            if not np.isfinite(scaled.sum()):
                 return None
-            if turn > 1 and np.count_nonzero(on_fit != before) < _CHANGING * m:
-                return Solution(scaled * gamma / n**0.5, dual * unit, turn + 1, True)
+            if turn > 1:
+                if abs(on_fit.sum() - m) > _ASTRAY * m:
+                    return None
+                if np.count_nonzero(on_fit != was_on_fit) < _CHANGING * m:
+                    return Solution(scaled * gamma / n**0.5, dual * unit, iterations=turn + 1, converged=True)
             if turn == 0:  # the residuals are now those of about the right quantile
                 change = _SOFTNESS * np.median(np.abs(residual)) / max(2 * tail, m / n) ** 0.5
                 scaled = scaled / change
@@ -144,7 +188,9 @@ class _Columns(NamedTuple):
 def _dense_columns(problem: Problem, roots: Array) -> _Columns:
     n, p = problem.X.shape
     weights = roots**2
-    means = (weights @ problem.X / weights.sum()) * problem.intercept
+    means = np.zeros(p)
+    if problem.intercept:
+        means = weights @ problem.X / weights.sum()
     columns = np.ones((p + problem.intercept, n), np.float32)
     np.subtract(problem.X.T, means[:, None], out=columns[:p], casting="same_kind")
     if problem.weights is not None:
@@ -158,19 +204,19 @@ def _dense_columns(problem: Problem, roots: Array) -> _Columns:
     strengths = np.einsum("jk,jk->k", loadings, loadings)
     count = len(columns)
     # Each new row is as strong as an average direction of what is left.
-    ties = np.sqrt(max(p - strengths.sum(), 1e-3 * p) / min(n, p) / strengths)
+    strength_left = max(p - strengths.sum(), 1e-3 * p)
+    couplings = np.sqrt(strength_left / min(n, p) / strengths)
     deflated = np.empty((count + len(factors), n + len(factors)), np.float32)
     np.subtract(columns, np.dot(loadings, factors), out=deflated[:count, :n])
-    deflated[:count, n:], deflated[count:, :n], deflated[count:, n:] = (
-        loadings * ties,
-        factors,
-        -np.diag(ties),
-    )
+    deflated[:count, n:] = loadings * couplings
+    deflated[count:, :n] = factors
+    deflated[count:, n:] = -np.diag(couplings)
     scales = _normalise(deflated) * np.append(lengths, np.ones(len(factors)))
     return _Columns(deflated, means, scales, (loadings * lengths[:, None])[:p])
 
 
 def _normalise(columns: Array) -> Array:
+    """Scale the columns to unit length in place, and return the lengths that they had."""
     lengths = np.sqrt(np.einsum("ji,ji->j", columns, columns)).astype(float)
     lengths[lengths == 0] = 1.0
     columns *= (1 / lengths).astype(np.float32)[:, None]
@@ -180,16 +226,21 @@ def _normalise(columns: Array) -> Array:
 def _shared_factors(columns: Array) -> Array:
     """Orthonormal rows that span the principal components that stand out, among columns of unit length."""
     p, n = columns.shape
-    probe = columns[
-        np.arange(_PROBED) * 104_729 % p
-    ]  # a prime step, so that no regular layout hides a factor
+    probe = columns[np.arange(_PROBED) * _PROBE_STEP % p]
     gram = probe @ probe.T
-    if not (gram**2).sum() > 1.25 * _PROBED * (1 + _PROBED / n):  # which is about what independent ones give
+    correlated = (gram**2).sum() > _CORRELATED * _PROBED * (1 + _PROBED / n)
+    if not correlated:
         return probe[:0]
-    sizes, directions = np.linalg.eigh(gram)
-    factors = directions[:, sizes > _OUTSTANDING * np.median(sizes) * (1 + np.sqrt(_PROBED / n)) ** 2]
-    factors = factors[:, -min(_PROBED, n) // 3 :].T @ probe
-    return np.linalg.qr(columns.T @ (columns @ factors.T))[0].T if len(factors) else factors
+    eigenvalues, directions = np.linalg.eigh(gram)
+    threshold = _OUTSTANDING * np.median(eigenvalues) * (1 + np.sqrt(_PROBED / n)) ** 2
+    outstanding = directions[:, eigenvalues > threshold]
+    most_factors = math.ceil(min(_PROBED, n) / 3)
+    factors = outstanding[:, -most_factors:].T @ probe
+    if not len(factors):
+        return factors
+    # One step of power iteration refines them on all columns.
+    orthonormal, _ = np.linalg.qr(columns.T @ (columns @ factors.T))
+    return orthonormal.T
 
 
 def _sparse_columns(problem: Problem, roots: Array) -> _Columns:
@@ -220,25 +271,28 @@ def _descend(
     dual: Array,
     sweeps: int,
 ) -> None:
+    """Sweep the `used` columns by soft thresholding, and update the duals after each sweep."""
     n = len(dual)
-    trial = np.empty(n, np.float32)
+    unclipped = np.empty(n, np.float32)
     for _ in range(sweeps):
         for i in range(n):
-            trial[i] = dual[i] + residual[i]
+            unclipped[i] = dual[i] + residual[i]
         for j in used:
             column = columns[j]
             subgradient = np.float32(0.0)
             for i in range(n):
-                subgradient += column[i] * min(max(trial[i], lower[i]), upper[i])
+                subgradient += column[i] * min(max(unclipped[i], lower[i]), upper[i])
             aim = coef[j] + subgradient
             moved = np.sign(aim) * max(abs(aim) - l1[j], 0.0) / (1.0 + l2[j])
             if moved != coef[j]:
                 step = np.float32(moved - coef[j])
                 coef[j] = moved
                 for i in range(n):
-                    trial[i] -= step * column[i]
+                    unclipped[i] -= step * column[i]
         for i in range(n):
-            residual[i], dual[i] = trial[i] - dual[i], min(max(trial[i], lower[i]), upper[i])
+            clipped = min(max(unclipped[i], lower[i]), upper[i])
+            residual[i] = unclipped[i] - dual[i]
+            dual[i] = clipped
 
 
 @simd_kernel
@@ -256,12 +310,15 @@ def _descend_sparse(
     dual: Array,
     sweeps: int,
 ) -> None:
+    """`_descend` for sparse columns. During a sweep, `residual` holds the duals from before it."""
     n = len(dual)
-    trial = np.empty(n, np.float32)
+    unclipped = np.empty(n, np.float32)
     for _ in range(sweeps):
         for i in range(n):
-            trial[i] = dual[i] + residual[i]
-            dual[i], residual[i] = min(max(trial[i], lower[i]), upper[i]), dual[i]
+            unclipped[i] = dual[i] + residual[i]
+            clipped = min(max(unclipped[i], lower[i]), upper[i])
+            residual[i] = dual[i]
+            dual[i] = clipped
         for j in used:
             first = np.uintp(starts[j])
             last = np.uintp(starts[j + 1])
@@ -275,7 +332,7 @@ def _descend_sparse(
                 coef[j] = moved
                 for at in range(first, last):
                     row = rows[at]
-                    trial[row] -= step * values[at]
-                    dual[row] = min(max(trial[row], lower[row]), upper[row])
-        for i in range(n):  # meanwhile `residual` has held the last duals
-            residual[i] = trial[i] - residual[i]
+                    unclipped[row] -= step * values[at]
+                    dual[row] = min(max(unclipped[row], lower[row]), upper[row])
+        for i in range(n):
+            residual[i] = unclipped[i] - residual[i]

@@ -1,6 +1,8 @@
 """The optimum of a program that differs a little from a solved one: in its τ, or in its weights.
 
 Only the rows near the solved fit can change sides. They are copied once, as a band, and the others enter as a glob.
+This builds on Chernozhukov, Fernández-Val and Melly (2022), "Fast algorithms for the quantile regression process",
+Empirical Economics.
 """
 
 from dataclasses import dataclass
@@ -14,6 +16,8 @@ from qrbench.solvers.lp.program import Program, Solution
 from qrbench.solvers.numerics.compiled import ZERO, kernel
 from qrbench.solvers.numerics.linalg import correlate, dot, residuals
 from qrbench.solvers.simplex import OPTIMAL, TIE
+
+_PROBED = 500  # about the most rows of a band that its width is read from
 
 
 @dataclass(frozen=True)
@@ -33,21 +37,26 @@ class Band:
         """About `count` rows, which must be fewer than all. A longer row moves more, so it counts as nearer."""
         residual = program.y - coef @ program.columns
         nearness = np.abs(residual) / lengths
-        step = 1 + count // 500
-        rows = np.flatnonzero(nearness <= np.partition(nearness[::step], count // step)[count // step])
+        step = 1 + count // _PROBED
+        place = count // step
+        width = np.partition(nearness[::step], place)[place]
+        rows = np.flatnonzero(nearness <= width)
         sides = np.sign(residual)
         sides[rows] = 0.0
         return cls(coef, rows, program.columns.take(rows, axis=1), sides)
 
     def solve(self, program: Program, counts: Array | None = None) -> Solution | None:
-        """Solve on the band's rows.
+        """Solve on the band's rows, or return None if the band is too narrow.
 
-        With each row taken `counts` times, which may be 0. There is no penalty. None if the band is too narrow.
+        Each row is taken `counts` times, which may be 0. The program has no penalty.
         """
         coef = self.coef.copy()
-        counts = np.ones(len(self.sides), np.int64) if counts is None else counts
+        if counts is None:
+            counts = np.ones(len(self.sides), np.int64)
         optimal, pivots, dual = _solve(*program, counts, self.sides, self.rows, self.columns, coef)
-        return Solution(coef, dual, pivots, True) if optimal else None
+        if not optimal:
+            return None
+        return Solution(coef, dual, iterations=pivots, converged=True)
 
 
 # One kernel does it all, so that threads need not take the GIL between its steps.
@@ -71,12 +80,12 @@ def _solve(
     part, kept = _positive_part(Program(band, y, lower, upper), counts, rows)
     if len(kept) < len(coef):
         return False, 0, dual
-    status, pivots, own = compiled_close_in(
+    status, pivots, band_dual = compiled_close_in(
         part, coef, glob, row_lengths(part.columns), penalty_rows=ZERO, band=len(kept) // 2
     )
     optimal = status == OPTIMAL and _keeps_sides(columns, y, coef, dual)
     for k, i in enumerate(kept):
-        dual[i] = own[k]
+        dual[i] = band_dual[k]
     return optimal, pivots, dual
 
 
@@ -95,8 +104,11 @@ def _positive_part(program: Program, counts: Array, rows: Array) -> tuple[Progra
     lower = np.empty(count)
     upper = np.empty(count)
     for k in range(count):
-        kept[k] = i = rows[places[k]]
-        y[k], lower[k], upper[k] = program.y[i], counts[i] * program.lower[i], counts[i] * program.upper[i]
+        i = rows[places[k]]
+        kept[k] = i
+        y[k] = program.y[i]
+        lower[k] = counts[i] * program.lower[i]
+        upper[k] = counts[i] * program.upper[i]
     for j in range(m):
         for k in range(count):
             columns[j, k] = program.columns[j, np.uintp(places[k])]
@@ -105,10 +117,11 @@ def _positive_part(program: Program, counts: Array, rows: Array) -> tuple[Progra
 
 @kernel
 def _keeps_sides(columns: Array, y: Array, coef: Array, dual: Array) -> bool:
+    """Whether every row is still on the side of the fit that its dual stands for, or on the fit."""
     residual = np.empty(len(y))
+    residuals(columns, y, coef, residual)
     tie = TIE * (1.0 + np.sqrt(dot(coef, coef)))
     wrong = 0
-    residuals(columns, y, coef, residual)
     for i in range(len(y)):
         wrong += (residual[i] * dual[i] < 0.0) & (abs(residual[i]) > tie)
     return wrong == 0

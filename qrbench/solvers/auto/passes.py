@@ -15,7 +15,7 @@ from qrbench.solvers.numerics.tiles import TILE, RowSource, load_tile
 from qrbench.solvers.problem import Problem
 
 _CHUNK = 512 * TILE  # fixed, so that sums are added in the same order on any number of threads
-_NONE_NEAR = -1.0  # as a width
+_NONE_NEAR = -1.0  # a width within which no row lies
 OUTLYING = 60.0  # a row whose leverage is this many times the usual is always kept (measured)
 _THREADED_CHUNKS = 4  # with no more, threads cost more than they save (measured)
 
@@ -31,7 +31,9 @@ class Chunks:
     def __init__(self, problem: Problem, centre: Array, threads: int | None) -> None:
         self._rows = RowSource.of(problem)
         self._centre = centre
-        self._threads = threads or min((library["num_threads"] for library in _blas().info()), default=1)
+        if not threads:
+            threads = min((library["num_threads"] for library in _blas().info()), default=1)
+        self._threads = threads
 
     def over_chunks(
         self, work: Callable[..., tuple[Array, Array]], tau: float | Array, *arguments: object
@@ -40,15 +42,18 @@ class Chunks:
         n = len(self._rows.y)
 
         def chunk(first: int) -> tuple[Array, Array]:
-            sums, rows = work(*self._rows, first, min(n, first + _CHUNK), tau, self._centre, *arguments)
-            return sums, rows.copy()  # which frees the chunk-sized buffer behind it
+            last = min(n, first + _CHUNK)
+            sums, rows = work(*self._rows, first, last, tau, self._centre, *arguments)
+            return sums, rows.copy()  # The copy frees the chunk-sized buffer behind the rows.
 
         if self._threads > 1 and n > _THREADED_CHUNKS * _CHUNK:
             with ThreadPoolExecutor(self._threads) as pool:
                 parts = list(pool.map(chunk, range(0, n, _CHUNK)))
         else:
             parts = [chunk(first) for first in range(0, n, _CHUNK)]
-        return np.sum([sums for sums, _ in parts], axis=0), np.concatenate([rows for _, rows in parts])
+        total = np.sum([sums for sums, _ in parts], axis=0)
+        all_rows = np.concatenate([rows for _, rows in parts])
+        return total, all_rows
 
 
 class Passes(Chunks):
@@ -70,20 +75,33 @@ class Passes(Chunks):
 
     def subgradient(self, centred_intercept: float, coef: Array) -> Array:
         """[1, X − centre]′d, with every row's dual at the bound of its side."""
-        return self.split(centred_intercept, coef, inverse_scale=coef, width=_NONE_NEAR)[0]
+        # At this width the inverse scale is never read, so any array of its type will do.
+        subgradient, _ = self.split(centred_intercept, coef, inverse_scale=coef, width=_NONE_NEAR)
+        return subgradient
 
     def scan(self, centred_intercept: float, coef: Array, margin: float) -> tuple[Array, Array]:
         """The certificate's sums, and the rows on the wrong side for their dual."""
         return self.over_chunks(scan, self._tau, centred_intercept, coef, self.dual, margin)
 
     def scan_and_split(
-        self, centred_intercept: float, coef: Array, margin: float, other: "Passes", *split: object
+        self,
+        centred_intercept: float,
+        coef: Array,
+        margin: float,
+        other: "Passes",
+        other_intercept: float,
+        other_coef: Array,
+        inverse_scale: Array,
+        width: float,
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """`scan`, and the `split` of the same rows at another τ, in one trip through memory."""
-        arguments = (centred_intercept, coef, self.dual, margin), (*split[:2], other.dual, *split[2:])
-        sums, rows = self.over_chunks(_scan_and_split, self._tau, other._tau, *arguments)
+        of_scan = (centred_intercept, coef, self.dual, margin)
+        of_split = (other_intercept, other_coef, other.dual, inverse_scale, width)
+        sums, rows = self.over_chunks(_scan_and_split, self._tau, other._tau, of_scan, of_split)
         cut = len(sums) - len(coef) - 1
-        return (sums[:cut], rows[rows >= 0]), (sums[cut:], ~rows[rows < 0])
+        wrong = rows[rows >= 0]
+        near = ~rows[rows < 0]
+        return (sums[:cut], wrong), (sums[cut:], near)
 
 
 @simd_kernel
@@ -122,18 +140,19 @@ def _split(
     work = np.empty(TILE + p)
     residual = np.empty(TILE)
     near = np.empty(last - first, np.int64)
-    found = 0
+    listed = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
         tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
-        for i in range(count if len(weights) else 0):
-            weight[i] = weights[start + i]
-        part = dual[start : start + count]
-        found += _split_tile(
-            tile, residual, weight, part, tau, inverse_scale, width, start, sums, near[found:], work
+        if len(weights):
+            for i in range(count):
+                weight[i] = weights[start + i]
+        tile_dual = dual[start : start + count]
+        listed += _split_tile(
+            tile, residual, weight, tile_dual, tau, inverse_scale, width, start, sums, near[listed:], work
         )
-    return sums, near[:found]
+    return sums, near[:listed]
 
 
 @simd_kernel
@@ -152,7 +171,7 @@ def _split_tile(
 ) -> int:
     """Add a tile's far rows to the subgradient in `sums`. Count the others, and list them in `near`."""
     count = len(dual)
-    found = 0
+    listed = 0
     total = 0.0
     for i in range(count):
         dual[i] = weight[i] * (tau if residual[i] > 0.0 else tau - 1.0)
@@ -161,16 +180,16 @@ def _split_tile(
         inverse_width = 1.0 / width
         for i in range(count):
             if (residual[i] * inverse_width) ** 2 <= work[i] or work[i] > OUTLYING:
-                near[found] = start + i
+                near[listed] = start + i
                 dual[i] = 0.0
-                found += 1
+                listed += 1
     for i in range(count):
         total += dual[i]
     sums[0] += total
     correlate(tile, dual, work)
     for j in range(len(tile)):
         sums[j + 1] += work[j]
-    return found
+    return listed
 
 
 @kernel
@@ -199,27 +218,27 @@ def _scan_and_split(
     weight = np.ones(TILE)
     work = np.empty(TILE + p)
     rows = np.empty(2 * (last - first), np.int64)
-    found = 0
+    listed = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile, ZERO)
-        for i in range(count if len(weights) else 0):
-            weight[i] = weights[start + i]
+        if len(weights):
+            for i in range(count):
+                weight[i] = weights[start + i]
         tile_residuals(tile, y[start:], centre[p], centred_intercept, coef, residual[:count])
-        found += scan_tile(
-            tile, residual, weight, dual[start : start + count], tau, margin, start, sums, rows[found:]
+        listed += scan_tile(
+            tile, residual, weight, dual[start : start + count], tau, margin, start, sums, rows[listed:]
         )
         tile_residuals(tile, y[start:], centre[p], other_intercept, other_coef, residual[:count])
-        part = other_dual[start : start + count]
-        near = rows[found:]
-        for k in range(
-            _split_tile(
-                tile, residual, weight, part, other_tau, inverse_scale, width, start, subgradient, near, work
-            )
-        ):
+        tile_dual = other_dual[start : start + count]
+        near = rows[listed:]
+        near_count = _split_tile(
+            tile, residual, weight, tile_dual, other_tau, inverse_scale, width, start, subgradient, near, work
+        )
+        for k in range(near_count):
             near[k] = ~near[k]
-            found += 1
-    return np.concatenate((sums, subgradient)), rows[:found]
+        listed += near_count
+    return np.concatenate((sums, subgradient)), rows[:listed]
 
 
 @kernel
@@ -234,9 +253,9 @@ def centred_gram(
         count = min(TILE, len(y) - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile[1:], ZERO)
         roots = tile[0]
-        own = weights[start:]
+        tile_weights = weights[start:]
         for i in range(count):
-            roots[i] = np.sqrt(own[i])
+            roots[i] = np.sqrt(tile_weights[i])
         for j in range(1, m):
             for i in range(count):
                 tile[j, i] *= roots[i]

@@ -36,7 +36,7 @@ def solve(
     """
     if problem.l1 or problem.l2:
         return None
-    vertex = optimal_solution(sample, sample.rough_fit(), None, penalty_rows=0, tail=problem.tail)
+    vertex = optimal_solution(sample, sample.rough_fit(), ridge=None, penalty_rows=0, tail=problem.tail)
     tie = TIE * (1 + np.linalg.norm(vertex.coef))
     on_fit = np.count_nonzero(np.abs(sample.y - vertex.coef @ sample.columns) <= tie)
     if on_fit - len(vertex.coef) < _SHARE * len(sample.y):
@@ -46,17 +46,14 @@ def solve(
     for block in blocks(len(residual)):
         residual[block] -= (problem.X[block] - preconditioner.centre[:-1]) @ slopes
     response = np.random.default_rng(0).uniform(-1, 1, len(residual))
-    response += _APART * np.sign(residual) * (np.abs(residual) > tie * preconditioner.scale[-1])
-    other = solve_untied(replace(problem, y=response))
-    if other is None or other.dual is None:
+    off_fit = np.abs(residual) > tie * preconditioner.scale[-1]
+    response += _APART * np.sign(residual) * off_fit
+    untied = solve_untied(replace(problem, y=response))
+    if untied is None or untied.dual is None:
         return None
-    totals = audit(problem, preconditioner.centre, centred_intercept, slopes, other.dual)
-    fit = certified(
-        problem,
-        preconditioner,
-        Solution(slopes, other.dual, vertex.iterations, True),
-        totals,
-        EXACT,
-        unique=False,
-    )
-    return replace(fit, unique=is_unique_fit(problem, fit)) if fit.converged else None
+    totals = audit(problem, preconditioner.centre, centred_intercept, slopes, untied.dual)
+    solution = Solution(slopes, untied.dual, iterations=vertex.iterations, converged=True)
+    fit = certified(problem, preconditioner, solution, totals, tol=EXACT, unique=False)
+    if not fit.converged:
+        return None
+    return replace(fit, unique=is_unique_fit(problem, fit))

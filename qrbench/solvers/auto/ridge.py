@@ -11,13 +11,15 @@ from qrbench.solvers.numerics.huber import approach, huber_shape
 from qrbench.solvers.simplex import TIE
 
 _GAP = EXACT / 100  # aimed well past the gap that is promised, so the certificate has the last word
-_STEPS = 200
+_STEPS = 200  # the most that the interior point method takes
 _ABOVE = 1.0  # in units of y's spread: farther than a fit moves from a good guess
 
 # Chosen by judgement. They change only the time.
-_WORKING_A_COLUMN, _WORKING_MORE = 10, 100  # rows that the interior point method starts among
-_WIDENING = 4
-_TIED = 1e-5
+_WORKING_A_COLUMN = 10  # rows that the interior point method starts among, for each column
+_WORKING_MORE = 100  # and this many more
+_WIDENING = 4  # a working set that fails is replaced by one this many times as large
+_TIED = 1e-5  # a row that is nearer than this to the fit counts as tied
+_TIED_MARGIN = 1.2  # the working set has at least this many rows for each tied one
 
 
 def close_in(
@@ -32,11 +34,11 @@ def close_in(
     residual = program.y - coef @ program.columns
     nearness = np.abs(residual) / row_lengths(program.columns)
     nearness[n - penalty_rows :] = 0.0
-    count = max(
-        count, int(1.2 * np.count_nonzero(nearness < _TIED))
-    )  # tied rows are of use only all together
+    # Tied rows are of use only all together.
+    count = max(count, int(_TIED_MARGIN * np.count_nonzero(nearness < _TIED)))
     while _WIDENING * count < n:
-        rows = np.flatnonzero(nearness <= np.partition(nearness, count + penalty_rows)[count + penalty_rows])
+        place = count + penalty_rows
+        rows = np.flatnonzero(nearness <= np.partition(nearness, place)[place])
         dual = np.where(residual > 0, program.upper, program.lower)
         dual[rows] = 0.0
         part = _solve(program.take(rows), coef.copy(), ridge, glob + program.columns @ dual)
@@ -49,13 +51,15 @@ def close_in(
 
 
 def _solve(program: Program, coef: Array, ridge: Array, glob: Array) -> Solution:
-    """The glob becomes one heavy row. While that stays above the fit, its dual is at its bound."""
+    """Solve with the glob as one heavy row. While that row stays above the fit, its dual is at its bound."""
     n = len(program.y)
     weight = np.linalg.norm(glob, axis=0, keepdims=True)
     height = glob @ coef
     if weight:
-        row = Program(glob[:, None] / weight, height / weight + _ABOVE, -weight, weight)
+        row = Program(columns=glob[:, None] / weight, y=height / weight + _ABOVE, lower=-weight, upper=weight)
         program = program.followed_by(row)
     solution = follow_central_path(program, coef, ridge, tol=_GAP, max_iter=_STEPS)
-    held = not weight or (solution.converged and glob @ coef - height < weight[0] * _ABOVE / 2)
-    return solution._replace(dual=solution.dual[:n], converged=bool(held))
+    converged = True
+    if weight:
+        converged = solution.converged and bool(glob @ coef - height < weight[0] * _ABOVE / 2)
+    return solution._replace(dual=solution.dual[:n], converged=bool(converged))

@@ -1,7 +1,8 @@
 """The simplex method on the rows near a good first guess, for programs with many more rows than columns.
 
 The far rows keep their duals at a bound, so they enter only as one linear term. If each of them ends on
-the side where it began, the small problem's optimum is the whole program's.
+the side where it began, the small problem's optimum is the whole program's. This is the preprocessing of
+Portnoy and Koenker (1997), "The Gaussian hare and the Laplacian tortoise", Statistical Science.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from qrbench.solvers.numerics.selection import band_width
 from qrbench.solvers.simplex import HELD, OPTIMAL, TIE, UNLIMITED, pivot_to_optimum
 
 _WIDENING = 3  # a working set that fails is replaced by one this many times as large (measured)
-_STRAYED = 2  # one that more than doubles by its optimum's mistakes is no guide (measured)
+_STRAYED = 2  # a set is given up if the rows on the wrong side of its optimum more than double it (measured)
 
 
 @simd_kernel
@@ -44,7 +45,7 @@ def screened_simplex(
 ) -> tuple[int, int, Array]:
     """Pivot to the optimum among the rows nearest to the fit.
 
-    As `pivot_to_optimum`, with the penalty's rows and about `count` others at work to begin with.
+    It returns what `pivot_to_optimum` does. The first working set is the penalty's rows and about `count` others.
     """
     program = Program(columns, y, lower, upper)
     m, n = columns.shape
@@ -64,8 +65,8 @@ def screened_simplex(
             side[:] = 0.0
             size = _nearest(program, coef, lengths, dual, rows, penalty_rows=penalty_rows, count=count)
             count = _WIDENING * max(count, size)
-        status, more = _solve_on(program, rows[:size], glob, coef, basis, side[:size], dual)
-        pivots += more
+        status, new_pivots = _solve_on(program, rows[:size], glob, coef, basis, side[:size], dual)
+        pivots += new_pivots
         if size == n:
             return status, pivots, dual
         widen = status != OPTIMAL
@@ -88,9 +89,9 @@ def _nearest(
     for i in range(n):
         dual[i] = program.upper[i] if nearness[i] > 0.0 else program.lower[i]
         nearness[i] = nearness[i] / lengths[i] if i < n - penalty_rows else 0.0
-    width = (
-        band_width(nearness, count + penalty_rows, guess=count / n, floor=TIE) if 2 * count < n else np.inf
-    )
+    width = np.inf
+    if 2 * count < n:
+        width = band_width(nearness, count + penalty_rows, guess=count / n, floor=TIE)
     size = 0
     for i in range(n):
         rows[size] = i
@@ -110,7 +111,10 @@ def _solve_on(
     lower = np.empty(size)
     upper = np.empty(size)
     for k, i in enumerate(rows):
-        y[k], lower[k], upper[k], dual[i] = program.y[i], program.lower[i], program.upper[i], 0.0
+        y[k] = program.y[i]
+        lower[k] = program.lower[i]
+        upper[k] = program.upper[i]
+        dual[i] = 0.0
     for j in range(m):
         for k in range(size):
             part[j, k] = program.columns[j, np.uintp(rows[k])]

@@ -16,11 +16,17 @@ from qrbench.solvers.simplex import HELD, OPTIMAL, UNLIMITED, pivot_to_optimum
 def solve(problem: Problem) -> LinearFit | None:
     """The certified fit of an unweighted linear program, or None if it needs the general route's care."""
     p = problem.X.shape[1]
-    solutions, dual, pivots, pinned, (intercept, objective, gap) = _solve(
+    solutions, dual, pivots, pinned, totals = _solve(
         *RowSource.of(problem), p, problem.intercept, problem.tau, problem.l1
     )
+    intercept, objective, gap = totals
     if not gap <= EXACT:
         return None
+    unique = bool(pinned)
+    if not unique:
+        program, _ = prepare(problem)
+        preconditioned = solutions[p:]
+        unique = is_unique(*program, preconditioned, dual, free=len(preconditioned))
     return LinearFit(
         tau=problem.tau,
         n_features=p,
@@ -31,7 +37,7 @@ def solve(problem: Problem) -> LinearFit | None:
         converged=True,
         gap=gap,
         dual=dual[: len(problem.y)],
-        unique=bool(pinned) or is_unique(*prepare(problem)[0], solutions[p:], dual, free=len(solutions) - p),
+        unique=unique,
     )
 
 
@@ -47,8 +53,10 @@ def _solve(
     tau: float,
     l1: float,
 ) -> tuple[Array, Array, int, bool, tuple[float, ...]]:
-    """The first array holds the slopes and then the fit in preconditioned coordinates, since each that is returned
-    takes time.
+    """Return the solutions, the dual, the pivots, whether the fit is surely unique, and the certificate's totals.
+
+    The solutions are the slopes and then the fit in preconditioned coordinates. They share one array, since each
+    array that is returned takes time. A failure has an infinite gap, and its arrays mean nothing.
     """
     n = len(y)
     l2 = np.float64(0.0)
@@ -60,22 +68,17 @@ def _solve(
     coef = capped_least_squares(columns, response)
     m = len(columns)
     basis = np.full(m, HELD)
+    glob = np.zeros(m)
+    side = np.zeros(len(lower))
     status, pivots, dual = pivot_to_optimum(
-        columns,
-        response,
-        lower,
-        upper,
-        np.zeros(m),
-        coef,
-        basis,
-        np.zeros(len(lower)),
-        UNLIMITED,
+        columns, response, lower, upper, glob, coef, basis, side, UNLIMITED
     )
     if status != OPTIMAL:
         return centre, response, 0, False, (0.0, 0.0, np.inf)
     pinned = True  # a vertex whose basic duals are all strictly inside their bounds is unique
     for i in basis:
-        pinned &= min(dual[i] - lower[i], upper[i] - dual[i]) > INSIDE * (upper[i] - lower[i])
+        room = min(dual[i] - lower[i], upper[i] - dual[i])
+        pinned &= room > INSIDE * (upper[i] - lower[i])
     centred_intercept, slopes = restore(coef, transform, scale, dual[n:], upper[n:])
     totals = audit_rows(
         flat,
@@ -93,6 +96,8 @@ def _solve(
         dual[:n],
     )
     solutions = np.empty(p + m)
-    for j in range(p + m):
-        solutions[j] = slopes[j] if j < p else coef[j - p]
+    for j in range(p):
+        solutions[j] = slopes[j]
+    for j in range(m):
+        solutions[p + j] = coef[j]
     return solutions, dual, pivots, pinned, totals

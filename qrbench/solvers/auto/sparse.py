@@ -1,6 +1,7 @@
 """The route for a sparse X: the interior point method on sparse normal equations, in memory that suits X's nonzeros.
 
-Where the optimum is not unique, this ends in the middle of the optimal fits, not at a vertex.
+Where the optimum is not unique, this ends in the middle of the optimal fits, not at a vertex. It builds on
+Koenker and Ng (2005), "A Frisch-Newton algorithm for sparse quantile regression", Acta Mathematicae Applicatae Sinica.
 """
 
 from collections.abc import Iterator
@@ -26,10 +27,16 @@ _REFINING = 1e-6  # the relative complementarity from which each direction is co
 
 
 def solve(problem: Problem, near: Screened | None = None) -> LinearFit:
-    """All weights are positive, and X is finite. A screened fit `near` the optimum saves half the steps."""
+    """Fit a problem whose weights are all positive and whose X is finite.
+
+    A screened fit `near` the optimum saves half the steps.
+    """
     program = prepare(problem)
+    start = None
+    if near is not None:
+        start = _in_program(problem, program, near)
     fits = []
-    for solution in _central_path(program, near and _in_program(problem, program, near)):
+    for solution in _central_path(program, start):
         fits.append(_finish(problem, program, solution))
         if fits[-1].converged or len(fits) == _MOST_AUDITS:
             break
@@ -59,54 +66,62 @@ def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> 
     state = np.zeros((WORK + 1, len(lower)))
     dual = np.zeros(len(lower))
     design.factor(np.ones(len(program.y)))
-    coef = design.solve(design.correlate(start[0] if start else program.y.clip(-CAP, CAP)))
+    if start is None:
+        start_fitted = program.y.clip(-CAP, CAP)
+        start_dual = None
+    else:
+        start_fitted, start_dual = start
+    coef = design.solve(design.correlate(start_fitted))
     residual = program.y - design.combine(coef)
     state[RESIDUAL] = residual[bounded]
     weight = barrier.initialise(state, lower, upper)
-    infeasibility = float(len(stiffness) > 0)
-    if start:
-        barrier.move_near(state, lower, upper, start[1], _SET_BACK)
+    infeasibility = 1.0 if len(stiffness) else 0.0
+    if start_dual is not None:
+        barrier.move_near(state, lower, upper, start_dual, _SET_BACK)
         infeasibility = _SET_BACK
-    springs = residual[unit_rows].copy()  # the residuals that the ridge acts on
+    ridge_residual = residual[unit_rows].copy()
 
-    def on_all_rows(own: Array, of_ridge: Array) -> Array:
+    def on_all_rows(of_bounded: Array, of_ridge: Array) -> Array:
+        """Add the values of the bounded rows to those of the ridge's unit rows."""
         if not len(stiffness):
-            return own
+            return of_bounded
         values = np.zeros(len(program.y))
-        values[bounded] = own
+        values[bounded] = of_bounded
         values[unit_rows] += of_ridge
         return values
 
-    def direction(right: Array, globbed: Array) -> tuple[Array, Array]:
-        step = design.solve(design.correlate(on_all_rows(right, globbed)))
+    def direction(right: Array, ridge_right: Array) -> tuple[Array, Array]:
+        """Solve the normal equations, for the step in the coefficients and the change in the fitted values."""
+        step = design.solve(design.correlate(on_all_rows(right, ridge_right)))
         return step, design.combine(step)
 
     def newton_step() -> tuple[Array, Array]:
-        step, change = direction(state[INVERSE_THETA] * state[RIGHT] + dual, stiffness * springs)
+        step, change = direction(state[INVERSE_THETA] * state[RIGHT] + dual, stiffness * ridge_residual)
         np.subtract(state[RIGHT], change[bounded], out=state[DZ])
         state[DZ] *= state[INVERSE_THETA]
         return step, change
 
     for iteration in range(_MOST_STEPS):
         objective, gap, complementarity = barrier.measure(state, lower, upper, dual)
-        objective += stiffness @ springs**2 / 2
+        objective += stiffness @ ridge_residual**2 / 2
         allowed = _TOLERANCE * objective + 4 * EPSILON * weight * np.sqrt(coef @ coef / len(coef))
         if min(gap, complementarity) <= allowed and infeasibility <= EXACT:
-            yield Solution(coef, dual.copy(), iteration, True)
-        design.normal.limit(weights := on_all_rows(state[INVERSE_THETA], stiffness))
+            yield Solution(coef, dual.copy(), iteration, converged=True)
+        weights = on_all_rows(state[INVERSE_THETA], stiffness)
+        design.normal.limit(weights)
         state[INVERSE_THETA, :n] = weights[:n]
         design.factor(weights)
         barrier.aim(state, target=0.0, correct=0.0)
         newton_step()
         barrier.aim_corrector(state, complementarity, kappa=KAPPA)
         step, change = newton_step()
-        if (
-            complementarity < _REFINING * objective
-        ):  # Θ spans so many decades that the direction drifts off A′d = 0
-            more, moved = direction(dual + state[DZ], stiffness * (springs - change[unit_rows]))
-            state[DZ] -= state[INVERSE_THETA] * moved[bounded]
-            step = step + more
-            change = change + moved
+        if complementarity < _REFINING * objective:
+            # Θ spans so many decades that the direction drifts off A′d = 0.
+            ridge_right = stiffness * (ridge_residual - change[unit_rows])
+            extra_step, extra_change = direction(dual + state[DZ], ridge_right)
+            state[DZ] -= state[INVERSE_THETA] * extra_change[bounded]
+            step = step + extra_step
+            change = change + extra_change
         if not np.isfinite(step.sum()):
             break
         dual_step, primal_step = barrier.step_lengths(state, KAPPA)
@@ -116,11 +131,12 @@ def _central_path(program: SparseProgram, start: tuple[Array, Array] | None) -> 
         state[WORK] = change[bounded]
         barrier.advance(state, dual_step, primal_step)
         coef = coef + primal_step * step
-        springs = springs - primal_step * change[unit_rows]
-    yield Solution(coef, dual, iteration, True)
+        ridge_residual = ridge_residual - primal_step * change[unit_rows]
+    yield Solution(coef, dual, iteration, converged=True)
 
 
 def _finish(problem: Problem, program: SparseProgram, solution: Solution) -> LinearFit:
+    """The user's fit at a point of the path, with its certificate."""
     n = len(problem.y)
     first = int(problem.intercept)
     lower = program.lower
@@ -131,7 +147,7 @@ def _finish(problem: Problem, program: SparseProgram, solution: Solution) -> Lin
     scaled = program.scaled(solution.coef)
     dual = solution.dual[:n]
     scale = program.scale
-    centred_intercept = scaled[0] * scale[-1] * first
+    centred_intercept = scaled[0] * scale[-1] * first  # It is zero without an intercept.
     coef = np.empty(len(program.order))
     coef[program.order] = scaled[first:] * scale[-1] / scale[program.order]
     rounded = coef.copy()
@@ -141,11 +157,10 @@ def _finish(problem: Problem, program: SparseProgram, solution: Solution) -> Lin
     if totals[-1] > EXACT and problem.l1:
         rounded = coef
         totals = audit(problem, program.centre, centred_intercept, coef, dual)
-    if problem.l2:  # which fixes the slopes
-        unique = not first or bool(on_fit[:n].any())
+    if problem.l2:  # A ridge fixes the slopes, so only the intercept could move.
+        unique = not problem.intercept or bool(on_fit[:n].any())
     else:
         unique = totals[-1] <= EXACT and not program.dropped and program.design.has_full_rank(on_fit)
-    preconditioner = Preconditioner(program.centre, scale, program.transform, program.dropped, None)
-    return certified(
-        problem, preconditioner, solution._replace(coef=rounded, dual=dual), totals, EXACT, unique
-    )
+    preconditioner = Preconditioner(program.centre, scale, program.transform, program.dropped, kept=None)
+    solution = solution._replace(coef=rounded, dual=dual)
+    return certified(problem, preconditioner, solution, totals, tol=EXACT, unique=unique)

@@ -25,25 +25,25 @@ def sample_size(problem: Problem) -> int:
     """The subsample that balances its own cost against the band's, with enough rows in the thin tail."""
     n = len(problem.y)
     m = problem.X.shape[1] + 1
-    return int(max(_SAMPLE_FACTOR * math.sqrt(m) * n ** (2 / 3), _TAIL_ROWS_A_COLUMN * m / problem.tail))
+    balanced = _SAMPLE_FACTOR * math.sqrt(m) * n ** (2 / 3)
+    for_tail = _TAIL_ROWS_A_COLUMN * m / problem.tail
+    return int(max(balanced, for_tail))
 
 
 def subsample(problem: Problem) -> tuple[Problem, Program, Preconditioner]:
     """One random row from each stretch of the data, and further rows until they span all of it."""
     n = len(problem.y)
     size = sample_size(problem)
-    rows = ((np.arange(size) + np.random.default_rng(0).random(size)) * (n / size)).astype(np.int64)
-    rows = np.minimum(rows, n - 1)
+    positions = (np.arange(size) + np.random.default_rng(0).random(size)) * (n / size)
+    rows = np.minimum(positions.astype(np.int64), n - 1)
     while True:
         sample = replace(problem.take(rows), l1=problem.l1 * len(rows) / n, l2=problem.l2 * len(rows) / n)
         if not np.isfinite(sample.X).all():
             require_finite("X", problem.X)
         program, preconditioner = prepare(sample)
-        missed = (
-            np.setdiff1d(_outside_span(problem, sample, program, preconditioner), rows)
-            if preconditioner.dropped
-            else rows[:0]
-        )
+        if not preconditioner.dropped:
+            return sample, program, preconditioner
+        missed = np.setdiff1d(_outside_span(problem, sample, program, preconditioner), rows)
         if not len(missed):
             return sample, program, preconditioner
         rows = np.append(rows, missed)
@@ -61,17 +61,21 @@ def _outside_span(
     first = int(problem.intercept)
     centre = preconditioner.centre[:-1]
     scale = preconditioner.scale[:-1]
+    # Each column of `relations` is a combination of the design's columns that is zero on the sample.
     targets = (sample.X[:, dropped] - centre[dropped]) / scale[dropped]
     relations = -preconditioner.transform.T @ (program.columns @ targets) / len(targets)
     relations[np.add(dropped, first), np.arange(len(dropped))] += 1
-    found = []
+    constant = relations[0] if problem.intercept else 0.0
+    contradicting = []
     for rows in blocks(len(problem.y)):
         block = (problem.X[rows] - centre) / scale
-        misfit = np.abs(first * relations[0] + block @ relations[first:])
+        misfit = np.abs(constant + block @ relations[first:])
+        # Allow for rounding in the relations, and then in the centring.
         misfit -= _MISFIT * (1 + np.abs(block).max(axis=1, keepdims=True)) * np.abs(relations).sum(axis=0)
         misfit -= 8 * EPSILON * np.abs(centre / scale) @ np.abs(relations[first:])
-        found.append(rows.start + misfit.argmax(axis=0)[misfit.max(axis=0) > 0])
-    return np.concatenate(found)
+        worst_rows = rows.start + misfit.argmax(axis=0)
+        contradicting.append(worst_rows[misfit.max(axis=0) > 0])
+    return np.concatenate(contradicting)
 
 
 class Gauge(NamedTuple):
@@ -93,15 +97,15 @@ class Gauge(NamedTuple):
         leverage = np.empty(len(sample.y))
         leverages(centred, inverse_scale, leverage)
         return cls(
-            centred,
-            sample.y - preconditioner.centre[-1],
-            inverse_scale,
-            np.sqrt(leverage),
-            TIE * preconditioner.scale[-1],
+            columns=centred,
+            y=sample.y - preconditioner.centre[-1],
+            inverse_scale=inverse_scale,
+            root_leverage=np.sqrt(leverage),
+            narrowest=TIE * preconditioner.scale[-1],
         )
 
     def width(self, centred_intercept: float, coef: Array, share: float) -> float:
-        """The bound on |r|/√leverage."""
+        """The bound on |r|/√leverage that holds this share of the rows."""
         nearness = np.abs(self.y - centred_intercept - coef @ self.columns) / self.root_leverage
         place = int(share * len(self.y))
         return float(max(np.partition(nearness, place)[place], self.narrowest))

@@ -12,8 +12,14 @@ from qrbench.solvers.lp.certificate import DUAL_TOTAL, HEADER, LOSS, WEIGHT
 from qrbench.solvers.numerics.compiled import ZERO, kernel, simd_kernel
 from qrbench.solvers.numerics.tiles import TILE, load_tile
 
+# A row that is near the k-th fit is listed as one integer, with k in its lowest byte.
+_TAU_BITS = 8
+_TAU_CODES = 2**_TAU_BITS
+
 
 class Sweeps(Chunks):
+    """The passes of many τ at once."""
+
     def sweep(
         self,
         taus: list[float],
@@ -27,17 +33,21 @@ class Sweeps(Chunks):
         is listed as ~row. The loss is summed only if there is a `below` to fill. The τ rise, and are under 256.
         """
         to_residuals = np.array([[*-slopes, -intercept, 1.0] for intercept, slopes in fits])
-        near = near or (np.empty(0), np.empty(0))
-        below = np.empty((0, 0), bool) if below is None else below
-        sums, found = self.over_chunks(_sweep, np.array(taus), to_residuals, *near, below)
-        places = found.astype(np.uint8)
-        ends = np.cumsum(np.bincount(places, minlength=len(taus)))[:-1]
-        return sums, np.split(found[np.argsort(places, kind="stable")] >> 8, ends)
+        if near is None:
+            near = (np.empty(0), np.empty(0))
+        if below is None:
+            below = np.empty((0, 0), bool)
+        sums, codes = self.over_chunks(_sweep, np.array(taus), to_residuals, *near, below)
+        which_tau = codes.astype(np.uint8)
+        rows_by_tau = codes[np.argsort(which_tau, kind="stable")] >> _TAU_BITS
+        ends = np.cumsum(np.bincount(which_tau, minlength=len(taus)))
+        return sums, np.split(rows_by_tau, ends[:-1])
 
 
 def subgradient_in(sums: Array) -> Array:
-    """[1, X − centre]′d."""
-    return np.append(sums[DUAL_TOTAL], sums[HEADER : (len(sums) + HEADER) // 2])
+    """Read [1, X − centre]′d from the certificate's sums."""
+    p = (len(sums) - HEADER) // 2
+    return np.append(sums[DUAL_TOTAL], sums[HEADER : HEADER + p])
 
 
 @kernel
@@ -67,32 +77,32 @@ def _sweep(
     changes = np.zeros((size + 1, p + 1))
     sizes = np.zeros(p + 1)
     near = np.empty((last - first) * len(widths), np.int64)
-    found = 0
+    listed = 0
     for start in range(first, last, TILE):
         count = min(TILE, last - start)
         load_tile(flat, row_step, column_step, start, count, centre, tile[:p], ZERO)
         for i in range(count):
             tile[p + 1, i] = y[start + i] - centre[p]
-        for i in range(count if len(weights) else 0):
-            weight[i] = weights[start + i]
+        if len(weights):
+            for i in range(count):
+                weight[i] = weights[start + i]
         np.dot(to_residuals, tile, residuals)
         _add_changes(tile, residuals, weight[:count], changes, work)
         if len(widths):
             leverages(tile[:p], inverse_scale, work[2, :count])
-            found += _list_near(residuals, widths, start, count, near[found:], work)
+            listed += _list_near(residuals, widths, start, count, near[listed:], work)
         if below.size:
             _mark_below(tile, residuals, weight[:count], taus, start, below, sums, sizes)
     for k in range(size):
         for j in range(p + 1):
             changes[k + 1, j] += changes[k, j]
     for k in range(size):
-        sums[k, DUAL_TOTAL], sums[k, WEIGHT] = taus[k] * changes[size, p] - changes[k, p], sizes[p]
+        sums[k, DUAL_TOTAL] = taus[k] * changes[size, p] - changes[k, p]
+        sums[k, WEIGHT] = sizes[p]
         for j in range(p):
-            sums[k, HEADER + j], sums[k, HEADER + p + j] = (
-                taus[k] * changes[size, j] - changes[k, j],
-                sizes[j],
-            )
-    return sums, near[:found]
+            sums[k, HEADER + j] = taus[k] * changes[size, j] - changes[k, j]
+            sums[k, HEADER + p + j] = sizes[j]
+    return sums, near[:listed]
 
 
 @simd_kernel
@@ -115,36 +125,42 @@ def _add_changes(tile: Array, residuals: Array, weight: Array, changes: Array, w
             changes[at, j] += weight[i] * tile[j, i]
         if above[i] < last_above[i]:  # the fits cross at this row, which is below some of the earlier ones
             for k in range(int(at)):
-                for j in range(0 if residuals[k, i] > 0.0 else changes.shape[1]):
+                if residuals[k, i] > 0.0:
+                    continue
+                for j in range(changes.shape[1]):
                     changes[k, j] += weight[i] * tile[j, i]
                     changes[k + 1, j] -= weight[i] * tile[j, i]
 
 
 @simd_kernel
 def _list_near(residuals: Array, widths: Array, start: int, count: int, near: Array, work: Array) -> int:
-    """The last of `work` has the rows' leverages. The others count the τ from each end to where a row may be near."""
+    """List a tile's rows that are near each fit, and count them.
+
+    The last row of `work` has the leverages. Its other two count the τ from each end to where a row may be near.
+    """
     size = len(widths)
     from_last = work[0]
     from_first = work[1]
     root = work[2]
-    found = 0
+    listed = 0
     for i in range(count):
-        from_last[i], from_first[i], root[i] = 0.0, 0.0, np.inf if root[i] > OUTLYING else np.sqrt(root[i])
+        root[i] = np.inf if root[i] > OUTLYING else np.sqrt(root[i])
+        from_last[i] = 0.0
+        from_first[i] = 0.0
     for k in range(size):
         width = widths[k]
         left = 1.0 * (size - k)
         passed = k + 1.0
         for i in range(count):
             is_near = 1.0 if abs(residuals[k, i]) <= width * root[i] else 0.0
-            from_last[i], from_first[i] = (
-                max(from_last[i], is_near * left),
-                max(from_first[i], is_near * passed),
-            )
+            from_last[i] = max(from_last[i], is_near * left)
+            from_first[i] = max(from_first[i], is_near * passed)
     for i in range(count):
         for k in range(size - int(from_last[i]), int(from_first[i])):
-            near[found] = 256 * (start + i if residuals[k, i] > 0.0 else ~(start + i)) + k
-            found += abs(residuals[k, i]) <= widths[k] * root[i]
-    return found
+            signed_row = start + i if residuals[k, i] > 0.0 else ~(start + i)
+            near[listed] = _TAU_CODES * signed_row + k
+            listed += abs(residuals[k, i]) <= widths[k] * root[i]
+    return listed
 
 
 @simd_kernel
@@ -158,13 +174,13 @@ def _mark_below(
     sums: Array,
     sizes: Array,
 ) -> None:
-    """Also add up each τ's loss, and Σw|x| for each column."""
+    """Mark a tile's rows that are below each fit. Also add up each τ's loss, and Σw|x| for each column."""
     for k in range(len(taus)):
         loss = 0.0
         tau = taus[k]
-        own = below[k, start:]
+        is_below = below[k, start:]
         for i in range(len(weight)):
-            own[i] = residuals[k, i] <= 0.0
+            is_below[i] = residuals[k, i] <= 0.0
         for i in range(len(weight)):
             loss += weight[i] * (tau * residuals[k, i] - min(residuals[k, i], 0.0))
         sums[k, LOSS] += loss

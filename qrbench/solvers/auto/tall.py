@@ -4,12 +4,14 @@
 2. One pass gives the gradient on all rows. Refit the subsample with that gradient in place of its own,
    which is a Newton step for the whole problem with the subsample's curvature.
 3. A second pass keeps the rows near that fit and folds the others into one linear term. That small
-   program is solved exactly (the idea of Portnoy and Koenker, 1997).
+   program is solved exactly. The idea is from Portnoy and Koenker (1997), "The Gaussian hare and the
+   Laplacian tortoise", Statistical Science.
 4. A third pass certifies the result. Rows found on the wrong side join the small program, and if there
    are many, the band is widened, unless the cause is a mass of ties (see `plateau`).
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,11 +30,11 @@ from qrbench.solvers.lp.program import (
     Solution,
     certified,
     coefficients,
+    first_guess,
+    is_unique_solution,
     raw_coefficients,
     ridge_matrix,
-    starting_point,
 )
-from qrbench.solvers.lp.uniqueness import is_unique
 from qrbench.solvers.numerics.huber import approach, huber_shape, smooth_duals
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import TIE
@@ -64,8 +66,8 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
     if not len(program.columns):
         return None
     passes = Passes(problem, preconditioner.centre, threads)
-    guess = program.rough_fit() if start is None else starting_point(sample, program, preconditioner, start)
-    smoothed = Smoothed(problem, sample, program, preconditioner, guess)
+    guess = first_guess(sample, program, preconditioner, start)
+    smoothed = SmoothedFit(problem, sample, program, preconditioner, guess)
     smoothed.correct(passes.subgradient(*raw_coefficients(preconditioner, guess)))
     centred_intercept, coef = raw_coefficients(preconditioner, guess)
     gauge = Gauge.of(sample, preconditioner)
@@ -75,12 +77,13 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
         width = gauge.width(centred_intercept, coef, share)
         if not untied and (failed or seems_tied(width, share, preconditioner)):
             untied = True
-            if fit := plateau.solve(
-                problem, program, preconditioner, lambda other: solve(other, None, threads, untied=True)
-            ):
+            solve_untied = partial(solve, start=None, threads=threads, untied=True)
+            fit = plateau.solve(problem, program, preconditioner, solve_untied)
+            if fit:
                 return fit
         subgradient, rows = passes.split(centred_intercept, coef, gauge.inverse_scale, width)
-        if fit := solve_band(problem, preconditioner, passes, guess.copy(), subgradient, rows):
+        fit = solve_band(problem, preconditioner, passes, guess.copy(), subgradient, rows)
+        if fit:
             return fit
         share = WIDENING * max(share, len(rows) / n)
         failed = True
@@ -88,6 +91,7 @@ def solve(problem: Problem, start: Start, threads: int | None, untied: bool = Fa
 
 
 def seems_tied(width: float | Array, share: float | Array, preconditioner: Preconditioner) -> Any:
+    """Whether a band is so narrow for its share of the rows that it must be full of ties."""
     return width < _TIED_WIDTH * share * preconditioner.scale[-1]
 
 
@@ -106,8 +110,11 @@ def band_share(problem: Problem, sampled: int) -> float:
     return max(2 * _STANDARD_ERRORS * error, LEAST_SAMPLED / sampled)
 
 
-class Smoothed:
-    """Steps 1 and 2, which both move `coef` in place."""
+class SmoothedFit:
+    """The subsample's fit of a smoothed loss.
+
+    Making it is step 1, and `correct` is step 2. Both move `coef` in place.
+    """
 
     def __init__(
         self, problem: Problem, sample: Problem, program: Program, preconditioner: Preconditioner, coef: Array
@@ -125,27 +132,29 @@ class Smoothed:
 
     def correct(self, subgradient: Array) -> None:
         """Refit with all rows' subgradient at `coef` in place of the subsample's."""
-        if not np.isfinite(
-            subgradient
-        ).all():  # every value of X is in this sum, so it is the input check too
+        # Every value of X is in this sum, so it is the input check too.
+        if not np.isfinite(subgradient).all():
             require_finite("X", self.problem.X)
         columns = self.program.columns
         y = self.program.y
         size = self.size
         dual, curvature = np.empty((2, len(y)))
         smooth_duals(self.shape, y - self.coef @ columns, self.gamma, dual, curvature)
-        whole = _preconditioned(self.preconditioner, subgradient) * size / len(self.problem.y)
-        self._approach(whole - columns[:, :size] @ dual[:size], first_band=self.band)
+        of_all_rows = _preconditioned(self.preconditioner, subgradient) * size / len(self.problem.y)
+        of_sample = columns[:, :size] @ dual[:size]
+        self._approach(of_all_rows - of_sample, first_band=self.band)
 
     def _approach(self, glob: Array, first_band: int) -> float:
-        columns, y = self.program[:2]
+        columns = self.program.columns
+        y = self.program.y
         return approach(columns, y, self.shape, glob, self.ridge, self.coef, first_band, last_band=self.band)
 
 
 def _preconditioned(preconditioner: Preconditioner, subgradient: Array) -> Array:
     """A′d, from [1, X − centre]′d."""
     scaled = subgradient / np.append(1.0, preconditioner.scale[:-1])
-    return preconditioner.transform @ scaled[len(scaled) - preconditioner.transform.shape[1] :]
+    first = len(scaled) - preconditioner.transform.shape[1]  # This skips the 1 if there is no intercept.
+    return preconditioner.transform @ scaled[first:]
 
 
 def solve_band(
@@ -165,23 +174,23 @@ def solve_band(
         if not solution.converged:
             break
         coef = solution.coef
-        pivots = pivots + solution.iterations
+        pivots += solution.iterations
         band = 0
         passes.dual[rows] = solution.dual[: len(rows)]
         centred_intercept, slopes = coefficients(problem, program, preconditioner, solution)
-        sums, wrong = passes.scan(
-            centred_intercept, slopes, margin=TIE * (1 + np.linalg.norm(coef)) * preconditioner.scale[p]
-        )
-        wrong = np.setdiff1d(wrong, rows, assume_unique=True) if len(wrong) else wrong
+        margin = TIE * (1 + np.linalg.norm(coef)) * preconditioner.scale[p]
+        sums, wrong = passes.scan(centred_intercept, slopes, margin=margin)
+        if len(wrong):
+            wrong = np.setdiff1d(wrong, rows, assume_unique=True)
         if not len(wrong):
-            found = solution._replace(iterations=pivots)
-            return certified_band(problem, preconditioner, program, found, sums, passes.dual)
+            solution = solution._replace(iterations=pivots)
+            return certified_band(problem, preconditioner, program, solution, sums, passes.dual)
         if len(wrong) > len(rows):
             break
+        # The rows on the wrong side leave the glob and join the band.
         dual = passes.dual[wrong]
-        subgradient = subgradient - np.append(
-            dual.sum(), dual @ (problem.X[wrong] - preconditioner.centre[:p])
-        )
+        centred = problem.X[wrong] - preconditioner.centre[:p]
+        subgradient = subgradient - np.append(dual.sum(), dual @ centred)
         rows = np.append(rows, wrong)
     return None
 
@@ -194,16 +203,21 @@ def band_optimum(
     band: int,
     counted: Array | None = None,
 ) -> tuple[Program, Solution]:
-    """Solve on some rows, where `subgradient` is that of all the others, and of these at the duals `counted`."""
+    """Solve on the rows of `part`, given the `subgradient` of all the others.
+
+    If that subgradient includes these rows too, `counted` holds the duals that they have in it.
+    """
     program = _embed(part, preconditioner)
     glob = _preconditioned(preconditioner, subgradient)
     penalty_rows = len(program.y) - len(part.y)
     if counted is not None:
         glob -= program.columns[:, : len(counted)] @ counted
-    if not part.l2:
-        return program, close_in(program, coef, penalty_rows=penalty_rows, band=band, glob=glob)
-    shrinking = ridge_matrix(part, preconditioner)
-    return program, ridge.close_in(program, coef, shrinking, penalty_rows=penalty_rows, band=band, glob=glob)
+    if part.l2:
+        penalty = ridge_matrix(part, preconditioner)
+        solution = ridge.close_in(program, coef, penalty, penalty_rows=penalty_rows, band=band, glob=glob)
+    else:
+        solution = close_in(program, coef, penalty_rows=penalty_rows, band=band, glob=glob)
+    return program, solution
 
 
 def certified_band(
@@ -219,11 +233,9 @@ def certified_band(
     totals = summarise(
         sums, problem.l1, problem.l2, problem.intercept, preconditioner.centre, centred_intercept, slopes
     )
-    free = int(problem.intercept) if problem.l2 else len(solution.coef)
-    unique = is_unique(*program, solution.coef, solution.dual, free=free)
-    return certified(
-        problem, preconditioner, solution._replace(coef=slopes, dual=dual), totals, EXACT, unique
-    )
+    unique = is_unique_solution(problem, program, solution)
+    solution = solution._replace(coef=slopes, dual=dual)
+    return certified(problem, preconditioner, solution, totals, tol=EXACT, unique=unique)
 
 
 def _embed(part: Problem, preconditioner: Preconditioner) -> Program:
@@ -233,14 +245,13 @@ def _embed(part: Problem, preconditioner: Preconditioner) -> Program:
     scale = preconditioner.scale
     slopes = preconditioner.transform[:, first:]
     columns = (slopes / scale[:-1]) @ (part.X - centre[:-1]).T
-    if first:
+    if part.intercept:
         columns += preconditioner.transform[:, :1]
     weights = part.row_weights()
-    program = Program(
-        columns, (part.y - centre[-1]) / scale[-1], (part.tau - 1) * weights, part.tau * weights
-    )
+    y = (part.y - centre[-1]) / scale[-1]
+    program = Program(columns, y, lower=(part.tau - 1) * weights, upper=part.tau * weights)
     if not part.l1:
         return program
     bound = part.l1 / scale[:-1]
-    penalty = Program(slopes, np.zeros(len(bound)), -bound, bound)
+    penalty = Program(slopes, y=np.zeros(len(bound)), lower=-bound, upper=bound)
     return program.followed_by(penalty)

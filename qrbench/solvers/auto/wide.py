@@ -2,7 +2,10 @@
 
 Under an L1 penalty, a slope is zero at the optimum unless its column's subgradient, x′d, has reached l1. So a working
 set of columns is screened and solved exactly, the others' subgradients are checked, those over l1 join it, and so on
-until none is. Under a ridge alone, the slopes lie in the span of X's rows, which has at most n dimensions.
+until none is. This builds on the screening and checking of Tibshirani and others (2012), "Strong rules for discarding
+predictors in lasso-type problems", Journal of the Royal Statistical Society B.
+
+Under a ridge alone, the slopes lie in the span of X's rows, which has at most n dimensions.
 """
 
 from collections.abc import Callable
@@ -12,8 +15,16 @@ from itertools import count
 import numpy as np
 
 from qrbench.arrays.boundary import Array, require_finite
-from qrbench.arrays.matrices import as_dense, as_sparse, column_counts, compact, is_sparse, with_values
-from qrbench.solvers.auto.multipliers import screen
+from qrbench.arrays.matrices import (
+    Matrix,
+    as_dense,
+    as_sparse,
+    column_counts,
+    compact,
+    is_sparse,
+    with_values,
+)
+from qrbench.solvers.auto.multipliers import Screened, screen
 from qrbench.solvers.fits import LinearFit, starting_coefficients
 from qrbench.solvers.lp.certificate import EXACT, audit
 from qrbench.solvers.lp.program import finish, prepare, starting_point
@@ -25,22 +36,24 @@ from qrbench.solvers.types import Start
 # The shares are measured, and the counts chosen by judgement. They change only the time.
 _FEWEST_COLUMNS = 200
 _FEWEST_SPARSE_COLUMNS = 1000
-_FEWEST_WITH_ROWS, _FEWEST_VALUES = (
-    100,
-    50_000,
-)  # columns, and values of X, from which a lasso is screened too
+# A lasso is also screened from this many columns, if X has at least this many values.
+_FEWEST_WITH_ROWS = 100
+_FEWEST_VALUES = 50_000
 _MOST_SCREENED = 3 * 10**6  # values of a sparse X that is screened as a dense one
 _MOST_COPIED = 5 * 10**7  # values of an X with more rows than columns, which the tall route need not copy
 _MOST_USED = 0.6  # the share of columns, with more rows than those, beyond which all are taken at once
 _STARTING = 0.93  # of l1: a column whose screened subgradient is higher starts in the set
 _STARTING_SPARSE = 0.97  # after the finer screening of a large sparse X
-_JOINING_SHARE, _FEWEST_JOINING = 0.2, 20  # columns that join in a round; the share is of the rows
+_JOINING_SHARE = 0.2  # of the rows: so many columns may join in a round
+_FEWEST_JOINING = 20  # columns that may join in a round, however few the rows
 _RESUMING_SHARE = 0.3  # if fewer columns join, pivots from the last vertex beat a fresh start
 _RESUMING_ROWS = 10  # for each column, from which a band of rows beats pivots on all
 _STAYING = 0.85  # of l1: an unused column whose subgradient is lower leaves the set
 _ROUNDS_OF_LEAVING = 20  # after which the set only grows, so that ties cannot make it cycle
 
-_PAST_BOUND = 1e-11  # relative to l1
+_PAST_BOUND = 1e-11  # relative to l1: a subgradient that exceeds it by less is rounding
+_PROBE = 9  # about the number of rows that a centre is taken from
+_AT_BOUND_ROOM = 1e-6  # of the distance between its bounds: a dual with less room counts as being at one
 
 Solve = Callable[[Problem], LinearFit]
 
@@ -49,19 +62,22 @@ def is_wide(problem: Problem) -> bool:
     n, p = problem.X.shape
     if not problem.l1:
         return bool(problem.l2) and p >= _FEWEST_COLUMNS and p > n and not is_sparse(problem.X)
-    if p < (_FEWEST_WITH_ROWS if n * p >= _FEWEST_VALUES else _FEWEST_COLUMNS):
+    fewest_columns = _FEWEST_WITH_ROWS if n * p >= _FEWEST_VALUES else _FEWEST_COLUMNS
+    if p < fewest_columns:
         return False
-    if is_sparse(problem.X):
-        return p > n or p >= _FEWEST_SPARSE_COLUMNS or (n * p <= _MOST_SCREENED and not _is_tied(problem))
-    return p > n or n * p <= _MOST_COPIED
+    if p > n:
+        return True
+    if not is_sparse(problem.X):
+        return n * p <= _MOST_COPIED
+    if p >= _FEWEST_SPARSE_COLUMNS:
+        return True
+    return n * p <= _MOST_SCREENED and not _is_tied(problem)
 
 
 def _is_tied(problem: Problem) -> bool:
     """Whether a constant fit passes through so many rows that pivots among them are slow."""
-    return (
-        np.count_nonzero(problem.y == quantile(problem.y, problem.tau, problem.weights))
-        > 2 * problem.X.shape[1]
-    )
+    constant = quantile(problem.y, problem.tau, problem.weights)
+    return np.count_nonzero(problem.y == constant) > 2 * problem.X.shape[1]
 
 
 def solve(problem: Problem, start: Start, solve_narrow: Solve) -> LinearFit | None:
@@ -73,13 +89,17 @@ def solve(problem: Problem, start: Start, solve_narrow: Solve) -> LinearFit | No
     if is_sparse(problem.X) and problem.l1:
         problem = replace(problem, X=compact(problem.X, lasso=True))
     centre, centred = _centred(problem)
-    coef = np.zeros(len(centre) - 1) if start is None else starting_coefficients(problem, start)[1]
+    coef = np.zeros(problem.X.shape[1])
+    if start is not None:
+        _, start_slopes = starting_coefficients(problem, start)
+        if np.count_nonzero(start_slopes) <= len(problem.y):  # A vertex uses no more columns than rows.
+            coef[:] = start_slopes
     if problem.l1:
-        fit = _by_working_set(centred, coef * (np.count_nonzero(coef) <= len(problem.y)), solve_narrow)
+        fit = _by_working_set(centred, coef, solve_narrow)
+        if fit is None:
+            return None
     else:
         fit = _in_span(centred, solve_narrow)
-    if fit is None:
-        return None
     assert fit.dual is not None
     intercept, objective, gap = audit(problem, centre, fit.intercept, fit.coef, fit.dual)
     return replace(
@@ -94,110 +114,179 @@ def solve(problem: Problem, start: Start, solve_narrow: Solve) -> LinearFit | No
 
 
 def _centred(problem: Problem) -> tuple[Array, Problem]:
-    """About values of the data, so that ties stay exact. A sparse X's zeros stay zeros."""
+    """The centres, with y's last, and the centred problem.
+
+    Each centre is a value of the data, so that ties stay exact. A sparse X's zeros stay zeros.
+    """
     X = problem.X
-    centre = np.zeros(problem.X.shape[1] + 1)
+    centre = np.zeros(X.shape[1] + 1)
     if problem.intercept:
         rows = np.flatnonzero(problem.row_weights())
-        probe = rows[:: 1 + len(rows) // 9]
-        centre = np.sort(np.column_stack([as_dense(X[probe]), problem.y[probe]]), axis=0)[len(probe) // 2]
+        probe = rows[:: 1 + len(rows) // _PROBE]
+        values = np.column_stack([as_dense(X[probe]), problem.y[probe]])
+        centre = np.sort(values, axis=0)[len(probe) // 2]
     if is_sparse(X):
-        centre[:-1] *= column_counts(X) == len(problem.y)
-    X = as_sparse(with_values(X, X.data - centre[X.indices])) if is_sparse(X) else X - centre[:-1]
+        has_no_zeros = column_counts(X) == len(problem.y)
+        centre[:-1] *= has_no_zeros
+        X = as_sparse(with_values(X, X.data - centre[X.indices]))
+    else:
+        X = X - centre[:-1]
     return centre, replace(problem, X=X, y=problem.y - centre[-1])
 
 
 def _in_span(problem: Problem, solve_narrow: Solve) -> LinearFit:
+    """Fit a ridge in the span of X's rows."""
     span, triangle = np.linalg.qr(problem.X.T)
     fit = solve_narrow(replace(problem, X=np.ascontiguousarray(triangle.T)))
     return replace(fit, coef=span @ fit.coef)
 
 
 def _by_working_set(problem: Problem, coef: Array, solve_narrow: Solve) -> LinearFit | None:
-    """From these slopes, which it overwrites."""
+    """Fit a lasso from the slopes `coef`, which it overwrites. None if it is quicker to take all columns at once."""
     X = problem.X
-    n, p = problem.X.shape
-    iterations = 0
-    lengths = np.sqrt((X * X).sum(axis=0) if is_sparse(X) else np.einsum("ij,ij->j", X, X))
-    joining = max(_FEWEST_JOINING, int(_JOINING_SHARE * n))
-    most_used = _MOST_USED * p if p <= n else np.inf
-    if is_sparse(X) and problem.l2:  # one solution through the rows then beats the rounds
-        most_used = min(most_used, n / 2)
-    working = np.flatnonzero(coef)
-    vertex = None
-    lowest = np.inf
-    densely = not is_sparse(X) or n * p <= _MOST_SCREENED
-    screened = (
-        screen(replace(problem, X=as_dense(X) if densely else X), coef, most_used)
-        if densely or p > n
-        else None
-    )
-    if screened:
-        nearest = np.argsort(-screened.subgradient, kind="stable")[: None if problem.l2 else 2 * n]
-        working = np.sort(
-            nearest[screened.subgradient[nearest] > (_STARTING if densely else _STARTING_SPARSE) * problem.l1]
-        )
+    n, p = X.shape
+    lengths = _column_lengths(X)
+    most_used = _most_used(problem)
+    screened = _screened(problem, coef, most_used)
+    vertex = None  # the intercept and the dual of a fit that pivots could go on from
+    if screened is not None:
+        working = _first_working_set(problem, screened)
         coef = screened.coef
         vertex = (screened.intercept, screened.dual)
-    elif densely and p <= n:
+    elif _screens_densely(problem) and p <= n:
         return None
+    else:
+        working = np.flatnonzero(coef)
+
+    joining = max(_FEWEST_JOINING, int(_JOINING_SHARE * n))
+    iterations = 0
+    last_objective = np.inf
     for turn in count(1):
         if len(working) > most_used:
             return None
-        part = replace(problem, X=compact(X[:, working]) if is_sparse(X) else X.take(working, axis=1))
-        resumed = _resume(part, coef[working], *vertex) if vertex and _resumes(part) else None
-        if (
-            turn == 1
-            and screened
-            and not densely
-            and is_sparse(part.X)
-            and not part.l2
-            and part.row_weights().all()
-        ):
-            from qrbench.solvers.auto import sparse  # with SciPy's sparse package, which is slow to import
-
-            resumed = sparse.solve(part, screened._replace(coef=coef[working]))
+        part = _on_columns(problem, working)
+        resumed = None
+        if vertex is not None and _resumes(part):
+            resumed = _resume(part, coef[working], *vertex)
+        elif turn == 1 and screened is not None and not _screens_densely(problem) and _resumes_sparse(part):
+            resumed = _resume_sparse(part, screened._replace(coef=coef[working]))
         fit = resumed if resumed and resumed.converged else solve_narrow(part)
         assert fit.dual is not None
         coef[:] = 0.0
-        coef[working], subgradient = fit.coef, np.abs(fit.dual @ X)
+        coef[working] = fit.coef
         iterations += fit.iterations or 0
+
+        subgradient = np.abs(fit.dual @ X)
         outside = np.ones(p, bool)
         outside[working] = False
-        over = np.flatnonzero(outside & (subgradient > (1 + _PAST_BOUND) * problem.l1))
-        if not len(over):
+        candidates = np.flatnonzero(outside & (subgradient > (1 + _PAST_BOUND) * problem.l1))
+        if not len(candidates):
             break
-        stalled = fit.objective >= (1 - EXACT) * lowest
-        lowest = fit.objective
-        if stalled and p <= n:  # ties leave the dual free, and it could roam for long
+        stalled = fit.objective >= (1 - EXACT) * last_objective
+        last_objective = fit.objective
+        if stalled and p <= n:  # Ties leave the dual free, and it could roam for long.
             return None
+
         if turn < _ROUNDS_OF_LEAVING and not stalled:
             working = working[(fit.coef != 0) | (subgradient[working] > _STAYING * problem.l1)]
-        few_joined = len(over) < _RESUMING_SHARE * len(working)
-        if few_joined and not _resumes(part):  # each round is a fresh start, so take in those that may follow
-            over = np.setdiff1d(np.flatnonzero(subgradient > _STAYING * problem.l1), working)
-        steepest = np.argsort((problem.l1 - subgradient[over]) / lengths[over], kind="stable")
-        working = np.union1d(working, over[steepest[: max(joining, len(working) // 2)]])
-        vertex = (fit.intercept, fit.dual) if few_joined else None
+        few_join = len(candidates) < _RESUMING_SHARE * len(working)
+        if few_join and not _resumes(part):
+            # Each round is a fresh start, so take in the columns that may follow too.
+            candidates = np.setdiff1d(np.flatnonzero(subgradient > _STAYING * problem.l1), working)
+        steepest = np.argsort((problem.l1 - subgradient[candidates]) / lengths[candidates], kind="stable")
+        most_joining = max(joining, len(working) // 2)
+        working = np.union1d(working, candidates[steepest[:most_joining]])
+        vertex = (fit.intercept, fit.dual) if few_join else None
+
     fit = replace(fit, coef=coef, iterations=iterations)
-    if problem.l2 or not fit.unique or not (subgradient[outside] >= (1 - AT_BOUND) * problem.l1).any():
+    if problem.l2 or not fit.unique:
         return fit
-    return replace(fit, unique=not is_sparse(X) and is_unique_fit(problem, fit))
+    # A column outside the set whose subgradient is at l1 might give another optimum.
+    if (subgradient[outside] >= (1 - AT_BOUND) * problem.l1).any():
+        return replace(fit, unique=not is_sparse(X) and is_unique_fit(problem, fit))
+    return fit
+
+
+def _column_lengths(X: Matrix) -> Array:
+    if is_sparse(X):
+        return np.sqrt((X * X).sum(axis=0))
+    return np.sqrt(np.einsum("ij,ij->j", X, X))
+
+
+def _most_used(problem: Problem) -> float:
+    """The size of a working set beyond which it is quicker to take all columns at once."""
+    n, p = problem.X.shape
+    most = _MOST_USED * p if p <= n else np.inf
+    if is_sparse(problem.X) and problem.l2:  # One solution through the rows then beats the rounds.
+        return min(most, n / 2)
+    return most
+
+
+def _screens_densely(problem: Problem) -> bool:
+    n, p = problem.X.shape
+    return not is_sparse(problem.X) or n * p <= _MOST_SCREENED
+
+
+def _screened(problem: Problem, coef: Array, most_used: float) -> Screened | None:
+    """A rough fit, as from `screen`. A large sparse X is screened only if it has more columns than rows."""
+    n, p = problem.X.shape
+    if _screens_densely(problem):
+        return screen(replace(problem, X=as_dense(problem.X)), coef, most_used)
+    if p > n:
+        return screen(problem, coef, most_used)
+    return None
+
+
+def _first_working_set(problem: Problem, screened: Screened) -> Array:
+    """The columns whose subgradients in the rough fit are near l1."""
+    nearest = np.argsort(-screened.subgradient, kind="stable")
+    if not problem.l2:
+        nearest = nearest[: 2 * len(problem.y)]
+    share = _STARTING if _screens_densely(problem) else _STARTING_SPARSE
+    return np.sort(nearest[screened.subgradient[nearest] > share * problem.l1])
+
+
+def _on_columns(problem: Problem, columns: Array) -> Problem:
+    if is_sparse(problem.X):
+        return replace(problem, X=compact(problem.X[:, columns]))
+    return replace(problem, X=problem.X.take(columns, axis=1))
+
+
+def _resume_sparse(part: Problem, screened: Screened) -> LinearFit:
+    """Start the sparse route from a rough fit."""
+    from qrbench.solvers.auto import sparse  # with SciPy's sparse package, which is slow to import
+
+    return sparse.solve(part, screened)
+
+
+def _resumes_sparse(part: Problem) -> bool:
+    """Whether the sparse route can start from a rough fit."""
+    return is_sparse(part.X) and not part.l2 and bool(part.row_weights().all())
 
 
 def _resumes(part: Problem) -> bool:
     """Whether pivots on all rows are the way on from a vertex."""
-    return not (part.l2 or is_sparse(part.X)) and len(part.y) < _RESUMING_ROWS * (part.X.shape[1] + 1)
+    if part.l2 or is_sparse(part.X):
+        return False
+    return len(part.y) < _RESUMING_ROWS * (part.X.shape[1] + 1)
 
 
 def _resume(problem: Problem, slopes: Array, intercept: float, dual: Array) -> LinearFit:
     """Pivot on from a vertex, or a rough one. It is still one when columns join, as their penalty's rows lie on it."""
     program, preconditioner = prepare(problem)
-    coef = starting_point(
-        problem, program, preconditioner, np.append(intercept, slopes)[1 - problem.intercept :]
-    )
-    kept = slice(None) if preconditioner.kept is None else preconditioner.kept
-    share = dual[kept] / problem.row_weights()[kept] + 1 - problem.tau
-    room = np.append(np.minimum(share, 1 - share), np.where(slopes == 0, np.inf, -np.inf))
-    basis = np.lexsort([np.abs(program.y - coef @ program.columns), -np.maximum(room, 1e-6)])[: len(coef)]
-    return finish(problem, program, preconditioner, descend(program, coef, basis), EXACT)
+    start = np.append(intercept, slopes) if problem.intercept else slopes
+    coef = starting_point(problem, program, preconditioner, start)
+    # The basis takes the penalty's rows of the zero slopes, then the rows whose duals are farthest inside their
+    # bounds, and then those nearest to the fit.
+    weights = problem.row_weights()
+    if preconditioner.kept is not None:
+        dual = dual[preconditioner.kept]
+        weights = weights[preconditioner.kept]
+    share = dual / weights + 1 - problem.tau
+    data_room = np.minimum(share, 1 - share)
+    penalty_room = np.where(slopes == 0, np.inf, -np.inf)
+    room = np.maximum(np.append(data_room, penalty_room), _AT_BOUND_ROOM)
+    distance = np.abs(program.y - coef @ program.columns)
+    basis = np.lexsort([distance, -room])[: len(coef)]
+    solution = descend(program, coef, basis)
+    return finish(problem, program, preconditioner, solution, EXACT)
