@@ -6,7 +6,7 @@ from qrbench.data.draws import Outline
 from qrbench.errors import SettingError, suggest
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, METRICS, describe, interval_pairs
 from qrbench.experiment.config.document import Place
-from qrbench.experiment.config.schema import Claim, Config, KnownDifference, TableSpec
+from qrbench.experiment.config.schema import Claim, Config, FigureSpec, KnownDifference, TableSpec
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
 from qrbench.validation import inside
@@ -20,6 +20,7 @@ _LACKS = {
 
 
 def check_references(config: Config) -> None:
+    """Check that each label, scenario and metric that a config names is one that it has."""
     _check_names(("benchmark", "against"), config.benchmark.against, config.methods, "method label")
     _check_names(("benchmark", "targets"), list(config.benchmark.targets), config.scenario_names, "scenario")
     for name, scenario in config.scenarios.items():
@@ -43,23 +44,31 @@ def check_references(config: Config) -> None:
         with inside("claims", index):
             _check_claim(config, claim)
     for index, table in enumerate(config.tables):
-        for side in ("rows", "columns"):
-            fields = ["scenario", *config.grid, "tau", "method", "metric"]
-            _check_names(
-                ("tables", index, side), getattr(table, side), fields, "key that a table can lay out"
-            )
-        placed = [*(table.rows or ()), *(table.columns or ())]
-        if len(set(placed)) < len(placed):
-            raise SettingError(("tables", index), "names a key twice among its rows and columns.")
-        for position, name in enumerate(table.metrics):
-            if need := _unmet_need(config, name):
-                raise SettingError(("tables", index, "metrics", position), f'"{name}" needs {need}.')
+        with inside("tables", index):
+            _check_table(config, table)
     for index, figure in enumerate(config.figures):
-        _check_names(("figures", index, "methods"), figure.methods, config.methods, "method label")
-        if figure.scenario is not None:
-            _check_names(("figures", index, "scenario"), [figure.scenario], config.scenarios, "scenario")
-        if figure.kind != "loss" and not figure.methods:
-            raise SettingError(("figures", index), 'needs the key "methods".')
+        with inside("figures", index):
+            _check_figure(config, figure)
+
+
+def _check_table(config: Config, table: TableSpec) -> None:
+    fields = ["scenario", *config.grid, "tau", "method", "metric"]
+    _check_names(("rows",), table.rows, fields, "key that a table can lay out")
+    _check_names(("columns",), table.columns, fields, "key that a table can lay out")
+    placed = [*(table.rows or ()), *(table.columns or ())]
+    if len(set(placed)) < len(placed):
+        raise SettingError((), "names a key twice among its rows and columns.")
+    for position, name in enumerate(table.metrics):
+        if need := _unmet_need(config, name):
+            raise SettingError(("metrics", position), f'"{name}" needs {need}.')
+
+
+def _check_figure(config: Config, figure: FigureSpec) -> None:
+    _check_names(("methods",), figure.methods, config.methods, "method label")
+    if figure.scenario is not None:
+        _check_names(("scenario",), [figure.scenario], config.scenarios, "scenario")
+    if figure.kind != "loss" and not figure.methods:
+        raise SettingError((), 'needs the key "methods".')
 
 
 def _check_claim(config: Config, claim: Claim) -> None:
@@ -67,13 +76,13 @@ def _check_claim(config: Config, claim: Claim) -> None:
     _check_names(("methods",), claim.methods, config.methods, "method label")
     _check_names(("than",), rivals, config.methods, "method label")
     _check_names(("scenarios",), claim.scenarios, config.scenarios, "scenario")
-    _check_name(
-        ("metric",), claim.metric, [*METRICS, *config.metrics, *filter(describe, [claim.metric])], "metric"
-    )
+    known = [*METRICS, *config.metrics, *filter(describe, [claim.metric])]
+    _check_name(("metric",), claim.metric, known, "metric")
     if need := _unmet_need(config, claim.metric):
         raise SettingError(("metric",), f'"{claim.metric}" needs {need}.')
-    for label in set(claim.methods) & set(rivals):
-        raise SettingError(("than",), f'compares "{label}" with itself.')
+    on_both_sides = set(claim.methods) & set(rivals)
+    if on_both_sides:
+        raise SettingError(("than",), f'compares "{on_both_sides.pop()}" with itself.')
 
 
 def _unmet_need(config: Config, metric: str) -> str | None:
@@ -81,13 +90,17 @@ def _unmet_need(config: Config, metric: str) -> str | None:
         return None
     if metric.startswith("selected_g") and int(metric.removeprefix("selected_g")) > len(config.groups):
         return 'that many lists under "groups", as in groups: [[1, 2], [3]]'
-    if metric.startswith("ci_") and not any(
-        {"se", "level"} & each.others.keys() for each in config.methods.values()
-    ):
-        return "a method with standard errors, as in {method: auto, se: sandwich}"
+    if metric.startswith("ci_"):
+        has_errors = any("se" in entry.others or "level" in entry.others for entry in config.methods.values())
+        if not has_errors:
+            return "a method with standard errors, as in {method: auto, se: sandwich}"
     if metric in ACROSS_TAUS:
-        taus = map(config.taus_of, config.scenario_names)
-        if not any(len(own) > 1 if metric == "crossing" else interval_pairs(own) for own in taus):
+        taus_by_scenario = map(config.taus_of, config.scenario_names)
+        if metric == "crossing":
+            possible = any(len(taus) > 1 for taus in taus_by_scenario)
+        else:
+            possible = any(interval_pairs(taus) for taus in taus_by_scenario)
+        if not possible:
             return "two τ, or among more a pair such as 0.1 and 0.9"
     return None
 
@@ -98,8 +111,8 @@ def check_figures(config: Config, recipes: Mapping[str, Recipe]) -> None:
             method = recipes[label].method
             options = recipes[label].options
             linear = options.get("kernel") != "rbf" and options.get("learner") != "stump"
-            able = takes(method, "history") or (figure.kind == "paths" and "l1" in method.honours)
-            if not linear or not (able or figure.kind == "coefficients"):
+            has_curves = takes(method, "history") or (figure.kind == "paths" and "l1" in method.honours)
+            if not linear or not (has_curves or figure.kind == "coefficients"):
                 problem = f'names "{label}", which has no linear {figure.kind} to draw.'
                 raise SettingError(("figures", index, "methods"), problem)
 
@@ -114,6 +127,19 @@ def _check_name(place: Place, name: str, known: Collection[str], kind: str) -> N
         raise SettingError(place, f'"{name}" is not a {kind}. {suggest(name, known)}')
 
 
+def _check_method_against_data(recipe: Recipe, outline: Outline) -> None:
+    if not (outline.intercept or "intercept" in recipe.method.honours):
+        raise SettingError((), "always has an intercept, which the formula leaves out.")
+    tuning = recipe.tuning
+    if not tuning:
+        return
+    if tuning.by == "validation" and "validation" not in outline.offers:
+        problem = "is validation, but there are no such rows. Set data.validation, or use cv."
+        raise SettingError(("tune", "by"), problem)
+    if tuning.by == "cv" and tuning.folds > outline.train:
+        raise SettingError(("tune", "folds"), f"is {tuning.folds}, over the {outline.train} training rows.")
+
+
 def check_against_data(
     config: Config, recipes: Mapping[str, Recipe], outlines: Mapping[str, Outline]
 ) -> None:
@@ -124,21 +150,8 @@ def check_against_data(
         if config.metrics and "test" not in outline.offers:
             raise SettingError(("metrics",), f"need {_LACKS['test']}.")
         for label in config.methods_of(scenario):
-            if not (outline.intercept or "intercept" in recipes[label].method.honours):
-                raise SettingError(
-                    ("methods", label), "always has an intercept, which the formula leaves out."
-                )
-            tuning = recipes[label].tuning
-            place = ("methods", label, "tune")
-            if tuning and tuning.by == "validation" and "validation" not in outline.offers:
-                raise SettingError(
-                    (*place, "by"),
-                    "is validation, but there are no such rows. Set data.validation, or use cv.",
-                )
-            if tuning and tuning.by == "cv" and tuning.folds > outline.train:
-                raise SettingError(
-                    (*place, "folds"), f"is {tuning.folds}, over the {outline.train} training rows."
-                )
+            with inside("methods", label):
+                _check_method_against_data(recipes[label], outline)
     for index, table in enumerate(config.tables):
         offered = set.union(*(outlines[name].offers for name in table.scenarios or outlines))
         for position, name in enumerate(table.metrics):

@@ -17,11 +17,11 @@ def departures(plan: Plan) -> list[str]:
     ours = plan.resolved()
     theirs = original.resolved()
     changed = [key for key in ("trim", "groups") if ours[key] != theirs[key]]
-    if any(
-        source.resolved() != original.sources.get(name, source).resolved()
-        for name, source in plan.sources.items()
-    ):
-        changed.append("data")
-    return changed + [
-        label for label, entry in ours["methods"].items() if entry != theirs["methods"].get(label, entry)
-    ]
+    for name, source in plan.sources.items():
+        if source.resolved() != original.sources.get(name, source).resolved():
+            changed.append("data")
+            break
+    for label, entry in ours["methods"].items():
+        if label in theirs["methods"] and entry != theirs["methods"][label]:
+            changed.append(label)
+    return changed

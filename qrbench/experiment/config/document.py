@@ -76,20 +76,18 @@ def parse_document(text: str, label: str) -> Document:
         mark = error.problem_mark
         start = error.context_mark
         within = f" ({error.context}, from line {start.line + 1})" if start else ""
-        hint = (
-            "Indent with spaces."
-            if "\\t" in str(error.problem)
-            else "Check indentation, brackets and quotes."
-        )
-        hint += " The file has no-break spaces, which are not spaces to YAML." * ("\u00a0" in text)
+        hint = "Check indentation, brackets and quotes."
+        if "\\t" in str(error.problem):
+            hint = "Indent with spaces."
+        if "\u00a0" in text:
+            hint += " The file has no-break spaces, which are not spaces to YAML."
         line = mark.line + 1 if mark else 1
         raise InputError(f"{label}, line {line}: not valid YAML: {error.problem}{within}. {hint}") from None
     except yaml.YAMLError as error:
-        raise InputError(
-            f"{label} is not readable text ({str(error).splitlines()[0]}). Save it as UTF-8."
-        ) from None
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{label} is not readable text ({cause}). Save it as UTF-8.") from None
     if root is not None:
-        document.data = _Builder(document).build(root, (), 0)
+        document.data = _Builder(document).build(root, place=(), depth=0)
     return document
 
 
@@ -97,7 +95,10 @@ def _check_depth(text: str, label: str) -> None:
     """Refuse deep nesting from the event stream, before the recursive composer meets it."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MAX_DEPTH:
             line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(
@@ -122,11 +123,14 @@ class _Builder:
             for index, item in enumerate(node.value):
                 self._note(item, (*place, index))
             return [self.build(item, (*place, index), depth + 1) for index, item in enumerate(node.value)]
-        return node.value if getattr(node, "style", None) else _scalar(node.value)
+        if getattr(node, "style", None):  # A quoted or block scalar is always text.
+            return node.value
+        return _scalar(node.value)
 
     def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
         result: dict[str, Any] = {}
         lines: dict[str, int] = {}
+        # Merges come first, so that the mapping's other keys replace what they bring.
         for key, value in sorted(node.value, key=lambda pair: pair[0].value != "<<"):
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be plain text. Put it in quotes.")
@@ -138,7 +142,8 @@ class _Builder:
                 self._note(key, (*place, key.value))
                 result[key.value] = self.build(value, (*place, key.value), depth + 1)
                 continue
-            for merged in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
+            to_merge = value.value if isinstance(value, yaml.SequenceNode) else [value]
+            for merged in reversed(to_merge):
                 if not isinstance(merged, yaml.MappingNode):
                     raise self._error(key, '"<<" merges mappings, as in <<: *name.')
                 result |= self.build(merged, place, depth + 1)

@@ -5,7 +5,7 @@ A scenario's name holds its own values alone, so its draws do not depend on whic
 
 import copy
 import math
-from collections.abc import Iterator
+import re
 from itertools import product
 from typing import Any
 
@@ -20,64 +20,80 @@ Point = dict[str, Any]
 
 def label_of(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {label_of(own)}" for key, own in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {label_of(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(label_of, value))}]"
-    return (
-        f"{value:.12g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value)
 
 
 def _points(config: Config) -> dict[str, Point]:
-    points = (dict(zip(config.grid, values, strict=True)) for values in product(*config.grid.values()))
-    return {", ".join(f"{key}={label_of(value)}" for key, value in point.items()): point for point in points}
+    """Each combination of the grid's values, by its name."""
+    points = {}
+    for values in product(*config.grid.values()):
+        point = dict(zip(config.grid, values, strict=True))
+        name = ", ".join(f"{key}={label_of(value)}" for key, value in point.items())
+        points[name] = point
+    return points
 
 
 def factors_of(config: Config) -> dict[str, Point]:
     """Look up the grid's values by scenario.
 
-    For each scenario of an expanded config, its values. Under "scenario" is the entry that it came from, or "".
+    The config must be expanded. Beside the values, "scenario" holds the entry that a scenario came from, or "".
     """
     points = _points(config) if config.grid else {}
+    return {name: _point_named(name, points) for name in config.scenario_names}
 
-    def readings(name: str) -> Iterator[Point]:
-        for cut in [0, *(at + 2 for at in range(len(name)) if name.startswith(", ", at))]:
-            if name[cut:] in points:
-                yield {"scenario": name[: max(cut - 2, 0)]} | points[name[cut:]]
 
-    return {name: next(readings(name), {"scenario": name}) for name in config.scenario_names}
+def _point_named(name: str, points: dict[str, Point]) -> Point:
+    """Split a scenario's name into its entry and its point. Either may hold commas, so each comma is tried."""
+    if name in points:
+        return {"scenario": ""} | points[name]
+    for comma in re.finditer(", ", name):
+        entry = name[: comma.start()]
+        point = name[comma.end() :]
+        if point in points:
+            return {"scenario": entry} | points[point]
+    return {"scenario": name}
 
 
 def expanded(config: Config) -> Config:
     """Write a config's grid out as scenarios.
 
-    With its grid written out as scenarios, crossed with any that it has. A stored config is so already.
+    The grid is crossed with any scenarios that the config has. A stored config is expanded already.
     """
     if not config.grid:
         return config
     _check(config)
-    if config.scenarios and all(len(own) > 1 for own in factors_of(config).values()):
+    if config.scenarios and all(len(point) > 1 for point in factors_of(config).values()):
         return config
     points = _points(config)
     scenarios = {}
-    made = {}
-    for base, entry in (config.scenarios or {"": ScenarioEntry()}).items():
-        for key in config.grid.keys() & entry.others.keys():
-            raise SettingError(("scenarios", base, key), "is set by the grid too. Keep one of the two.")
-        made[base] = [", ".join(filter(None, [base, name])) for name in points]
-        for name, point in zip(made[base], points.values(), strict=True):
+    names_by_entry = {}
+    entries = config.scenarios or {"": ScenarioEntry()}
+    for base, entry in entries.items():
+        set_twice = config.grid.keys() & entry.others.keys()
+        if set_twice:
+            raise SettingError(
+                ("scenarios", base, set_twice.pop()), "is set by the grid too. Keep one of the two."
+            )
+        names_by_entry[base] = [", ".join(filter(None, [base, name])) for name in points]
+        for name, point in zip(names_by_entry[base], points.values(), strict=True):
             scenarios[name] = entry.model_copy(update=_keys(point, config.data | entry.others))
 
     def written_out(section: Any) -> Any:
-        names = [name for base in section.scenarios or () for name in made.get(base, [base])]
+        names: list[str] = []
+        for base in section.scenarios or ():
+            names += names_by_entry.get(base, [base])
         return section.model_copy(update={"scenarios": names or None})
 
-    sections = {key: [*map(written_out, getattr(config, key))] for key in ("tables", "claims")}
-    return config.model_copy(update={"scenarios": scenarios} | sections)
+    tables = [written_out(table) for table in config.tables]
+    claims = [written_out(claim) for claim in config.claims]
+    return config.model_copy(update={"scenarios": scenarios, "tables": tables, "claims": claims})
 
 
 def _keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
@@ -89,7 +105,8 @@ def _keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
             keys[first] = point[path]
             continue
         whole = copy.deepcopy(keys.get(first, data.get(first, {})))
-        whole = {"distribution": whole} if first == "noise" and isinstance(whole, str) else whole
+        if first == "noise" and isinstance(whole, str):
+            whole = {"distribution": whole}
         if not isinstance(whole, dict):
             raise SettingError(("grid", path), f"names a part of data.{first}, which is not a mapping.")
         keys[first] = whole | _keys({rest: point[path]}, whole)
@@ -97,12 +114,14 @@ def _keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check(config: Config) -> None:
-    for key in config.grid.keys() & {"scenario", "tau", "taus", "method", "methods", "metric"}:
-        raise SettingError(("grid", key), "is not a key of data. Every scenario has all of taus and methods.")
+    reserved = config.grid.keys() & {"scenario", "tau", "taus", "method", "methods", "metric"}
+    if reserved:
+        problem = "is not a key of data. Every scenario has all of taus and methods."
+        raise SettingError(("grid", reserved.pop()), problem)
     sizes = [len(values) for values in config.grid.values()]
     count = math.prod(sizes)
     if count <= MOST_SCENARIOS:
-        count *= len({own["scenario"] for own in factors_of(config).values()})
+        count *= len({point["scenario"] for point in factors_of(config).values()})
     records = count * config.reps * len(config.taus) * len(config.methods)
     if count > MOST_SCENARIOS or records > MOST_RECORDS:
         raise SettingError(

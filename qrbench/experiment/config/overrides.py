@@ -18,7 +18,8 @@ def apply_override(document: Document, assignment: str) -> None:
     """
     origin = worded(option("overrides", [assignment]), f"--set {assignment}")
     targets = _targets(document.data, (), assignment, create=True)
-    if not targets and not ("*." in assignment and "=" in assignment):
+    has_wildcard = "*." in assignment and "=" in assignment
+    if not targets and not has_wildcard:
         raise InputError(f"{origin}: expected KEY=VALUE with a key in the config, as in data.train=200.")
     if not targets:
         warnings.warn(f"{origin} changes nothing in {document.label}.", stacklevel=2)
@@ -29,13 +30,17 @@ def apply_override(document: Document, assignment: str) -> None:
 
 def names_before(data: dict[str, Any]) -> tuple[set[str], set[str]]:
     """The labels of a config's methods and the names of its scenarios, before any `--set`."""
-    methods, scenarios = (
-        set(own) if isinstance(own := data.get(key), dict) else set() for key in ("methods", "scenarios")
-    )
+    methods = _keys_of(data.get("methods"))
+    scenarios = _keys_of(data.get("scenarios"))
     with contextlib.suppress(InputError):
         only = {key: data[key] for key in ("methods", "data", "scenarios", "grid") if key in data}
-        scenarios |= set(expanded(Config.parse(copy.deepcopy(only))).scenario_names)
+        config = Config.parse(copy.deepcopy(only))
+        scenarios |= set(expanded(config).scenario_names)
     return methods, scenarios
+
+
+def _keys_of(section: Any) -> set[str]:
+    return set(section) if isinstance(section, dict) else set()
 
 
 def without_lapsed(config: Config, before: tuple[set[str], set[str]]) -> Config:
@@ -43,16 +48,24 @@ def without_lapsed(config: Config, before: tuple[set[str], set[str]]) -> Config:
 
     One with a name that was never there stays, to be refused as a mistake.
     """
+    methods_before, scenarios_before = before
 
     def stands(methods: list[str], scenarios: list[str] | None) -> bool:
-        gone = set(methods) - set(config.methods), set(scenarios or ()) - set(config.scenario_names)
-        return not any(gone) or not all(own <= known for own, known in zip(gone, before, strict=True))
+        missing_methods = set(methods) - set(config.methods)
+        missing_scenarios = set(scenarios or ()) - set(config.scenario_names)
+        if not (missing_methods or missing_scenarios):
+            return True
+        were_there = missing_methods <= methods_before and missing_scenarios <= scenarios_before
+        return not were_there
 
     def labels(claim: Claim) -> list[str]:
-        return claim.methods + (claim.than if isinstance(claim.than, list) else [])
+        rivals = claim.than if isinstance(claim.than, list) else []
+        return claim.methods + rivals
 
     def trimmed(entry: KnownDifference) -> KnownDifference:
-        cells = entry.cells and [cell for cell in entry.cells if stands([cell.method], [cell.scenario])]
+        cells = entry.cells
+        if cells:
+            cells = [cell for cell in cells if stands([cell.method], [cell.scenario])]
         return entry.model_copy(update={"cells": cells})
 
     claims = [claim for claim in config.claims if stands(labels(claim), claim.scenarios)]
@@ -66,21 +79,26 @@ def _targets(node: Any, place: Place, rest: str, create: bool) -> list[tuple[Any
         return []
     keys = list(node) if isinstance(node, dict) else list(range(len(node)))
     if rest.startswith("*."):
-        return [found for key in keys for found in _targets(node[key], (*place, key), rest[2:], create=False)]
+        targets = []
+        for key in keys:
+            targets += _targets(node[key], (*place, key), rest.removeprefix("*."), create=False)
+        return targets
     # Labels may hold dots and equals signs, so the keys that exist are tried first, the longest first.
-    spellings = [(key, text) for key in keys for text in (str(key), f'"{key}"')]
-    known = [pair for pair in spellings if rest.startswith((f"{pair[1]}.", f"{pair[1]}="))]
+    known = []
+    for key in keys:
+        for text in (str(key), f'"{key}"'):
+            if rest.startswith((f"{text}.", f"{text}=")):
+                known.append((key, text))
     if known:
         key, text = max(known, key=lambda pair: len(pair[1]))
     elif create and isinstance(node, dict):
-        key = text = rest.split("=")[0].split(".")[0]
+        text = rest.split("=")[0].split(".")[0]
+        key = text
         node[key] = {}
     else:
         return []
     separator = rest[len(text)]
     rest = rest[len(text) + 1 :]
-    return (
-        [(node, (*place, key), rest)]
-        if separator == "="
-        else _targets(node[key], (*place, key), rest, create)
-    )
+    if separator == "=":
+        return [(node, (*place, key), rest)]
+    return _targets(node[key], (*place, key), rest, create)

@@ -13,16 +13,35 @@ from qrbench.arrays.boundary import Array
 from qrbench.data.draws import Draw
 from qrbench.errors import InputError, SettingError, blaming
 from qrbench.experiment.config.catalogue import describe
-from qrbench.experiment.config.document import Document
+from qrbench.experiment.config.document import Document, Place
 from qrbench.solvers.fits import Fit
 from qrbench.system.usercode import UserCode, is_reference, keywords_of
 
 _TAKEN = {"scenario", "rep", "tau", "method", "status", "message", "grid_end", "draw_tau"}
+
+
+def _test_design(draw: Draw, fit: Fit) -> Any:
+    return draw.test.X if draw.test else None
+
+
+def _true_quantile(draw: Draw, fit: Fit) -> Any:
+    if draw.truth and draw.test:
+        return draw.truth.quantile(draw.test.X, fit.tau)
+    return None
+
+
+def _true_slopes(draw: Draw, fit: Fit) -> Any:
+    if draw.truth and draw.truth.slopes:
+        return draw.truth.slopes(fit.tau)
+    return None
+
+
+# The further arguments that a metric may ask for by name. Each is None where the data has no such thing.
 _EXTRAS: dict[str, Callable[[Draw, Fit], Any]] = {
-    "X": lambda draw, fit: draw.test and draw.test.X,
+    "X": _test_design,
     "fit": lambda draw, fit: fit,
-    "true_quantile": lambda draw, fit: draw.truth and draw.test and draw.truth.quantile(draw.test.X, fit.tau),
-    "true_slopes": lambda draw, fit: draw.truth and draw.truth.slopes and draw.truth.slopes(fit.tau),
+    "true_quantile": _true_quantile,
+    "true_slopes": _true_slopes,
 }
 
 
@@ -40,7 +59,8 @@ class OwnMetric:
         with blaming():
             code = find(reference)
         try:
-            inspect.signature(code.load()).bind("y", "predicted", "tau", **dict.fromkeys(_asked(code)))
+            signature = inspect.signature(code.load())
+            signature.bind("y", "predicted", "tau", **dict.fromkeys(_asked(code)))
         except (TypeError, ValueError):
             raise SettingError(
                 (), f"must take (y, predicted, tau), and may take {', '.join(_EXTRAS)} too."
@@ -54,35 +74,48 @@ class OwnMetric:
             value = self.code.load()(draw.test.y.copy(), predicted.copy(), fit.tau, **extras)
         except Exception as error:
             raise InputError(f"the metric {self.name} raised {type(error).__name__}: {error}") from error
-        value = value.item() if isinstance(value, (np.ndarray, np.generic)) and value.size == 1 else value
+        if isinstance(value, (np.ndarray, np.generic)) and value.size == 1:
+            value = value.item()
         if not (value is None or isinstance(value, Real)):
             raise InputError(f"the metric {self.name} returned {type(value).__name__}, not one number.")
         return math.nan if value is None else float(value)
 
 
 def _asked(code: UserCode) -> list[str]:
-    return [key for key in keywords_of(code.load(), 3) if key in _EXTRAS]
+    return [key for key in keywords_of(code.load(), positional=3) if key in _EXTRAS]
 
 
 def declare_own_metrics(document: Document) -> None:
     """Put a metric that is given by its reference alone, in a list or a table, under its function's name."""
     data = document.data
     listed = data.get("metrics", {})
+    declared = listed
+    if isinstance(listed, list) and all(map(is_reference, listed)):
+        declared = {}
+    data["metrics"] = declared
+    if not isinstance(declared, dict):  # The schema reports this mistake.
+        return
+    _declare(document, ("metrics",), listed)
     tables = data.get("tables")
-    declared = data["metrics"] = {} if isinstance(listed, list) and all(map(is_reference, listed)) else listed
-    lists: list[tuple[Any, Any]] = [(("metrics",), listed)] + [
-        (("tables", index, "metrics"), table.get("metrics"))
-        for index, table in enumerate(tables if isinstance(tables, list) else ())
-        if isinstance(table, dict)
-    ]
-    for place, names in lists if isinstance(declared, dict) else ():
-        for index, reference in enumerate(names if isinstance(names, list) else ()):
-            if is_reference(reference):
-                name = names[index] = reference.rpartition(":")[2].rpartition(".")[2]
-                entry = declared.setdefault(name, reference)
-                if reference != (entry.get("metric") if isinstance(entry, dict) else entry):
-                    problem = f'is a second metric called "{name}". Name each under the key "metrics".'
-                    raise document.blame(SettingError((*place, index), problem))
-                document.origins.setdefault(
-                    ("metrics", name), document.origins.get((*place, index), "line 1")
-                )
+    if isinstance(tables, list):
+        for index, table in enumerate(tables):
+            if isinstance(table, dict):
+                _declare(document, ("tables", index, "metrics"), table.get("metrics"))
+
+
+def _declare(document: Document, place: Place, names: Any) -> None:
+    """Replace each reference in the list `names` by its function's name, and add it to the config's metrics."""
+    if not isinstance(names, list):
+        return
+    for index, reference in enumerate(names):
+        if not is_reference(reference):
+            continue
+        name = reference.rpartition(":")[2].rpartition(".")[2]
+        names[index] = name
+        entry = document.data["metrics"].setdefault(name, reference)
+        declared_as = entry.get("metric") if isinstance(entry, dict) else entry
+        if declared_as != reference:
+            problem = f'is a second metric called "{name}". Name each under the key "metrics".'
+            raise document.blame(SettingError((*place, index), problem))
+        origin = document.origins.get((*place, index), "line 1")
+        document.origins.setdefault(("metrics", name), origin)

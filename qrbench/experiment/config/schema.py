@@ -58,7 +58,7 @@ class ScenarioEntry(_Open):
     methods: Names | None = None
 
 
-_AS_DATA = ScenarioEntry()
+_DEFAULT_SCENARIO = ScenarioEntry()  # a scenario that changes nothing
 
 
 class MetricEntry(Section):
@@ -167,6 +167,11 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _number_as_text(value: Any) -> Any:
+    """YAML reads a section such as 4.2 as a number."""
+    return f"{value:g}" if type(value) in (int, float) else value
+
+
 Labels = Annotated[Names, BeforeValidator(_as_list)]
 
 
@@ -178,9 +183,7 @@ class Claim(Section):
 
     claim: Annotated[str, Field(min_length=1)]
     paper: str | None = None
-    section: Annotated[
-        str, BeforeValidator(lambda value: f"{value:g}" if type(value) in (int, float) else value)
-    ] = ""
+    section: Annotated[str, BeforeValidator(_number_as_text)] = ""
     metric: str
     methods: Labels
     test: Literal["lower", "higher", "similar", "no higher", "no lower"] = "lower"
@@ -227,9 +230,8 @@ class Config(Section):
 
     def places(self) -> tuple[dict[str, int], dict[str, int]]:
         """Where each scenario, and each method, stands in the order."""
-        scenarios, methods = (
-            {name: at for at, name in enumerate(own)} for own in (self.scenario_names, self.methods)
-        )
+        scenarios = {name: at for at, name in enumerate(self.scenario_names)}
+        methods = {label: at for at, label in enumerate(self.methods)}
         return scenarios, methods
 
     def shows(self, metric: str) -> bool:
@@ -238,16 +240,22 @@ class Config(Section):
     @property
     def shown(self) -> set[str]:
         """The metrics that are asked for. Some are recorded only then."""
-        return {name for table in self.tables for name in table.metrics} | {
-            claim.metric for claim in self.claims
-        }
+        in_tables = {name for table in self.tables for name in table.metrics}
+        in_claims = {claim.metric for claim in self.claims}
+        return in_tables | in_claims
 
     def describe(self, metric: str) -> Metric | None:
-        return Metric(metric, self.metrics[metric].best) if metric in self.metrics else describe(metric)
+        if metric in self.metrics:
+            return Metric(metric, self.metrics[metric].best)
+        return describe(metric)
+
+    def data_of(self, scenario: str) -> dict[str, Any]:
+        """A scenario's data section, in a stored config, where each scenario has all its keys written out."""
+        return self.scenarios[scenario].others if scenario else self.data
 
     def taus_of(self, scenario: str) -> list[float]:
-        return self.scenarios.get(scenario, _AS_DATA).taus or self.taus
+        return self.scenarios.get(scenario, _DEFAULT_SCENARIO).taus or self.taus
 
     def methods_of(self, scenario: str) -> list[str]:
-        wanted = self.scenarios.get(scenario, _AS_DATA).methods
+        wanted = self.scenarios.get(scenario, _DEFAULT_SCENARIO).methods
         return [label for label in self.methods if wanted is None or label in wanted]

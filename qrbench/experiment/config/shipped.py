@@ -9,7 +9,9 @@ _PACKAGE = Path(__file__).parents[2]
 
 def shipped_configs() -> dict[str, Path]:
     # A wheel has them inside the package, and a checkout beside it.
-    folder = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+    folder = _PACKAGE / "configs"
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 

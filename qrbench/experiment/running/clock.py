@@ -28,7 +28,7 @@ class _Watch(event.Listener):
         self.seen = False
 
     def on_start(self, event: event.Event) -> None:
-        self._depth = self._depth + 1
+        self._depth += 1
         self.seen = True
         if self._depth == 1:
             self._begin()
@@ -47,19 +47,25 @@ def on_compiling(call: Callable[[], None]) -> AbstractContextManager[Any]:
 def warmed(call: Callable[[], Result], notify: Callable[[str], None], cold: bool) -> Result:
     """The result of `call`, which is made again if it had to load, compile or import code."""
     always_compile()  # or a user's method that calls qrbench could be timed as plain Python
-    result, loaded = _watched(call, notify, STARTED_COLD if cold else STARTED)
-    return _watched(call, notify, STARTED)[0] if loaded else result
+    start = STARTED_COLD if cold else STARTED
+    result, loaded = _watched(call, notify, start)
+    if loaded:
+        result, _ = _watched(call, notify, STARTED)
+    return result
 
 
 def _watched(call: Callable[[], Result], notify: Callable[[str], None], start: str) -> tuple[Result, bool]:
+    """The result of `call`, and whether it loaded any code. The clock is stopped while numba works."""
     modules = len(sys.modules)
-    loading = _Watch(lambda: notify(STOPPED), lambda: notify(start))
+    loading = _Watch(begin=lambda: notify(STOPPED), end=lambda: notify(start))
     with (
         event.install_listener("numba:compiler_lock", loading),
         on_compiling(lambda: notify(COMPILING)),
     ):
         notify(start)
         try:
-            return call(), loading.seen or len(sys.modules) != modules
+            result = call()
+            imported = len(sys.modules) != modules
+            return result, loading.seen or imported
         finally:
             notify(STOPPED)

@@ -37,7 +37,7 @@ def _remote() -> Callable[..., Any]:
             found = cluster.identity()
         except (ImportError, AttributeError):
             found = "no qrbench, or an incomplete one"
-        if found != wanted:
+        if found != wanted:  # The caller takes any text for the identity of another qrbench.
             return found
         return getattr(cluster, function)(*arguments) if function else None
 
@@ -57,9 +57,8 @@ class Cluster:
         self._address = address
         self._run = uuid.uuid4().hex
         try:
-            distributed.comm.get_address_host_port(
-                address
-            )  # a client with a malformed address cannot be closed
+            # A client with a malformed address cannot be closed, so the address is parsed first.
+            distributed.comm.get_address_host_port(address)
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
@@ -67,8 +66,10 @@ class Cluster:
                 "Check the address, which looks like tcp://127.0.0.1:8786, and that `dask scheduler` is running."
             ) from None
         try:
-            for worker, found in self._client.run(_remote(), identity(), on_error="ignore").items():
-                _require_same(f"The worker {worker}", found)
+            mismatches = self._client.run(_remote(), identity(), on_error="ignore")
+            for worker, other in mismatches.items():
+                if other is not None:
+                    raise _other_version(f"The worker {worker}", other)
             threads = self._client.nthreads()
             self.threads = sum(threads.values())
             self._by_host = Counter[str]()
@@ -105,19 +106,20 @@ class Cluster:
             task = running.pop(future)
             try:
                 result = future.result()
-            except (
-                self._distributed.KilledWorker
-            ):  # dask gives up after three lost workers, but the task is blameless
+            except self._distributed.KilledWorker:
+                # dask gives up on a task after it has lost three workers, but the task is not the cause.
                 submit(task)
                 continue
             except Exception as error:
                 raise InputError(
                     f"The cluster at {self._address} failed. {type(error).__name__}: {error}"
                 ) from None
-            _require_same("A worker that joined later", result if isinstance(result, str) else None)
+            if isinstance(result, str):
+                raise _other_version("A worker that joined later", result)
             yield Finished(*result)
-            for task in islice(pending, 1):
-                submit(task)
+            next_task = next(pending, None)
+            if next_task is not None:
+                submit(next_task)
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the cluster may be what went wrong
@@ -134,11 +136,10 @@ def _not_about_reconnecting(record: logging.LogRecord) -> bool:
     return not record.exc_info
 
 
-def _require_same(who: str, found: str | None) -> None:
-    if found is not None:
-        raise InputError(
-            f"{who} has another version of qrbench ({found}) than this one ({identity()}). Install this one there."
-        )
+def _other_version(who: str, other: str) -> InputError:
+    return InputError(
+        f"{who} has another version of qrbench ({other}) than this one ({identity()}). Install this one there."
+    )
 
 
 # The rest runs inside dask's workers.
@@ -151,13 +152,18 @@ _ended: set[str] = set()
 def run_task(run: str, payload: bytes, threads_by_host: dict[str, int], scenario: str, rep: int) -> tuple:
     from distributed import comm, get_worker
 
-    own = get_worker()
-    neighbours = threads_by_host.get(comm.get_address_host(own.address), own.state.nthreads)
+    dask_worker = get_worker()
+    host = comm.get_address_host(dask_worker.address)
+    neighbours = threads_by_host.get(host, dask_worker.state.nthreads)
     key = run, threading.get_ident()
     with _lock:
         if run in _ended:
             return ()
-        worker, timer = _workers.get(key) or (Worker(pickle.loads(payload), neighbours), None)
+        if key in _workers:
+            worker, timer = _workers[key]
+        else:
+            worker = Worker(pickle.loads(payload), neighbours)
+            timer = None
         _workers[key] = worker, None
     if timer:
         timer.cancel()
@@ -173,12 +179,18 @@ def run_task(run: str, payload: bytes, threads_by_host: dict[str, int], scenario
 
 def _end_if_idle(key: tuple[str, int]) -> None:
     with _lock:
-        if key in _workers and _workers[key][1] is threading.current_thread():
-            _workers.pop(key)[0].close()
+        if key not in _workers:
+            return
+        worker, timer = _workers[key]
+        if timer is threading.current_thread():  # Otherwise the worker has had a task since this timer began.
+            del _workers[key]
+            worker.close()
 
 
 def end_run(run: str) -> None:
     with _lock:
         _ended.add(run)
-        for key in [key for key in _workers if key[0] == run]:
-            _workers.pop(key)[0].close()
+        keys = [key for key in _workers if key[0] == run]
+        for key in keys:
+            worker, _ = _workers.pop(key)
+            worker.close()

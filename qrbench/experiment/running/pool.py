@@ -39,34 +39,35 @@ class Worker:
     """The runner's end of one worker process, which starts when it is first needed."""
 
     def __init__(self, plan: Plan, workers: int, on_compile: Callable[[], None] = lambda: None) -> None:
-        """Start a worker process.
-
-        `workers` is the number that share this machine's memory.
-        """
+        """`workers` is the number of workers that share this machine's memory."""
         self._plan = plan
         self._workers = workers
         self._on_compile = on_compile
         self._process: Any = None
-        self._closed = self._timed_out = False
+        self._closed = False
+        self._timed_out = False
         self._starting = threading.Lock()
 
     def run(self, task: Task, backwards: bool = False) -> Finished:
-        units = self._plan.pending(task)[:: -1 if backwards else 1]
+        units = list(self._plan.pending(task))
+        if backwards:
+            units.reverse()
         records: list[Record] = []
         work = 0.0
         while units:
-            self._process = self._process or self._start()
+            if self._process is None:
+                self._start()
             try:
                 self._send((task, units))
                 while units:
                     more, seconds = self._receive()
-                    records = records + more
-                    work = work + seconds
+                    records += more
+                    work += seconds
                     units.pop(0)
             except _BROKEN:
-                if self._closed:  # by the runner, so the fit is not to blame
+                if self._closed:  # The runner closed it, so the fit is not to blame.
                     raise InterruptedError from None
-                records += unfitted(task, units.pop(0), "failed", self._bury())
+                records += unfitted(task, units.pop(0), "failed", self._reap())
         return Finished(task.scenario, task.rep, records, work)
 
     def close(self) -> None:
@@ -78,7 +79,9 @@ class Worker:
             process.wait()
             _close_pipes(process)
 
-    def _start(self) -> Any:
+    def _start(self) -> None:
+        import_path = os.pathsep.join(map(os.path.abspath, sys.path))
+        environment = os.environ | _ONE_THREAD | {WORKERS: str(self._workers), "PYTHONPATH": import_path}
         with self._starting:
             if self._closed:
                 raise InterruptedError
@@ -86,20 +89,14 @@ class Worker:
                 [sys.executable, "-P", "-m", "qrbench.experiment.running.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ
-                | _ONE_THREAD
-                | {
-                    WORKERS: str(self._workers),
-                    "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-                },
+                env=environment,
                 start_new_session=True,  # Ctrl-C reaches the runner alone, which then ends its workers
             )
         try:
             self._send(self._plan)
-            pickle.load(self._process.stdout)
+            pickle.load(self._process.stdout)  # The worker replies once it is ready.
         except _BROKEN:
-            raise RuntimeError(f"A worker could not start: {self._bury()}") from None
-        return self._process
+            raise RuntimeError(f"A worker could not start: {self._reap()}") from None
 
     def _send(self, message: Any) -> None:
         # Pickled twice, so that the worker's listening thread has nothing to import.
@@ -120,9 +117,8 @@ class Worker:
             if reply == COMPILING:
                 self._on_compile()
             elif reply in (STARTED, STARTED_COLD) and limit:
-                alarm = threading.Timer(
-                    limit + _IMPORT_SECONDS * (reply == STARTED_COLD), self._time_out, [self._process]
-                )
+                seconds = limit + _IMPORT_SECONDS if reply == STARTED_COLD else limit
+                alarm = threading.Timer(seconds, self._time_out, [self._process])
                 alarm.daemon = True
                 alarm.start()
 
@@ -130,7 +126,7 @@ class Worker:
         self._timed_out = True
         _kill(process)
 
-    def _bury(self) -> str:
+    def _reap(self) -> str:
         """Clear away a dead worker, and say what became of it."""
         process = self._process
         self._process = None
@@ -142,7 +138,8 @@ class Worker:
         if self._timed_out:
             self._timed_out = False
             return f"The fit passed the time limit of {self._plan.config.time_limit:g} s."
-        return f"The worker crashed ({signal.strsignal(-code) if code < 0 else f'exit status {code}'})."
+        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        return f"The worker crashed ({cause})."
 
 
 def _close_pipes(process: Any) -> None:
@@ -183,7 +180,8 @@ def run_locally(
     try:
         for index, worker in enumerate(workers):
             # Half start from the last method, so that first-time compiling is shared out, not repeated.
-            threading.Thread(target=drive, args=(worker, index % 2 == 1), daemon=True).start()
+            backwards = index % 2 == 1
+            threading.Thread(target=drive, args=(worker, backwards), daemon=True).start()
         for _ in tasks:
             result = _next(finished)
             if isinstance(result, Exception):

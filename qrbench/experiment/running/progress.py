@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+_TERMINAL_SECONDS = 0.2  # between updates where stderr is a terminal
 _LOG_SECONDS = 15  # between updates where stderr is a file
 
 # tqdm's own lock is a multiprocessing one, which can start a helper process and leak when the run is killed.
@@ -33,9 +34,12 @@ class Progress:
                 f"Not resuming {folder}: its config, data, code or versions differ. Delete it if it is not needed."
             )
         if done or damaged:
-            redone = " A torn or damaged entry is ignored, and its work is done again." * bool(damaged)
-            self.say(f"Resuming {self._name}: {done} of {total} replications are done.{redone}")
-        interval = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_SECONDS
+            message = f"Resuming {self._name}: {done} of {total} replications are done."
+            if damaged:
+                message += " A torn or damaged entry is ignored, and its work is done again."
+            self.say(message)
+        on_terminal = sys.stderr and sys.stderr.isatty()
+        interval = _TERMINAL_SECONDS if on_terminal else _LOG_SECONDS
         self._bar = tqdm(
             desc=self._name,
             total=total,

@@ -44,36 +44,46 @@ def execute(
     start = time.perf_counter()
     tasks = plan.tasks()
     with ExitStack() as stack:
-        cluster = stack.enter_context(closing(Cluster(scheduler, progress.say))) if scheduler else None
+        cluster = None
+        if scheduler:
+            cluster = stack.enter_context(closing(Cluster(scheduler, progress.say)))
+            jobs = cluster.threads
+        else:
+            jobs = jobs or plan.config.jobs or cpu_count()
         stack.enter_context(workspace.locked())
-        jobs = cluster.threads if cluster else jobs or plan.config.jobs or cpu_count()
         manifest = new_manifest(plan, jobs) | {"cluster": bool(cluster)}
         reuse = _reuse(plan, manifest, workspace, progress) if extend else Reuse()
         partial = workspace.partial(manifest)
         finished, damaged = read_journal(partial)
         manifest |= {"resumed_replications": len(finished), "kept_records": reuse.count}
         plan = replace(plan, kept=reuse.units)
-        whole = {task for task in plan.kept if task not in finished and not plan.pending(task)}
-        pending = [task for task in tasks if task not in finished and task not in whole]
-        progress.begin(len(finished), len(tasks) - len(whole), damaged, workspace.other_partials(partial))
-        results = (
-            cluster.run(plan, pending) if cluster else run_locally(plan, pending, jobs, progress.compiling)
+        fully_kept = {task for task in plan.kept if task not in finished and not plan.pending(task)}
+        pending = [task for task in tasks if task not in finished and task not in fully_kept]
+        progress.begin(
+            done=len(finished),
+            total=len(tasks) - len(fully_kept),
+            damaged=damaged,
+            others=workspace.other_partials(partial),
         )
+        nothing_to_fit = (Finished(*task, records=[], seconds=0.0) for task in sorted(fully_kept))
+        if cluster is not None:
+            results = cluster.run(plan, pending)
+        else:
+            results = run_locally(plan, pending, jobs, progress.compiling)
         try:
             with closing(Journal(partial)) as journal, closing(results), closing(progress):
-                for made in chain((Finished(*task, [], 0.0) for task in sorted(whole)), results):
-                    task = Task(made.scenario, made.rep)
-                    result = made._replace(records=reuse.records.get(task, []) + made.records)
+                for fresh in chain(nothing_to_fit, results):
+                    task = Task(fresh.scenario, fresh.rep)
+                    result = fresh._replace(records=reuse.records.get(task, []) + fresh.records)
                     journal.append(result)
                     finished[task] = result
-                    if task not in whole:
+                    if task not in fully_kept:
                         progress.advance()
             figures = _figures(plan)
             manifest |= {"finished": now(), "wall_seconds": round(time.perf_counter() - start, 2)}
             manifest["work_seconds"] = round(sum(result.seconds for result in finished.values()), 2)
-            records = as_frame(
-                (record for result in finished.values() for record in result.records), plan.config
-            )
+            rows = (record for result in finished.values() for record in result.records)
+            records = as_frame(rows, plan.config)
             run = Run(manifest, Config.parse(manifest["config"]), records, figures)
             archived = workspace.publish(partial, run, render(run))
         except BaseException:
@@ -81,9 +91,10 @@ def execute(
                 f"{len(finished)} of {len(tasks)} replications are kept in {partial}. The same command resumes."
             )
             raise
-    progress.say(
-        f"Saved {workspace.target}" + (f". The run it replaces is now {archived}" if archived else "")
-    )
+    message = f"Saved {workspace.target}"
+    if archived:
+        message += f". The run it replaces is now {archived}"
+    progress.say(message)
     return run
 
 
@@ -103,13 +114,13 @@ def _reuse(plan: Plan, manifest: dict[str, Any], workspace: Workspace, progress:
 
 def _figures(plan: Plan) -> list[dict[str, Any]]:
     """A figure that cannot be made is no reason to lose a run."""
-    made = []
-    for number in range(1, len(plan.config.figures) + 1):
+    figures = []
+    for index in range(len(plan.config.figures)):
         try:
             with threadpool_limits(1):
-                made.append(figure_data(plan, number - 1))
+                figures.append(figure_data(plan, index))
         except Exception as error:
             warnings.warn(
-                f"{plan.name}: figure {number} is left out. {type(error).__name__}: {error}", stacklevel=1
+                f"{plan.name}: figure {index + 1} is left out. {type(error).__name__}: {error}", stacklevel=1
             )
-    return [figure for figure in made if figure]
+    return [figure for figure in figures if figure]

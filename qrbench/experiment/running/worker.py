@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 
 def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
-    """Pass requests on. The pipe closes when the runner ends, however it ends, and so then does this."""
+    """Pass requests on. However the runner ends, its pipe closes, and this process then ends too."""
     try:
         while True:
             inbox.put(pickle.load(requests))
@@ -22,6 +22,7 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
 
 
 def main() -> None:
+    # The pipes are moved off stdin and stdout, so that a method can neither read from them nor write to them.
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from qrbench.experiment.storage.records import Record
 
 JOURNAL = "journal.log"
-_SYNC_SECONDS = 1.0
+_SYNC_SECONDS = 1.0  # how often the journal is forced onto the disk, in case of a power cut
+_JSON_START = 9  # in a line, after the eight digits of the checksum and a space
 
 
 class Finished(NamedTuple):
@@ -33,11 +34,12 @@ def read_journal(folder: Path) -> tuple[dict[tuple[str, int], Finished], int]:
     if (folder / JOURNAL).exists():
         with (folder / JOURNAL).open("rb") as file:
             for line in file:
-                if line == _line(line[9:-1]):
-                    entry = Finished(*json.loads(line[9:]))
+                text = line[_JSON_START:-1]
+                if line == _line(text):
+                    entry = Finished(*json.loads(text))
                     finished[entry.scenario, entry.rep] = entry
-                else:
-                    bad += bool(line.strip())
+                elif line.strip():
+                    bad += 1
     return finished, bad
 
 
@@ -58,8 +60,9 @@ class Journal:
         pending = self._start + _line(json.dumps(finished).encode())
         self._start = b""
         while pending:
-            pending = pending[self._file.write(pending) :]
-        if time.monotonic() - self._synced > _SYNC_SECONDS:  # against a power cut
+            written = self._file.write(pending)
+            pending = pending[written:]
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 

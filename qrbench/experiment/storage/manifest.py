@@ -43,7 +43,8 @@ def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
 def _fingerprint(manifest: dict[str, Any]) -> str:
     """A digest of all that the records depend on. Only work with the same one is resumed."""
     config = {key: value for key, value in manifest["config"].items() if key not in _NO_EFFECT_ON_RECORDS}
-    asked = sorted(filter(is_on_demand, {claim["metric"] for claim in manifest["config"]["claims"]}))
+    claimed = {claim["metric"] for claim in manifest["config"]["claims"]}
+    asked = sorted(filter(is_on_demand, claimed))
     text = json.dumps([config, asked, manifest["checksums"], manifest["versions"]])
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 

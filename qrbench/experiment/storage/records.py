@@ -33,19 +33,19 @@ def unfitted(
 
 def as_frame(records: Iterable[Record], config: Config) -> pd.DataFrame:
     """Rows in the config's order and columns in a fixed one, however the work was scheduled."""
-    scenarios, methods = config.places()
-    rows = sorted(
-        records,
-        key=lambda row: (
-            scenarios[row["scenario"]],
-            row["rep"],
-            row["tau"],
-            methods[row["method"]],
-        ),
-    )
+    scenario_order, method_order = config.places()
+
+    def row_order(row: Record) -> tuple:
+        return scenario_order[row["scenario"]], row["rep"], row["tau"], method_order[row["method"]]
+
+    def column_order(name: str) -> tuple:
+        """This puts coef_2 before coef_10."""
+        return name.rstrip("0123456789"), len(name), name
+
+    rows = sorted(records, key=row_order)
     present = {name for row in rows for name in row}
     known = [*FIXED, *(name for name in METRICS if name in present)]
-    others = sorted(present - set(known), key=lambda name: (name.rstrip("0123456789"), len(name), name))
+    others = sorted(present - set(known), key=column_order)
     return pd.DataFrame(rows, columns=known + others).fillna({"grid_end": ""})
 
 

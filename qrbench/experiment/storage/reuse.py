@@ -40,7 +40,8 @@ class Reuse:
         ]
         reasons = self.redone.most_common()
         lines += [f"  {count:,} because {reason}." for reason, count in reasons[:_MOST_REASONS]]
-        if rest := sum(count for _, count in reasons[_MOST_REASONS:]):
+        rest = sum(count for _, count in reasons[_MOST_REASONS:])
+        if rest:
             lines.append(f"  {rest:,} for {len(reasons) - _MOST_REASONS:,} more such reasons.")
         if self.left_out:
             lines.append(
@@ -53,19 +54,17 @@ def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
     """Find the stored records that still apply to the plan, whose `manifest` is given."""
     rows = {tuple(row[key] for key in KEYS): row for row in stored.records.to_dict("records")}
     reuse = Reuse(left_out=len(rows))
-    shared: Any = cache(frozenset)  # so that equal sets travel to the workers once
-    everywhere = next(_changes_to_all(plan, manifest, stored), None)
-    of_method = {label: _change_to_method(plan, manifest, stored, label) for label in plan.recipes}
-    unwanted = (
-        (_on_demand(stored.config) | stored.config.metrics.keys())
-        - _on_demand(plan.config)
-        - plan.config.metrics.keys()
-    )
+    shared_set: Any = cache(frozenset)  # Equal sets become one object, which travels to the workers once.
+    change_to_all = next(_changes_to_all(plan, manifest, stored), None)
+    change_to_method = {label: _change_to_method(plan, manifest, stored, label) for label in plan.recipes}
+    stored_extras = _on_demand(stored.config) | stored.config.metrics.keys()
+    unwanted = stored_extras - _on_demand(plan.config) - plan.config.metrics.keys()
     for scenario in plan.sources:
-        of_data = _change_to_data(plan, stored, scenario)
+        change_to_data = _change_to_data(plan, stored, scenario)
+        if not (change_to_data or change_to_all):
+            change_to_data = _change_to_draws(plan, stored, scenario)
         units = plan.units(scenario)
-        of_data = of_data or (None if everywhere else _change_to_draws(plan, stored, scenario))
-        calls = {
+        stored_calls = {
             (unit.label, frozenset(unit.taus)) for unit in units_of(stored.config, plan.recipes, scenario)
         }
         for rep in range(plan.config.reps):
@@ -73,26 +72,35 @@ def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
             for unit in units:
                 old = [rows.get((scenario, rep, tau, unit.label)) for tau in unit.taus]
                 reuse.left_out -= sum(row is not None for row in old)
-                reason = (
-                    (any(old) and everywhere)
-                    or of_data
-                    or of_method[unit.label]
-                    or (rep >= stored.config.reps and "the replication is new")
-                    or _change_to_call(plan, unit, old, (unit.label, frozenset(unit.taus)) in calls)
-                )
+                reason: str | None
+                if change_to_all and any(old):
+                    reason = change_to_all
+                elif change_to_data:
+                    reason = change_to_data
+                elif change_to_method[unit.label]:
+                    reason = change_to_method[unit.label]
+                elif rep >= stored.config.reps:
+                    reason = "the replication is new"
+                else:
+                    same_taus = (unit.label, frozenset(unit.taus)) in stored_calls
+                    reason = _change_to_call(plan, unit, old, same_taus)
                 if reason:
                     reuse.redone[reason] += len(old)
                 else:
                     kept[unit] = [_as_made(row, plan, unwanted) for row in old if row]
             if kept:
-                reuse.records[Task(scenario, rep)] = [record for own in kept.values() for record in own]
-                reuse.units[Task(scenario, rep)] = shared(tuple(kept))
+                task = Task(scenario, rep)
+                reuse.records[task] = [record for records in kept.values() for record in records]
+                reuse.units[task] = shared_set(tuple(kept))
     return reuse
 
 
 def _on_demand(config: Config) -> set[str]:
     """The metrics that are recorded because this config asks for them."""
-    return set(filter(is_on_demand, config.shown)) | (ACROSS_TAUS if config.shown & ACROSS_TAUS else set())
+    metrics = set(filter(is_on_demand, config.shown))
+    if config.shown & ACROSS_TAUS:
+        metrics |= ACROSS_TAUS
+    return metrics
 
 
 def _changes_to_all(plan: Plan, manifest: dict[str, Any], stored: Run) -> Iterator[str]:
@@ -107,9 +115,9 @@ def _changes_to_all(plan: Plan, manifest: dict[str, Any], stored: Run) -> Iterat
             yield f"the config's {key} has changed"
     if new.benchmark.min_time != old.benchmark.min_time:
         yield "the benchmark's min_time has changed"
-    for name in sorted(
-        new.shown & _on_demand(new) - _on_demand(old) | new.metrics.keys() - old.metrics.keys()
-    ):
+    newly_shown = new.shown & (_on_demand(new) - _on_demand(old))
+    newly_declared = new.metrics.keys() - old.metrics.keys()
+    for name in sorted(newly_shown | newly_declared):
         yield f"the metric {name} is new, and needs the fits"
     for metric in plan.metrics:
         if _differs(metric.code, stored) or old.metrics[metric.name].metric != metric.code.label:
@@ -117,6 +125,7 @@ def _changes_to_all(plan: Plan, manifest: dict[str, Any], stored: Run) -> Iterat
 
 
 def _differs(part: Any, stored: Run) -> bool:
+    """Whether a method, metric or data source has a checksum that the stored run does not."""
     return not part.checksums().items() <= stored.manifest.get("checksums", {}).items()
 
 
@@ -126,19 +135,20 @@ def _change_to_method(plan: Plan, manifest: dict[str, Any], stored: Run, label: 
         return f'the method "{label}" is new'
     if old != manifest["config"]["methods"][label]:
         return f'the options of "{label}" have changed'
-    return f'the code of "{label}" has changed' if _differs(plan.recipes[label], stored) else None
+    if _differs(plan.recipes[label], stored):
+        return f'the code of "{label}" has changed'
+    return None
 
 
 def _change_to_data(plan: Plan, stored: Run, scenario: str) -> str | None:
-    named = f' of "{scenario}"' * bool(scenario)
-    if scenario not in (stored.config.scenarios or [""]):
+    if scenario not in stored.config.scenario_names:
         return "the scenario is new"
-    old = stored.config.scenarios[scenario].others if scenario else stored.config.data
-    if old != plan.sources[scenario].resolved():
+    named = f' of "{scenario}"' if scenario else ""
+    if stored.config.data_of(scenario) != plan.sources[scenario].resolved():
         return f"the data section{named} has changed"
-    return (
-        f"the data file or generator{named} has changed" if _differs(plan.sources[scenario], stored) else None
-    )
+    if _differs(plan.sources[scenario], stored):
+        return f"the data file or generator{named} has changed"
+    return None
 
 
 def _change_to_draws(plan: Plan, stored: Run, scenario: str) -> str | None:
@@ -149,8 +159,9 @@ def _change_to_draws(plan: Plan, stored: Run, scenario: str) -> str | None:
         (stored.records["scenario"] == scenario) & (stored.records["rep"] < plan.config.reps)
     ]
     for rep, digests in records.dropna(subset=DIGEST).groupby("rep")[DIGEST]:
-        with contextlib.suppress(Exception):  # which the run itself reports
-            if same_draws(digests, plan.draw(Task(scenario, int(str(rep)))).digest).all():
+        with contextlib.suppress(Exception):  # If the generator fails, the run itself reports that.
+            draw = plan.draw(Task(scenario, int(str(rep))))
+            if same_draws(digests, draw.digest).all():
                 continue
         return "the generator now draws other data than it did"
     return None
@@ -166,26 +177,25 @@ def _change_to_call(plan: Plan, unit: Unit, old: list[Record | None], same_taus:
     if any(row and row["status"] in ("failed", "skipped") for row in old):
         return "the stored fit failed or was skipped"
     slowest = max(row["seconds"] for row in old if row)
-    return (
-        "the stored fit took longer than the time limit"
-        if slowest > (plan.config.time_limit or slowest)
-        else None
-    )
+    if plan.config.time_limit and slowest > plan.config.time_limit:
+        return "the stored fit took longer than the time limit"
+    return None
 
 
 def _as_made(row: Record, plan: Plan, unwanted: set[str]) -> Record:
     """A row of records.csv as its worker sent it."""
     always = [*FIXED, *plan.config.metrics]
-    record = {
-        name: value
-        for name, value in row.items()
-        if name in always or (value == value and value != "" and name not in unwanted)
-    }
-    for name, grid in plan.recipes[
-        row["method"]
-    ].tuned.items():  # a whole number may come back as a float or as text
+    record = {}
+    for name, value in row.items():
+        is_empty = value != value or value == ""  # Only NaN differs from itself.
+        if name in always or not (is_empty or name in unwanted):
+            record[name] = value
+    # A tuned whole number may come back from the file as a float or as text, so it is looked up in its grid.
+    for name, grid in plan.recipes[row["method"]].tuned.items():
+        if not isinstance(grid, list):
+            continue
         stored_as = record.get(f"chosen_{name}")
-        for value in grid if isinstance(grid, list) else ():
+        for value in grid:
             if stored_as in (value, str(value)):
                 record[f"chosen_{name}"] = value
     return record

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -65,15 +66,17 @@ def find_runs(path: Path) -> list[Path]:
     A partial run is among them unless a run of its name was finished after it stopped.
     """
     if holds_run(path) or not path.is_dir():
-        finished = [path] * holds_run(path)
+        finished = [path] if holds_run(path) else []
         partial = partial_runs(path.parent, path.name)
     else:
         finished = sorted(filter(holds_run, path.iterdir()))
         partial = partial_runs(path)
     ended = {folder.name: folder.stat().st_mtime for folder in finished}
-    folders = finished + [
-        each for each in partial if (each / JOURNAL).stat().st_mtime > ended.get(_name_of(each), 0)
-    ]
+    folders = list(finished)
+    for folder in partial:
+        stopped = (folder / JOURNAL).stat().st_mtime
+        if stopped > ended.get(_name_of(folder), 0):
+            folders.append(folder)
     if not folders and not path.is_dir():
         raise InputError(f"{path} is not a folder. Give a run's folder, such as results/sim2, or results.")
     if not folders:
@@ -95,16 +98,25 @@ def read_run(folder: Path) -> Run:
             reading = RECORDS
             records = _whole_records(folder / RECORDS, config)
             reading = FIGURES
-            figures = json.loads((folder / FIGURES).read_bytes()) if (folder / FIGURES).exists() else []
+            figures = []
+            if (folder / FIGURES).exists():
+                figures = json.loads((folder / FIGURES).read_bytes())
             return Run(manifest, config, records, figures)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = (
-            f"it lacks {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None) or error
-        )
-        raise InputError(f"{folder} is damaged. {reading}: {str(cause).strip().rstrip('.')}.") from None
+        raise InputError(f"{folder} is damaged. {reading}: {_cause(error)}.") from None
     raise InputError(
         f"{folder} has format {manifest['format']}, from a newer qrbench. This one reads up to {FORMAT}. Upgrade it."
     )
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        cause = f"it lacks {error}"
+    elif isinstance(error, OSError) and error.strerror:
+        cause = error.strerror
+    else:
+        cause = str(error)
+    return cause.strip().rstrip(".")
 
 
 def _partial_run(folder: Path, manifest: dict[str, Any], config: Config) -> Run:
@@ -120,13 +132,10 @@ def _whole_records(path: Path, config: Config) -> pd.DataFrame:
         raise ValueError("it is cut short")
     records = read_records(path)
     found = set(records[FIXED][KEYS].itertuples(index=False, name=None))
-    wanted = {
-        (scenario, rep, tau, label)
-        for scenario in config.scenario_names
-        for tau in config.taus_of(scenario)
-        for label in config.methods_of(scenario)
-        for rep in range(config.reps)
-    }
+    wanted: set[tuple] = set()
+    for scenario in config.scenario_names:
+        taus = config.taus_of(scenario)
+        wanted.update(product([scenario], range(config.reps), taus, config.methods_of(scenario)))
     if found != wanted or len(records) != len(wanted) or not records["status"].isin(STATUSES).all():
         raise ValueError(f"its {len(records)} rows are not the {len(wanted)} that the config calls for")
     return records

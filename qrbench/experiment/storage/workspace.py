@@ -11,7 +11,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -69,8 +68,8 @@ class Workspace:
         write_atomically(folder / MANIFEST, _json(manifest))
         return folder
 
-    def other_partials(self, own: Path) -> list[Path]:
-        return [folder for folder in partial_runs(self.out, self.name) if folder != own]
+    def other_partials(self, current: Path) -> list[Path]:
+        return [folder for folder in partial_runs(self.out, self.name) if folder != current]
 
     def publish(self, partial: Path, run: Run, tables: str) -> Path | None:
         """Put the finished run in place, and return where its predecessor went."""
@@ -82,12 +81,13 @@ class Workspace:
             TABLES: tables.encode(),
             MANIFEST: _json(run.manifest),
         }
-        for name, content in (
-            files | ({FIGURES: json.dumps(run.figures).encode()} if run.figures else {})
-        ).items():
+        if run.figures:
+            files[FIGURES] = json.dumps(run.figures).encode()
+        for name, content in files.items():
             write_atomically(staged / name, content)
-        archived = self._archive_name() if self.target.exists() or self.target.is_symlink() else None
-        if archived:
+        archived = None
+        if self.target.exists() or self.target.is_symlink():
+            archived = self._archive_name()
             staged.rename(archived)
             exchange(archived, self.target)
         else:
@@ -97,8 +97,13 @@ class Workspace:
 
     def _archive_name(self) -> Path:
         stem = f"{self.name}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
-        names = (self._hidden(ARCHIVE) / (f"{stem}-{number}" if number else stem) for number in count())
-        return next(name for name in names if not name.exists())
+        archive = self._hidden(ARCHIVE)
+        path = archive / stem
+        number = 0
+        while path.exists():
+            number += 1
+            path = archive / f"{stem}-{number}"
+        return path
 
     def _hidden(self, name: str) -> Path:
         """A folder that tells git to ignore it, in whatever repository it is."""
