@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import same_draws
-from qrbench.errors import InputError
+from qrbench.errors import InputError, plural
 from qrbench.experiment.storage.records import DIGEST, FIXED, KEYS, STATUSES
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.cells import Key, describe_place
@@ -33,18 +33,24 @@ class Slack(NamedTuple):
 _CERTIFIED = Slack(share=0.005, coverage=0.02, counts=0)
 _ITERATIVE = Slack(share=0.005, coverage=0.02, counts=1)  # a slope may lie at the edge of the trim rule
 # Trees can be cut in several equally good ways, and a quantile of few rows then jumps.
-_FOREST = Slack(share=0.25, coverage=0.1, counts=0)
+_TREE_BASED = Slack(share=0.25, coverage=0.1, counts=0)
 # Where the optimum is not unique, rounding can pick another with the same objective.
 _OTHER_OPTIMUM = Slack(share=0.25, coverage=0.1, counts=np.inf)
 _SAME_OBJECTIVE = 1e-8
 _UNCONVERGED = Slack(share=0.5, coverage=0.25, counts=np.inf)  # such iterates can be chaotic
-_MEAN = 0.05  # by which a method's losses may move on average, where one of them may move further
+_MEAN_SHARE = (
+    0.05  # the share by which a method's losses may move on average, where one of them may move further
+)
 _LOSSES = {"mad", "check_loss", "closeness", "rmse", "interval_score"}
-_COVERAGE_A_SHARE = _CERTIFIED.coverage / _CERTIFIED.share
+_COVERAGE_PER_SHARE = _CERTIFIED.coverage / _CERTIFIED.share  # turns a user's share into a slack for coverage
 
 _WORK_SHARE = 2 / 3  # iterations and memory may change threefold
-_FEW = {"iterations": 10, "memory": 0.1, "gap": 1e-6}
-_TIED_SHARE = 0.02  # of a method's records
+_WORK_AMOUNTS = {
+    "iterations": 10,
+    "memory": 0.1,
+    "gap": 1e-6,
+}  # these may move by this much on top of that share
+_TIED_SHARE = 0.02  # the share of a method's records in which tuning may break a tie another way
 _ZERO = 1e-9  # what rounding leaves of a perfect fit
 _ZERO_SHARE = 1e-7  # the same, as a share of the record's losses
 
@@ -78,13 +84,14 @@ def against(run: Run, baseline: Run, share: float | None = None) -> Outcome:
         raise InputError(
             f"{run.name} shares no record with its baseline: no scenario, replication, τ and method is in both."
         )
-    comparable = new["status"].isin(STATUSES[:2]) & old["status"].isin(STATUSES[:2])
+    with_values = ("ok", "not_converged")
+    comparable = new["status"].isin(with_values) & old["status"].isin(with_values)
     changes = [*_lost_or_worse(new, old), *_on_other_data(new, old)]
     ours = new[comparable]
     theirs = old[comparable]
-    forests = _forests(baseline)
-    slack = _slack(ours, theirs, forests, share)
-    changes += _moved(ours, theirs, forests, slack)
+    tree_methods = _tree_methods(baseline)
+    slack = _slack(ours, theirs, tree_methods, share)
+    changes += _moved(ours, theirs, tree_methods, slack)
     if share is None:
         changes += _moved_on_average(ours, theirs, slack)
     changes.sort(key=lambda change: -change.excess)
@@ -97,9 +104,12 @@ def worst_lines(run: Run, changes: list[Change], most: int) -> Iterator[str]:
     for change in changes:
         by_cell.setdefault(change.key, []).append(change)
     for key, (first, *others) in list(by_cell.items())[:most]:
-        also = f" So too in {len(others)} more replication{'s' * (len(others) > 1)}." * bool(others)
-        yield f"{describe_place(run, key)}, replication {first.rep}: {first.text}{also}"
-    if rest := list(by_cell)[most:]:
+        line = f"{describe_place(run, key)}, replication {first.rep}: {first.text}"
+        if others:
+            line += f" So too in {len(others)} more {plural(len(others), 'replication')}."
+        yield line
+    rest = list(by_cell)[most:]
+    if rest:
         methods = list(dict.fromkeys(key.method for key in rest))
         yield f"{run.name}: {len(rest)} more cells have changed, of {', '.join(methods)}."
 
@@ -111,13 +121,12 @@ def _shared_records(run: Run, baseline: Run) -> pd.DataFrame:
             f"baseline's is {baseline.config.seed}. Run it with --seed {baseline.config.seed}."
         )
     draw = ["scenario", "rep"] if run.unfinished else ["rep"]
-    reached = pd.MultiIndex.from_frame(baseline.records[draw]).isin(
-        pd.MultiIndex.from_frame(run.records[draw])
-    )
-    return baseline.records[reached]
+    baseline_draws = pd.MultiIndex.from_frame(baseline.records[draw])
+    run_draws = pd.MultiIndex.from_frame(run.records[draw])
+    return baseline.records[baseline_draws.isin(run_draws)]
 
 
-def _forests(run: Run) -> list[str]:
+def _tree_methods(run: Run) -> list[str]:
     return [label for label, entry in run.config.methods.items() if entry.method in _TREES]
 
 
@@ -142,25 +151,25 @@ def _on_other_data(new: pd.DataFrame, old: pd.DataFrame) -> Iterator[Change]:
             yield _change(place, "", np.inf, "it was fitted to other data than the baseline's.")
 
 
-def _moved(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], slack: pd.DataFrame) -> Iterator[Change]:
+def _moved(
+    new: pd.DataFrame, old: pd.DataFrame, tree_methods: list[str], slack: pd.DataFrame
+) -> Iterator[Change]:
     metrics = [name for name in old if name not in _UNCOMPARED]
     new = new.reindex(columns=old.columns)
     excess = pd.DataFrame({name: _excess(name, new[name], old[name], slack) for name in metrics}, old.index)
     moved = excess > 1
     moved.loc[_tied_choices(moved)] = False
-    if "iterations" in moved:  # where a fit that does not converge is given up is no result
+    if "iterations" in moved:
+        # The iteration at which an unconverged fit stops is not a result.
         moved.loc[(new["status"] != "ok") & (old["status"] != "ok"), "iterations"] = False
-    of_trees = old.index.get_level_values("method").isin(
-        forests
-    )  # whose stopping and tuning can turn on one cut
-    moved.loc[of_trees, [name for name in metrics if name == "iterations" or name.startswith("chosen_")]] = (
-        False
-    )
+    # Where trees stop, and which options their tuning chooses, can turn on a single cut.
+    of_trees = old.index.get_level_values("method").isin(tree_methods)
+    unstable = [name for name in metrics if name == "iterations" or name.startswith("chosen_")]
+    moved.loc[of_trees, unstable] = False
     for name in metrics:
         for place in old.index[moved[name]]:
-            yield _change(
-                place, name, excess.at[place, name], _move_text(new.at[place, name], old.at[place, name])
-            )
+            text = _move_text(new.at[place, name], old.at[place, name])
+            yield _change(place, name, excess.at[place, name], text)
 
 
 def _moved_on_average(new: pd.DataFrame, old: pd.DataFrame, slack: pd.DataFrame) -> Iterator[Change]:
@@ -170,26 +179,27 @@ def _moved_on_average(new: pd.DataFrame, old: pd.DataFrame, slack: pd.DataFrame)
     """
     wide = slack[slack["share"].between(_CERTIFIED.share, _UNCONVERGED.share, inclusive="neither")]
     for metric in sorted(_LOSSES & set(old) & set(new)):
-        ratios = (
-            ((new[metric] - old[metric]) / old[metric].where(old[metric] > slack["zero"]))
-            .reindex(wide.index)
-            .dropna()
-        )
-        for levels, most in ((["scenario", "method"], _MEAN), (["scenario", "method", "tau"], np.inf)):
-            for _, own in ratios.groupby(level=levels):
-                one, least = wide.loc[own.index, ["share", "least_mean"]].max()
-                allowed = max(least, min(one / len(own) ** 0.5, most))
-                if abs(own.mean()) > allowed and (len(own) > 1 or allowed < one):
-                    text = f"it has moved by {own.mean():+.1%} on average over {len(own):,} records, and most here."
-                    yield _change(own.abs().idxmax(), metric, abs(own.mean()) / allowed, text)
+        before = old[metric].where(old[metric] > slack["zero"])
+        relative_moves = ((new[metric] - old[metric]) / before).reindex(wide.index).dropna()
+        for levels, most in ((["scenario", "method"], _MEAN_SHARE), (["scenario", "method", "tau"], np.inf)):
+            for _, moves in relative_moves.groupby(level=levels):
+                allowed_for_one, least = wide.loc[moves.index, ["share", "least_mean"]].max()
+                count = len(moves)
+                allowed = max(least, min(allowed_for_one / count**0.5, most))
+                mean = moves.mean()
+                if abs(mean) > allowed and (count > 1 or allowed < allowed_for_one):
+                    text = f"it has moved by {mean:+.1%} on average over {count:,} records, and most here."
+                    yield _change(moves.abs().idxmax(), metric, abs(mean) / allowed, text)
 
 
 def _excess(metric: str, now: pd.Series, before: pd.Series, slack: pd.DataFrame) -> pd.Series:
     """Each move over what is allowed. It is 0 where the baseline has no value."""
     excess = pd.Series(np.inf, before.index)  # as for a tuned option that is a word
     if pd.api.types.is_numeric_dtype(before) and pd.api.types.is_numeric_dtype(now):
-        excess = (now - before).abs() / _allowed(metric, np.maximum(now.abs(), before.abs()), slack)
-    return excess.fillna(np.inf).where(before.notna() & (before != "") & (now != before), 0.0)
+        size = np.maximum(now.abs(), before.abs())
+        excess = (now - before).abs() / _allowed(metric, size, slack)
+    changed = before.notna() & (before != "") & (now != before)
+    return excess.fillna(np.inf).where(changed, 0.0)
 
 
 def _tied_choices(moved: pd.DataFrame) -> pd.Series:
@@ -198,39 +208,43 @@ def _tied_choices(moved: pd.DataFrame) -> pd.Series:
     others = moved.drop(columns=[*choices, "objective", "iterations"], errors="ignore")
     tied = moved[choices].any(axis=1) & moved.get("objective", False) & ~others.any(axis=1)
     by_method = tied.groupby(level="method")
-    return tied & (by_method.transform("sum") <= np.maximum(1, _TIED_SHARE * by_method.transform("size")))
+    most = np.maximum(1, _TIED_SHARE * by_method.transform("size"))
+    return tied & (by_method.transform("sum") <= most)
 
 
-def _slack(new: pd.DataFrame, old: pd.DataFrame, forests: list[str], share: float | None) -> pd.DataFrame:
+def _slack(
+    new: pd.DataFrame, old: pd.DataFrame, tree_methods: list[str], share: float | None
+) -> pd.DataFrame:
     """The fields of each record's `Slack`, and the size under which its values count as zero."""
     slack = pd.DataFrame(_ITERATIVE._asdict(), old.index, dtype=float)
     slack.loc[old.reindex(columns=["gap"])["gap"].notna()] = _CERTIFIED
-    slack.loc[old.index.get_level_values("method").isin(forests)] = _FOREST
-    now, before = (each.reindex(columns=["unique", "objective"]).astype(float) for each in (new, old))
+    of_trees = old.index.get_level_values("method").isin(tree_methods)
+    slack.loc[of_trees] = _TREE_BASED
+    now = new.reindex(columns=["unique", "objective"]).astype(float)
+    before = old.reindex(columns=["unique", "objective"]).astype(float)
     as_good = np.isclose(now["objective"], before["objective"], rtol=_SAME_OBJECTIVE, atol=0.0)
     several = ((now["unique"] == 0) | (before["unique"] == 0)) & as_good
     slack.loc[several] = slack.loc[several].clip(lower=pd.Series(_OTHER_OPTIMUM._asdict()), axis=1)
     slack.loc[(new["status"] != "ok") | (old["status"] != "ok")] = _UNCONVERGED
     if share is not None:
-        slack["share"], slack["coverage"] = share, slack["coverage"].clip(upper=_COVERAGE_A_SHARE * share)
-        slack["counts"] = slack["counts"].clip(upper=int(share >= _ITERATIVE.share))
-    slack["least_mean"] = np.where(
-        old.index.get_level_values("method").isin(forests), _MEAN, _CERTIFIED.share
-    )
+        slack["share"] = share
+        slack["coverage"] = slack["coverage"].clip(upper=_COVERAGE_PER_SHARE * share)
+        most_counts = 1 if share >= _ITERATIVE.share else 0
+        slack["counts"] = slack["counts"].clip(upper=most_counts)
+    slack["least_mean"] = np.where(of_trees, _MEAN_SHARE, _CERTIFIED.share)
     losses = old.reindex(columns=["mad", "check_loss"]).abs().max(axis=1).fillna(0)
-    return slack.assign(
-        zero=_ZERO + _ZERO_SHARE * losses, rmse=old.reindex(columns=["rmse"])["rmse"].fillna(0)
-    )
+    rmse = old.reindex(columns=["rmse"])["rmse"].fillna(0)
+    return slack.assign(zero=_ZERO + _ZERO_SHARE * losses, rmse=rmse)
 
 
 def _allowed(metric: str, size: pd.Series, slack: pd.DataFrame) -> pd.Series:
-    if metric in _FEW:
-        return _FEW[metric] + _WORK_SHARE * size
+    if metric in _WORK_AMOUNTS:
+        return _WORK_AMOUNTS[metric] + _WORK_SHARE * size
     if metric in _SHARES:
         return slack["coverage"]
     if _COUNT.fullmatch(metric):
         return slack["counts"] + _ZERO
-    if re.fullmatch(r"bias(_\d+)?", metric):  # which may be near zero by chance
+    if re.fullmatch(r"bias(_\d+)?", metric):  # A bias may be near zero by chance.
         size = size.clip(lower=slack["rmse"])
     return slack["share"] * size + slack["zero"]
 
@@ -240,5 +254,7 @@ def _move_text(now: Any, before: Any) -> str:
         return "the value is missing."
     if isinstance(now, str) or isinstance(before, str):
         return f"it is {now}, and was {before}."
-    change = f" ({now / before - 1:+.1%})" if before and abs(now / before) < 10 else ""
+    change = ""
+    if before != 0 and abs(now / before) < 10:
+        change = f" ({now / before - 1:+.1%})"
     return f"it is {now:.5g}, and was {before:.5g}{change}."

@@ -24,11 +24,12 @@ def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: st
     rows = [row for run in runs for row in _rows(run, with_papers)]
     if form == "json":
         return as_json(rows)
-    frame = pd.DataFrame(
-        rows,
-        columns=_COLUMNS + ["published", "verdict"] * with_papers + ["se"] * (spread == "se"),
-    )
-    return as_csv(frame)
+    columns = list(_COLUMNS)
+    if with_papers:
+        columns += ["published", "verdict"]
+    if spread == "se":
+        columns.append("se")
+    return as_csv(pd.DataFrame(rows, columns=columns))
 
 
 def title_of(run: Run) -> str:
@@ -38,51 +39,64 @@ def title_of(run: Run) -> str:
 
 def _document(runs: Sequence[Run], writer: Any, with_papers: bool, spread: str | None) -> str:
     parts = ["% Needs \\usepackage{booktabs,graphicx}"] if writer is latex else []
-    everything: list[Comparison] = []
+    all_comparisons: list[Comparison] = []
     for run in runs:
         comparisons = compare(run) if with_papers else []
-        everything += comparisons
+        all_comparisons += comparisons
         if not with_papers:
-            body = [
-                *map(writer.table, tables_of(run, spread)),
-                writer.notes([*run.cautions, *run.config.notes]),
-            ]
-            if writer is text and (ranked := standings_if_any(run)):
-                body.append(text.table(ranked.table()))
+            body = [writer.table(table) for table in tables_of(run, spread)]
+            body.append(writer.notes([*run.cautions, *run.config.notes]))
+            if writer is text:
+                standings = standings_if_any(run)
+                if standings:
+                    body.append(text.table(standings.table()))
         elif comparisons:
-            body = [
-                *map(writer.table, comparison_tables(run, comparisons, spread)),
-                writer.notes(run.config.notes),
-            ]
+            body = [writer.table(table) for table in comparison_tables(run, comparisons, spread)]
+            body.append(writer.notes(run.config.notes))
         else:
             body = [writer.notes(["No published table mirrors this run."])]
         parts += [writer.heading(title_of(run)), *body]
-    if everything:
-        parts += [writer.heading("All runs"), writer.table(counts_by_paper(everything))]
+    if all_comparisons:
+        parts += [writer.heading("All runs"), writer.table(counts_by_paper(all_comparisons))]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def _rows(run: Run, with_papers: bool) -> list[dict[str, Any]]:
     """A row for each cell that has values, or that a table shows and that lacks them for want of fits."""
-    compared = {comparison.published.key: comparison for comparison in compare(run)} if with_papers else {}
+    compared = {}
+    if with_papers:
+        compared = {comparison.published.key: comparison for comparison in compare(run)}
     rows = []
     for key, cell in cells_of(run).items():
-        if not (
-            cell.reps or key in compared or (run.config.shows(key.metric) and (cell.failed or cell.skipped))
-        ):
+        lacks_fits = cell.failed or cell.skipped
+        if not (cell.reps or key in compared or (lacks_fits and run.config.shows(key.metric))):
             continue
-        row = {"experiment": run.name, **key._asdict(), "mean": cell.mean, "sd": cell.sd, "reps": cell.reps}
-        row |= {
+        row = {
+            "experiment": run.name,
+            **key._asdict(),
+            "mean": cell.mean,
+            "sd": cell.sd,
+            "reps": cell.reps,
             "se": cell.se,
             "not_converged": cell.not_converged,
             "failed": cell.failed,
             "skipped": cell.skipped,
+            "partial": bool(run.unfinished),
         }
-        row["partial"] = bool(run.unfinished)
         if with_papers:
-            found = compared.get(key)
-            row |= {"published": found and found.published.value, "verdict": found and found.verdict}
-            row |= {"reason": found and found.reason, "tolerance": found and found.tolerance}
-            row |= {"loose": found and found.is_loose, "reading": found and found.reading}
+            row |= _paper_fields(compared.get(key))
         rows.append(row)
     return rows
+
+
+def _paper_fields(comparison: Comparison | None) -> dict[str, Any]:
+    if comparison is None:
+        return dict.fromkeys(["published", "verdict", "reason", "tolerance", "loose", "reading"])
+    return {
+        "published": comparison.published.value,
+        "verdict": comparison.verdict,
+        "reason": comparison.reason,
+        "tolerance": comparison.tolerance,
+        "loose": comparison.is_loose,
+        "reading": comparison.reading,
+    }

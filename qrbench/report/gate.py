@@ -15,7 +15,7 @@ from qrbench.report.tables.cells import Key, describe_place
 
 def objections(run: Run) -> Iterator[str]:
     """A line for each group of bad fits, turned verdict, and cell that differs with no reason or has moved."""
-    comparisons = [each for each in compare(run) if each.verdict != NOT_COMPARABLE]
+    comparisons = [comparison for comparison in compare(run) if comparison.verdict != NOT_COMPARABLE]
     yield from _bad_fits(run, mirrors_paper=bool(comparisons))
     yield from surprises(run)
     for comparison in comparisons:
@@ -58,21 +58,22 @@ def could_be_noise(comparison: Comparison) -> bool:
         return False
     spreads = (least_spread(published.key.metric), cell.sd, published.sd(reps))
     sd = max(value for value in spreads if not math.isnan(value))
-    allowed = -stdtrit(reps - 1 if published.spread else cell.reps - 1, FALSE_ALARM / 2)
+    degrees_of_freedom = reps - 1 if published.spread else cell.reps - 1
+    critical = -stdtrit(degrees_of_freedom, FALSE_ALARM / 2)
     excess = abs(cell.mean - published.value) - NEAR_SHARE * abs(published.value)
-    return excess <= allowed * sd * math.sqrt(1 / cell.reps + 1 / reps)
+    return excess <= critical * sd * math.sqrt(1 / cell.reps + 1 / reps)
 
 
 def remarks(run: Run) -> Iterator[str]:
     """A line for each known difference that has nothing left to cover, or no bound."""
-    comparisons = {each.published.key: each for each in compare(run)}
+    comparisons = {comparison.published.key: comparison for comparison in compare(run)}
     published = [cell.key for cell in published_for(run)]
 
     def may_differ(key: Key) -> bool:
-        found = comparisons.get(key)
-        if found is None or run.manifest.get("changed_from_shipped"):  # this run cannot tell
+        comparison = comparisons.get(key)
+        if comparison is None or run.manifest.get("changed_from_shipped"):  # this run cannot tell
             return key in published
-        return found.verdict == DIFFERS or found.cell.reps < found.paper_reps
+        return comparison.verdict == DIFFERS or comparison.cell.reps < comparison.paper_reps
 
     for index, entry in enumerate(run.config.known_differences):
         name = f"{run.name}: known_differences[{index}]"
@@ -81,5 +82,6 @@ def remarks(run: Run) -> Iterator[str]:
         elif not entry.cells:
             yield f'{name} has no bound, so any value passes. List its "cells" with our values.'
         else:
-            for key in (key for key in map(key_of, entry.cells) if not may_differ(key)):
-                yield f"{describe_place(run, key)}: it does not differ. Remove it from known_differences."
+            for key in map(key_of, entry.cells):
+                if not may_differ(key):
+                    yield f"{describe_place(run, key)}: it does not differ. Remove it from known_differences."

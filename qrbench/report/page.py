@@ -14,7 +14,7 @@ from qrbench import __version__
 from qrbench.display.charts import Chart, drawing
 from qrbench.experiment.storage.store import Run
 from qrbench.report.claims import evidence
-from qrbench.report.claims.judging import judge_claims
+from qrbench.report.claims.judging import Judged, judge_claims
 from qrbench.report.figures import agreement, charts_of
 from qrbench.report.figures.palette import Palette
 from qrbench.report.formats import title_of
@@ -24,41 +24,29 @@ from qrbench.report.ranking.chart import ranking_chart
 from qrbench.report.ranking.summary import standings_if_any
 from qrbench.report.tables.layout import tables_of
 
-_RUNS_A_WORKER = 4  # at the least, since a worker takes a second or two to start
+_RUNS_PER_WORKER = 4  # A worker takes a second or two to start, so it gets at least this many runs.
 
 
 def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], object] = lambda: None) -> str:
     """The page. With a folder for `figures`, each is also saved there as PNG and PDF."""
     palette = Palette(runs)
     # Drawing is nearly all of the work. The largest runs go first, so that no worker is left with one at the end.
-    order = sorted(
-        range(len(runs)), key=lambda at: -len(runs[at].config.scenario_names) * len(runs[at].config.methods)
-    )
-    with Parallel(
-        min(cpu_count(), 1 + len(runs) // _RUNS_A_WORKER), return_as="generator_unordered", batch_size=1
-    ) as pool:
+    sizes = [len(run.config.scenario_names) * len(run.config.methods) for run in runs]
+    order = sorted(range(len(runs)), key=lambda at: -sizes[at])
+    workers = min(cpu_count(), 1 + len(runs) // _RUNS_PER_WORKER)
+    with Parallel(workers, return_as="generator_unordered", batch_size=1) as pool:
         drawn = pool(delayed(_section)(at, runs[at], palette, figures) for at in order)
         judged = judge_claims(runs)
-        everything = [each for run in runs for each in compare(run)]
+        comparisons = [comparison for run in runs for comparison in compare(run)]
         with drawing():  # while the workers start
-            overview = _images("all", agreement.overall(everything), figures)
+            overview = _images("all", agreement.overall(comparisons), figures)
         sections = {}
         for at, section in drawn:
             sections[at] = section
             on_run()
-    claims = {
-        paper: [
-            {
-                "verdict": each.verdict,
-                "claim": each.claim.claim,
-                "source": evidence.source(each),
-                "evidence": evidence.evidence(each),
-                "run": runs.index(each.run) + 1,
-            }
-            for each in own
-        ]
-        for paper, own in evidence.by_paper(judged).items()
-    }
+    claims = {}
+    for paper, of_paper in evidence.by_paper(judged).items():
+        claims[paper] = [_claim_row(result, runs) for result in of_paper]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -66,7 +54,7 @@ def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], o
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    counts = [counts_by_paper(everything), counts_by_experiment(everything)] if everything else []
+    counts = [counts_by_paper(comparisons), counts_by_experiment(comparisons)] if comparisons else []
     template = environment.get_template("page.html")
     return template.render(
         version=__version__,
@@ -79,15 +67,30 @@ def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], o
     )
 
 
+def _claim_row(result: Judged, runs: Sequence[Run]) -> dict[str, Any]:
+    return {
+        "verdict": result.verdict,
+        "claim": result.claim.claim,
+        "source": evidence.source(result),
+        "evidence": evidence.evidence(result),
+        "run": runs.index(result.run) + 1,
+    }
+
+
 def _section(at: int, run: Run, palette: Palette, figures: Path | None) -> tuple[int, dict[str, Any]]:
     comparisons = compare(run)
     ranked = standings_if_any(run) if len(run.config.scenarios) > 1 else None
     with drawing():
+        ranking = None
+        ranking_figure = []
+        if ranked:
+            ranking = ranked.table()
+            ranking_figure = _images(run.name, [ranking_chart(ranked, palette)], figures)
         return at, {
             "name": run.name,
             "title": title_of(run),
-            "ranking": ranked and ranked.table(),
-            "ranking_figure": _images(run.name, [ranking_chart(ranked, palette)] if ranked else [], figures),
+            "ranking": ranking,
+            "ranking_figure": ranking_figure,
             "tables": tables_of(run),
             "notes": [*run.cautions, *run.config.notes],
             "comparisons": comparison_tables(run, comparisons),
@@ -114,7 +117,9 @@ def _config_text(run: Run) -> str:
     def pruned(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: pruned(item) for key, item in value.items() if item not in (None, [], {}, "")}
-        return [pruned(item) for item in value] if isinstance(value, list) else value
+        if isinstance(value, list):
+            return [pruned(item) for item in value]
+        return value
 
     config = pruned(run.manifest["config"])
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
@@ -124,11 +129,14 @@ def _provenance(manifest: dict[str, Any]) -> dict[str, str]:
     def words(value: Any) -> str:
         if isinstance(value, dict):
             return ", ".join(f"{key} {item}" for key, item in value.items())
-        return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        if isinstance(value, list):
+            return ", ".join(map(str, value))
+        return str(value)
 
-    entries = {
-        key: words(value)
-        for key, value in manifest.items()
-        if key not in ("config", "cautions") and value is not None
-    }
-    return {key.replace("_", " ").capitalize(): text for key, text in entries.items() if text}
+    entries = {}
+    for key, value in manifest.items():
+        if key in ("config", "cautions") or value is None:
+            continue
+        if text := words(value):
+            entries[key.replace("_", " ").capitalize()] = text
+    return entries

@@ -19,10 +19,15 @@ from qrbench.experiment.storage.store import Run
 from qrbench.report.papers.published import PAPERS
 from qrbench.report.tables.relative import with_relative_metrics
 
-HOLDS, FAILS, MIXED, UNCLEAR = VERDICTS = ("holds", "fails", "mixed", "unclear")
+HOLDS = "holds"
+FAILS = "fails"
+MIXED = "mixed"
+UNCLEAR = "unclear"
+VERDICTS = (HOLDS, FAILS, MIXED, UNCLEAR)
 TIMES = ("seconds", "speedup")
 _EQUAL = 1e-3  # relative: a smaller difference can be a solver's stopping rule, however surely it shows
-_FEWEST_REPS = 3
+_MOST_NAMED = 4  # the most τ or scenarios that a sentence names one by one
+_FEWEST_REPS = 3  # for an interval
 _FEWEST_ALIKE = 5  # with fewer, differences that are all the same may be chance, as with counts
 
 Place = tuple[str, float]  # a scenario and a τ
@@ -38,10 +43,14 @@ class Effect(NamedTuple):
     @classmethod
     def of(cls, differences: np.ndarray) -> "Effect":
         known = differences[np.isfinite(differences)]
-        if len(known) < _FEWEST_REPS or (len(known) < _FEWEST_ALIKE and not np.ptp(known)):
-            return cls(float(known.mean()) if len(known) else math.nan, math.nan, math.nan)
-        reach = stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known))
-        return cls(float(known.mean()), float(known.mean() - reach), float(known.mean() + reach))
+        n = len(known)
+        if n == 0:
+            return cls(math.nan, math.nan, math.nan)
+        mean = known.mean()
+        if n < _FEWEST_REPS or (n < _FEWEST_ALIKE and np.ptp(known) == 0):
+            return cls(float(mean), math.nan, math.nan)
+        half_width = stdtrit(n - 1, 0.975) * known.std(ddof=1) / math.sqrt(n)
+        return cls(float(mean), float(mean - half_width), float(mean + half_width))
 
 
 @dataclass(frozen=True)
@@ -76,24 +85,23 @@ class Judged:
         counts = Counter(self.places.values())
         if len(counts) < 2:
             return ""
-        parts = [f"{verdict} {self._at(verdict, counts[verdict])}" for verdict in VERDICTS if counts[verdict]]
+        parts = [f"{verdict} {self._at(verdict)}" for verdict in VERDICTS if counts[verdict]]
         return f"It {'; '.join(parts).replace(UNCLEAR, 'is unclear')}."
 
-    def _at(self, verdict: str, count: int) -> str:
-        own = [place for place, found in self.places.items() if found == verdict]
-        for side, words in ((1, "at τ = "), (0, "in ")):
-            values = list(dict.fromkeys(place[side] for place in own))
-            if sum(place[side] in values for place in self.places) == count and len(values) <= 4:
-                return words + (
-                    ", ".join(f"{each:g}" for each in values)
-                    if side
-                    else " and ".join(f'"{each}"' for each in values)
-                )
-        return (
-            f'in "{own[0][0]}" at τ = {own[0][1]:g}'
-            if count == 1
-            else f"in {count} of {len(self.places)} cases"
-        )
+    def _at(self, verdict: str) -> str:
+        """Name the places that have this verdict: by their τ or their scenarios, if those single them out."""
+        places = [place for place, verdict_there in self.places.items() if verdict_there == verdict]
+        taus = list(dict.fromkeys(tau for _, tau in places))
+        at_those_taus = sum(tau in taus for _, tau in self.places)
+        if at_those_taus == len(places) and len(taus) <= _MOST_NAMED:
+            return "at τ = " + ", ".join(f"{tau:g}" for tau in taus)
+        scenarios = list(dict.fromkeys(scenario for scenario, _ in places))
+        in_those_scenarios = sum(scenario in scenarios for scenario, _ in self.places)
+        if in_those_scenarios == len(places) and len(scenarios) <= _MOST_NAMED:
+            return "in " + " and ".join(f'"{scenario}"' for scenario in scenarios)
+        if len(places) == 1:
+            return f'in "{scenarios[0]}" at τ = {taus[0]:g}'
+        return f"in {len(places)} of {len(self.places)} cases"
 
 
 def judge_claims(runs: Sequence[Run]) -> list[Judged]:
@@ -106,71 +114,82 @@ def _judge(run: Run, claim: Claim) -> Judged:
     values = dict(_values(run, claim, rivals))
     if not values:
         return Judged(run, claim, UNCLEAR, {})
-    # By place, pair, side and replication. A draw counts only where both sides have a value.
-    both = np.array([[[own[method], own[rival]] for method, rival in pairs] for own in values.values()])
-    both = np.ma.masked_array(
-        both, np.broadcast_to(~np.isfinite(both).all(axis=2, keepdims=True), both.shape)
-    )
-    both = both**2 if claim.metric == "rmse" else both
+    both = _paired(values, pairs)
+    is_rmse = claim.metric == "rmse"
+    if is_rmse:  # Squares are averaged, and not their roots.
+        both = both**2
     units = np.abs(both[:, :, 1].mean(axis=-1, keepdims=True))
-    differences = ((both[:, :, 0] - both[:, :, 1]) / np.ma.where(units > 0, units, 1.0)) / (
-        1 + (claim.metric == "rmse")
-    )
-    places = {
-        place: _of_all([_verdict(claim, Effect.of(pair)) for pair in own])
-        for place, own in zip(values, differences.filled(np.nan), strict=True)
-    }
-    found = set(places.values())
-    verdict = (
-        (HOLDS if len(found) == 1 else MIXED) if HOLDS in found else FAILS if FAILS in found else UNCLEAR
-    )
+    differences = (both[:, :, 0] - both[:, :, 1]) / np.ma.where(units > 0, units, 1.0)
+    if is_rmse:  # By the delta method, a root moves by half the share that its square does.
+        differences = differences / 2
+
+    places = {}
+    for place, by_pair in zip(values, differences.filled(np.nan), strict=True):
+        places[place] = _of_all_pairs([_verdict(claim, Effect.of(pair)) for pair in by_pair])
+
     effects = [Effect.of(pair) for pair in differences.mean(axis=0).filled(np.nan)]
-    worst = max(
-        range(len(pairs)), key=lambda at: np.nan_to_num(_against(claim, effects[at].mean), nan=-np.inf)
-    )
-    means = both[:, worst].mean(axis=(0, 2)).filled(np.nan) ** (0.5 if claim.metric == "rmse" else 1)
+    shortfalls = [np.nan_to_num(_shortfall(claim, effect.mean), nan=-np.inf) for effect in effects]
+    worst = int(np.argmax(shortfalls))
+    means = both[:, worst].mean(axis=(0, 2)).filled(np.nan)
+    if is_rmse:
+        means = means**0.5
     method, rival = pairs[worst]
     return Judged(
-        run,
-        claim,
-        verdict,
-        places,
-        method,
-        rival if isinstance(rival, str) else f"{rival:g}",
-        effects[worst],
-        float(means[0]),
-        float(means[1]),
-        float(np.ma.getmaskarray(both[:, worst]).mean()),
+        run=run,
+        claim=claim,
+        verdict=_of_all_places(set(places.values())),
+        places=places,
+        method=method,
+        rival=rival if isinstance(rival, str) else f"{rival:g}",
+        effect=effects[worst],
+        ours=float(means[0]),
+        theirs=float(means[1]),
+        lacking=float(np.ma.getmaskarray(both[:, worst]).mean()),
     )
+
+
+def _paired(values: dict[Place, dict[Any, np.ndarray]], pairs: list[tuple[str, Any]]) -> np.ma.MaskedArray:
+    """The values by place, pair, side and replication. A draw is masked unless both sides have a value."""
+    by_place = []
+    for by_label in values.values():
+        by_place.append([[by_label[method], by_label[rival]] for method, rival in pairs])
+    both = np.array(by_place)
+    lacking = ~np.isfinite(both).all(axis=2, keepdims=True)
+    return np.ma.masked_array(both, np.broadcast_to(lacking, both.shape))
 
 
 def _values(run: Run, claim: Claim, rivals: list[Any]) -> Iterator[tuple[Place, dict[Any, np.ndarray]]]:
     """At each place where all the claim's methods were to run, each one's values by replication."""
     records = with_relative_metrics(run.records, run.config)
-    labels = [*claim.methods, *rivals]
     if claim.metric not in records:
         return
+    labels = [*claim.methods, *rivals]
+    methods = {label for label in labels if isinstance(label, str)}  # A rival may be a number instead.
     groups = records.groupby(["scenario", "tau", "method"]).indices
     reps = records["rep"].to_numpy()
     column = records[claim.metric].to_numpy(float)
     for scenario in claim.scenarios or run.config.scenario_names:
-        if not {label for label in labels if isinstance(label, str)} <= set(run.config.methods_of(scenario)):
+        if not methods <= set(run.config.methods_of(scenario)):
             continue
-        for tau in (tau for tau in run.config.taus_of(scenario) if tau in (claim.taus or [tau])):
-            own = {
-                label: np.full(run.config.reps, np.nan if isinstance(label, str) else label)
-                for label in labels
-            }
+        for tau in run.config.taus_of(scenario):
+            if claim.taus and tau not in claim.taus:
+                continue
+            by_label = {}
             for label in labels:
+                by_label[label] = np.full(run.config.reps, np.nan if label in methods else label)
                 rows = groups.get((scenario, tau, label), [])
-                own[label][reps[rows]] = column[rows]
-            yield (scenario, tau), own
+                by_label[label][reps[rows]] = column[rows]
+            yield (scenario, tau), by_label
 
 
 def _allowed(claim: Claim) -> tuple[float, float]:
     """The effects that the claim stands for."""
-    margin = max(_EQUAL, claim.margin) * (claim.than != 0)
-    least = _EQUAL if claim.than != 0 else math.ulp(0.0)
+    if claim.than == 0:  # Any share of zero is zero, so there is no margin.
+        margin = 0.0
+        least = math.ulp(0.0)
+    else:
+        margin = max(_EQUAL, claim.margin)
+        least = _EQUAL
     return {
         "lower": (-math.inf, -least),
         "higher": (least, math.inf),
@@ -180,7 +199,8 @@ def _allowed(claim: Claim) -> tuple[float, float]:
     }[claim.test]
 
 
-def _against(claim: Claim, effect: float) -> float:
+def _shortfall(claim: Claim, effect: float) -> float:
+    """How far the effect lies outside what the claim stands for. It is negative inside."""
     low, high = _allowed(claim)
     return max(low - effect, effect - high)
 
@@ -189,11 +209,27 @@ def _verdict(claim: Claim, effect: Effect) -> str:
     low, high = _allowed(claim)
     if low <= effect.lower and effect.upper <= high:
         return HOLDS
-    return FAILS if effect.upper < low or effect.lower > high else UNCLEAR
+    if effect.upper < low or effect.lower > high:
+        return FAILS
+    return UNCLEAR
 
 
-def _of_all(verdicts: list[str]) -> str:
-    return FAILS if FAILS in verdicts else UNCLEAR if UNCLEAR in verdicts else HOLDS
+def _of_all_pairs(verdicts: list[str]) -> str:
+    if FAILS in verdicts:
+        return FAILS
+    if UNCLEAR in verdicts:
+        return UNCLEAR
+    return HOLDS
+
+
+def _of_all_places(verdicts: set[str]) -> str:
+    if verdicts == {HOLDS}:
+        return HOLDS
+    if HOLDS in verdicts:
+        return MIXED
+    if FAILS in verdicts:
+        return FAILS
+    return UNCLEAR
 
 
 def surprises(run: Run) -> Iterator[str]:
@@ -202,8 +238,10 @@ def surprises(run: Run) -> Iterator[str]:
     A short or partial run has less power, and times that mean little, so it fails only on the opposite verdict.
     """
     short = bool(run.unfinished or run.manifest.get("abridged"))
-    for each in judge_claims([run]):
-        expected = each.claim.expected
-        opposite = {expected, each.verdict} == {HOLDS, FAILS} and not each.is_of_time
-        if expected not in (None, each.verdict) and (opposite or not short):
-            yield f'{run.name}: the verdict on "{each.claim.claim}" is {each.verdict}, but {expected} is expected.'
+    for result in judge_claims([run]):
+        expected = result.claim.expected
+        if expected is None or expected == result.verdict:
+            continue
+        opposite = {expected, result.verdict} == {HOLDS, FAILS} and not result.is_of_time
+        if opposite or not short:
+            yield f'{run.name}: the verdict on "{result.claim.claim}" is {result.verdict}, but {expected} is expected.'

@@ -8,7 +8,7 @@ from qrbench.report.figures import accuracy, agreement, curves, factors, scaling
 from qrbench.report.figures.palette import Palette
 from qrbench.report.papers.verdicts import Comparison
 
-_MOST_SCENARIOS = 6  # that each get figures of their own
+_MOST_SCENARIOS = 6  # With more scenarios than this, they do not each get figures of their own.
 
 
 def charts_of(run: Run, comparisons: list[Comparison], palette: Palette) -> Iterator[Chart]:

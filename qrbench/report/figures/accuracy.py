@@ -1,5 +1,6 @@
 """How the methods of one run compare: each metric's spread, and accuracy against time."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,50 +10,55 @@ from matplotlib.ticker import MaxNLocator
 from qrbench.display.charts import GREY, Chart, grid, legend, logarithmic, short
 from qrbench.experiment.storage.store import Run
 from qrbench.report.figures.palette import Palette
-from qrbench.report.tables.cells import Cell, Key, cells_of
+from qrbench.report.tables.cells import Cell, Key, cells_of, tabled_metrics
 from qrbench.report.tables.numbers import Style
 
-_MOST_PANELS = 4  # across
+_MOST_PANELS = 4  # in one row
+_TAU_STEP = 0.26  # the distance between the boxes of one method, where methods are 1 apart
+_LOG_RATIO = 10  # An axis is logarithmic if the means differ by more than this factor.
 
 
 def spreads(run: Run, palette: Palette) -> Iterator[Chart]:
     cells = {key: cell for key, cell in cells_of(run).items() if cell.reps}
     for number, scenario in enumerate(run.config.scenario_names, 1):
-        own = {key: cell for key, cell in cells.items() if key.scenario == scenario}
-        tabled = dict.fromkeys(name for table in run.config.tables for name in table.metrics)
-        metrics = [
-            name for name in tabled if not name.startswith("coef_") and any(key.metric == name for key in own)
-        ]
+        of_scenario = {key: cell for key, cell in cells.items() if key.scenario == scenario}
+        present = {key.metric for key in of_scenario}
+        metrics = [name for name in tabled_metrics(run) if name in present and not name.startswith("coef_")]
         if not metrics:
             continue
-        labels = list(dict.fromkeys(key.method for key in own))
+        labels = list(dict.fromkeys(key.method for key in of_scenario))
         taus = some_taus(run, scenario)
-        rows = -(-len(metrics) // _MOST_PANELS)
+        rows = math.ceil(len(metrics) / _MOST_PANELS)
+        columns = math.ceil(len(metrics) / rows)
         height = 0.9 + (0.1 + 0.07 * len(taus)) * len(labels)
-        figure, axes = grid(rows, -(-len(metrics) // rows), height, sharey=True)
+        figure, axes = grid(rows, columns, height, sharey=True)
+        middle = (len(taus) - 1) / 2
         for metric, panel in zip(metrics, axes.flat, strict=False):
-            found = {key: cell for key, cell in own.items() if key.metric == metric and key.tau in taus}
-            places = [
-                labels.index(key.method) + 0.26 * (taus.index(key.tau) - (len(taus) - 1) / 2) for key in found
-            ]
-            _spread(panel, metric, found, places, [palette.colour(run, key.method) for key in found])
+            boxes = {
+                key: cell for key, cell in of_scenario.items() if key.metric == metric and key.tau in taus
+            }
+            places = [labels.index(key.method) + _TAU_STEP * (taus.index(key.tau) - middle) for key in boxes]
+            colours = [palette.colour(run, key.method) for key in boxes]
+            _spread(panel, metric, boxes, places, colours)
         for spare in axes.flat[len(metrics) :]:
             spare.remove()
         for panel in axes[:, 1:].flat:
-            panel.yaxis.set_visible(False)  # its ticks would cost as much as all else
+            panel.yaxis.set_visible(False)  # Drawing its ticks would take as long as all the rest.
         axes[0, 0].set_yticks(range(len(labels)), [short(label) for label in labels])
         axes[0, 0].set_ylim(len(labels) - 0.4, -0.6)
         caption = "Spread over replications: the median, the middle half and the middle 90%, at τ = "
-        caption += ", ".join(f"{tau:g}" for tau in taus) + " from top to bottom" * (len(taus) > 1)
+        caption += ", ".join(f"{tau:g}" for tau in taus)
+        if len(taus) > 1:
+            caption += " from top to bottom"
         yield Chart(f"spread-{number}", _titled(scenario, f"{caption}."), figure)
 
 
 def against_time(run: Run, palette: Palette) -> Iterator[Chart]:
     cells = {key: cell for key, cell in cells_of(run).items() if cell.reps}
     for number, scenario in enumerate(run.config.scenario_names, 1):
-        own = {key: cell for key, cell in cells.items() if key.scenario == scenario}
-        metric = "mad" if any(key.metric == "mad" for key in own) else "check_loss"
-        errors = {key: cell for key, cell in own.items() if key.metric == metric}
+        of_scenario = {key: cell for key, cell in cells.items() if key.scenario == scenario}
+        metric = "mad" if any(key.metric == "mad" for key in of_scenario) else "check_loss"
+        errors = {key: cell for key, cell in of_scenario.items() if key.metric == metric}
         looks = {key.method: palette.look(run, key.method) for key in errors}
         if len(looks) < 2:
             continue
@@ -60,9 +66,11 @@ def against_time(run: Run, palette: Palette) -> Iterator[Chart]:
         figure, axes = grid(1, len(taus), max(2.8, 0.21 * len(looks)), sharex=True, sharey=True)
         for tau, panel in zip(taus, axes.flat, strict=True):
             shown = {key: cell for key, cell in errors.items() if key.tau == tau}
-            times = [1e3 * own[key._replace(metric="seconds")].mean for key in shown]
-            means, reach = np.reshape([(cell.mean, 2 * cell.se) for cell in shown.values()], (-1, 2)).T
-            panel.vlines(times, means - reach, means + reach, [looks[key.method]["color"] for key in shown])
+            times = [1e3 * of_scenario[key._replace(metric="seconds")].mean for key in shown]
+            means = np.array([cell.mean for cell in shown.values()])
+            half_widths = np.array([2 * cell.se for cell in shown.values()])
+            colours = [looks[key.method]["color"] for key in shown]
+            panel.vlines(times, means - half_widths, means + half_widths, colours)
             for key, time, mean in zip(shown, times, means, strict=True):
                 panel.plot(time, mean, markersize=5, **looks[key.method])
             panel.set(title=f"τ = {tau:g}", xlabel="Time of a fit (ms)")
@@ -84,19 +92,19 @@ def _spread(axes: Any, metric: str, cells: dict[Key, Cell], places: list[float],
     """A box for each cell, at its place on the y axis."""
     if not cells:
         return
-    marks = np.array([np.percentile(cell.values, [5, 25, 50, 75, 95]) for cell in cells.values()])
+    percentiles = np.array([np.percentile(cell.values, [5, 25, 50, 75, 95]) for cell in cells.values()])
     heading = Style.suiting(metric, []).heading
     if metric == "seconds":
-        marks = 1e3 * marks
+        percentiles = 1e3 * percentiles
         heading = "Time (ms)"
     elif metric == "coverage":
-        marks = marks - [[key.tau] for key in cells]
+        percentiles = percentiles - [[key.tau] for key in cells]
         heading = f"{heading} − τ"
         axes.axvline(0, color=GREY, linewidth=0.8)
-    low, first, median, third, high = marks.T
+    low, first, median, third, high = percentiles.T
     axes.hlines(places, low, high, colors=colours, linewidth=0.8)
     axes.hlines(places, first, third, colors=colours, linewidth=4)
-    axes.scatter(median, places, 12, "white", edgecolors=colours, linewidths=0.8, zorder=3)
+    axes.scatter(median, places, s=12, c="white", edgecolors=colours, linewidths=0.8, zorder=3)
     axes.set_xlabel(heading)
     axes.yaxis.grid(False)
     if metric != "coverage":
@@ -106,7 +114,7 @@ def _spread(axes: Any, metric: str, cells: dict[Key, Cell], places: list[float],
 def _scale(axes: Any, which: str, cells: list[Cell]) -> None:
     """Logarithmic where the methods lie far apart."""
     means = [cell.mean for cell in cells]
-    if min(cell.values.min() for cell in cells) > 0 and max(means) > 10 * min(means):
+    if min(cell.values.min() for cell in cells) > 0 and max(means) > _LOG_RATIO * min(means):
         logarithmic(axes, which)
     else:
         getattr(axes, f"{which}axis").set_major_locator(MaxNLocator(5))

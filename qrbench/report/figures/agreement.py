@@ -1,5 +1,6 @@
 """Ours against the published values."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ _VERDICT_LOOKS: dict[str, dict[str, Any]] = {
     NEAR: {"color": "#888888", "marker": "s", "markersize": 4, "markerfacecolor": "none"},
     DIFFERS: {"color": "#BB0022", "marker": "x", "markersize": 5},
 }
+_MOST_PANELS = 3  # in one row
 _BAND = f"On the line they agree, and the band is ±{NEAR_SHARE:.0%}."
 
 
@@ -26,12 +28,12 @@ def overall(comparisons: Sequence[Comparison]) -> Iterator[Chart]:
     if not papers:
         return
     figure, axes = grid(1, len(papers), 2.9)
-    for paper, own in zip(papers, axes.flat, strict=True):
+    for paper, panel in zip(papers, axes.flat, strict=True):
         cells = [each for each in shown if each.published.paper == paper]
         for verdict, look in _VERDICT_LOOKS.items():
-            _scatter(own, [each for each in cells if each.verdict == verdict], look)
-        logarithmic(own, "xy")
-        _diagonal(own, PAPERS[paper])
+            _scatter(panel, [each for each in cells if each.verdict == verdict], look)
+        logarithmic(panel, "xy")
+        _diagonal(panel, PAPERS[paper])
     legend(figure, _VERDICT_LOOKS)
     yield Chart(
         "published", f"Ours against published, for every comparable cell that is not zero. {_BAND}", figure
@@ -44,17 +46,16 @@ def by_method(run: Run, comparisons: Sequence[Comparison], palette: Palette) -> 
     if not metrics:
         return
     looks = {each.published.key.method: palette.look(run, each.published.key.method) for each in shown}
-    columns = min(len(metrics), 3)
-    figure, axes = grid(-(-len(metrics) // columns), columns, 3.1 if columns < 3 else 2.7)
-    for metric, own in zip(metrics, axes.flat, strict=False):
+    columns = min(len(metrics), _MOST_PANELS)
+    rows = math.ceil(len(metrics) / columns)
+    height = 3.1 if columns < _MOST_PANELS else 2.7
+    figure, axes = grid(rows, columns, height)
+    for metric, panel in zip(metrics, axes.flat, strict=False):
+        of_metric = [each for each in shown if each.published.key.metric == metric]
         for label, look in looks.items():
-            cells = [
-                each
-                for each in shown
-                if (each.published.key.method, each.published.key.metric) == (label, metric)
-            ]
-            _scatter(own, cells, look | {"markersize": 4.5, "alpha": 0.85})
-        _diagonal(own, Style.suiting(metric, []).heading)
+            cells = [each for each in of_metric if each.published.key.method == label]
+            _scatter(panel, cells, look | {"markersize": 4.5, "alpha": 0.85})
+        _diagonal(panel, Style.suiting(metric, []).heading)
     for spare in axes.flat[len(metrics) :]:
         spare.remove()
     legend(figure, looks)
@@ -65,10 +66,10 @@ def _comparable(comparisons: Sequence[Comparison]) -> list[Comparison]:
     return [each for each in comparisons if each.verdict != NOT_COMPARABLE]
 
 
-def _scatter(axes: Any, cells: list[Comparison], look: dict[str, Any]) -> None:
-    axes.plot(
-        [each.published.value for each in cells], [each.cell.mean for each in cells], linestyle="none", **look
-    )
+def _scatter(axes: Any, comparisons: list[Comparison], look: dict[str, Any]) -> None:
+    published = [each.published.value for each in comparisons]
+    ours = [each.cell.mean for each in comparisons]
+    axes.plot(published, ours, linestyle="none", **look)
 
 
 def _diagonal(axes: Any, title: str) -> None:
@@ -81,7 +82,6 @@ def _diagonal(axes: Any, title: str) -> None:
     )
     axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
     axes.set(title=title, xlabel="Published", ylabel="Ours", xlim=ends, ylim=ends)
-    if (
-        axes.get_gridspec().ncols < 3
-    ):  # three fill the width as they are, and squaring them clips their labels
+    # A full row of panels fills the width as it is, and making them square would clip their labels.
+    if axes.get_gridspec().ncols < _MOST_PANELS:
         axes.set_box_aspect(1)

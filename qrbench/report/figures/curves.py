@@ -21,22 +21,24 @@ def stored_figures(run: Run, palette: Palette) -> Iterator[Chart]:
         else:
             columns = stored["columns"]
             figure, axes = grid(len(panels) // columns, columns, 2.9)
-            for panel, own in zip(panels, axes.flat, strict=True):
-                _lines(own, panel, palette.colour(run, panel["method"]) if panel["method"] else GREY)
+            for panel, subplot in zip(panels, axes.flat, strict=True):
+                colour = palette.colour(run, panel["method"]) if panel["method"] else GREY
+                _lines(subplot, panel, colour)
         yield Chart(f"figure-{number}", stored["title"], figure)
 
 
 def _lines(axes: Any, panel: dict[str, Any], colour: str) -> None:
     series = panel["series"]
     x = panel["x"]
-    named = not panel["method"] and len(series) > 1
+    has_legend = not panel["method"] and len(series) > 1
+    width = 1.0 if len(series) > 4 else 1.6
     for index, (name, values) in enumerate(series.items()):
-        dashes = _DASHES[index % len(_DASHES)] if named else "-"
-        axes.plot(x, values, dashes, color=colour, linewidth=1.0 if len(series) > 4 else 1.6, label=name)
+        dashes = _DASHES[index % len(_DASHES)] if has_legend else "-"
+        axes.plot(x, values, dashes, color=colour, linewidth=width, label=name)
     axes.set(title=short(panel["title"]), xlabel=panel["x_label"], ylabel=panel["y_label"])
     if x[0] > x[-1]:  # a penalty falls from left to right, as the model grows
         axes.invert_xaxis()
-    if named:
+    if has_legend:
         axes.legend()
     elif len(series) > 1:
         _name_ends(axes, x[-1], {name: values[-1] for name, values in series.items()})
@@ -58,16 +60,15 @@ def _bars(run: Run, panels: list[dict[str, Any]], palette: Palette) -> Any:
     """A panel for each τ, with a row for each predictor and a mark for each method."""
     names = panels[0]["x"]
     figure, axes = grid(1, len(panels), 1 + 0.24 * len(names), sharex=True, sharey=True)
-    for panel, own in zip(panels, axes.flat, strict=True):
-        own.axvline(0, color=GREY, linewidth=0.8)
+    for panel, subplot in zip(panels, axes.flat, strict=True):
+        subplot.axvline(0, color=GREY, linewidth=0.8)
         for index, (label, values) in enumerate(panel["series"].items()):
             rows = np.arange(len(names)) + 0.6 * ((index + 0.5) / len(panel["series"]) - 0.5)
             look = palette.look(run, label)
-            own.hlines(rows, 0, values, color=look["color"], linewidth=1)
-            own.plot(
-                np.where(np.equal(values, 0), np.nan, values), rows, linestyle="none", markersize=4, **look
-            )
-        own.set(title=panel["title"], xlabel=panel["y_label"])
+            subplot.hlines(rows, 0, values, color=look["color"], linewidth=1)
+            nonzero = np.where(np.equal(values, 0), np.nan, values)
+            subplot.plot(nonzero, rows, linestyle="none", markersize=4, **look)
+        subplot.set(title=panel["title"], xlabel=panel["y_label"])
     axes[0, 0].set_yticks(range(len(names)), [short(name) for name in names])
     axes[0, 0].invert_yaxis()
     legend(figure, {label: palette.look(run, label) for label in panels[0]["series"]})

@@ -6,7 +6,8 @@ from typing import Any
 from qrbench.display.charts import COLOURS, SPARE_COLOURS
 from qrbench.experiment.storage.store import Run
 
-_APART = [COLOURS[name] for name in ("auto", "interior", "gradient", "forest", "boost", "svm", "mm")]
+# The colours for a run of one algorithm, chosen to be far apart.
+_LABEL_COLOURS = [COLOURS[name] for name in ("auto", "interior", "gradient", "forest", "boost", "svm", "mm")]
 _MARKERS = "osD^vP<X>ph*"
 
 
@@ -29,7 +30,7 @@ class Palette:
     def colour(self, run: Run, label: str) -> str:
         methods = run.config.methods
         if len(methods) > 1 and len({entry.method for entry in methods.values()}) == 1:
-            return _APART[list(methods).index(label) % len(_APART)]
+            return _LABEL_COLOURS[list(methods).index(label) % len(_LABEL_COLOURS)]
         return self._colours[methods[label].method]
 
     def look(self, run: Run, label: str) -> dict[str, Any]:

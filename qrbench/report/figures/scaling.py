@@ -18,17 +18,20 @@ def time_against_size(run: Run, palette: Palette) -> Iterator[Chart]:
         for name, entry in run.config.scenarios.items()
         if "model" in entry.others
     }
-    if len({rows for rows, _ in shapes.values()}) < 3 or run.config.grid or not run.config.shows("seconds"):
+    row_counts = {rows for rows, _ in shapes.values()}
+    if len(row_counts) < 3 or run.config.grid or not run.config.shows("seconds"):
         return
     cells = cells_of(run, pool_taus=True)
     names = list(shapes)
-    series = [list(group) for _, group in groupby(range(len(names)), lambda at: shapes[names[at]][1])]
+    widths = [predictors for _, predictors in shapes.values()]
+    # Neighbouring problems with the same number of predictors are joined by a line.
+    series = [list(group) for _, group in groupby(range(len(names)), key=lambda at: widths[at])]
     figure, axes = grid(1, 1, 4.2, measured=True)
     panel = axes[0, 0]
     looks = {}
     for label in run.config.methods:
-        found = [cells.get(Key(name, label, POOLED, "seconds")) for name in names]
-        times = np.array([1e3 * cell.mean if cell else np.nan for cell in found])
+        time_cells = [cells.get(Key(name, label, POOLED, "seconds")) for name in names]
+        times = np.array([1e3 * cell.mean if cell else np.nan for cell in time_cells])
         if not np.isnan(times).all():
             looks[label] = palette.look(run, label)
             for places in series:

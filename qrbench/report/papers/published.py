@@ -45,43 +45,51 @@ class Published:
 
     @property
     def reading(self) -> str:
-        places = ((self.paper, self.table, scenario) for scenario in ("", self.key.scenario))
-        return next((_READINGS[place] for place in places if place in _READINGS), "")
+        for scenario in ("", self.key.scenario):
+            place = (self.paper, self.table, scenario)
+            if place in _READINGS:
+                return _READINGS[place]
+        return ""
+
+    @property
+    def decimals(self) -> int:
+        """The decimals to which the mean is exact."""
+        printed = len(self.mean.partition(".")[2])
+        # A mean printed as a whole number stands among means with two decimals, so it is exact to those.
+        return printed if printed else 2
 
     @property
     def rounding(self) -> float:
         """The standard deviation of an error that is uniform over the last printed digit."""
-        # A mean printed as a whole number stands among means with two decimals, so it is exact to those.
-        return 10.0 ** -(len(self.mean.partition(".")[2]) or 2) / math.sqrt(12)
+        return 10.0**-self.decimals / math.sqrt(12)
 
     def sd(self, reps: int) -> float:
         """The deviation between replications, or NaN. `reps` stands in where the paper gives no number."""
         if not self.spread:
             return math.nan
-        return float(self.spread) * (math.sqrt(self.reps or reps) if self.spread_kind == "se" else 1)
+        if self.spread_kind == "se":
+            return float(self.spread) * math.sqrt(self.reps or reps)
+        return float(self.spread)
 
 
 @cache
 def published_cells() -> tuple[Published, ...]:
     with Path(__file__).with_name("published.csv").open(encoding="utf-8", newline="") as file:
-        return tuple(
-            Published(
-                row["paper"],
-                row["table"],
-                row["experiment"],
-                Key(
-                    row["scenario"],
-                    _OUR_LABELS.get(row["method"], row["method"]),
-                    float(row["tau"]),
-                    row["metric"],
-                ),
-                row["mean"],
-                row["spread"],
-                row["spread_kind"],
-                int(row["reps"]) if row["reps"] else None,
-            )
-            for row in csv.DictReader(file)
-        )
+        return tuple(_parse_cell(row) for row in csv.DictReader(file))
+
+
+def _parse_cell(row: dict[str, str]) -> Published:
+    method = _OUR_LABELS.get(row["method"], row["method"])
+    return Published(
+        paper=row["paper"],
+        table=row["table"],
+        experiment=row["experiment"],
+        key=Key(row["scenario"], method, float(row["tau"]), row["metric"]),
+        mean=row["mean"],
+        spread=row["spread"],
+        spread_kind=row["spread_kind"],
+        reps=int(row["reps"]) if row["reps"] else None,
+    )
 
 
 def published_for(run: Run) -> list[Published]:

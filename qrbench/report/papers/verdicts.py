@@ -8,9 +8,13 @@ from qrbench.report.papers.published import Published, published_for
 from qrbench.report.papers.waivers import covers
 from qrbench.report.tables.cells import Cell, cells_of
 
-MATCH, NEAR, DIFFERS, NOT_COMPARABLE = VERDICTS = ("match", "near", "differs", "not comparable")
-STANDARD_ERRORS = 3
-NEAR_SHARE = 0.10
+MATCH = "match"
+NEAR = "near"
+DIFFERS = "differs"
+NOT_COMPARABLE = "not comparable"
+VERDICTS = (MATCH, NEAR, DIFFERS, NOT_COMPARABLE)
+STANDARD_ERRORS = 3  # A match lies within this many standard errors of the published value.
+NEAR_SHARE = 0.10  # A cell that is no match is near if it lies within this share of the published value.
 _USUAL_REPS = 20  # assumed where a paper gives no number, as in its other studies
 
 
@@ -33,37 +37,34 @@ class Comparison:
     @property
     def tolerance(self) -> float:
         """How far ours may lie from the published value, and still match."""
-        return (
-            math.nan
-            if self.verdict == NOT_COMPARABLE
-            else STANDARD_ERRORS * standard_error(self.published, self.cell)
-        )
+        if self.verdict == NOT_COMPARABLE:
+            return math.nan
+        return STANDARD_ERRORS * standard_error(self.published, self.cell)
 
     @property
     def is_loose(self) -> bool:
         """A match that only its wide tolerance makes one."""
-        return self.verdict == MATCH and abs(self.cell.mean - self.published.value) > NEAR_SHARE * abs(
-            self.published.value
-        )
+        distance = abs(self.cell.mean - self.published.value)
+        return self.verdict == MATCH and distance > NEAR_SHARE * abs(self.published.value)
 
     @property
     def reading(self) -> str:
-        """The reading of the paper behind a match.
-
-        For a match, any reading that it rests on and that was taken from its own table.
-        """
+        """Any reading of the paper that a match rests on, and that was taken from the cell's own table."""
         return self.published.reading if self.verdict == MATCH else ""
 
 
 def standard_error(published: Published, cell: Cell) -> float:
     """The standard error of our mean less the published one.
 
-    Of the difference of the two means. A side without a spread borrows the other's.
+    A side without a spread borrows the other's.
     """
     reps = published.reps or _USUAL_REPS
     theirs = published.sd(reps)
     ours = cell.sd
-    theirs, ours = (ours if math.isnan(theirs) else theirs), (theirs if math.isnan(ours) else ours)
+    if math.isnan(theirs):
+        theirs = ours
+    if math.isnan(ours):
+        ours = theirs
     return math.sqrt(ours**2 / cell.reps + theirs**2 / reps + published.rounding**2)
 
 
@@ -77,12 +78,16 @@ def judge(published: Published, cell: Cell) -> Comparison:
     distance = abs(cell.mean - published.value)
     if distance <= STANDARD_ERRORS * standard_error(published, cell):
         return Comparison(published, cell, MATCH)
-    return Comparison(published, cell, NEAR if distance <= NEAR_SHARE * abs(published.value) else DIFFERS)
+    if distance <= NEAR_SHARE * abs(published.value):
+        return Comparison(published, cell, NEAR)
+    return Comparison(published, cell, DIFFERS)
 
 
 def compare(run: Run) -> list[Comparison]:
     wanted = published_for(run)
-    cells = cells_of(run) if wanted else {}
+    if not wanted:
+        return []
+    cells = cells_of(run)
     changes = run.manifest.get("changed_from_shipped")
     comparisons = []
     for published in wanted:

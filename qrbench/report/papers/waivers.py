@@ -13,7 +13,8 @@ from qrbench.report.tables.cells import Cell, Key
 FALSE_ALARM = 1e-6  # for one cell of a short run, so about one run in a thousand over all the papers
 _SAME_DRAWS = 0.01  # the share by which a mean may move when only the machine or the libraries differ
 _OTHER_DRAWS = 0.10  # and the share that is allowed on top of the noise when the draws differ
-_FEW = 0.05  # by which the mean of a count may move
+_COUNT_SLACK = 0.05  # the amount by which the mean of a count may move
+_LEAST_COUNT_SD = 0.5  # the deviation that a count is assumed to have at the least
 
 
 def key_of(cell: KnownCell) -> Key:
@@ -30,14 +31,18 @@ def covers(entry: KnownDifference, key: Key) -> bool:
 def least_spread(metric: str) -> float:
     """The deviation to assume at the least, since a few counts often agree by chance."""
     described = describe(metric)
-    return 0.5 if described and described.decimals is not None else 0.0
+    is_count = described is not None and described.decimals is not None
+    return _LEAST_COUNT_SD if is_count else 0.0
 
 
 def moved_from(run: Run, key: Key, cell: Cell) -> Iterator[float]:
     """Each value on record for this cell that the run does not give again."""
     for entry in run.config.known_differences:
         for known in entry.cells or ():
-            if key_of(known) == key and not abs(cell.mean - known.ours) <= _allowed(run, entry, known, cell):
+            if key_of(known) != key:
+                continue
+            unchanged = abs(cell.mean - known.ours) <= _allowed(run, entry, known, cell)
+            if not unchanged:
                 yield known.ours
 
 
@@ -45,14 +50,17 @@ def _allowed(run: Run, entry: KnownDifference, known: KnownCell, cell: Cell) -> 
     draws = entry.draws
     floor = least_spread(known.metric)
     if draws is None or (draws.seed, draws.reps) == (run.config.seed, cell.reps):
-        return _SAME_DRAWS * abs(known.ours) + _FEW * bool(floor)
+        allowed = _SAME_DRAWS * abs(known.ours)
+        if floor:
+            allowed += _COUNT_SLACK
+        return allowed
     noise = max(known.sd, floor) * math.sqrt(1 / cell.reps + 1 / draws.reps)
     return _OTHER_DRAWS * abs(known.ours) - ndtri(FALSE_ALARM / 2) * noise
 
 
 def as_entry(key: Key, cell: Cell) -> str:
     """The line that records this cell under `cells`."""
-    scenario = f"scenario: {key.scenario}, " * bool(key.scenario)
+    scenario = f"scenario: {key.scenario}, " if key.scenario else ""
     sd = 0 if math.isnan(cell.sd) else cell.sd
     return (
         f"{{{scenario}method: {key.method}, metric: {key.metric}, tau: {key.tau:g}, "

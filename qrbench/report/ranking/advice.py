@@ -11,10 +11,10 @@ from typing import Any
 from qrbench.data.reader.options import ReadOptions
 from qrbench.experiment.config.plan import Plan
 from qrbench.experiment.storage.store import Run
-from qrbench.report.ranking.summary import standings_if_any
+from qrbench.report.ranking.summary import Standings, standings_if_any
 from qrbench.report.tables.marks import FEWEST_REPS
 
-_FLAGGED = ("l1", "l2")
+_FLAGGED = ("l1", "l2")  # the options that have a flag of their own
 
 
 def advice(run: Run, plan: Plan) -> str | None:
@@ -23,45 +23,76 @@ def advice(run: Run, plan: Plan) -> str | None:
     None unless the run is of one file, with a design that the command can make.
     """
     data = run.config.data
-    if run.config.scenarios or "file" not in data or data["squares"] or not (result := standings_if_any(run)):
+    if run.config.scenarios or "file" not in data or data["squares"]:
+        return None
+    standings = standings_if_any(run)
+    if standings is None:
         return None
     if any("target leakage" in caution for caution in run.cautions):
         return "No method is recommended, since the predictors determine the response."
-    best, second = (result.frame.iloc[at] for at in (0, 1))
-    method = plan.config.methods[best.method].method
-    recipe = plan.recipes[best.method]
-    if data.get("exclude"):  # the command has no such flag, so it names the others
+    if data.get("exclude"):  # The command has no flag to exclude columns, so it names the others.
         if data.get("formula"):
             return None
         data = data | {"predictors": plan.sources[""].terms.columns[1:]}  # type: ignore[attr-defined]
     words = ["qrbench", "fit", _from_here(plan.config.data["file"], plan.folder)]
-    for key in ("formula", "response", "predictors", *ReadOptions.model_fields):
-        if data.get(key) is True:
-            words.append(f"--{key.replace('_', '-')}")
-        elif data.get(key) not in (None, []):
-            words += _flag(
-                key.replace("_", "-"), _listed(data[key]) if isinstance(data[key], list) else data[key]
-            )
+    words += _data_flags(data)
     words += _flag("tau", ",".join(f"{tau:g}" for tau in run.config.taus))
-    words += _flag("method", _from_here(method, plan.folder) if ".py:" in method else method)
-    for name, value in (recipe.options | _tuned(run, best.method, recipe.tuned)).items():
+    words += _method_flags(run, plan, label=standings.frame["method"].iloc[0])
+    if data["standardise"] != "none":
+        words.append("--standardise")
+    return f"{_verdict(standings, run.config.reps)} To fit it to all the rows:\n  {shlex.join(words)}"
+
+
+def _verdict(standings: Standings, reps: int) -> str:
+    best = standings.frame.iloc[0]
+    second = standings.frame.iloc[1]
+    if reps < FEWEST_REPS:
+        return f'"{best.method}" ranks first, but it takes {FEWEST_REPS} replications to tell methods apart.'
+    if second.lower > best.upper:
+        return f'The best method here is "{best.method}".'
+    return f'"{best.method}" ranks first, but "{second.method}" cannot be told from it.'
+
+
+def _data_flags(data: dict[str, Any]) -> list[str]:
+    words = []
+    for key in ("formula", "response", "predictors", *ReadOptions.model_fields):
+        name = key.replace("_", "-")
+        value = data.get(key)
+        if value in (None, []):
+            continue
+        if value is True:
+            words.append(f"--{name}")
+        elif isinstance(value, list):
+            words += _flag(name, _listed(value))
+        else:
+            words += _flag(name, value)
+    return words
+
+
+def _method_flags(run: Run, plan: Plan, label: str) -> list[str]:
+    method = plan.config.methods[label].method
+    if ".py:" in method:
+        method = _from_here(method, plan.folder)
+    words = _flag("method", method)
+    recipe = plan.recipes[label]
+    options = recipe.options | _tuned(run, label, recipe.tuned)
+    for name, value in options.items():
         text = value if isinstance(value, str) else json.dumps(value)
-        words += _flag(name, text) if name in _FLAGGED else _flag("option", f"{name}={text}")
-    words += ["--standardise"] * (data["standardise"] != "none")
-    if run.config.reps < FEWEST_REPS:
-        verdict = (
-            f'"{best.method}" ranks first, but it takes {FEWEST_REPS} replications to tell methods apart.'
-        )
-    elif not second.lower > best.upper:
-        verdict = f'"{best.method}" ranks first, but "{second.method}" cannot be told from it.'
-    else:
-        verdict = f'The best method here is "{best.method}".'
-    return f"{verdict} To fit it to all the rows:\n  {shlex.join(words)}"
+        if name in _FLAGGED:
+            words += _flag(name, text)
+        else:
+            words += _flag("option", f"{name}={text}")
+    return words
 
 
 def _from_here(path: str, folder: Path) -> str:
+    """A path in a config in `folder`, as it is typed in the working directory."""
+    if path == "-":
+        return path
     whole = os.path.normpath(folder / Path(path).expanduser())
-    return path if path == "-" else os.path.join(".", whole) if whole.startswith("-") else whole
+    if whole.startswith("-"):  # It would be read as a flag.
+        return os.path.join(".", whole)
+    return whole
 
 
 def _flag(name: str, value: Any) -> list[str]:

@@ -36,21 +36,25 @@ class Scenario(NamedTuple):
 def usual_metric(runs: Sequence[Run]) -> str | None:
     """The MAD if every scenario has it, and else the check loss."""
 
-    def everywhere(run: Run) -> bool:
+    def has_mad_everywhere(run: Run) -> bool:
         return "mad" in run.records and bool(run.records.groupby("scenario")["mad"].count().all())
 
     scored = [run for run in runs if "check_loss" in run.records]
-    return None if not scored else "mad" if all(map(everywhere, scored)) else "check_loss"
+    if not scored:
+        return None
+    return "mad" if all(map(has_mad_everywhere, scored)) else "check_loss"
 
 
 def metric_of(runs: Sequence[Run], name: str) -> Metric:
-    having = [
-        run
-        for run in runs
-        if name in with_relative_metrics(run.records[:1], run.config) and run.config.describe(name)
-    ]
+    having = []
+    for run in runs:
+        columns = with_relative_metrics(run.records[:1], run.config).columns
+        if name in columns and run.config.describe(name):
+            having.append(run)
     if not having:
-        known = {each for run in runs for each in run.records if run.config.describe(each)}
+        known: set[str] = set()
+        for run in runs:
+            known.update(filter(run.config.describe, run.records.columns))
         problem = "No run has a value of" if name in METRICS else "There is no metric"
         raise InputError(f'{problem} "{name}". {suggest(name, sorted(known))}')
     metric = having[0].config.describe(name)
@@ -69,53 +73,60 @@ def scenarios_of(
     names: dict[str, str] = {}
     origins: dict[str, tuple[Run, str]] = {}
     for run, labels in zip(runs, _labels(runs), strict=True):
-        origins |= {shown: (run, own) for own, shown in labels.items() if shown not in origins}
+        origins |= {shown: (run, label) for label, shown in labels.items() if shown not in origins}
         records = with_relative_metrics(run.records, run.config)
-        if metric in records:
-            records = records[["scenario", "tau", "rep"]].assign(
-                method=records["method"].map(labels),
-                value=records[metric],
-                time=records.get("seconds"),
-                digest=records.get(DIGEST, np.nan),
-            )
-            for scenario, own in records.dropna(subset="value").groupby("scenario", sort=False):
-                draws = _draws(run, str(scenario))
-                if not all(_are_paired(own, other) for other in parts[draws]):
-                    where = f' in "{scenario}"' * bool(scenario)
-                    warn(
-                        f"{run.name} has the seed and data section of {names[draws]}, but drew other data{where}. "
-                        "Their methods are not compared.",
-                        FitWarning,
-                    )
-                    draws += str(id(run))
-                parts[draws].append(own)
-                names.setdefault(
-                    draws, ", ".join(filter(None, [run.name * (len(runs) > 1), str(scenario)])) or run.name
+        if metric not in records:
+            continue
+        records = records[["scenario", "tau", "rep"]].assign(
+            method=records["method"].map(labels),
+            value=records[metric],
+            time=records.get("seconds"),
+            digest=records.get(DIGEST, np.nan),
+        )
+        for scenario, part in records.dropna(subset="value").groupby("scenario", sort=False):
+            draws = _draws(run, str(scenario))
+            if not all(_are_paired(part, other) for other in parts[draws]):
+                where = f' in "{scenario}"' if scenario else ""
+                warn(
+                    f"{run.name} has the seed and data section of {names[draws]}, but drew other data{where}. "
+                    "Their methods are not compared.",
+                    FitWarning,
                 )
+                draws += str(id(run))
+            parts[draws].append(part)
+            names.setdefault(draws, _scenario_name(run, str(scenario), several_runs=len(runs) > 1))
     methods = list(origins)
-    return (
-        methods,
-        [_scenario(names[draws], pd.concat(own), methods) for draws, own in parts.items()],
-        origins,
-    )
+    scenarios = [_scenario(names[draws], pd.concat(frames), methods) for draws, frames in parts.items()]
+    return methods, scenarios, origins
+
+
+def _scenario_name(run: Run, scenario: str, several_runs: bool) -> str:
+    if not scenario:
+        return run.name
+    if several_runs and run.name:
+        return f"{run.name}, {scenario}"
+    return scenario
 
 
 def _are_paired(records: pd.DataFrame, others: pd.DataFrame) -> bool:
-    ours, theirs = records.groupby("rep")["digest"].first().align(others.groupby("rep")["digest"].first())
+    ours = records.groupby("rep")["digest"].first()
+    theirs = others.groupby("rep")["digest"].first()
+    ours, theirs = ours.align(theirs)
     return bool(same_draws(ours, theirs).all())
 
 
 def _scenario(name: str, records: pd.DataFrame, methods: list[str]) -> Scenario:
-    (taus, tau_at), (reps, rep_at) = (np.unique(records[key], return_inverse=True) for key in ("tau", "rep"))
+    taus, tau_at = np.unique(records["tau"], return_inverse=True)
+    reps, rep_at = np.unique(records["rep"], return_inverse=True)
+    method_at = pd.Index(methods).get_indexer(records["method"])
     both = np.full((2, len(taus), len(reps), len(methods)), np.nan)
-    both[:, tau_at, rep_at, pd.Index(methods).get_indexer(records["method"])] = (
-        records[["value", "time"]].to_numpy(float).T
-    )
-    return Scenario(name, taus.tolist(), both[0], both[1])
+    both[:, tau_at, rep_at, method_at] = records[["value", "time"]].to_numpy(float).T
+    return Scenario(name, taus.tolist(), values=both[0], seconds=both[1])
 
 
 def _draws(run: Run, scenario: str) -> str:
-    data = run.config.scenarios[scenario].others if scenario else run.config.data
+    """A text that is the same for two scenarios if they have the same draws."""
+    data = run.config.data_of(scenario)
     source = run.manifest.get("checksums", {}).get(data.get("file") or data.get("model"))
     # An empty key, which an earlier release may not have written out, changes no draw.
     given = {key: value for key, value in data.items() if value not in (None, [])}
@@ -124,25 +135,28 @@ def _draws(run: Run, scenario: str) -> str:
 
 def _labels(runs: Sequence[Run]) -> list[dict[str, str]]:
     """A label that means different things in different runs is told apart by the run."""
+    # For each label, its distinct meanings, each with the number of the first run that gave it that meaning.
     meanings: dict[str, list[tuple[Any, int]]] = defaultdict(list)
     firsts: list[dict[str, int]] = [{} for _ in runs]
     for number, run in enumerate(runs):
         for label, entry in run.config.methods.items():
-            code = run.manifest.get("checksums", {}).get(entry.method) if ":" in entry.method else None
+            code = None
+            if ":" in entry.method:
+                code = run.manifest.get("checksums", {}).get(entry.method)
             meaning = entry.model_dump() | {"code": code}
-            firsts[number][label] = next(
-                (first for other, first in meanings[label] if _agree(meaning, other)), number
-            )
-            meanings[label] += [(meaning, number)] * (firsts[number][label] == number)
+            agreeing = [first for other, first in meanings[label] if _agree(meaning, other)]
+            if agreeing:
+                firsts[number][label] = agreeing[0]
+            else:
+                firsts[number][label] = number
+                meanings[label].append((meaning, number))
     names = [run.name for run in runs]
     names = [f"{name} {at + 1}" if names.count(name) > 1 else name for at, name in enumerate(names)]
-    return [
-        {
-            label: f"{label} ({names[first]})" if len(meanings[label]) > 1 else label
-            for label, first in own.items()
-        }
-        for own in firsts
-    ]
+
+    def shown(label: str, first: int) -> str:
+        return f"{label} ({names[first]})" if len(meanings[label]) > 1 else label
+
+    return [{label: shown(label, first) for label, first in of_run.items()} for of_run in firsts]
 
 
 def _agree(first: Any, second: Any) -> bool:

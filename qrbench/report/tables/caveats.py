@@ -14,8 +14,9 @@ from qrbench.experiment.storage.store import Run
 UNCONVERGED = "†"
 INCOMPLETE = "‡"
 MANY_TIES = 0.05  # the share of test rows on the prediction from which coverage says little
-_CROWDED = 0.25  # the share of tuned fits at one end of a grid that deserves a warning
-_MOST_KINDS = 3  # of warning, for one method
+_GRID_END_SHARE = 0.25  # the share of tuned fits at one end of a grid that deserves a warning
+_MOST_KINDS = 3  # the most kinds of warning that are shown for one method
+_KIND_LETTERS = 20  # how much of a warning's opening decides its kind
 
 
 def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]:
@@ -32,23 +33,25 @@ def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]
                 yield f"{INCOMPLETE} {share} were skipped. {cause}"
         yield from _warnings(str(method), fits)
         if "grid_end" in fits:
-            yield from _crowded_ends(str(method), fits)
+            yield from _grid_ends(str(method), fits)
     if DIGEST in records:
         digests = records.groupby(["scenario", "rep"])[DIGEST]
-        if unpaired := int((~same_draws(digests.min(), digests.max())).sum()):
+        paired = same_draws(digests.min(), digests.max())
+        unpaired = int((~paired).sum())
+        if unpaired:
             yield f"In {unpaired} replications the methods had different data, so their comparison is not paired."
     if with_coverage and "on_prediction" in records:
         yield from _ties(records)
 
 
 def caveats_of(run: Run) -> Iterator[str]:
-    """The same for a whole run, to be shown apart from any table."""
-    for caveat in [
-        *filter(None, [run.unfinished]),
-        *run.cautions,
-        *caveats(run.records, run.config.shows("coverage")),
-    ]:
-        yield f"{run.name}: {plain(caveat).lstrip(f'{UNCONVERGED}{INCOMPLETE} ')}"
+    """The caveats of a whole run. They are shown apart from any table, so they have no footnote signs."""
+    sentences = [*run.cautions, *caveats(run.records, with_coverage=run.config.shows("coverage"))]
+    if run.unfinished:
+        sentences.insert(0, run.unfinished)
+    for sentence in sentences:
+        without_sign = plain(sentence).lstrip(f"{UNCONVERGED}{INCOMPLETE} ")
+        yield f"{run.name}: {without_sign}"
 
 
 def _warnings(method: str, fits: pd.DataFrame) -> Iterator[str]:
@@ -58,9 +61,11 @@ def _warnings(method: str, fits: pd.DataFrame) -> Iterator[str]:
     for number, message in enumerate(messages):
         for text in message.split(BETWEEN_WARNINGS):
             if text and not text.startswith("Not converged"):
-                kinds[re.split(r"[\d:]", text)[0][:20]].setdefault(number, text)
+                opening = re.split(r"[\d:]", text)[0][:_KIND_LETTERS]
+                kinds[opening].setdefault(number, text)
     for texts in list(kinds.values())[:_MOST_KINDS]:
-        yield f"{method}: {len(texts)} of {len(fits)} fits warned. {next(iter(texts.values()))}"
+        first = next(iter(texts.values()))
+        yield f"{method}: {len(texts)} of {len(fits)} fits warned. {first}"
 
 
 def _ties(records: pd.DataFrame) -> Iterator[str]:
@@ -73,9 +78,14 @@ def _ties(records: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _crowded_ends(method: str, fits: pd.DataFrame) -> Iterator[str]:
-    for end, count in Counter(end for ends in fits["grid_end"] if ends for end in ends.split("; ")).items():
-        if count > max(1, _CROWDED * len(fits)):
+def _grid_ends(method: str, fits: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each end of a tuning grid that many fits chose."""
+    counts = Counter[str]()
+    for ends in fits["grid_end"]:
+        if ends:
+            counts.update(ends.split("; "))
+    for end, count in counts.items():
+        if count > max(1, _GRID_END_SHARE * len(fits)):
             name, side = end.rsplit(" ", 1)
             yield (
                 f"{method}: {count} of {len(fits)} fits chose the {side}est {name} of their grid. "

@@ -27,7 +27,7 @@ class Cell:
 
     `values` has one entry for each replication that has the metric, and `at` says which, for pairing.
 
-    The counts are of this method's fits. Unconverged ones are among the values; the others are not.
+    The counts are of this method's fits. Unconverged fits are among the values. Failed and skipped fits are not.
     """
 
     values: Any
@@ -65,38 +65,55 @@ class RootMeanSquare(Cell):
 
     @cached_property
     def sd(self) -> float:
-        return float(np.std(self.values**2, ddof=1)) / (2 * self.mean or 1.0) if self.reps > 1 else math.nan
+        if self.reps < 2:
+            return math.nan
+        sd_of_squares = float(np.std(self.values**2, ddof=1))
+        if self.mean == 0:
+            return sd_of_squares
+        return sd_of_squares / (2 * self.mean)
 
 
 def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[Key, Cell]:
     """Every cell of a run, or of its one replication `rep`. A cell without values is NA, or has no fits."""
     records = with_relative_metrics(run.records, run.config)
-    records = records if rep is None else records[records["rep"] == rep]
-    records = records.assign(draw_tau=records["tau"], tau=POOLED if pool_taus else records["tau"])
+    if rep is not None:
+        records = records[records["rep"] == rep]
+    records = records.assign(draw_tau=records["tau"])
+    if pool_taus:
+        records = records.assign(tau=POOLED)
     metrics = [
         name for name in records if run.config.describe(name) and pd.api.types.is_numeric_dtype(records[name])
     ]
     values = records[metrics].to_numpy(dtype=float)
     reps = records.groupby(["rep", "draw_tau"]).ngroup().to_numpy()
     statuses = records["status"].to_numpy()
-    shown = [name for table in run.config.tables for name in table.metrics if name not in metrics]
-    best = {name: getattr(run.config.describe(name), "best", None) for name in metrics + shown}
+    unrecorded = [name for name in tabled_metrics(run) if name not in metrics]
+    best = {name: getattr(run.config.describe(name), "best", None) for name in metrics + unrecorded}
     cells = {}
     for (scenario, tau, method), rows in records.groupby(["scenario", "tau", "method"]).indices.items():
-        unconverged, failed, skipped = [
-            int((statuses[rows] == status).sum()) for status in ("not_converged", "failed", "skipped")
-        ]
-        for index, metric in enumerate(metrics + shown):
+        not_converged = int((statuses[rows] == "not_converged").sum())
+        failed = int((statuses[rows] == "failed").sum())
+        skipped = int((statuses[rows] == "skipped").sum())
+        for index, metric in enumerate(metrics + unrecorded):
             column = values[rows, index] if index < len(metrics) else np.full(len(rows), np.nan)
             known = ~np.isnan(column)
             kind = RootMeanSquare if metric == "rmse" else Cell
             cells[Key(scenario, method, float(tau), metric)] = kind(
-                column[known], reps[rows][known], unconverged, failed, skipped, best[metric]
+                values=column[known],
+                at=reps[rows][known],
+                not_converged=not_converged,
+                failed=failed,
+                skipped=skipped,
+                best=best[metric],
             )
-    scenarios, methods = run.config.places()
-    return dict(
-        sorted(cells.items(), key=lambda item: (scenarios[item[0].scenario], methods[item[0].method]))
-    )
+    scenario_order, method_order = run.config.places()
+    keys = sorted(cells, key=lambda key: (scenario_order[key.scenario], method_order[key.method]))
+    return {key: cells[key] for key in keys}
+
+
+def tabled_metrics(run: Run) -> list[str]:
+    """The metrics that the config's tables show, in their order and without repeats."""
+    return list(dict.fromkeys(name for table in run.config.tables for name in table.metrics))
 
 
 def describe_place(run: Run, key: Key) -> str:

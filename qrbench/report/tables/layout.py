@@ -1,12 +1,13 @@
 """Laying cells out as a config's tables."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache, partial
 from typing import Any
 
 from qrbench.display.table import Entry, Table
-from qrbench.errors import listing
-from qrbench.experiment.config.grid import factors_of, label_of
+from qrbench.errors import listing, plural
+from qrbench.experiment.config.grid import Point, factors_of, label_of
 from qrbench.experiment.config.schema import TableSpec
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.caveats import INCOMPLETE, UNCONVERGED, caveats
@@ -19,8 +20,12 @@ _LAYOUTS = {
     "across": ["scenario", "metric", "tau", "method"],
     "down": ["scenario", "tau", "method", "metric"],
 }
+# The metrics that are in the units of the response.
 _IN_UNITS = ("check_loss", "objective", "interval_width", "interval_score", "ci_length")
+# The fields whose values can head a column without the field's name.
 _SELF_EVIDENT = ("scenario", "method", "metric")
+
+Labels = dict[str, dict[Any, str]]  # for each field, the text of each of its values, in the table's order
 
 
 def tables_of(run: Run, spread: str | None = None) -> list[Table]:
@@ -32,127 +37,176 @@ def tables_of(run: Run, spread: str | None = None) -> list[Table]:
 
 
 def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
-    everywhere = factors_of(run.config)
-    scenarios = {name: everywhere[name] for name in spec.scenarios or everywhere}
+    all_points = factors_of(run.config)
+    scenarios = {name: all_points[name] for name in spec.scenarios or all_points}
     methods = [label for label in spec.methods or run.config.methods if label in run.config.methods]
     shown = {
         key: cell
         for key, cell in cells.items()
         if key.scenario in scenarios and key.method in methods and key.metric in spec.metrics
     }
-    styles = {
-        name: Style.suiting(name, [cell.mean for key, cell in shown.items() if key.metric == name])
-        for name in spec.metrics
-    }
-    labels: dict[str, dict[Any, str]] = {
-        "scenario": {
-            name: spec.headings.get(name, name)
-            for name in (str(own["scenario"]) for own in scenarios.values())
-        },
-        **{
-            factor: {name: spec.headings.get(name, name) for name in map(label_of, values)}
-            for factor, values in run.config.grid.items()
-        },
-        "tau": {tau: "all" if tau == POOLED else f"{tau:g}" for tau in sorted({key.tau for key in shown})},
-        "method": {name: spec.headings.get(name, name) for name in methods},
-        "metric": {name: spec.headings.get(name, styles[name].heading) for name in spec.metrics},
-    }
+    styles = {}
+    for name in spec.metrics:
+        means = [cell.mean for key, cell in shown.items() if key.metric == name]
+        styles[name] = Style.suiting(name, means)
+    taus = sorted({key.tau for key in shown})
+    labels = _labels(run, spec, scenarios=scenarios, taus=taus, methods=methods, styles=styles)
+
     down, across = _fields(spec, list(run.config.grid))
     # A scenario or metric that is the same on every row goes in the legend, not in a column.
     constant = [field for field in down if field in ("scenario", "metric") and len(labels[field]) == 1]
     down = [field for field in down if field not in constant]
+
     records = run.records[run.records["scenario"].isin(list(scenarios)) & run.records["method"].isin(methods)]
-    records = records if spec.rep is None else records[records["rep"] == spec.rep]
+    if spec.rep is not None:
+        records = records[records["rep"] == spec.rep]
     reps = records["rep"].nunique()
     marks = rank(shown, cells) if reps >= FEWEST_REPS else {}
-    points = {
-        name: {field: label_of(value) for field, value in own.items()} for name, own in scenarios.items()
-    }
-    entries = [
-        (
-            key._asdict() | points[key.scenario],
-            Entry(cell_text(cell, styles[key.metric], spec.spread), marks.get(key, "")),
-        )
-        for key, cell in shown.items()
-    ]
+
+    point_labels = {}
+    for name, point in scenarios.items():
+        point_labels[name] = {field: label_of(value) for field, value in point.items()}
+    entries = []
+    for key, cell in shown.items():
+        fields = key._asdict() | point_labels[key.scenario]
+        text = cell_text(cell, styles[key.metric], spec.spread)
+        entries.append((fields, Entry(text, marks.get(key, ""))))
     header, blocks = _arrange(entries, labels, down, across)
-    subject = "".join(
-        f"{field.capitalize()}: {text}. " for field in constant for text in labels[field].values() if text
-    )
-    legend = subject + _legend(spec, reps)
+
+    legend = _subject(constant, labels) + _legend(spec, reps)
     if reps < FEWEST_REPS and rivalries(shown):
         legend += f" Too few to tell methods apart, so none is marked: that takes {FEWEST_REPS}."
-    legend += " Marks compare methods on the draws that both have." * bool(
-        marks and any(cell.failed for cell in shown.values())
-    )
+    if marks and any(cell.failed for cell in shown.values()):
+        legend += " Marks compare methods on the draws that both have."
     legend += _units(run, spec, list(scenarios))
-    notes = [*caveats(records, "coverage" in spec.metrics), *spec.notes]
-    return Table(spec.title, header, len(down), blocks, legend, notes)
+    notes = [*caveats(records, with_coverage="coverage" in spec.metrics), *spec.notes]
+    return Table(title=spec.title, header=header, stubs=len(down), blocks=blocks, legend=legend, notes=notes)
+
+
+def _labels(
+    run: Run,
+    spec: TableSpec,
+    scenarios: dict[str, Point],
+    taus: list[float],
+    methods: list[str],
+    styles: dict[str, Style],
+) -> Labels:
+    """The text of each value of each field. The table's `headings` replace the usual ones."""
+
+    def headed(names: Iterable[str]) -> dict[Any, str]:
+        return {name: spec.headings.get(name, name) for name in names}
+
+    labels = {"scenario": headed(str(point["scenario"]) for point in scenarios.values())}
+    for factor, values in run.config.grid.items():
+        labels[factor] = headed(map(label_of, values))
+    labels["tau"] = {tau: "all" if tau == POOLED else f"{tau:g}" for tau in taus}
+    labels["method"] = headed(methods)
+    labels["metric"] = {name: spec.headings.get(name, styles[name].heading) for name in spec.metrics}
+    return labels
 
 
 def _fields(spec: TableSpec, factors: list[str]) -> tuple[list[str], list[str]]:
     """What runs down a table, and what across it. Whatever it does not place runs down, before its `rows`."""
     _, *usual = _LAYOUTS[spec.layout]
     rows = spec.rows or []
-    across = spec.columns or [field for field in usual if field not in rows][-1:]
-    return [field for field in ["scenario", *factors, *usual] if field not in rows + across] + rows, across
+    across = spec.columns
+    if not across:
+        free = [field for field in usual if field not in rows]
+        across = free[-1:]
+    unplaced = [field for field in ["scenario", *factors, *usual] if field not in rows + across]
+    return unplaced + rows, across
 
 
 def _arrange(
     entries: list[tuple[dict[str, Any], Entry]],
-    labels: dict[str, dict[Any, str]],
+    labels: Labels,
     down: list[str],
     across: list[str],
 ) -> tuple[list[str], list[list[list[Entry]]]]:
     """The header and blocks of a grid of entries, each placed by its fields, in the order of their labels."""
-    places = {field: {value: at for at, value in enumerate(own)} for field, own in labels.items()}
-    texts = {field: list(own.values()) for field, own in labels.items()}
+    places = {}
+    texts = {}
+    for field, text_of in labels.items():
+        places[field] = {value: at for at, value in enumerate(text_of)}
+        texts[field] = list(text_of.values())
     grid: dict[tuple, dict[tuple, Entry]] = defaultdict(dict)
     for fields, entry in entries:
-        row, column = (tuple(places[field][fields[field]] for field in own) for own in (down, across))
+        row = tuple(places[field][fields[field]] for field in down)
+        column = tuple(places[field][fields[field]] for field in across)
         grid[row][column] = entry
-    columns = sorted({column for own in grid.values() for column in own})
+    columns = sorted({column for by_column in grid.values() for column in by_column})
     blocks: dict[tuple, list[list[Entry]]] = defaultdict(list)
     for row in sorted(grid):
         block = blocks[row[:-1]]
         stubs = [texts[field][at] for field, at in zip(down, row, strict=True)]
-        stubs = [""] * (len(down) - 1) + stubs[-1:] if block else stubs
-        block.append([*map(Entry, stubs), *(grid[row].get(column, Entry("")) for column in columns)])
+        if block:  # Only a block's first row has the labels that its rows share.
+            stubs = [""] * (len(down) - 1) + stubs[-1:]
+        numbers = [grid[row].get(column, Entry("")) for column in columns]
+        block.append([*map(Entry, stubs), *numbers])
 
     def heading(field: str, at: int) -> str:
-        return texts[field][at] if field in _SELF_EVIDENT else f"{_name(field)} = {texts[field][at]}"
+        if field in _SELF_EVIDENT:
+            return texts[field][at]
+        return f"{_name(field)} = {texts[field][at]}"
 
-    header = [*map(_name, down), *(", ".join(map(heading, across, column)) for column in columns)]
+    header = [_name(field) for field in down]
+    for column in columns:
+        header.append(", ".join(map(heading, across, column)))
     return header, list(blocks.values())
 
 
 def _name(field: str) -> str:
-    return "τ" if field == "tau" else field.capitalize() if field in _SELF_EVIDENT else field
+    if field == "tau":
+        return "τ"
+    return field.capitalize() if field in _SELF_EVIDENT else field
+
+
+def _subject(constant: list[str], labels: Labels) -> str:
+    """The opening of a legend, which names the fields that are the same on every row."""
+    subject = ""
+    for field in constant:
+        for text in labels[field].values():
+            if text:
+                subject += f"{field.capitalize()}: {text}. "
+    return subject
 
 
 def _legend(spec: TableSpec, reps: int) -> str:
     if reps == 1 and not spec.pool_taus:
         return f"Replication {spec.rep or 0} alone."
     spread = "" if spec.spread == "none" else f" ({spec.spread})"
-    return f"Mean{spread} of {reps} replication{'s' * (reps > 1)}{' and all τ' * spec.pool_taus}."
+    pooled = " and all τ" if spec.pool_taus else ""
+    return f"Mean{spread} of {reps} {plural(reps, 'replication')}{pooled}."
 
 
 def _units(run: Run, spec: TableSpec, scenarios: list[str]) -> str:
     """What to say if the table has values in the units of a standardised response."""
-    sections = {name: run.config.scenarios[name].others if name else run.config.data for name in scenarios}
-    scaled = [name for name, data in sections.items() if data.get("standardise_response")]
-    if not (scaled and any(name in _IN_UNITS or name.startswith("coef_") for name in spec.metrics)):
+    scaled = [name for name in scenarios if run.config.data_of(name).get("standardise_response")]
+    has_units = any(name in _IN_UNITS or name.startswith("coef_") for name in spec.metrics)
+    if not (scaled and has_units):
         return ""
-    units = {f"{run.manifest.get('response_units', {}).get(name, 0):.3g}" for name in scaled}
-    where = f" in {listing(scaled, 3)}" * (len(scaled) < len(scenarios))
-    one = f": 1 is about {units.pop()} in its own" if len(units) == 1 and units != {"0"} else ""
+    where = f" in {listing(scaled, 3)}" if len(scaled) < len(scenarios) else ""
+    unit_of = run.manifest.get("response_units", {})
+    units = {f"{unit_of.get(name, 0):.3g}" for name in scaled}
+    size = ""
+    if len(units) == 1 and units != {"0"}:
+        size = f": 1 is about {units.pop()} in its own"
     return (
-        f" The response is standardised{where} (standardise_response), so values are not in its units{one}."
+        f" The response is standardised{where} (standardise_response), so values are not in its units{size}."
     )
 
 
 def cell_text(cell: Cell, style: Style, spread: str) -> str:
     if not cell.reps:
-        return f"failed{INCOMPLETE}" if cell.failed else f"skipped{INCOMPLETE}" if cell.skipped else "NA"
-    text = style.write(cell.mean, {"sd": cell.sd, "se": cell.se}.get(spread))
-    return text + UNCONVERGED * bool(cell.not_converged) + INCOMPLETE * bool(cell.failed or cell.skipped)
+        if cell.failed:
+            return f"failed{INCOMPLETE}"
+        if cell.skipped:
+            return f"skipped{INCOMPLETE}"
+        return "NA"
+    spreads = {"sd": cell.sd, "se": cell.se}
+    text = style.write(cell.mean, spreads.get(spread))
+    if cell.not_converged:
+        text += UNCONVERGED
+    if cell.failed or cell.skipped:
+        text += INCOMPLETE
+    return text

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from functools import reduce
 
 import numpy as np
 from scipy.special import bdtr, stdtrit
@@ -12,9 +11,9 @@ from qrbench.report.tables.caveats import MANY_TIES
 from qrbench.report.tables.cells import POOLED, Cell, Key, RootMeanSquare
 
 FEWEST_REPS = 5  # with fewer, even losing every one of them happens by chance more than one time in 20
-_LEVEL = 0.05
-_NEARLY_ALL = 0.8
-_DRAWN = 0.005  # relative: a draw that is this close is neither won nor lost
+_LEVEL = 0.05  # of the two-sided tests
+_NEARLY_ALL = 0.8  # a method that loses more than this share of the draws is told from the best
+_TIE_MARGIN = 0.005  # relative: a draw that is this close is neither won nor lost
 _EQUAL = 1e-6  # relative: two values that are this close differ by a solver's tolerance
 
 
@@ -30,12 +29,15 @@ def rivalries(cells: dict[Key, Cell]) -> list[dict[Key, Cell]]:
 def rank(shown: dict[Key, Cell], cells: dict[Key, Cell]) -> dict[Key, str]:
     """The marks of the cells that are `shown`. The run's other `cells` say where coverage rests on ties."""
 
-    def tied(key: Key) -> bool:
+    def rests_on_ties(key: Key) -> bool:
         share = cells.get(key._replace(metric="on_prediction"))
         return key.metric == "coverage" and share is not None and share.mean >= MANY_TIES
 
-    groups = [group for group in rivalries(shown) if not any(map(tied, group))]
-    return {key: mark for group in groups for key, mark in _rank_group(group).items()}
+    marks: dict[Key, str] = {}
+    for group in rivalries(shown):
+        if not any(map(rests_on_ties, group)):
+            marks |= _rank_group(group)
+    return marks
 
 
 def _rank_group(rivals: dict[Key, Cell]) -> dict[Key, str]:
@@ -45,15 +47,18 @@ def _rank_group(rivals: dict[Key, Cell]) -> dict[Key, str]:
         return {}
 
     def paired(key: Key, other: Key) -> tuple[np.ndarray, np.ndarray]:
-        _, own, others = np.intersect1d(rivals[key].at, rivals[other].at, return_indices=True)
-        return _badness(key, rivals[key], own), _badness(other, rivals[other], others)
+        _, our_draws, their_draws = np.intersect1d(rivals[key].at, rivals[other].at, return_indices=True)
+        return _as_losses(key, rivals[key], our_draws), _as_losses(other, rivals[other], their_draws)
 
     def beats(key: Key, other: Key) -> bool:
         ours, theirs = paired(key, other)
         return len(ours) >= FEWEST_REPS and ours.mean() < theirs.mean()
 
     keys.sort(key=lambda key: -rivals[key].reps)
-    leader = reduce(lambda best, key: key if beats(key, best) else best, keys)
+    leader = keys[0]
+    for key in keys[1:]:
+        if beats(key, leader):
+            leader = key
     marks = {}
     for key in keys:
         ours, best = paired(key, leader)
@@ -63,31 +68,33 @@ def _rank_group(rivals: dict[Key, Cell]) -> dict[Key, str]:
         usual = np.median(np.abs(best))
         if key == leader or abs(ours.mean() - best.mean()) <= _EQUAL * usual:
             marks[key] = BEST
-        elif _indistinct(ours - best, drawn=_DRAWN * usual):
+        elif _indistinct(ours - best, tie_margin=_TIE_MARGIN * usual):
             marks[key] = TIED
     return marks
 
 
-def _badness(key: Key, cell: Cell, draws: np.ndarray) -> np.ndarray:
+def _as_losses(key: Key, cell: Cell, draws: np.ndarray) -> np.ndarray:
     """The values on these draws, turned so that the lowest mean is the best."""
     values = cell.values[draws]
     if cell.best == "tau":
-        return math.copysign(1.0, (values - key.tau).sum()) * (values - key.tau)
+        errors = values - key.tau
+        return math.copysign(1.0, errors.sum()) * errors
     if isinstance(cell, RootMeanSquare):
         return values**2
     return -values if cell.best == "high" else values
 
 
-def _indistinct(differences: np.ndarray, drawn: float) -> bool:
+def _indistinct(differences: np.ndarray, tie_margin: float) -> bool:
     """Two-sided paired tests: the methods share their draws, so most of the noise cancels.
 
-    One wild draw blinds the t test, so the count of draws that were lost must not tell them apart either.
+    One outlying draw takes away the t test's power, so a sign test must not tell the methods apart either.
     """
     n = len(differences)
-    losses = int((differences > drawn).sum())
-    wins = int((differences < -drawn).sum())
+    losses = int((differences > tie_margin).sum())
+    wins = int((differences < -tie_margin).sum())
     if n < FEWEST_REPS or not np.isfinite(differences).all() or losses > _NEARLY_ALL * n:
         return False
     if bdtr(wins, wins + losses, 0.5) < _LEVEL / 2:
         return False
-    return bool(differences.mean() <= stdtrit(n - 1, 1 - _LEVEL / 2) * differences.std(ddof=1) / math.sqrt(n))
+    critical = stdtrit(n - 1, 1 - _LEVEL / 2)
+    return bool(differences.mean() <= critical * differences.std(ddof=1) / math.sqrt(n))

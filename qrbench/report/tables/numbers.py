@@ -6,6 +6,13 @@ from dataclasses import dataclass
 
 from qrbench.experiment.config.catalogue import Metric, describe
 
+# Sizes outside this range are written with an exponent.
+_SMALLEST_PLAIN = 1e-3
+_LARGEST_PLAIN = 1e7
+_MILLISECONDS_UNDER = 0.5  # seconds: typical times under this are written in ms
+_WIDEST_RATIO = 30  # means share their decimals only if none is this many times smaller than the typical one
+_DECIMAL_BOUNDS = (0.4, 10, 100, 1000)  # a typical mean gets one decimal for each of these that it is under
+
 
 @dataclass(frozen=True)
 class Style:
@@ -18,12 +25,18 @@ class Style:
     @classmethod
     def suiting(cls, name: str, means: list[float]) -> "Style":
         metric = describe(name) or Metric(name)
-        sizes = [abs(mean) for mean in means if math.isfinite(mean) and mean] or [1.0]
+        sizes = [abs(mean) for mean in means if math.isfinite(mean) and mean != 0]
+        if not sizes:
+            sizes = [1.0]
         typical = statistics.median(sizes)
         if name == "seconds":
-            return cls("Time (ms)", unit=1e3) if typical < 0.5 else cls(metric.heading)
-        if metric.decimals is None and min(sizes) > max(1e-3, typical / 30) and max(sizes) < 1e7:
-            return cls(metric.heading, sum(typical < bound for bound in (0.4, 10, 100, 1000)))
+            if typical < _MILLISECONDS_UNDER:
+                return cls("Time (ms)", unit=1e3)
+            return cls(metric.heading)
+        alike = min(sizes) > max(_SMALLEST_PLAIN, typical / _WIDEST_RATIO) and max(sizes) < _LARGEST_PLAIN
+        if metric.decimals is None and alike:
+            decimals = sum(typical < bound for bound in _DECIMAL_BOUNDS)
+            return cls(metric.heading, decimals)
         return cls(metric.heading, metric.decimals)
 
     def write(self, mean: float, spread: float | None = None) -> str:
@@ -31,9 +44,14 @@ class Style:
         size = abs(mean * self.unit)
         if self.decimals is not None:
             form = f"z.{self.decimals}f"
-        elif size == 0 or 1e-3 <= size < 1e7:
-            form = f"z.{max(0, 2 - math.floor(math.log10(size))) if size else 0}f"
+        elif size == 0:
+            form = "z.0f"
+        elif _SMALLEST_PLAIN <= size < _LARGEST_PLAIN:
+            decimals = max(0, 2 - math.floor(math.log10(size)))
+            form = f"z.{decimals}f"
         else:
             form = ".1e"
         text = format(mean * self.unit, form)
-        return text if spread is None or math.isnan(spread) else f"{text} ({spread * self.unit:{form}})"
+        if spread is None or math.isnan(spread):
+            return text
+        return f"{text} ({spread * self.unit:{form}})"
