@@ -14,7 +14,8 @@ from typing import Any, Literal, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-_MOST_NOTICES = 12
+_MOST_NOTICES = 12  # about single columns of one file
+_MOST_CHOICES = 30  # that a suggestion lists
 
 Interface = Literal["python", "command", "config"]
 INTERFACE: ContextVar[Interface] = ContextVar("interface", default="python")
@@ -42,19 +43,28 @@ class SettingError(InputError):
         self.path = path
         self.problem = problem
         self.about_key = about_key
-        subject = ""
-        for step in path[:-1] if about_key else path:
-            if isinstance(step, int):
-                subject += f"[{step}]"
-            else:
-                subject += "." * bool(subject) + (step if step.isidentifier() else f'"{step}"')
-        super().__init__(f"{subject or 'the config'} {problem}")
+        steps = path[:-1] if about_key else path
+        subject = _path_text(steps) or "the config"
+        super().__init__(f"{subject} {problem}")
 
     def under(self, *parents: str | int) -> "SettingError":
         return SettingError((*parents, *self.path), self.problem, self.about_key)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return SettingError, (self.path, self.problem, self.about_key)
+
+
+def _path_text(path: tuple[str | int, ...]) -> str:
+    """A path in nested settings as messages write it, such as tables[0].metrics."""
+    text = ""
+    for step in path:
+        if isinstance(step, int):
+            text += f"[{step}]"
+            continue
+        if text:
+            text += "."
+        text += step if step.isidentifier() else f'"{step}"'
+    return text
 
 
 class NotInstalled(InputError):
@@ -139,7 +149,7 @@ def warn(message: str, category: type[Warning]) -> None:
     level = 1
     frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("qrbench."):
-        level = level + 1
+        level += 1
         frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
@@ -168,17 +178,25 @@ def option(name: str, value: Any = True) -> str:
     """A setting as the user would type it: an argument, a flag or a config's key. `...` is for them to fill in."""
     interface = INTERFACE.get()
     if interface == "python":
-        return f"{name}={'...' if value is ... else repr(value)}"
+        text = "..." if value is ... else repr(value)
+        return f"{name}={text}"
     if interface == "config":
-        return f"{name}: {'...' if value is ... else json.dumps(value, ensure_ascii=False)}"
-    flag = named(name)
+        text = "..." if value is ... else json.dumps(value, ensure_ascii=False)
+        return f"{name}: {text}"
+    return _flag_with_value(named(name), value)
+
+
+def _flag_with_value(flag: str, value: Any) -> str:
     if value is True:
         return flag
-    items = value if isinstance(value, list) else [value]
-    text = ",".join(f'"{each}"' if items is value and "," in str(each) else str(each) for each in items)
-    return (
-        f"{flag} ..." if value is ... else f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
-    )
+    if value is ...:
+        return f"{flag} ..."
+    if isinstance(value, list):
+        text = ",".join(f'"{item}"' if "," in str(item) else str(item) for item in value)
+    else:
+        text = str(value)
+    separator = "=" if text.startswith("-") else " "  # After a space, it would be read as another flag.
+    return f"{flag}{separator}{shlex.quote(text)}"
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:
@@ -193,7 +211,11 @@ def plural(count: int, noun: str) -> str:
 
 def shortened(text: str, most: int = 60) -> str:
     """Cut the middle out of a text that is too long, since names tend to differ at their ends."""
-    return text if len(text) <= most else f"{text[: most - most // 4 - 1]}…{text[-(most // 4) :]}"
+    if len(text) <= most:
+        return text
+    tail = most // 4
+    head = most - tail - 1
+    return f"{text[:head]}…{text[-tail:]}"
 
 
 def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -213,21 +235,24 @@ def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
 
 def notify(subject: str, notices: list[str]) -> None:
-    for notice in _thinned(notices):
-        warn(f"{subject}: {notice}", FileWarning if isinstance(notice, Alarm) else Notice)
+    for notice in _merged(notices):
+        category = FileWarning if isinstance(notice, Alarm) else Notice
+        warn(f"{subject}: {notice}", category)
 
 
-def _thinned(notices: list[str]) -> Iterator[str]:
+def _merged(notices: list[str]) -> Iterator[str]:
     """Notices that differ only in the column that they open with are given once."""
     columns: dict[tuple[type, str], list[str]] = {}
     for notice in notices:
         opening = re.match(r'In "(.*?)", ', notice)
-        columns.setdefault((type(notice), notice[opening.end() if opening else 0 :]), []).extend(
-            opening.groups() if opening else ()
-        )
+        start = opening.end() if opening else 0
+        names = columns.setdefault((type(notice), notice[start:]), [])
+        if opening:
+            names.append(opening[1])
     about_columns = 0
     for (kind, rest), names in columns.items():
-        about_columns += bool(names) and kind is str
+        if names and kind is str:
+            about_columns += 1
         if not names:
             yield kind(rest)
         elif kind is Alarm or about_columns <= _MOST_NOTICES:
@@ -256,4 +281,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     names = list(by_lower.values())
     if not names:
         return "It takes none."
-    return f"Choose from: {', '.join(map(shortened, names[:30]))}{', ...' if len(names) > 30 else ''}."
+    listed = ", ".join(map(shortened, names[:_MOST_CHOICES]))
+    if len(names) > _MOST_CHOICES:
+        listed += ", ..."
+    return f"Choose from: {listed}."

@@ -74,15 +74,16 @@ def run(
         labels = []
         given = dict(methods)
     else:
-        labels = [each for each in methods if isinstance(each, str)]
-        given = {getattr(each, "__name__", "mine"): each for each in methods if not isinstance(each, str)}
+        labels = [method for method in methods if isinstance(method, str)]
+        functions = [method for method in methods if not isinstance(method, str)]
+        given = {getattr(function, "__name__", "mine"): function for function in functions}
         if len(labels) + len(given) < len(methods):
             raise InputError(
                 'Two of methods have one name. Label them, as in methods={"first": f, "second": g}.'
             )
-    own = {label: UserCode.of(target) for label, target in given.items()}
-    plan = load_plan(config, reps=reps, seed=seed, methods=labels, overrides=overrides, own=own)
-    finished = run_plan(plan, Path(out), jobs, scheduler, progress, extend)
+    user_methods = {label: UserCode.of(target) for label, target in given.items()}
+    plan = load_plan(config, reps=reps, seed=seed, methods=labels, overrides=overrides, own=user_methods)
+    finished = run_plan(plan, Path(out), jobs=jobs, scheduler=scheduler, progress=progress, extend=extend)
     for caveat in caveats_of(finished):
         warn(caveat, FitWarning)
     return finished.records
@@ -103,9 +104,9 @@ def run_plan(
     return execute(
         plan,
         out,
-        jobs,
-        scheduler,
-        lambda run: render([run], "markdown"),
-        Progress(plan.name, progress),
-        extend,
+        jobs=jobs,
+        scheduler=scheduler,
+        render=lambda run: render([run], "markdown"),
+        progress=Progress(plan.name, shown=progress),
+        extend=extend,
     )

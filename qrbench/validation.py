@@ -53,11 +53,8 @@ def inside(*path: str | int) -> Iterator[None]:
 
 
 def _explain(errors: Sequence[Any], data: Any) -> SettingError:
-    # Each branch of a union fails in its own way. The deepest failure is on the branch that was meant.
     places = [_place(error["loc"], data) for error in errors]
-    own_words = [error["type"] in ("value_error", "missing") for error in errors]
-    rivals = [index for index, place in enumerate(places) if place[: len(places[0])] == places[0]]
-    chosen = max(rivals, key=lambda index: len(places[index]) + own_words[index])
+    chosen = _most_specific(errors, places)
     path = places[chosen]
     error = errors[chosen]
     if error["type"] == "missing":
@@ -68,12 +65,40 @@ def _explain(errors: Sequence[Any], data: Any) -> SettingError:
         return SettingError(path, "is empty, and must not be.")
     alike = [other for other, place in zip(errors, places, strict=True) if place == path]
     out_of_range = [other for other in alike if other["type"].startswith(("greater", "less"))]
-    wanted = " or ".join(dict.fromkeys(_wanted(other) for other in out_of_range[:1] or alike))
+    relevant = out_of_range[:1] if out_of_range else alike
+    wanted = " or ".join(dict.fromkeys(map(_wanted, relevant)))
     value = error["input"]
-    problem = f"must be {wanted}, not {'empty' if value is None else repr(value)[:60]}."
-    words = [word for other in alike for word in other.get("ctx", {}).get("expected", "").split("'")[1::2]]
-    hint = suggest(value, words) if words and isinstance(value, str) else ""
-    return SettingError(path, f"{problem} {hint}" if hint.startswith("Did") else problem)
+    given = "empty" if value is None else repr(value)[:60]
+    problem = f"must be {wanted}, not {given}."
+    words = [word for other in alike for word in _expected_words(other)]
+    if words and isinstance(value, str):
+        hint = suggest(value, words)
+        if hint.startswith("Did"):  # Any other hint would only list the words again.
+            problem += f" {hint}"
+    return SettingError(path, problem)
+
+
+def _most_specific(errors: Sequence[Any], places: list[tuple[str | int, ...]]) -> int:
+    """Which error to report, among those at or below the first one's place.
+
+    Each branch of a union fails in its own way. The deepest failure is on the branch that was meant.
+    """
+
+    def depth(index: int) -> int:
+        # An error that we put in our own words counts as one step deeper.
+        if errors[index]["type"] in ("value_error", "missing"):
+            return len(places[index]) + 1
+        return len(places[index])
+
+    first = places[0]
+    candidates = [index for index, place in enumerate(places) if place[: len(first)] == first]
+    return max(candidates, key=depth)
+
+
+def _expected_words(error: Any) -> list[str]:
+    """The choices that pydantic lists in single quotes, as in: 'low' or 'high'."""
+    expected = error.get("ctx", {}).get("expected", "")
+    return expected.split("'")[1::2]
 
 
 def _wanted(error: Any) -> str:

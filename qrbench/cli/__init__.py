@@ -26,16 +26,16 @@ from qrbench.errors import InputError, Notice, interruptible, speaking
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    click.echo(f"{'Note' if category is Notice else 'Warning'}: {message}", err=True)
+    label = "Note" if category is Notice else "Warning"
+    click.echo(f"{label}: {message}", err=True)
 
 
 @contextmanager
 def _stoppable() -> Iterator[None]:
     """Let SIGTERM wind things up as Ctrl-C does, and SIGINT too where a script's `&` has turned it off."""
-    previous = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    previous = {}
+    for number in (signal.SIGINT, signal.SIGTERM):
+        previous[number] = signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
@@ -59,10 +59,8 @@ class _Group(click.Group):
         except BrokenPipeError:
             raise  # Click ends quietly, as a reader such as `head` expects
         except OSError as error:
-            click.echo(
-                f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.",
-                err=True,
-            )
+            where = f"{error.filename}: " if error.filename else ""
+            click.echo(f"Error: {where}{error.strerror or error}.", err=True)
             ctx.exit(2)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from qrbench.cli.stored import load_runs, paths_argument
-from qrbench.errors import InputError, suggest
+from qrbench.cli.stored import exit_status, load_runs, paths_argument
+from qrbench.errors import InputError, plural, suggest
 
 if TYPE_CHECKING:
     from qrbench.experiment.storage.store import Run
@@ -47,7 +47,7 @@ def check_command(paths: tuple[Path, ...], baseline: Path | None, tolerance: flo
     else:
         if baseline.resolve() in [path.resolve() for path in paths]:
             click.echo(f"Warning: {baseline} is compared with itself, which cannot fail.", err=True)
-        baselines = load_runs([baseline])[0]
+        baselines, _ = load_runs([baseline])
         passed = []
         by_name = len(runs) > 1 or not (baseline / "manifest.json").is_file()
         for run in runs:
@@ -57,24 +57,29 @@ def check_command(paths: tuple[Path, ...], baseline: Path | None, tolerance: flo
             except InputError as error:
                 click.echo(f"Error: {error}", err=True)
                 unreadable = True
-    raise SystemExit(2 * unreadable if all(passed) else 1)
+    if not all(passed):
+        raise SystemExit(1)
+    raise SystemExit(exit_status(unreadable))
 
 
 def _named(name: str, baselines: list["Run"], folder: Path) -> "Run":
-    found = [each for each in baselines if each.name == name]
-    if not found:
-        hint = suggest(name, [each.name for each in baselines])
+    """The baseline of this name. A finished run is preferred to a partial one."""
+    matches = [run for run in baselines if run.name == name]
+    if not matches:
+        hint = suggest(name, [run.name for run in baselines])
         raise InputError(f'{folder} has no run named "{name}" to compare with. {hint}')
-    return min(found, key=lambda each: bool(each.unfinished))
+    return min(matches, key=lambda run: bool(run.unfinished))
 
 
 def _check_alone(run: "Run") -> bool:
     from qrbench.report.gate import objections, remarks
     from qrbench.report.papers.verdicts import DIFFERS, NOT_COMPARABLE, compare
 
-    compared = [each for each in compare(run) if each.verdict != NOT_COMPARABLE]
-    known = sum(each.verdict == DIFFERS and bool(each.reason) for each in compared)
-    cells = f"{len(compared)} cells compared, {known} known to differ" if compared else "no cell to compare"
+    compared = [comparison for comparison in compare(run) if comparison.verdict != NOT_COMPARABLE]
+    known = [comparison for comparison in compared if comparison.verdict == DIFFERS and comparison.reason]
+    cells = "no cell to compare"
+    if compared:
+        cells = f"{len(compared)} cells compared, {len(known)} known to differ"
     passed = _report(run, list(objections(run)), f"no failed fit, {cells}")
     for remark in remarks(run):
         _say("note", remark)
@@ -85,17 +90,17 @@ def _check_against(run: "Run", baseline: "Run", tolerance: float | None) -> bool
     from qrbench.report.baseline import against, worst_lines
 
     outcome = against(run, baseline, tolerance)
-    shared = f"{outcome.records:,} records in {outcome.reps} replication{'s' * (outcome.reps > 1)}"
-    return _report(
-        run, list(worst_lines(run, outcome.changes, _MOST_LINES)), f"{shared} are as in the baseline"
-    )
+    shared = f"{outcome.records:,} records in {outcome.reps} {plural(outcome.reps, 'replication')}"
+    failures = list(worst_lines(run, outcome.changes, _MOST_LINES))
+    return _report(run, failures, f"{shared} are as in the baseline")
 
 
 def _report(run: "Run", failures: list[str], success: str) -> bool:
     for failure in failures:
         _say("FAIL", failure)
     if not failures:
-        _say("ok", f"{run.name}: {success}" + f" ({run.unfinished})" * bool(run.unfinished))
+        partial = f" ({run.unfinished})" if run.unfinished else ""
+        _say("ok", f"{run.name}: {success}{partial}")
     return not failures
 
 

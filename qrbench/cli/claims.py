@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from qrbench.cli.stored import load_runs, paths_argument
+from qrbench.cli.stored import exit_status, load_runs, paths_argument
 from qrbench.cli.table import format_option
 from qrbench.errors import InputError
 
@@ -21,16 +21,19 @@ def claims_command(paths: tuple[Path, ...], form: str) -> None:
     from qrbench.report.claims.judging import judge_claims
 
     runs, unreadable = load_runs(paths)
-    if not (judged := judge_claims(runs)):
+    judged = judge_claims(runs)
+    if not judged:
         raise InputError(
             'No run here has a claim. State some under "claims" in the config, and run it with --extend.'
         )
     click.echo(render_claims(judged, form), nl=False)
     for run in runs:
-        if run.config.claims and run.unfinished:
+        if not run.config.claims:
+            continue
+        if run.unfinished:
             click.echo(f"Warning: {run.name} is a {run.unfinished}.", err=True)
-        if run.config.claims and (changes := run.manifest.get("changed_from_shipped")):
+        if changes := run.manifest.get("changed_from_shipped"):
             click.echo(
                 f"Warning: {run.name} differs from the shipped config in {', '.join(changes)}.", err=True
             )
-    raise SystemExit(2 * unreadable)
+    raise SystemExit(exit_status(unreadable))

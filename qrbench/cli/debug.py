@@ -39,7 +39,9 @@ def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool
     from qrbench.experiment.storage.records import as_frame
 
     plan = load_plan(config, reps=rep + 1, **changes)
-    task = Task(plan.config.scenario_names[0] if scenario is None else scenario, rep)
+    if scenario is None:
+        scenario = plan.config.scenario_names[0]
+    task = Task(scenario, rep)
     if task.scenario not in plan.sources:
         raise InputError(f'{config} has no scenario "{scenario}". {suggest(scenario, plan.config.scenarios)}')
     faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in compiled code then shows its Python frames
@@ -50,5 +52,7 @@ def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool
         traceback.print_exc()
         if post_mortem:
             pdb.post_mortem()
-        raise SystemExit(130 if isinstance(error, KeyboardInterrupt) else 1) from None
-    click.echo(as_csv(as_frame((record for unit in units for record in unit), plan.config)), nl=False)
+        status = 130 if isinstance(error, KeyboardInterrupt) else 1
+        raise SystemExit(status) from None
+    records = [record for unit in units for record in unit]
+    click.echo(as_csv(as_frame(records, plan.config)), nl=False)

@@ -26,11 +26,11 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     from qrbench.system.files import write_atomically
 
     piped = file == STANDARD_INPUT
-    out = out or Path(
-        "data.yaml" if piped else f"{Path(re.sub(r'[.](gz|bz2|xz|zip)$', '', file.name)).stem}.yaml"
-    )
-    copy = out.with_suffix(".data")  # of standard input, since a config is run more than once
-    for output in [out, copy][: 1 + piped]:
+    if out is None:
+        out = Path("data.yaml") if piped else _config_named_after(file)
+    copy = out.with_suffix(".data")  # Standard input is saved here, since a config is run more than once.
+    outputs = [out, copy] if piped else [out]
+    for output in outputs:
         if output.exists():
             raise InputError(f"{output} exists already. Choose another name with --out, or delete it.")
     rows, options, trimmed = read_rows(file, keep_rows=True, **reading)
@@ -40,7 +40,8 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
         warn(caution, FitWarning)
     out.parent.mkdir(parents=True, exist_ok=True)
     if piped:
-        write_atomically(file := copy, raw_bytes(STANDARD_INPUT))
+        write_atomically(copy, raw_bytes(STANDARD_INPUT))
+        file = copy
         click.echo(f"Saved standard input as {copy}", err=True)
     try:
         location = Path(os.path.relpath(file.resolve(), out.resolve().parent))
@@ -54,3 +55,8 @@ def init_command(file: Path, out: Path | None, **reading: Any) -> None:
     )
     write_atomically(out, config.encode())
     click.echo(f"Wrote {out}. Next: qrbench run {shlex.quote(str(out))}")
+
+
+def _config_named_after(file: Path) -> Path:
+    uncompressed = re.sub(r"[.](gz|bz2|xz|zip)$", "", file.name)
+    return Path(f"{Path(uncompressed).stem}.yaml")

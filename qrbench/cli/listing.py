@@ -22,5 +22,6 @@ def list_command() -> None:
         "Data sets": {name: dataset.summary for name, dataset in DATASETS.items()},
     }
     for heading, entries in sections.items():
-        click.echo("\n".join([f"{heading}:", *(f"  {name:<17}{text}" for name, text in entries.items()), ""]))
+        lines = [f"  {name:<17}{text}" for name, text in entries.items()]
+        click.echo("\n".join([f"{heading}:", *lines, ""]))
     click.echo(notes([f"Models: {', '.join(MODELS)}", f"Metrics: {', '.join(METRICS)}"]))

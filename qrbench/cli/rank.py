@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from qrbench.cli.stored import load_runs, paths_argument
+from qrbench.cli.stored import exit_status, load_runs, paths_argument
 from qrbench.cli.table import format_option
 
 
@@ -28,15 +28,16 @@ def rank_command(paths: tuple[Path, ...], metric: str | None, scenario: str | No
 
     runs, unreadable = load_runs(paths)
     result = standings(runs, metric, scenario)
-    for caution in runs[0].cautions if len(runs) == 1 else ():
-        click.echo(f"Warning: {caution}", err=True)
+    if len(runs) == 1:  # The cautions of several runs are among the ranking's notes.
+        for caution in runs[0].cautions:
+            click.echo(f"Warning: {caution}", err=True)
     if form in WRITERS:
         click.echo(WRITERS[form].table(result.table()))
     else:
-        click.echo(
-            as_csv(result.frame[COLUMNS]) if form == "csv" else as_json(result.frame.to_dict("records")),
-            nl=False,
-        )
+        if form == "csv":
+            click.echo(as_csv(result.frame[COLUMNS]), nl=False)
+        else:
+            click.echo(as_json(result.frame.to_dict("records")), nl=False)
         for note in result.notes:
             click.echo(f"Note: {note}", err=True)
-    raise SystemExit(2 * unreadable)
+    raise SystemExit(exit_status(unreadable))

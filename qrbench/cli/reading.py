@@ -63,7 +63,10 @@ def read_rows(
     tabular: bool = False,
     **reading: Any,
 ) -> tuple["TableRows", "ReadOptions", bool]:
-    """Read the file, and say on stderr what was detected. The flag says that too empty columns were left out."""
+    """Read the file, and say on stderr what was detected.
+
+    The last value returned says whether columns were left out for having too many missing values.
+    """
     from qrbench.data.reader.options import ReadOptions
     from qrbench.data.reader.selection import select
     from qrbench.data.reader.table import read_table
@@ -91,8 +94,7 @@ def _names(listed: str | None) -> list[str] | None:
     """A name that holds a comma can be given in double quotes."""
     import csv
 
-    return (
-        None
-        if listed is None
-        else [name for name in next(csv.reader([listed], skipinitialspace=True)) if name]
-    )
+    if listed is None:
+        return None
+    names = next(csv.reader([listed], skipinitialspace=True))
+    return [name for name in names if name]

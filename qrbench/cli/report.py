@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from qrbench.cli.stored import load_runs, paths_argument
+from qrbench.cli.stored import exit_status, load_runs, paths_argument
 
 
 @click.command("report")
@@ -30,9 +30,12 @@ def report_command(paths: tuple[Path, ...], out: Path, figures: Path | None) -> 
 
     runs, unreadable = load_runs(paths)
     out.parent.mkdir(parents=True, exist_ok=True)
-    with tqdm(
-        total=len(runs), desc="report", unit="run", mininterval=0.2 if sys.stderr.isatty() else 5
-    ) as bar:
-        write_atomically(out, build_page(runs, figures, bar.update).encode())
-    click.echo(f"Saved {out}" + (f" and the figures in {figures}" if figures else ""), err=True)
-    raise SystemExit(2 * unreadable)
+    seconds_between_updates = 0.2 if sys.stderr.isatty() else 5
+    with tqdm(total=len(runs), desc="report", unit="run", mininterval=seconds_between_updates) as bar:
+        page = build_page(runs, figures, on_run=bar.update)
+        write_atomically(out, page.encode())
+    message = f"Saved {out}"
+    if figures:
+        message += f" and the figures in {figures}"
+    click.echo(message, err=True)
+    raise SystemExit(exit_status(unreadable))

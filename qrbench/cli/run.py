@@ -53,11 +53,15 @@ def run_command(
         if len(failed):
             any_failed = True
             click.echo(f"For the traceback: {_debug_command(config, failed.iloc[0], changes)}", err=True)
-    raise SystemExit(int(any_failed))
+    raise SystemExit(1 if any_failed else 0)
 
 
 def _debug_command(config: str, record: Any, changes: dict[str, Any]) -> str:
     words = ["qrbench", "debug", config, "--rep", str(record["rep"]), "--method", record["method"]]
-    words += ["--scenario", record["scenario"]] * bool(record["scenario"])
-    words += ["--seed", str(changes["seed"])] * (changes["seed"] is not None)
-    return shlex.join(words + [word for override in changes["overrides"] for word in ("--set", override)])
+    if record["scenario"]:
+        words += ["--scenario", record["scenario"]]
+    if changes["seed"] is not None:
+        words += ["--seed", str(changes["seed"])]
+    for override in changes["overrides"]:
+        words += ["--set", override]
+    return shlex.join(words)

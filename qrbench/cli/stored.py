@@ -21,12 +21,13 @@ def load_runs(paths: Iterable[Path]) -> tuple[list["Run"], bool]:
     from qrbench.experiment.storage.store import find_runs, read_run
     from qrbench.report.papers.published import place_of
 
+    folders = {}  # by their resolved paths, so that a run that is named twice is read once
+    for path in paths:
+        for folder in sorted(find_runs(path), key=lambda run: place_of(run.name)):
+            folders[folder.resolve()] = folder
     runs = []
     unreadable = False
-    folders = [
-        folder for path in paths for folder in sorted(find_runs(path), key=lambda run: place_of(run.name))
-    ]
-    for folder in {folder.resolve(): folder for folder in folders}.values():
+    for folder in folders.values():
         try:
             runs.append(read_run(folder))
         except InputError as error:
@@ -35,6 +36,11 @@ def load_runs(paths: Iterable[Path]) -> tuple[list["Run"], bool]:
     if not runs:
         raise SystemExit(2)
     return runs, unreadable
+
+
+def exit_status(unreadable: bool) -> int:
+    """A command reports on the runs that it could read, and then exits with 2 if there were others."""
+    return 2 if unreadable else 0
 
 
 def warn_about(run: "Run") -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from qrbench.cli.stored import load_runs, paths_argument, warn_about
+from qrbench.cli.stored import exit_status, load_runs, paths_argument, warn_about
 
 format_option = click.option(
     "--format",
@@ -32,8 +32,8 @@ def table_command(paths: tuple[Path, ...], form: str, compare: bool, spread: str
     from qrbench.report.formats import render
 
     runs, unreadable = load_runs(paths)
-    click.echo(render(runs, form, compare, spread), nl=False)
+    click.echo(render(runs, form, with_papers=compare, spread=spread), nl=False)
     if form == "csv":  # its columns have no room for caveats
         for run in runs:
             warn_about(run)
-    raise SystemExit(2 * unreadable)
+    raise SystemExit(exit_status(unreadable))

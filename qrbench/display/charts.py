@@ -22,8 +22,13 @@ from qrbench.display.text import plain
 
 WIDTH = 9.0  # inches
 _DPI = 120
-_UNCOLLECTED = 200_000  # objects
-_LETTER, _ABOVE, _BELOW = 0.074, 0.27, 0.47  # inches for a letter of a label, a title, and an x axis
+_GC_THRESHOLD = 200_000  # new objects between garbage collections, while figures are drawn
+_LETTER = 0.074  # inches for a letter of a label
+_ABOVE = 0.27  # inches for a title
+_BELOW = 0.47  # inches for an x axis
+_NEARLY_WHITE = 252  # of 255
+_LONGEST_LABEL = 40  # letters
+_NARROW_RATIO = 60  # A log axis that spans less than this factor has ticks at 2 and 5 too.
 GREY = "#777777"
 
 # Okabe and Ito's colours and Paul Tol's, which were designed for colour-blind readers. There are more
@@ -90,9 +95,9 @@ class Chart:
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         image = image.quantize(method=Image.Quantize.FASTOCTREE)
-        image.putpalette(
-            [255 if each > 252 else each for each in image.getpalette() or ()]
-        )  # white stays white
+        # Quantising turns white slightly grey, which this undoes.
+        palette = image.getpalette() or []
+        image.putpalette([255 if level > _NEARLY_WHITE else level for level in palette])
         image.save(buffer, "png")
         return buffer.getvalue()
 
@@ -106,15 +111,15 @@ class Chart:
         width, height = figure.get_size_inches()
         sides = [_label_room(axes) for axes in figure.axes]
         left = max(sides[::columns])
-        between = 0.22 + max((own for at, own in enumerate(sides) if at % columns), default=0)
-        for axes, side in zip(
-            figure.axes, sides, strict=True
-        ):  # or each label would measure the ticks' again
-            inches = figure.dpi_scale_trans
+        inner_sides = [side for at, side in enumerate(sides) if at % columns != 0]
+        between = 0.22 + max(inner_sides, default=0)
+        # The labels are placed by hand, or each would measure the ticks' labels again.
+        inches = figure.dpi_scale_trans
+        for axes, side in zip(figure.axes, sides, strict=True):
             axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.28, inches))
             axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + ScaledTranslation(0.17 - side, 0, inches))
-        named = [len(text.get_text()) for each in figure.legends for text in each.get_texts()]
-        right = 0.55 + _LETTER * max(named) if named else 0.45
+        lengths = [len(text.get_text()) for box in figure.legends for text in box.get_texts()]
+        right = 0.55 + _LETTER * max(lengths) if lengths else 0.45
         figure.subplots_adjust(
             left=(left + 0.08) / width,
             right=1 - right / width,
@@ -128,9 +133,12 @@ class Chart:
 def _label_room(axes: Any) -> float:
     """The inches that the y axis's labels need."""
     axis = axes.yaxis
-    shown = axis.get_tick_params().get("labelleft", True)
-    labels = axis.get_major_formatter().format_ticks(axis.get_majorticklocs()) if shown else []
-    return 0.24 * bool(axis.get_label_text()) + (0.1 + _LETTER * max(map(len, labels)) if labels else 0.0)
+    room = 0.24 if axis.get_label_text() else 0.0
+    if axis.get_tick_params().get("labelleft", True):
+        labels = axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
+        if labels:
+            room += 0.1 + _LETTER * max(map(len, labels))
+    return room
 
 
 def colour_of(method: str) -> str:
@@ -141,7 +149,7 @@ def colour_of(method: str) -> str:
 def drawing() -> Iterator[None]:
     """Make and save figures inside this. They are so many small objects that collecting them is put off."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(_UNCOLLECTED)
+    gc.set_threshold(_GC_THRESHOLD)
     try:
         with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -162,7 +170,9 @@ def grid(
 
 
 def short(text: str) -> str:
-    return textwrap.shorten(plain(text), 40, placeholder="…") if len(text) > 40 else plain(text)
+    if len(text) > _LONGEST_LABEL:
+        return textwrap.shorten(plain(text), _LONGEST_LABEL, placeholder="…")
+    return plain(text)
 
 
 def legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
@@ -177,9 +187,13 @@ def logarithmic(axes: Any, which: str) -> None:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
         low, high = sorted(axis.get_data_interval())
-        narrow = high < 60 * low
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=12 if narrow else 6))
-        axis.set_major_formatter(
-            FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
-        )
+        if high < _NARROW_RATIO * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+        else:
+            axis.set_major_locator(LogLocator(subs=(1,), numticks=6))
+        axis.set_major_formatter(FuncFormatter(_plain_number))
         axis.set_minor_locator(NullLocator())
+
+
+def _plain_number(value: float, position: int | None) -> str:
+    return f"{value:,.0f}" if value >= 1 else f"{value:g}"

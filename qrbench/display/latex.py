@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from qrbench.display.table import BEST, TIED, Table
+from qrbench.display.table import BEST, TIED, Entry, Table
 from qrbench.display.text import plain
 
 _COMMANDS = {BEST: r"\textbf", TIED: r"\textit"}
@@ -36,9 +36,9 @@ _ACCENTS = {
     "\u0308": '"',
     "\u030a": "r",
     "\u030c": "v",
+    "\u0327": "c",
 }
-_ACCENTS |= {"\u0327": "c"}
-_ROWS_A_PAGE = 42
+_ROWS_PER_PAGE = 42
 
 
 def escape(text: str) -> str:
@@ -50,13 +50,11 @@ def _letter(letter: str) -> str:
     if letter in _ESCAPES or letter.isascii():
         return _ESCAPES.get(letter, letter)
     base, *accents = list(unicodedata.normalize("NFKD", letter))
-    if (
-        base.isascii()
-        and base.isalnum()
-        and len(accents) < 2
-        and all(accent in _ACCENTS for accent in accents)
-    ):
-        return f"\\{_ACCENTS[accents[0]]}{{{base}}}" if accents else base
+    if base.isascii() and base.isalnum():
+        if not accents:
+            return base
+        if len(accents) == 1 and accents[0] in _ACCENTS:
+            return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
     return f"{{[}}U+{ord(letter):04X}{{]}}"
 
 
@@ -68,33 +66,46 @@ def notes(texts: list[str]) -> str:
     return "\n".join(f"{{\\footnotesize\\noindent {escape(text)}\\par}}" for text in texts)
 
 
-def table(table: Table) -> str:
-    """Set in place, not as a float: a run has more tables than LaTeX can hold back. Long ones are split."""
+def _entry(entry: Entry) -> str:
+    if entry.mark in _COMMANDS:
+        return f"{_COMMANDS[entry.mark]}{{{escape(entry.text)}}}"
+    return escape(entry.text)
+
+
+def _pages(table: Table) -> list[list[str]]:
+    """The lines of the table's rows, by page. A block is split only if it is longer than a page."""
     pages: list[list[str]] = [[]]
     for block in table.blocks:
-        if pages[-1] and len(pages[-1]) + len(block) > _ROWS_A_PAGE:
+        if pages[-1] and len(pages[-1]) + len(block) > _ROWS_PER_PAGE:
             pages.append([])
         for index, row in enumerate(block):
-            if len(pages[-1]) >= _ROWS_A_PAGE:
+            if len(pages[-1]) >= _ROWS_PER_PAGE:
                 pages.append([])
-            texts = [
-                f"{_COMMANDS[mark]}{{{escape(text)}}}" if mark in _COMMANDS else escape(text)
-                for text, mark in row
-            ]
-            pages[-1].append(r"\midrule " * (index == 0 or not pages[-1]) + " & ".join(texts) + r" \\")
+            line = " & ".join(map(_entry, row)) + r" \\"
+            if index == 0 or not pages[-1]:
+                line = r"\midrule " + line
+            pages[-1].append(line)
+    return pages
+
+
+def table(table: Table) -> str:
+    """Set in place, not as a float: a run has more tables than LaTeX can hold back. Long ones are split."""
+    pages = _pages(table)
+    alignment = "l" * table.stubs + "r" * (len(table.header) - table.stubs)
     lines = []
     for page in pages:
+        footnotes = table.footnotes("Bold:", "Italic:") if page is pages[-1] else ["Continued below."]
         lines += [
             r"\par\bigskip\noindent\begin{minipage}{\linewidth}\small",
             f"\\textbf{{{escape(table.title)}}}\\par\\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            f"\\begin{{tabular}}{{{'l' * table.stubs}{'r' * (len(table.header) - table.stubs)}}}",
+            f"\\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             " & ".join(map(escape, table.header)) + r" \\",
             *page,
             r"\bottomrule",
             r"\end{tabular}}\par\smallskip",
-            notes(table.footnotes("Bold:", "Italic:") if page is pages[-1] else ["Continued below."]),
+            notes(footnotes),
             r"\end{minipage}\par\medskip",
         ]
     return "\n".join(lines)

@@ -4,7 +4,7 @@ import re
 
 from tabulate import tabulate
 
-from qrbench.display.table import BEST, TIED, Table
+from qrbench.display.table import BEST, TIED, Entry, Table
 from qrbench.display.text import plain
 
 _WRAPPERS = {BEST: "**", TIED: "*"}
@@ -24,14 +24,15 @@ def notes(texts: list[str]) -> str:
     return "\n".join("- " + re.sub(r"^(\d*)([-+.)])(?= |-)", r"\1\\\2", escape(text)) for text in texts)
 
 
+def _entry(entry: Entry) -> str:
+    wrapper = _WRAPPERS.get(entry.mark, "")
+    return f"{wrapper}{escape(entry.text)}{wrapper}"
+
+
 def table(table: Table) -> str:
-    rows = [
-        [f"{(wrap := _WRAPPERS.get(entry.mark, ''))}{escape(entry.text)}{wrap}" for entry in row]
-        for row in table.rows
-    ]
+    header = [escape(text) for text in table.header]
+    rows = [[_entry(entry) for entry in row] for row in table.rows]
     alignment = ["left"] * table.stubs + ["right"] * (len(table.header) - table.stubs)
-    body = tabulate(
-        rows, [escape(text) for text in table.header], "pipe", disable_numparse=True, colalign=alignment
-    )
+    body = tabulate(rows, header, tablefmt="pipe", disable_numparse=True, colalign=alignment)
     title = f"### {escape(table.title)}" if table.title else ""
     return "\n\n".join(filter(None, [title, body, notes(table.footnotes("Bold:", "Italic:"))]))

@@ -35,9 +35,9 @@ class Table:
     def footnotes(self, best: str, tied: str) -> list[str]:
         """The legend and the notes. `best` and `tied` are how a format shows those marks."""
         marks = {entry.mark for row in self.rows for entry in row}
-        meanings = {
-            BEST: f"{best} best.",
-            TIED: f"{tied} cannot be told from the best (paired t and sign tests, 5%).",
-        }
-        legend = " ".join([self.legend, *(text for mark, text in meanings.items() if mark in marks)])
+        legend = self.legend
+        if BEST in marks:
+            legend += f" {best} best."
+        if TIED in marks:
+            legend += f" {tied} cannot be told from the best (paired t and sign tests, 5%)."
         return [line for line in (legend, *self.notes) if line]

@@ -12,7 +12,8 @@ _SIGNS = {BEST: "*", TIED: "~"}
 
 def plain(text: str) -> str:
     """One line, without the control characters that a terminal would obey."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return " ".join(printable.split())
 
 
 def heading(text: str) -> str:
@@ -29,12 +30,16 @@ def table(table: Table) -> str:
     parts = []
     columns: list[int] = []
     for column in range(table.stubs, len(table.header)):
-        if columns and max(map(len, _draw(table, [*columns, column]).splitlines())) > WIDTH:
+        if columns and _width(_draw(table, [*columns, column])) > WIDTH:
             parts.append(_draw(table, columns))
             columns = []
         columns.append(column)
     body = "\n\n".join([*parts, _draw(table, columns)])
     return "\n".join(filter(None, [notes([table.title]), body, notes(table.footnotes("*", "~"))]))
+
+
+def _width(text: str) -> int:
+    return max(map(len, text.splitlines()))
 
 
 def _draw(table: Table, columns: list[int]) -> str:
@@ -43,6 +48,8 @@ def _draw(table: Table, columns: list[int]) -> str:
     for block in table.blocks:
         if rows and len(table.rows) > len(table.blocks):
             rows.append(SEPARATING_LINE)
-        rows += [[plain(row[at].text) + _SIGNS.get(row[at].mark, "") for at in columns] for row in block]
+        for row in block:
+            rows.append([plain(row[at].text) + _SIGNS.get(row[at].mark, "") for at in columns])
     header = [plain(table.header[at]) for at in columns]
-    return "\n".join(line.rstrip() for line in tabulate(rows, header, disable_numparse=True).splitlines())
+    lines = tabulate(rows, header, disable_numparse=True).splitlines()
+    return "\n".join(line.rstrip() for line in lines)

@@ -6,6 +6,9 @@ import os
 import sys
 from pathlib import Path
 
+_RENAME_EXCHANGE = 2  # the flag that swaps two paths, which macOS calls RENAME_SWAP
+_AT_FDCWD = -100  # tells Linux that a relative path starts from the working directory
+
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Write so that a failure leaves the old file whole."""
@@ -38,20 +41,23 @@ def digest_of(paths: list[Path]) -> str:
     return digest.hexdigest()[:10]
 
 
+def _exchanged_at_once(first: bytes, second: bytes) -> bool:
+    """Ask the C library to swap two paths, and say whether it did."""
+    library = ctypes.CDLL(None)
+    if hasattr(library, "renameat2"):  # Linux
+        return library.renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _RENAME_EXCHANGE) == 0
+    if hasattr(library, "renamex_np"):  # macOS
+        return library.renamex_np(first, second, _RENAME_EXCHANGE) == 0
+    return False
+
+
 def exchange(first: Path, second: Path) -> None:
     """Swap two folders, in one step where the system can: Linux and macOS on their usual file systems.
 
     Elsewhere it takes three renames. If the process dies between them, both folders are still whole.
     """
-    if sys.platform in ("linux", "darwin"):
-        library = ctypes.CDLL(None)
-        paths = (os.fsencode(first), os.fsencode(second))
-        swap = 2
-        here = -100
-        if hasattr(library, "renameat2") and library.renameat2(here, paths[0], here, paths[1], swap) == 0:
-            return
-        if hasattr(library, "renamex_np") and library.renamex_np(*paths, swap) == 0:
-            return
+    if sys.platform in ("linux", "darwin") and _exchanged_at_once(os.fsencode(first), os.fsencode(second)):
+        return
     aside = first.with_name(f"{first.name}.old")
     second.rename(aside)
     try:

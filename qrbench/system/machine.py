@@ -18,7 +18,8 @@ def workers() -> int:
 
 def memory_allowance() -> int:
     """This process's share, in bytes, of the machine's memory or of its container's or job's limit."""
-    return min([*_physical_memory(), *_group_limits()], default=_ASSUMED_MEMORY) // workers()
+    limits = [*_physical_memory(), *_group_limits()]
+    return min(limits, default=_ASSUMED_MEMORY) // workers()
 
 
 def _physical_memory() -> Iterator[int]:
@@ -44,8 +45,8 @@ def versions_of(packages: Iterable[str]) -> dict[str, str]:
     """The versions of those of the packages that are installed."""
     from importlib.metadata import PackageNotFoundError, version
 
-    found = {}
+    versions = {}
     for package in packages:
         with contextlib.suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
+            versions[package] = version(package)
+    return versions

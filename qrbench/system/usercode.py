@@ -35,14 +35,15 @@ _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 @contextlib.contextmanager
 def global_streams(seed: int) -> Iterator[None]:
     """Seed NumPy's global stream and Python's, which scikit-learn and SciPy draw from, and then restore them."""
-    states = np.random.get_state(), random.getstate()
+    numpy_state = np.random.get_state()
+    python_state = random.getstate()
     np.random.seed(seed)
     random.seed(seed)
     try:
         yield
     finally:
-        np.random.set_state(states[0])
-        random.setstate(states[1])
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
 
 
 def is_reference(name: object) -> bool:
@@ -66,11 +67,13 @@ class UserCode:
     def of(cls, target: Any, label: str | None = None) -> "UserCode":
         """A function or class itself."""
         name = getattr(target, "__qualname__", type(target).__name__)
-        label = label or f"{getattr(target, '__module__', None) or '__main__'}:{name}"
+        if not label:
+            module = getattr(target, "__module__", None) or "__main__"
+            label = f"{module}:{name}"
         if not callable(target):
             raise InputError(f"{label} is neither a function nor a class.")
         try:
-            return cls(label, "", name, {}, cloudpickle.dumps(target))
+            return cls(label, module="", attribute=name, sources={}, pickled=cloudpickle.dumps(target))
         except Exception as error:
             raise InputError(
                 f"{label} cannot be sent to the workers, as it uses something that cannot be pickled ({error}). "
@@ -83,11 +86,12 @@ class UserCode:
         place, _, attribute = reference.rpartition(":")
         if not place or not all(part.isidentifier() for part in attribute.split(".")):
             raise InputError(f'"{reference}" must name a function or class too, as in my_method.py:fit.')
-        sources: dict[str, tuple[Path, bytes]] = {}
+        label = f"{without_folders(place)}:{attribute}"
         path = (folder / Path(place).expanduser()).absolute()
         if place == "__main__" or _is_running_script(path):
-            running = cls(f"{without_folders(place)}:{attribute}", "__main__", attribute, {})
-            return cls.of(running.load(), running.label)
+            running = cls(label, module="__main__", attribute=attribute, sources={})
+            return cls.of(running.load(), label)
+        sources: dict[str, tuple[Path, bytes]] = {}
         if place.endswith(".py"):
             if not path.is_file():
                 raise InputError(
@@ -98,7 +102,7 @@ class UserCode:
         else:
             module = place
             _bundle_top_level(place.partition(".")[0], folder.absolute(), sources)
-        code = cls(f"{without_folders(place)}:{attribute}", module, attribute, sources)
+        code = cls(label, module, attribute, sources)
         try:
             target = code.load()
         except InputError:
@@ -123,9 +127,13 @@ class UserCode:
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of the bundled files, or else of the installed file that defines the target."""
-        texts = [self.pickled] if self.pickled else [text for _, text in self.sources.values()]
-        if not texts:
-            texts = [str(getattr(sys.modules[self.module.partition(".")[0]], "__version__", "")).encode()]
+        if self.pickled:
+            texts = [self.pickled]
+        elif self.sources:
+            texts = [text for _, text in self.sources.values()]
+        else:
+            package = sys.modules[self.module.partition(".")[0]]
+            texts = [str(getattr(package, "__version__", "")).encode()]
             with contextlib.suppress(TypeError, OSError):
                 texts.append(Path(inspect.getfile(self.load())).read_bytes())
         return {self.label: hashlib.sha256(b"\0".join(texts)).hexdigest()}
@@ -141,14 +149,21 @@ _unpickled = lru_cache(maxsize=64)(pickle.loads)
 
 
 def _bundle(name: str, path: Path, root: Path, sources: dict[str, tuple[Path, bytes]]) -> None:
-    sources[name] = (path, path.read_bytes())
+    """Add a file to `sources`, with all that it imports from `root`."""
+    text = path.read_bytes()
+    sources[name] = (path, text)
     with contextlib.suppress(SyntaxError, ValueError):  # importing it will report these
-        for node in ast.walk(ast.parse(sources[name][1])):
-            imported = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            if isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                imported = [node.module]
-            for other in imported:
-                _bundle_top_level(other.partition(".")[0], root, sources)
+        for module in _imported_by(text):
+            _bundle_top_level(module.partition(".")[0], root, sources)
+
+
+def _imported_by(text: bytes) -> Iterator[str]:
+    """The modules that this source imports by their absolute names."""
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module
 
 
 def _bundle_top_level(name: str, root: Path, sources: dict[str, tuple[Path, bytes]]) -> None:
@@ -158,9 +173,9 @@ def _bundle_top_level(name: str, root: Path, sources: dict[str, tuple[Path, byte
     if (root / f"{name}.py").is_file():
         _bundle(name, root / f"{name}.py", root, sources)
     elif (root / name / "__init__.py").is_file():
-        for path in sorted(
-            (root / name).rglob("*.py"), key=lambda path: (len(path.parts), path.stem != "__init__", path)
-        ):
+        files = (root / name).rglob("*.py")
+        # A package comes before its modules.
+        for path in sorted(files, key=lambda path: (len(path.parts), path.stem != "__init__", path)):
             parts = path.relative_to(root).with_suffix("").parts
             _bundle(".".join(parts).removesuffix(".__init__"), path, root, sources)
 
@@ -210,7 +225,8 @@ def _parameters(target: Callable[..., Any]) -> list[inspect.Parameter] | None:
 
 def keywords_of(target: Callable[..., Any], positional: int) -> list[str]:
     """The names of the parameters after the first `positional`."""
-    named = [each.name for each in (_parameters(target) or [])[positional:] if each.kind not in _STARRED]
+    parameters = _parameters(target) or []
+    named = [parameter.name for parameter in parameters[positional:] if parameter.kind not in _STARRED]
     if inspect.isclass(target) and hasattr(target, "get_params") and takes_any_keyword(target):
         with contextlib.suppress(Exception):  # XGBoost's classes name theirs only in this way
             named += cast(Any, target)().get_params(deep=False)
@@ -219,7 +235,7 @@ def keywords_of(target: Callable[..., Any], positional: int) -> list[str]:
 
 def takes_any_keyword(target: Callable[..., Any]) -> bool:
     parameters = _parameters(target)
-    return parameters is None or any(each.kind is each.VAR_KEYWORD for each in parameters)
+    return parameters is None or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
 def check_keywords(
