@@ -30,10 +30,14 @@ def measured(n: int, count: int) -> list[str]:
     start = time.perf_counter()
     model.fit(X, y)
     fitted = time.perf_counter()
-    model.predict(drawn(10_000, 1)[0])
-    times = duration(fitted - start), duration(time.perf_counter() - fitted)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return [f"{n:,} × 10, {count} τ", *times, f"{peak / 1e9:.1f} GB"]
+    new_rows, _ = drawn(10_000, 1)
+    model.predict(new_rows)
+    predicted = time.perf_counter()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if sys.platform != "darwin":  # macOS counts bytes, and other systems count KiB.
+        peak *= 1024
+    problem = f"{n:,} × 10, {count} τ"
+    return [problem, duration(fitted - start), duration(predicted - fitted), f"{peak / 1e9:.1f} GB"]
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from qrbench.experiment.storage.store import read_run
 
 PAGE = ROOT / "docs" / "performance.md"
 Row = Sequence[str]
+INEXACT = 5e-4  # the excess loss from which a peer's is shown
 
 
 @cache
@@ -24,13 +25,20 @@ def means(name: str) -> pd.DataFrame:
     fastest = records["seconds"].where(records["method"].isin(against)).groupby(draws).transform("min")
     lowest = records["objective"].groupby(draws).transform("min")
     records = records.assign(speedup=fastest / records["seconds"], excess=records["objective"] / lowest - 1)
-    found = records.groupby(["scenario", "method"], sort=False).mean(numeric_only=True)
-    return found.assign(peer=found.index.get_level_values("method").isin(against))
+    averages = records.groupby(["scenario", "method"], sort=False).mean(numeric_only=True)
+    return averages.assign(peer=averages.index.get_level_values("method").isin(against))
 
 
 def duration(seconds: float) -> str:
-    value, unit = (seconds, "s") if seconds >= 1 else (1000 * seconds, "ms")
-    return f"{float(f'{value:.2g}'):g} {unit}"
+    if seconds >= 1:
+        return f"{two_digits(seconds)} s"
+    return f"{two_digits(1000 * seconds)} ms"
+
+
+def two_digits(value: float) -> str:
+    """Two significant digits, without an exponent."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:g}"
 
 
 def ratio(value: float) -> str:
@@ -38,40 +46,36 @@ def ratio(value: float) -> str:
 
 
 def scenarios(name: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    for scenario, own in means(name).groupby("scenario", sort=False):
-        yield str(scenario), own.droplevel("scenario")
+    for scenario, by_method in means(name).groupby("scenario", sort=False):
+        yield str(scenario), by_method.droplevel("scenario")
 
 
 def against_peers(name: str) -> Iterator[Row]:
-    for scenario, own in scenarios(name):
-        if own["peer"].any():
-            ours = own[~own["peer"]].iloc[0]
-            peers = own[own["peer"]]
+    for scenario, by_method in scenarios(name):
+        if by_method["peer"].any():
+            ours = by_method[~by_method["peer"]].iloc[0]
+            peers = by_method[by_method["peer"]]
             best = peers.loc[peers["seconds"].idxmin()]
-            tuned = (
-                best["chosen_l1"] > 0 if "chosen_l1" in best else False
-            )  # so that its objective is another one
-            inexact = f", with an excess loss of {best['excess']:.1%}" * bool(
-                best["excess"] > 5e-4 and not tuned
-            )
-            peer = f"{best.name}, {duration(best['seconds'])}{inexact}"
+            peer = f"{best.name}, {duration(best['seconds'])}"
+            # A peer that tuned its penalty has another objective, so its excess loss means nothing.
+            tuned = best.get("chosen_l1", 0) > 0
+            if best["excess"] > INEXACT and not tuned:
+                peer += f", with an excess loss of {best['excess']:.1%}"
             yield scenario, duration(ours["seconds"]), peer, ratio(ours["speedup"])
 
 
 def on_threads() -> Iterator[Row]:
-    for scenario, own in scenarios("speed"):
-        if "qrbench 2 threads" in own.index:
-            times = map(duration, own.loc[["qrbench", "qrbench 2 threads"], "seconds"])
-            yield scenario, *times, f"{own.loc['qrbench', 'memory']:.0%} of X"
+    for scenario, by_method in scenarios("speed"):
+        if "qrbench 2 threads" in by_method.index:
+            times = map(duration, by_method.loc[["qrbench", "qrbench 2 threads"], "seconds"])
+            yield scenario, *times, f"{by_method.loc['qrbench', 'memory']:.0%} of X"
 
 
 def newton() -> Iterator[Row]:
-    for scenario, own in scenarios("speed-penalised"):
-        if "newton" in own.index:
-            yield (
-                scenario,
-                *(f"{duration(row.seconds)}, {row.iterations:.0f} steps" for row in own.itertuples()),
-            )
+    for scenario, by_method in scenarios("speed-penalised"):
+        if "newton" in by_method.index:
+            texts = [f"{duration(row.seconds)}, {row.iterations:.0f} steps" for row in by_method.itertuples()]
+            yield scenario, *texts
 
 
 def smooth_curves() -> Iterator[Row]:
@@ -79,14 +83,17 @@ def smooth_curves() -> Iterator[Row]:
     records = read_run(ROOT / "results" / "smooth").records.set_index(["method", "scenario", "rep", "tau"])
     ours = records.loc["additive"]
     logs = np.log(records[["mad", "seconds"]])
-    found = pd.concat(
+    log_ratios = pd.concat(
         {peer: logs.loc["additive"] - logs.loc[peer] for peer in ("mgcv-rust", "R rqss")}, axis=1
     )
     names = ours.index.get_level_values("scenario")
-    for name, own in [*((name, ours[names == name]) for name in names.unique()), ("all", ours)]:
-        ratios = np.exp(found.loc[own.index].mean()).to_numpy().reshape(2, 2)
+    groups = [(name, ours[names == name]) for name in names.unique()]
+    groups.append(("all", ours))
+    for name, fits in groups:
+        ratios = np.exp(log_ratios.loc[fits.index].mean()).to_numpy().reshape(2, 2)
         peers = ["" if np.isnan(mad) else f"{mad:.2f}, {ratio(1 / time)} as fast" for mad, time in ratios]
-        yield name, *peers, f"{own.loc[own['band_warned'] == 0, 'band_coverage'].mean():.0%}"
+        coverage = fits.loc[fits["band_warned"] == 0, "band_coverage"].mean()
+        yield name, *peers, f"{coverage:.0%}"
 
 
 @cache
@@ -97,38 +104,36 @@ def tabular() -> pd.DataFrame:
     best = cells.drop("blend", level="method").groupby(["scenario", "tau"]).min()
     sets = records.groupby(["scenario", "method"], sort=False)
     logs = np.log(cells / best.reindex(cells.index.droplevel("method")).to_numpy())
-    calls = records["method"].isin(["LightGBM", "exact linear"]) * 2 + 1  # the others fit all three τ in one
+    # These two methods take a call for each of the three τ. The others fit all three in one.
+    calls = np.where(records["method"].isin(["LightGBM", "exact linear"]), 3, 1)
+    for_all_taus = records.assign(seconds=records["seconds"] * calls)
     return pd.DataFrame(
         {
             "log": logs.groupby(["scenario", "method"], sort=False).mean(),
-            "seconds": records.assign(seconds=records["seconds"] * calls)
-            .groupby(["scenario", "method"])["seconds"]
-            .mean(),
+            "seconds": for_all_taus.groupby(["scenario", "method"])["seconds"].mean(),
             "off": 100 * (sets["interval_coverage"].mean() - 0.8).abs(),
         }
     ).reindex(sets.size().index)
 
 
 def blend_summary() -> Iterator[Row]:
-    for method, own in tabular().groupby("method", sort=False):
-        held = own.index.get_level_values("scenario").str.startswith("held out")
-        losses = (
-            f"{np.exp(each):.3f}"
-            for each in (own["log"][~held].mean(), own["log"][held].mean(), own["log"].max())
-        )
-        time = own["seconds"].sum() / tabular().xs("LightGBM", level="method")["seconds"].sum()
-        yield str(method), *losses, f"{time:.2f}×", f"{own['off'].median():.1f}"
+    for method, by_set in tabular().groupby("method", sort=False):
+        held_out = by_set.index.get_level_values("scenario").str.startswith("held out")
+        logs = by_set["log"]
+        losses = [f"{np.exp(log):.3f}" for log in (logs[~held_out].mean(), logs[held_out].mean(), logs.max())]
+        time = by_set["seconds"].sum() / tabular().xs("LightGBM", level="method")["seconds"].sum()
+        yield str(method), *losses, f"{time:.2f}×", f"{by_set['off'].median():.1f}"
 
 
 def blend_by_set() -> Iterator[Row]:
-    for scenario, own in tabular().groupby("scenario", sort=False):
-        own = own.droplevel("scenario")
-        log, seconds, off = own.loc["blend"]
-        time = ratio(seconds / own.loc["LightGBM", "seconds"])
+    for scenario, by_method in tabular().groupby("scenario", sort=False):
+        by_method = by_method.droplevel("scenario")
+        log, seconds, off = by_method.loc["blend"]
+        time = ratio(seconds / by_method.loc["LightGBM", "seconds"])
         yield (
             str(scenario),
             f"{np.exp(log):.3f}",
-            own["log"].drop("blend").idxmin(),
+            by_method["log"].drop("blend").idxmin(),
             f"{duration(seconds)}, {time}",
             f"{off:.1f}",
         )
@@ -151,12 +156,12 @@ def table(header: Row, rows: Iterable[Row]) -> str:
 def tables() -> dict[str, str]:
     versus = ["problem", "qrbench", "fastest peer", "speed-up"]
     exact = ["simplex", "interior", "smoothing", "auto"]
-    stored = {
-        name: pd.read_csv(FOLDER / f"{name}.csv")
-        for name in ("shapes", "waits", "smooths", "blend", "system")
-    }
+    recorded = {}
+    for name in ("shapes", "waits", "smooths", "blend", "system"):
+        frame = pd.read_csv(FOLDER / f"{name}.csv")
+        recorded[name] = table(list(frame), frame.to_numpy().tolist())
     methods = means("speed-methods").droplevel("scenario")["seconds"]
-    return {name: table(list(own), own.to_numpy().tolist()) for name, own in stored.items()} | {
+    return recorded | {
         "speed": table(versus, against_peers("speed")),
         "threads": table(["problem", "one thread", "two threads", "memory beyond X"], on_threads()),
         "penalised": table(versus, against_peers("speed-penalised")),
@@ -180,9 +185,12 @@ def tables() -> dict[str, str]:
         "sweep": table(["what", "measured"], sweep()),
         "solvers": table(
             ["problem", *exact],
-            ([name, *map(duration, own.loc[exact, "seconds"])] for name, own in scenarios("solvers")),
+            (
+                [name, *map(duration, by_method.loc[exact, "seconds"])]
+                for name, by_method in scenarios("solvers")
+            ),
         ),
-        "methods": table(["method", "time"], ([str(name), duration(own)] for name, own in methods.items())),
+        "methods": table(["method", "time"], ([str(name), duration(time)] for name, time in methods.items())),
         "newton": table(["problem", "with its head start", "from zero"], newton()),
     }
 

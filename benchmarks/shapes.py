@@ -52,31 +52,30 @@ def against_the_plain_fit() -> Iterator[list[str]]:
     plain = separately(X, y)
     factors = np.hstack([np.eye(levels)[random.integers(levels, size=len(y)), 1:] for levels in (5, 6, 8)])
     counts = random.poisson(np.exp(1 + factors @ random.normal(size=16) / 5)).astype(float)
-    for name, own in (
+    for name, ours in (
         ("l2 = 1,000", separately(X, y, l2=1e3)),
         ("Counts on indicators", separately(factors, counts)),
         ("The same with l1 = 100", separately(factors, counts, l1=100)),
     ):
         yield [
             f"{name}, 600,000 × 16",
-            f"{own / plain:.2f}× the plain fit's time ({1000 * own / len(TAUS):.0f} ms)",
+            f"{ours / plain:.2f}× the plain fit's time ({1000 * ours / len(TAUS):.0f} ms)",
         ]
 
 
 def many_quantiles(n: int, p: int, count: int) -> list[str]:
     X, y = continuous(n, p)
     taus = np.arange(1, count + 1) / (count + 1)
-    own = seconds(lambda: qrbench.process(X, y, taus))
+    ours = seconds(lambda: qrbench.process(X, y, taus))
     return [
         f"{count} τ, {n:,} × {p}",
-        f"{separately(X, y, taus) / own:.2f}× as fast as separate fits ({own:.2f} s)",
+        f"{separately(X, y, taus) / ours:.2f}× as fast as separate fits ({ours:.2f} s)",
     ]
 
 
 def sparse_draw(**keys: Any) -> tuple[Matrix, Array]:
-    return Sparse.parse({"model": "sparse", "noise": {"distribution": "t", "df": 3}} | keys).sample(
-        random, keys["train"]
-    )
+    model = Sparse.parse({"model": "sparse", "noise": {"distribution": "t", "df": 3}} | keys)
+    return model.sample(random, keys["train"])
 
 
 def general_sparse() -> Iterator[list[str]]:
@@ -88,7 +87,7 @@ def general_sparse() -> Iterator[list[str]]:
         (0, {"sfn": sfn}),
         (20, {"sfn": sfn, "HiGHS": {"method": "highs", "algorithm": "ipm"}}),
     ):
-        own = timeit.timeit(lambda l1=l1: [qrbench.fit(X, y, tau, l1=l1) for tau in TAUS[:2]], number=1)  # type: ignore[misc]
+        ours = timeit.timeit(lambda l1=l1: [qrbench.fit(X, y, tau, l1=l1) for tau in TAUS[:2]], number=1)  # type: ignore[misc]
         times = {
             name: sum(qrbench.fit(X, y, tau, l1=l1, **peer).seconds or 0 for tau in TAUS[:2])
             for name, peer in peers.items()
@@ -96,7 +95,7 @@ def general_sparse() -> Iterator[list[str]]:
         best = min(times, key=times.__getitem__)
         yield [
             f"Sparse, 100,000 × 2,000, l1 = {l1}",
-            f"{times[best] / own:.1f}× as fast as {best} ({own / 2:.2f} s)",
+            f"{times[best] / ours:.1f}× as fast as {best} ({ours / 2:.2f} s)",
         ]
 
 
@@ -118,31 +117,31 @@ def more_effects() -> list[str]:
 def lasso_search() -> list[str]:
     X, y = continuous(200, 2000)
     recipe = Recipe.of_request("auto", {"l1": "cv"})
-    own = seconds(lambda: recipe.fit((X, X[:, :5].sum(axis=1) + y - X.sum(axis=1)), [0.5], None, 0))
-    return ["A 5-fold search over 20 values of l1, 200 × 2,000", f"{own:.1f} s"]
+    ours = seconds(lambda: recipe.fit((X, X[:, :5].sum(axis=1) + y - X.sum(axis=1)), [0.5], None, 0))
+    return ["A 5-fold search over 20 values of l1, 200 × 2,000", f"{ours:.1f} s"]
 
 
 def bootstrap() -> list[str]:
     X, y = continuous(40_000, 15)
     frame = pd.DataFrame(X).add_prefix("x").assign(y=y)
-    own = seconds(
-        lambda: [qrbench.quantreg("y ~ .", frame, tau, se="bootstrap", resamples=200) for tau in TAUS]
-    )
-    both = seconds(
-        lambda: [
-            qrbench.quantreg("y ~ .", frame, tau, se="bootstrap", resamples=200, threads=2) for tau in TAUS
+
+    def fit_all(**options: Any) -> object:
+        return [
+            qrbench.quantreg("y ~ .", frame, tau, se="bootstrap", resamples=200, **options) for tau in TAUS
         ]
-    )
+
+    ours = seconds(fit_all)
+    threaded = seconds(lambda: fit_all(threads=2))
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder, "rows.csv"), index=False)
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         times = subprocess.check_output(
             ["Rscript", "-"], input=R_BOOTSTRAP, text=True, cwd=folder, env=environment
         )
-    ratio = sum(map(float, times.split())) / own
+    ratio = sum(map(float, times.split())) / ours
     return [
         "200 resamples, 40,000 × 15",
-        f"{ratio:.1f}× as fast as boot.rq with pxy ({own / len(TAUS):.2f} s); two threads {own / both:.2f}× one",
+        f"{ratio:.1f}× as fast as boot.rq with pxy ({ours / len(TAUS):.2f} s); two threads {ours / threaded:.2f}× one",
     ]
 
 

@@ -12,9 +12,8 @@ from qrbench.data.simulations import Curves
 
 
 def measured(n: int) -> list[str]:
-    X, y = Curves.parse({"model": "curves", "curve": "additive", "train": n}).sample(
-        np.random.default_rng(0), n
-    )
+    model = Curves.parse({"model": "curves", "curve": "additive", "train": n})
+    X, y = model.sample(np.random.default_rng(0), n)
     tracemalloc.start()
     start = time.perf_counter()
     _ = qrbench.fit(X, y, 0.9, "additive")
@@ -26,6 +25,5 @@ def measured(n: int) -> list[str]:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        record(
-            "smooths", ["rows", "time", "for each row"], [measured(n) for n in (1000, 100_000, 1_000_000)][1:]
-        )
+        measured(1000)  # This compiles and loads the code, and is not recorded.
+        record("smooths", ["rows", "time", "for each row"], [measured(n) for n in (100_000, 1_000_000)])

@@ -50,15 +50,22 @@ class Shape(NamedTuple):
     tau: float
 
     def __str__(self) -> str:
-        words = [f"{self.n:,} × {self.p:,}", *["sparse"] * self.sparse, *["tied"] * self.tied]
-        words += ["correlated"] * self.correlated
+        words = [f"{self.n:,} × {self.p:,}"]
+        if self.sparse:
+            words.append("sparse")
+        if self.tied:
+            words.append("tied")
+        if self.correlated:
+            words.append("correlated")
         return ", ".join([*words, f"penalty {self.penalty}", f"τ = {self.tau}"])
 
 
 def shapes() -> Iterator[Shape]:
     sizes = [(*size, False) for size in DENSE] + [(*size, True) for size in SPARSE]
-    for size, *rest in product(sizes, (False, True), (False, True), PENALTIES, (0.5, 0.03)):
-        shape = Shape._make((*size, *rest))
+    for size, tied, correlated, penalty, tau in product(
+        sizes, (False, True), (False, True), PENALTIES, (0.5, 0.03)
+    ):
+        shape = Shape(*size, tied=tied, correlated=correlated, penalty=penalty, tau=tau)
         # Correlation is for dense columns, and takes one τ with ties and the other without.
         repeats = shape.correlated and (shape.sparse or shape.tied == (shape.tau == 0.5))
         if (shape.penalty != "none" or shape.n > shape.p) and not repeats:
@@ -66,44 +73,54 @@ def shapes() -> Iterator[Shape]:
 
 
 def draw(shape: Shape) -> tuple[Matrix, Array, dict[str, Any]]:
-    """Tied data is whole numbers, and correlated columns share a factor. l1 is a share of the value that leaves no
-    slope.
+    """The design, the response and the penalties of a shape.
+
+    Tied data is whole numbers, and correlated columns share a factor. l1 is a share of the value that leaves no slope.
     """
     random = np.random.default_rng(0)
-    X = random.normal(size=(shape.n, shape.p)) * (
-        random.random((shape.n, shape.p)) < (0.04 if shape.sparse else 1)
-    )
-    X = 0.6 * X + 0.8 * random.normal(size=(shape.n, 1)) if shape.correlated else X
-    X = X.round() if shape.tied else X
+    density = 0.04 if shape.sparse else 1
+    X = random.normal(size=(shape.n, shape.p))
+    X = X * (random.random((shape.n, shape.p)) < density)
+    if shape.correlated:
+        X = 0.6 * X + 0.8 * random.normal(size=(shape.n, 1))
+    if shape.tied:
+        X = X.round()
     y = X[:, :20].sum(axis=1) / 2 + random.standard_t(3, shape.n)
-    y = (y / 2).round() if shape.tied else y
+    if shape.tied:
+        y = (y / 2).round()
     signs = y > np.quantile(y, shape.tau)
     share, l2 = PENALTIES[shape.penalty]
     penalties = {"l1": share * np.abs((signs - signs.mean()) @ X).max(), "l2": l2 * shape.n / 100}
-    return sparse.csr_array(X) if shape.sparse else X, y, penalties
+    design = sparse.csr_array(X) if shape.sparse else X
+    return design, y, penalties
 
 
 def rivals(shape: Shape) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any]]]:
-    """Ours, and the peers."""
+    """The options of our other exact methods, and those of the peers, by name."""
     l1, l2 = PENALTIES[shape.penalty]
-    n, p = shape[:2]
-    ours = (
-        ["interior"]
-        + ["simplex", "smoothing"] * (not l2 and p < 1000)
-        + ["drqr"] * bool(l1 >= 0.1 and n <= 300)
-    )
-    peers: dict[str, dict[str, Any]] = (
-        {"HiGHS": {"method": "highs"}} if not l2 and n * p <= 2e5 * (1 + 5 * shape.sparse) else {}
-    )
+    n = shape.n
+    p = shape.p
+    ours = ["interior"]
+    if not l2 and p < 1000:
+        ours += ["simplex", "smoothing"]
+    if l1 >= 0.1 and n <= 300:
+        ours.append("drqr")
+    peers: dict[str, dict[str, Any]] = {}
+    largest_for_highs = 1.2e6 if shape.sparse else 2e5
+    if not l2 and n * p <= largest_for_highs:
+        peers["HiGHS"] = {"method": "highs"}
     if not (l1 or l2):
-        peers |= {"pyqreg2": {"method": "pyqreg"}} if not shape.sparse else {}
-        peers |= {"R br": {"method": "r-quantreg"}} if n * p <= 30_000 else {}
-        peers |= {"pyqreg2 preproc": {"method": "pyqreg", "algorithm": "preproc"}} if n >= 3000 * p else {}
+        if not shape.sparse:
+            peers["pyqreg2"] = {"method": "pyqreg"}
+        if n * p <= 30_000:
+            peers["R br"] = {"method": "r-quantreg"}
+        if n >= 3000 * p:
+            peers["pyqreg2 preproc"] = {"method": "pyqreg", "algorithm": "preproc"}
     if shape.sparse and not l2 and n > p:
         peers["R sfn"] = {"method": "r-quantreg", "algorithm": "sfn"}
-    return {name: {"method": name} for name in ours}, {
-        name: own | {"min_time": MIN_TIME} for name, own in peers.items()
-    }
+    for options in peers.values():
+        options["min_time"] = MIN_TIME
+    return {name: {"method": name} for name in ours}, peers
 
 
 def compare(shape: Shape) -> list[Any]:
@@ -113,8 +130,9 @@ def compare(shape: Shape) -> list[Any]:
         fit, seconds = median_time(lambda: qrbench.fit(X, y, shape.tau, **penalties, **options), MIN_TIME)
         return fit, fit.seconds or seconds
 
-    fit, own = min(timed(), timed(), key=lambda each: each[1])
-    row: list[Any] = [str(shape), 1000 * own if fit.converged else np.nan]
+    fit, auto_seconds = min(timed(), timed(), key=lambda result: result[1])
+    milliseconds = 1000 * auto_seconds if fit.converged else np.nan
+    row: list[Any] = [str(shape), milliseconds]
     for group in rivals(shape):
         results = {name: timed(**options) for name, options in group.items()}
         times = {
@@ -123,20 +141,24 @@ def compare(shape: Shape) -> list[Any]:
             if other.objective <= fit.objective * (1 + EXACT)
         }
         best = min(times, key=times.__getitem__, default="")
-        row += [best, own / times[best] if best else 0.0]
+        slowdown = auto_seconds / times[best] if best else 0.0
+        row += [best, slowdown]
     return row
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    arguments = sys.argv[1:]
     with threadpool_limits(1):
-        rows = [compare(shape) for shape in shapes() if re.search("".join(sys.argv[1:]), str(shape))]
+        rows = [compare(shape) for shape in shapes() if re.search("".join(arguments), str(shape))]
     header = ["shape", "auto (ms)", "our best other", "over ours", "best peer", "over the peer"]
-    if not sys.argv[1:]:
-        rounded = [[f"{each:.3g}" if isinstance(each, float) else each for each in row] for row in rows]
+    if not arguments:
+        rounded = [[f"{value:.3g}" if isinstance(value, float) else value for value in row] for row in rows]
         record("sweep", header, rounded, shown=False)
-    for column in (3, 5):
-        worst = sorted(rows, key=lambda row: -row[column])[: None if sys.argv[1:] else 8]
+    for column in (header.index("over ours"), header.index("over the peer")):
+        worst = sorted(rows, key=lambda row: -row[column])
+        if not arguments:
+            worst = worst[:8]
         print(tabulate(worst, header, floatfmt=".2f"), end="\n\n")
     print(
         f"Of {len(rows)} shapes, auto is over 3 times slower than another of ours on "

@@ -51,14 +51,15 @@ def run_sim2(folder: Path, *options: str) -> Measured:
     seconds = time.perf_counter() - start
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} failed")
-    return Measured(
-        seconds, json.loads((folder / "sim2/manifest.json").read_bytes())["work_seconds"], peak / 1e6
-    )
+    manifest = json.loads((folder / "sim2/manifest.json").read_bytes())
+    return Measured(seconds, work=manifest["work_seconds"], megabytes=peak / 1e6)
 
 
 def runner_rows(folder: Path) -> list[list[str]]:
-    cold, warm = (run_sim2(folder, "--reps", "2", "--jobs", "2") for _ in range(2))
-    one, two = (run_sim2(folder, "--jobs", jobs) for jobs in "12")
+    cold = run_sim2(folder, "--reps", "2", "--jobs", "2")
+    warm = run_sim2(folder, "--reps", "2", "--jobs", "2")
+    one = run_sim2(folder, "--jobs", "1")
+    two = run_sim2(folder, "--jobs", "2")
     long = run_sim2(folder, "--jobs", "2", "--reps", "1000")
     return [
         ["First-time compiling for sim2", f"{cold.seconds - warm.seconds:.0f} s"],
@@ -77,18 +78,12 @@ def runner_rows(folder: Path) -> list[list[str]]:
 
 
 def grid_rows(folder: Path) -> list[list[str]]:
-    few, many = (
-        run_sim2(
-            folder,
-            "--reps",
-            "2",
-            "--method",
-            "IP-QReg",
-            "--set",
-            f"grid={{train: {list(range(100, 100 + count))}}}",
-        )
-        for count in (100, 1000)
-    )
+    def run_grid(scenarios: int) -> Measured:
+        sizes = list(range(100, 100 + scenarios))
+        return run_sim2(folder, "--reps", "2", "--method", "IP-QReg", "--set", f"grid={{train: {sizes}}}")
+
+    few = run_grid(100)
+    many = run_grid(1000)
     return [
         [
             "A grid of 1,000 scenarios",
@@ -144,7 +139,7 @@ def reader_rows(folder: Path) -> list[list[str]]:
     return rows
 
 
-def model_rows(_: Path) -> list[list[str]]:
+def model_rows(folder: Path) -> list[list[str]]:
     def seconds(summarise: Callable[[str, pd.DataFrame], object], formula: str, frame: pd.DataFrame) -> float:
         return statistics.median(timeit.repeat(lambda: str(summarise(formula, frame)), number=1, repeat=7))
 
@@ -155,30 +150,28 @@ def model_rows(_: Path) -> list[list[str]]:
     rows = []
     for n, p in ((235, 1), (100_000, 20)):
         X = pd.DataFrame(random.normal(size=(n, p))).add_prefix("x")
-        model = f"y ~ {' + '.join(X)}", X.assign(y=X.sum(axis=1) + random.normal(size=n))
+        formula = f"y ~ {' + '.join(X)}"
+        frame = X.assign(y=X.sum(axis=1) + random.normal(size=n))
         with threadpool_limits(1):
-            own = seconds(qrbench.quantreg, *model)
-            peer = seconds(theirs, *model)
+            ours = seconds(qrbench.quantreg, formula, frame)
+            peer = seconds(theirs, formula, frame)
         rows.append(
             [
                 f"Formula to summary, {n:,} × {p}",
-                f"{peer / own:.1f}× as fast as statsmodels ({1000 * own:.0f} ms)",
+                f"{peer / ours:.1f}× as fast as statsmodels ({1000 * ours:.0f} ms)",
             ]
         )
     tracemalloc.start()
-    qrbench.quantreg(*model)
-    rows.append(
-        ["Its peak memory", f"{tracemalloc.get_traced_memory()[1] / (8 * n * p):.1f} copies of the design"]
-    )
+    qrbench.quantreg(formula, frame)
+    _, peak = tracemalloc.get_traced_memory()
+    rows.append(["Its peak memory", f"{peak / (8 * n * p):.1f} copies of the design"])
     tracemalloc.stop()
     return rows
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [
-            row
-            for measure in (first_fit_rows, runner_rows, grid_rows, reader_rows, model_rows)
-            for row in measure(Path(scratch))
-        ]
+        rows = []
+        for measure in (first_fit_rows, runner_rows, grid_rows, reader_rows, model_rows):
+            rows += measure(Path(scratch))
         record("system", ["what", "measured"], rows)

@@ -16,6 +16,7 @@ import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,11 +76,13 @@ def first_calls(folder: Path) -> Iterator[list[str]]:
         python(
             folder, ROOT, f"from qrbench.solvers.numerics import compiled; compiled.always_compile(); {code}"
         )
-        pairs = [
-            [python(folder, ROOT, code, cache=cache)[0] for cache in (f"{name}{turn}", "")]
-            for turn in range(3)
-        ]
-        cold, warm = map(statistics.median, zip(*pairs, strict=True))
+        cold_times = []
+        warm_times = []
+        for turn in range(3):
+            cold_times.append(python(folder, ROOT, code, cache=f"{name}{turn}")[0])
+            warm_times.append(python(folder, ROOT, code)[0])
+        cold = statistics.median(cold_times)
+        warm = statistics.median(warm_times)
         yield [
             f"The first `{name}` after installing, 400 × 5",
             f"{cold:.1f} s",
@@ -87,33 +90,46 @@ def first_calls(folder: Path) -> Iterator[list[str]]:
         ]
 
 
+class KernelCost(NamedTuple):
+    seconds: float
+    mad: float
+    peak_bytes: int
+
+
 def low_rank_kernel() -> Iterator[list[str]]:
     X = random.uniform(-1, 1, (202_000, 4))
     truth = np.sin(3 * X[:, 0]) + X[:, 1] * X[:, 2]
     y = truth + 0.5 * random.normal(size=len(X))
 
-    def fitted(n: int, rank: int | None) -> tuple[float, float, int]:
+    def fitted(n: int, rank: int | None) -> KernelCost:
         tracemalloc.start()
         start = time.perf_counter()
         fit = qrbench.fit(X[:n], y[:n], 0.5, "svm", kernel="rbf", rank=rank)
         spent = time.perf_counter() - start
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return spent, np.abs(fit.predict(X[-2000:]) - truth[-2000:]).mean(), peak
+        mad = np.abs(fit.predict(X[-2000:]) - truth[-2000:]).mean()
+        return KernelCost(spent, mad, peak)
 
-    _, full, many, most = (
-        fitted(*each) for each in ((50_000, 5), (2500, None), (50_000, 300), (200_000, 300))
-    )
-    for name, own, rival, base in (
-        ("RBF `svm` at rank 300, 2,500 × 4", fitted(2500, 300), "the full kernel's", full),
-        ("The same on 50,000 rows", many, "the full kernel's on 2,500", full),
+    fitted(50_000, rank=5)  # This compiles and loads the code, and is not recorded.
+    full = fitted(2500, rank=None)
+    many = fitted(50_000, rank=300)
+    most = fitted(200_000, rank=300)
+    few = fitted(2500, rank=300)
+    for name, cost, rival in (
+        ("RBF `svm` at rank 300, 2,500 × 4", few, "the full kernel's"),
+        ("The same on 50,000 rows", many, "the full kernel's on 2,500"),
     ):
         yield [
             name,
-            f"{own[0]:.2f} s",
-            f"{own[0] / base[0]:.2f}× the time and {own[1] / base[1]:.2f}× the MAD, of {rival}",
+            f"{cost.seconds:.2f} s",
+            f"{cost.seconds / full.seconds:.2f}× the time and {cost.mad / full.mad:.2f}× the MAD, of {rival}",
         ]
-    yield ["The same on 200,000 rows", f"{most[0]:.1f} s", f"{most[2] / many[2]:.1f}× the memory of 50,000"]
+    yield [
+        "The same on 200,000 rows",
+        f"{most.seconds:.1f} s",
+        f"{most.peak_bytes / many.peak_bytes:.1f}× the memory of 50,000",
+    ]
 
 
 def largest_l1(X: Matrix, y: Array, tau: float) -> float:
@@ -125,29 +141,37 @@ def lasso(n: int, p: int, share: float, correlated: bool, skewed: bool, method: 
     """The mean seconds over two draws and two τ."""
     times = []
     for seed, tau in ((0, 0.5), (1, 0.25)):
-        own = np.random.default_rng(seed)
-        shared = own.uniform(0.4, 0.85, p) * correlated
-        X = np.sqrt(shared) * own.normal(size=(n, 1)) + np.sqrt(1 - shared) * own.normal(size=(n, p))
-        y = X[:, :10] @ own.normal(0, 2, 10) + (
-            2 * own.exponential(size=n) if skewed else own.standard_t(3, n)
-        )
+        stream = np.random.default_rng(seed)
+        shared = stream.uniform(0.4, 0.85, p)  # each column's share of variance from the common factor
+        if not correlated:
+            shared = np.zeros(p)
+        factor = stream.normal(size=(n, 1))
+        X = np.sqrt(shared) * factor + np.sqrt(1 - shared) * stream.normal(size=(n, p))
+        slopes = stream.normal(0, 2, 10)
+        noise = 2 * stream.exponential(size=n) if skewed else stream.standard_t(3, n)
+        y = X[:, :10] @ slopes + noise
         work = partial(qrbench.fit, X, y, tau, method, share * largest_l1(X, y, tau))
-        times.append(seconds(work) if method == "auto" else work().seconds or timeit.timeit(work, number=1))
+        if method == "auto":
+            times.append(seconds(work))
+        else:
+            times.append(work().seconds or timeit.timeit(work, number=1))
     return statistics.mean(times)
 
 
 def correlated_lassos() -> Iterator[list[str]]:
-    own, plain = (lasso(500, 5000, 0.03, correlated, False) for correlated in (True, False))
+    ours = lasso(500, 5000, share=0.03, correlated=True, skewed=False)
+    plain = lasso(500, 5000, share=0.03, correlated=False, skewed=False)
     yield [
         "Lasso, 500 × 5,000, one factor, 3%",
-        f"{own:.2f} s",
-        f"{own / plain:.1f}× the time with independent columns",
+        f"{ours:.2f} s",
+        f"{ours / plain:.1f}× the time with independent columns",
     ]
-    own, peer = (lasso(250, 2500, 0.15, True, True, method) for method in ("auto", "highs"))
+    ours = lasso(250, 2500, share=0.15, correlated=True, skewed=True)
+    peer = lasso(250, 2500, share=0.15, correlated=True, skewed=True, method="highs")
     yield [
         "Lasso, 250 × 2,500, one factor, skewed, 15%",
-        f"{1000 * own:.0f} ms",
-        f"{peer / own:.0f}× as fast as HiGHS",
+        f"{1000 * ours:.0f} ms",
+        f"{peer / ours:.0f}× as fast as HiGHS",
     ]
 
 
@@ -158,25 +182,25 @@ def sparse_lasso(folder: Path) -> list[str]:
     sparse.save_npz(folder / "X.npz", X)
     np.save(folder / "y.npy", y)
     l1 = str(0.3 * largest_l1(X, y, 0.5))
-    own, old = (float(python(folder, source, SPARSE_LASSO, l1)[1]) for source in (ROOT, folder / "release"))
+    ours = float(python(folder, ROOT, SPARSE_LASSO, l1)[1])
+    old = float(python(folder, folder / "release", SPARSE_LASSO, l1)[1])
     return [
         "Sparse lasso, 3,000 × 50,000, 0.2% full, 30%",
-        f"{own:.1f} s",
-        f"{old / own:.1f}× as fast as release 0.1",
+        f"{ours:.1f} s",
+        f"{old / ours:.1f}× as fast as release 0.1",
     ]
 
 
 def big_file(folder: Path) -> list[str]:
     X, y = continuous(5_000_000, 12)
     pd.DataFrame(X).add_prefix("x").assign(y=y).to_parquet(folder / "rows.parquet")
-    (own, peak), (old, _) = (
-        min(python(folder, source, FIT_FILE) for _ in range(3)) for source in (ROOT, folder / "release")
-    )
+    ours, peak = min(python(folder, ROOT, FIT_FILE) for _ in range(3))
+    old, _ = min(python(folder, folder / "release", FIT_FILE) for _ in range(3))
     memory = f"{1024 * int(peak) / X.nbytes:.1f}× the design's memory"
     return [
         "`qrbench fit` on Parquet, 5,000,000 × 12",
-        f"{own:.1f} s",
-        f"{old / own:.1f}× as fast as release 0.1, in {memory}",
+        f"{ours:.1f} s",
+        f"{old / ours:.1f}× as fast as release 0.1, in {memory}",
     ]
 
 
