@@ -82,7 +82,7 @@ def run(
                 'Two of methods have one name. Label them, as in methods={"first": f, "second": g}.'
             )
     user_methods = {label: UserCode.of(target) for label, target in given.items()}
-    plan = load_plan(config, reps=reps, seed=seed, methods=labels, overrides=overrides, own=user_methods)
+    plan = load_plan(config, reps=reps, seed=seed, methods=labels, overrides=overrides, added=user_methods)
     finished = run_plan(plan, Path(out), jobs=jobs, scheduler=scheduler, progress=progress, extend=extend)
     for caveat in caveats_of(finished):
         warn(caveat, FitWarning)

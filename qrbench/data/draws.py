@@ -69,12 +69,17 @@ class Draw:
         """
         total = 0.0
         for place, sample in enumerate((self.train, self.validation, self.test), 1):
-            for values in (sample.X @ _mixing(sample.X.shape[1]), sample.y) if sample else ():
-                if size := float(np.abs(values).max()):
-                    total += place * (
-                        values @ _mixing(len(values)) / size / len(values) ** 0.5 + np.log(size)
-                    )
+            if sample is not None:
+                total += place * _digest_of(sample.X @ _mixing(sample.X.shape[1]))
+                total += place * _digest_of(sample.y)
         return float(total)
+
+
+def _digest_of(values: Array) -> float:
+    size = float(np.abs(values).max())
+    if not size:
+        return 0.0
+    return values @ _mixing(len(values)) / size / len(values) ** 0.5 + np.log(size)
 
 
 @lru_cache(maxsize=16)

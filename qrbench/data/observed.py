@@ -35,13 +35,8 @@ from qrbench.data.twins import alike, repeats
 from qrbench.errors import SettingError, blaming, notify, suggest
 from qrbench.system.files import without_folders
 
-_WRITTEN_IF_SET = (
-    "formula",
-    "as_is",
-    "group",
-    "exclude",
-    "incomplete",
-)  # so that a run that does without them has the data of an earlier release's
+# A stored config has these keys only if they are set, so that a run without them has an earlier release's data.
+_WRITTEN_IF_SET = ("formula", "as_is", "group", "exclude", "incomplete")
 
 
 class _Spec(Split):
@@ -71,7 +66,8 @@ class _Spec(Split):
 
     def response_column(self) -> str:
         formula = self.parsed_formula()
-        if (response := formula.response_column if formula else self.response) is None:
+        response = formula.response_column if formula else self.response
+        if response is None:
             raise SettingError((), 'needs the key "response", or a "formula".')
         return response
 
@@ -102,10 +98,10 @@ class Observed:
 
     @classmethod
     def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str]) -> "Observed":
-        for smooth in rows.design.smooths[:1]:
+        if smooths := rows.design.smooths:
             raise SettingError(
                 ("formula",),
-                f"has {smooth.label}, but all methods share its design. Use the method additive.",
+                f"has {smooths[0].label}, but all methods share its design. Use the method additive.",
             )
         twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
         groups = twins if spec.group == "." else rows.clusters
@@ -149,13 +145,16 @@ class Observed:
         with blaming("file"):
             table = read_table(path, spec, response)
             chosen = _select(table, spec, response, [spec.time] if spec.time else [])
-        with blaming("time"):
-            chosen, timeless = _in_time_order(table, chosen, spec.time) if spec.time else (chosen, [])
+        timeless: Any = []
+        if spec.time:
+            with blaming("time"):
+                chosen, timeless = _in_time_order(table, chosen, spec.time)
         with blaming("formula" if spec.formula else "file"):
             rows = chosen.rows(table)
-        for row in rows.index.intersection(timeless)[:1]:
+        timeless = rows.index.intersection(timeless)
+        if len(timeless):
             raise SettingError(
-                ("time",), f'cannot be used. Row {row}, column "{spec.time}": the time is missing.'
+                ("time",), f'cannot be used. Row {timeless[0]}, column "{spec.time}": the time is missing.'
             )
         notify(table.label, table.notices)
         sha = hashlib.sha256(raw_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
@@ -165,21 +164,22 @@ class Observed:
         spec = self.spec
         n = len(self.response)
         intercept = self.terms.intercept
-        train, validation, test = (
-            spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
-        )
-        known = np.arange(n) if spec.standardise == "all" else train
+        parts = spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
+        train = parts[0]
+        known = np.arange(n) if spec.standardise == "all" else train  # the rows that means are taken from
         X, names = self._fixed_design or self._design(train if spec.formula else known)
-        y = self.response
         squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
         if spec.standardise != "none":
             X = Scaling.of_columns(X[known], intercept).apply(X)
         if len(squared):
-            X = side_by_side([X, X[:, squared].power(2) if is_sparse(X) else X[:, squared] ** 2])
+            squares = X[:, squared].power(2) if is_sparse(X) else X[:, squared] ** 2
+            X = side_by_side([X, squares])
             names = names + [f"{names[j]}²" for j in squared]
+        y = self.response
         if spec.standardise_response:
-            y = Scaling.of_response(y[known], intercept, spec.standardise_response == "robust").apply(y)
-        parts = train, validation, test
+            y = Scaling.of_response(y[known], intercept, robust=spec.standardise_response == "robust").apply(
+                y
+            )
         table = None if spec.formula else partial(self._table, y, parts, known)
         return Draw(*_samples(X, y, parts), names=names, intercept=intercept, tabulate=table)
 
@@ -201,11 +201,8 @@ class Observed:
     @cached_property
     def _fixed_design(self) -> tuple[Matrix, list[str]] | None:
         """Plain numbers have no levels or knots to learn, so every split has the same design."""
-        if (
-            self.spec.formula
-            or self.spec.incomplete == "keep"
-            or not all(isinstance(each, np.ndarray) for each in self.columns.values())
-        ):
+        are_numbers = all(isinstance(column, np.ndarray) for column in self.columns.values())
+        if self.spec.formula or self.spec.incomplete == "keep" or not are_numbers:
             return None
         return self._design(np.arange(len(self.response)))
 
@@ -214,20 +211,21 @@ class Observed:
         most_reps = self.spec.folds if self.spec.split == "time" else None
         if self.groups is not None:
             self.spec.check_groups(self.groups)
-        kind = self.spec.standardise_response
-        unit = float(Scaling.of_response(self.response, True, kind == "robust").scale) if kind else None
+        unit = None
+        if self.spec.standardise_response:
+            robust = self.spec.standardise_response == "robust"
+            unit = float(Scaling.of_response(self.response, intercept=True, robust=robust).scale)
         offers = {"test", "validation"} if validation else {"test"}
         return Outline(train, offers, most_reps, self.terms.intercept, self.cautions, unit)
 
     def resolved(self) -> dict[str, Any]:
-        section = self.spec.model_dump(
-            exclude={
-                key
-                for key in _WRITTEN_IF_SET
-                if getattr(self.spec, key, None) in (None, "", False, [], "drop")
-            }
-        )
-        return section | ({"file": without_folders(section["file"])} if "file" in section else {})
+        section = self.spec.model_dump()
+        for key in _WRITTEN_IF_SET:
+            if section.get(key) in (None, "", False, [], "drop"):
+                section.pop(key, None)
+        if "file" in section:
+            section["file"] = without_folders(section["file"])
+        return section
 
     def checksums(self) -> dict[str, str]:
         return self.files
@@ -240,7 +238,8 @@ def _samples(X: Matrix, y: Array, parts: Sequence[Array]) -> tuple[Sample, Sampl
 
 def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
-    if group := spec.group if spec.group != "." else None:
+    group = None if spec.group == "." else spec.group
+    if group:
         with blaming("group"):
             table.find(group)
     for index, name in enumerate(spec.exclude):
@@ -255,7 +254,9 @@ def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str
     for index, name in enumerate(spec.predictors or []):
         with blaming("predictors", index):
             table.find(name)
-    predictors = spec.predictors and [name for name in spec.predictors if name not in spec.exclude]
+    predictors = spec.predictors
+    if predictors:
+        predictors = [name for name in predictors if name not in spec.exclude]
     return select(
         table, response, predictors, cluster=group, reserved=reserved, tabular=spec.incomplete == "keep"
     )

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, side_by_side
+from qrbench.data.correlation import correlate_as_ar1, correlate_equally
 from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth
 from qrbench.data.limits import require_small_design
 from qrbench.data.noise import Noise
@@ -24,16 +25,21 @@ class Sizes(Section):
     test: Size = 1000
 
     def outline_with(self, truth: Truth | None) -> Outline:
-        offers: dict[str, Any] = {
-            "validation": self.validation,
-            "test": self.test,
-            "quantile": self.test and truth,
-        }
-        offers |= {"slopes": truth and truth.slopes, "informative": truth and truth.informative is not None}
-        return Outline(self.train, {name for name, offered in offers.items() if offered})
+        offers = set()
+        if self.validation:
+            offers.add("validation")
+        if self.test:
+            offers.add("test")
+        if truth and self.test:
+            offers.add("quantile")
+        if truth and truth.slopes:
+            offers.add("slopes")
+        if truth and truth.informative is not None:
+            offers.add("informative")
+        return Outline(self.train, offers)
 
 
-class Model(Sizes):
+class Simulation(Sizes):
     """`noise_columns` independent standard normal predictors follow the model's own."""
 
     noise: Noise = Noise()
@@ -73,11 +79,15 @@ class Model(Sizes):
 
     def draw(self, streams: Streams) -> Draw:
         """Each sample has a stream of its own, so the size of one does not change another."""
-        validation, test = (
-            self.sample(streams.generator(purpose), n) if n else None
-            for purpose, n in (("validation", self.validation), ("test", self.test))
+        return Draw(
+            train=self.sample(streams.generator("train"), self.train),
+            validation=self._sample_if_any(streams, "validation", self.validation),
+            test=self._sample_if_any(streams, "test", self.test),
+            truth=self.truth(),
         )
-        return Draw(self.sample(streams.generator("train"), self.train), validation, test, self.truth())
+
+    def _sample_if_any(self, streams: Streams, purpose: str, n: int) -> Sample | None:
+        return self.sample(streams.generator(purpose), n) if n else None
 
     def outline(self) -> Outline:
         return self.outline_with(self.truth())
@@ -98,7 +108,7 @@ class Model(Sizes):
         return self
 
 
-class Linear(Model):
+class Linear(Simulation):
     """Normal predictors of unit variance, correlated within `blocks` and independent between them.
 
     The noise is multiplied by exp(spread·(x₁ − mean)), so a nonzero `spread` bends the true quantiles.
@@ -138,16 +148,12 @@ class Linear(Model):
 
     def predictors_from(self, random: np.random.Generator, n: int) -> Array:
         X = random.standard_normal((n, self.width))
-        r = self.correlation
-        for block in np.split(X, np.cumsum(self.blocks, dtype=int), axis=1) if r else []:
-            if self.structure == "equal":
-                block *= np.sqrt(1 - r)
-                block += np.sqrt(r) * random.standard_normal((n, 1))
-                continue
-            for start in range(0, n, 4096):  # a few rows at a time stay in cache
-                rows = block[start : start + 4096]
-                for j in range(1, rows.shape[1]):
-                    rows[:, j] = r * rows[:, j - 1] + np.sqrt(1 - r * r) * rows[:, j]
+        if self.correlation:
+            for block in np.split(X, np.cumsum(self.blocks, dtype=int), axis=1):
+                if self.structure == "equal":
+                    correlate_equally(block, self.correlation, random)
+                else:
+                    correlate_as_ar1(block, self.correlation)
         X += self.mean
         return X
 
@@ -159,11 +165,13 @@ class Linear(Model):
 
     def truth(self) -> Truth:
         informative = self.slopes() != 0
-        informative[0] |= self.spread != 0
-        return Truth(self.quantile, None if self.spread else self.slopes, informative)
+        if not self.spread:
+            return Truth(self.quantile, self.slopes, informative)
+        informative[0] = True
+        return Truth(self.quantile, slopes=None, informative=informative)
 
 
-class Heteroscedastic(Model):
+class Heteroscedastic(Simulation):
     """Eq. 24 of Zheng (2011): x₁ is normal, x₃ uniform, x₂ = x₁ + x₃ + z, and the noise (1 + spread·x₃)ε."""
 
     coef: list[float] = Field(default_factory=lambda: [1.0, 1.0, 1.0])
@@ -199,7 +207,7 @@ class Heteroscedastic(Model):
         return Truth(self.quantile, self.slopes, informative)
 
 
-class Surface(Model):
+class Surface(Simulation):
     """Eq. 35 of Zheng (2014): a smooth ridge over two uniform predictors."""
 
     @property
@@ -216,7 +224,7 @@ class Surface(Model):
         return 40 * bowl(0.5, 0.5) / (bowl(0.2, 0.7) + bowl(0.7, 0.2))
 
 
-class Curves(Model):
+class Curves(Simulation):
     """Smooth functions of uniform predictors on (0, 1). The noise is multiplied by 1 + spread·x₁."""
 
     curve: Literal["waves", "spurt", "line", "additive"]
@@ -244,7 +252,7 @@ class Curves(Model):
         return 1 + self.spread * X[:, 0]
 
 
-class Sparse(Model):
+class Sparse(Simulation):
     """A sparse X. Each row has `values` normal values in random columns, then an indicator for each of `factors`.
 
     With `values` at or above `predictors`, those columns are full. A factor is its number of levels, of which the
@@ -291,7 +299,8 @@ class Sparse(Model):
             )
 
         numbers = scattered(random.standard_normal((n, min(self.values, self.predictors))), self.predictors)
-        return side_by_side([numbers, *(scattered(np.ones((n, 1)), each)[:, 1:] for each in self.factors)])
+        indicators = [scattered(np.ones((n, 1)), levels)[:, 1:] for levels in self.factors]
+        return side_by_side([numbers, *indicators])
 
     def location(self, X: Matrix) -> Array:
         return X @ self.slopes()[: X.shape[1]]
@@ -300,7 +309,7 @@ class Sparse(Model):
         return Truth(self.quantile, self.slopes, self.slopes() != 0)
 
 
-MODELS: dict[str, type[Model]] = {
+MODELS: dict[str, type[Simulation]] = {
     "linear": Linear,
     "heteroscedastic": Heteroscedastic,
     "surface": Surface,

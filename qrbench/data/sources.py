@@ -13,6 +13,7 @@ from qrbench.system.usercode import UserCode, is_reference
 
 KINDS = ("model", "dataset", "rdataset", "file")
 _SPECS: dict[str, Any] = {"dataset": DatasetSpec, "rdataset": RdatasetSpec, "file": FileSpec}
+_NO_EFFECT_ON_ROWS = {"train", "validation", "folds", "standardise", "standardise_response", "squares"}
 
 
 def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, Any] | None = None) -> Source:
@@ -36,15 +37,13 @@ def open_source(section: dict[str, Any], folder: Path = Path(), read: dict[str, 
 
 
 def _observed(spec: DatasetSpec | RdatasetSpec | FileSpec, folder: Path, read: dict[str, Any]) -> Observed:
-    rows = spec.model_dump_json(
-        exclude={"train", "validation", "folds", "standardise", "standardise_response", "squares"}
-    )
-    if rows not in read:
+    key = spec.model_dump_json(exclude=_NO_EFFECT_ON_ROWS)
+    if key not in read:
         with speaking("config"):
             if isinstance(spec, FileSpec):
-                read[rows] = Observed.of_file(spec, folder)
+                read[key] = Observed.of_file(spec, folder)
+            elif isinstance(spec, DatasetSpec):
+                read[key] = Observed.of_dataset(spec)
             else:
-                read[rows] = (
-                    Observed.of_dataset(spec) if isinstance(spec, DatasetSpec) else Observed.of_rdataset(spec)
-                )
-    return replace(read[rows], spec=spec)
+                read[key] = Observed.of_rdataset(spec)
+    return replace(read[key], spec=spec)

@@ -3,20 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from qrbench.data.draws import Draw, Outline, Source, Streams
-from qrbench.data.sources import KINDS, open_source
 from qrbench.errors import InputError, SettingError, blaming, listing, named, suggest, worded
 from qrbench.experiment.config.catalogue import ACROSS_TAUS
 from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
 from qrbench.experiment.config.document import Document, read_document
 from qrbench.experiment.config.entries import request_of, written_out
-from qrbench.experiment.config.grid import Point, expanded, factors_of
+from qrbench.experiment.config.grid import expanded
 from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
+from qrbench.experiment.config.scenarios import open_scenarios
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
 from qrbench.methods.recipe import Recipe
@@ -52,9 +52,7 @@ class Plan:
     abridged: bool = False  # it has fewer replications or methods than its file asks for
     cautions: list[str] = field(default_factory=list)  # about the data
     response_units: dict[str, float] = field(default_factory=dict)  # of the scenarios that standardise it
-    kept: dict[Task, frozenset[Unit]] = field(
-        default_factory=dict
-    )  # the work whose records are there already
+    kept: dict[Task, frozenset[Unit]] = field(default_factory=dict)  # work whose records are there already
 
     @cached_property
     def recipes(self) -> dict[str, Recipe]:
@@ -101,13 +99,15 @@ class Plan:
 
 def units_of(config: Config, recipes: Mapping[str, Recipe], scenario: str) -> list[Unit]:
     taus = config.taus_of(scenario)
-    together = bool(config.shown & ACROSS_TAUS)
-    return [
-        Unit(label, group)
-        for label in config.methods_of(scenario)
-        if label in recipes
-        for group in ([tuple(taus)] if together else recipes[label].groups(taus))
-    ]
+    units = []
+    for label in config.methods_of(scenario):
+        if label not in recipes:
+            continue
+        if config.shown & ACROSS_TAUS:
+            units.append(Unit(label, tuple(taus)))
+        else:
+            units += [Unit(label, group) for group in recipes[label].groups(taus)]
+    return units
 
 
 def load_plan(
@@ -117,16 +117,17 @@ def load_plan(
     seed: int | None = None,
     methods: Sequence[str] = (),
     overrides: Iterable[str] = (),
-    own: Mapping[str, UserCode] | None = None,
+    added: Mapping[str, UserCode] | None = None,
 ) -> Plan:
-    """Read and check a config, with more methods of the caller's `own`. A mistake names its file and line."""
+    """Read and check a config, with the caller's own methods `added`. A mistake names its file and line."""
     path = locate(config)
     document = read_document(path)
-    own = own or {}
-    planned = document.data.get("reps", Config.model_fields["reps"].default)
-    for label, code in own.items():
+    added = added or {}
+    overrides = list(overrides)
+    planned_reps = document.data.get("reps", Config.model_fields["reps"].default)
+    for label, code in added.items():
         _add_method(document, label, code)
-    before = names_before(document.data) if (overrides := list(overrides)) else (set(), set())
+    names = names_before(document.data) if overrides else (set(), set())
     for assignment in overrides:
         apply_override(document, assignment)
     for key, value in (("reps", reps), ("seed", seed)):
@@ -135,82 +136,81 @@ def load_plan(
             document.mark((key,), named(key))
     declare_own_metrics(document)
     try:
-        whole = without_lapsed(expanded(Config.parse(document.data)), before)
+        whole = without_lapsed(expanded(Config.parse(document.data)), names)
         check_references(whole)
-        plan = _checked(_only(whole, [*methods, *own] if methods else [], path), path, own)
+        chosen = _only(whole, [*methods, *added], path) if methods else whole
+        plan = _checked(chosen, path, added)
     except SettingError as error:
         raise document.blame(error) from None
-    fewer = isinstance(planned, (int, float)) and whole.reps < planned
-    return replace(plan, abridged=fewer or len(plan.recipes) < len(whole.methods))
+    has_fewer_reps = isinstance(planned_reps, (int, float)) and whole.reps < planned_reps
+    return replace(plan, abridged=has_fewer_reps or len(plan.recipes) < len(whole.methods))
 
 
-def _checked(config: Config, path: Path, own: Mapping[str, UserCode]) -> Plan:
-    def find(reference: str) -> UserCode:
-        """Beside the config. A shipped config has nothing of a user's there, so the working folder comes next."""
-        elsewhere = path.resolve() in shipped_configs().values()
-        beside = (path.parent / reference.rpartition(":")[0]).is_file()
-        return UserCode.find(reference, Path() if elsewhere and not beside else path.parent)
-
+def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
+    find = partial(_find_code, path)
     requests = {}
-    metrics = []
     for label, entry in config.methods.items():
         with inside("methods", label):
-            with blaming("method"):
-                code = own.get(label) or (find(entry.method) if is_reference(entry.method) else None)
+            code = added.get(label)
+            if code is None and is_reference(entry.method):
+                with blaming("method"):
+                    code = find(entry.method)
             requests[label] = request_of(entry, code, config)
+    metrics = []
     for name, metric in config.metrics.items():
         with inside("metrics", name):
             metrics.append(OwnMetric.parse(name, metric.metric, find))
     recipes = {label: request.recipe for label, request in requests.items()}
     check_figures(config, recipes)
-    read: dict[str, Any] = {}
-    opened = {
-        name: _source(config, name, point, path.parent, read) for name, point in factors_of(config).items()
-    }
-    outlines = {name: outline for name, (_, outline) in opened.items()}
+
+    scenarios = open_scenarios(config, path.parent)
+    outlines = scenarios.outlines
     check_against_data(config, recipes, outlines)
     if not config.tables:
         with_errors = [label for label, request in requests.items() if request.uncertainty.kind != NONE]
         config = config.model_copy(update={"tables": _usual_tables(config, outlines, with_errors)})
-    sources = {name: source for name, (source, _) in opened.items()}
-    drawn = {}
-    for index, figure in enumerate(config.figures):
-        if figure.data:
-            with inside("figures", index, "data"), blaming():
-                drawn[index] = open_source(
-                    _section(config, figure.scenario or next(iter(sources))) | figure.data, path.parent, read
-                )
     return Plan(
-        path.stem,
-        config,
-        sources,
-        requests,
-        metrics,
-        drawn,
-        path.parent,
+        name=path.stem,
+        config=config,
+        sources=scenarios.sources,
+        requests=requests,
+        metrics=metrics,
+        figure_sources=scenarios.figure_sources,
+        folder=path.parent,
         cautions=_cautions(outlines),
-        response_units={name: own.unit for name, own in outlines.items() if own.unit},
+        response_units={name: outline.unit for name, outline in outlines.items() if outline.unit},
     )
+
+
+def _find_code(config: Path, reference: str) -> UserCode:
+    """Look beside the config. A shipped config has nothing of a user's there, so the working folder comes next."""
+    is_shipped = config.resolve() in shipped_configs().values()
+    is_beside = (config.parent / reference.rpartition(":")[0]).is_file()
+    return UserCode.find(reference, Path() if is_shipped and not is_beside else config.parent)
 
 
 def _cautions(outlines: Mapping[str, Outline]) -> list[str]:
     """Each once, with its scenarios unless it holds for all."""
-    scenarios = defaultdict(list)
+    scenarios_of = defaultdict(list)
     for name, outline in outlines.items():
         for caution in outline.cautions:
-            scenarios[caution].append(name)
-    return [
-        f"In {listing(names, 4)}: " * (len(names) < len(outlines)) + text for text, names in scenarios.items()
-    ]
+            scenarios_of[caution].append(name)
+    cautions = []
+    for caution, names in scenarios_of.items():
+        where = "" if len(names) == len(outlines) else f"In {listing(names, 4)}: "
+        cautions.append(where + caution)
+    return cautions
 
 
 def _usual_tables(config: Config, outlines: Mapping[str, Outline], with_errors: list[str]) -> list[TableSpec]:
     offered = set.intersection(*(outline.offers for outline in outlines.values()))
     wanted = {"mad": "quantile", "check_loss": "test", "coverage": "test"}
     metrics = [name for name, need in wanted.items() if need in offered] or ["objective"]
-    of_slopes = ["ci_coverage", "ci_length", "bias", "rmse"] if "slopes" in offered else ["ci_length"]
-    intervals = [TableSpec(metrics=of_slopes, methods=with_errors, spread="se")] if with_errors else []
-    return [TableSpec(metrics=[*metrics, *config.metrics, "seconds"]), *intervals]
+    tables = [TableSpec(metrics=[*metrics, *config.metrics, "seconds"])]
+    if with_errors:
+        of_intervals = ["ci_coverage", "ci_length", "bias", "rmse"] if "slopes" in offered else ["ci_length"]
+        tables.append(TableSpec(metrics=of_intervals, methods=with_errors, spread="se"))
+    return tables
 
 
 def _add_method(document: Document, label: str, code: UserCode) -> None:
@@ -221,7 +221,9 @@ def _add_method(document: Document, label: str, code: UserCode) -> None:
     entries = document.data.setdefault("methods", {})
     if isinstance(entries, dict):
         options = entries.get(label)
-        entries[label] = (options if isinstance(options, dict) else {}) | {"method": code.label}
+        if not isinstance(options, dict):
+            options = {}
+        entries[label] = options | {"method": code.label}
         document.mark(("methods", label, "method"), "the argument methods")
     for table in document.data.get("tables") or ():
         if (
@@ -233,42 +235,12 @@ def _add_method(document: Document, label: str, code: UserCode) -> None:
 
 
 def _only(config: Config, labels: Sequence[str], path: Path) -> Config:
+    """The config with these of its methods alone."""
     for label in labels:
         if label not in config.methods:
             raise InputError(
                 f'{worded("methods", "--method")}: {path} has no method labelled "{label}". '
                 + suggest(label, config.methods)
             )
-    kept = {label: entry for label, entry in config.methods.items() if not labels or label in labels}
+    kept = {label: entry for label, entry in config.methods.items() if label in labels}
     return config.model_copy(update={"methods": kept})
-
-
-def _section(config: Config, scenario: str) -> dict[str, Any]:
-    own = config.scenarios[scenario].others if config.scenarios else {}
-    replaces_kind = any(kind in own for kind in KINDS)
-    shared = {key: value for key, value in config.data.items() if not (replaces_kind and key in KINDS)}
-    return shared | own
-
-
-def _source(
-    config: Config, scenario: str, point: Point, folder: Path, read: dict[str, Any]
-) -> tuple[Source, Outline]:
-    own = config.scenarios[scenario].others if config.scenarios else {}
-    try:
-        with blaming():
-            source = open_source(_section(config, scenario), folder, read)
-            return source, source.outline()
-    except SettingError as error:
-        first = error.path[:1]
-        written = point["scenario"]
-        for key in config.grid:
-            if tuple(key.split("."))[: len(error.path)] == error.path[: key.count(".") + 1] and first:
-                at = config.grid[key].index(point[key])
-                place = (
-                    ("grid", key) if error.about_key else ("grid", key, at, *error.path[key.count(".") + 1 :])
-                )
-                raise SettingError(place, error.problem, error.about_key) from None
-        mine = bool(written) and (first[0] in own if first else bool(own))
-        where = f" (In the scenario {scenario}.)" * bool(config.grid)
-        error = SettingError(error.path, error.problem + where, error.about_key)
-        raise (error.under("scenarios", written) if mine else error.under("data")) from None

@@ -32,9 +32,8 @@ def figure_data(plan: Plan, index: int) -> dict[str, Any] | None:
     if not recipes:
         return None
     draw = plan.figure_sources.get(index, plan.sources[task.scenario]).draw(plan.streams(task))
-    recipes = {
-        label: recipe if draw.intercept else recipe.without_intercept() for label, recipe in recipes.items()
-    }
+    if not draw.intercept:
+        recipes = {label: recipe.without_intercept() for label, recipe in recipes.items()}
     if spec.kind == "coefficients":
         panels = _coefficients(
             recipes, draw, plan.config.taus_of(task.scenario), plan.streams(task).method_seed()
@@ -79,28 +78,36 @@ def _loss(tau: float) -> list[Panel]:
 
 def _trace(label: str, recipe: Recipe, draw: Draw, spec: FigureSpec) -> list[Panel]:
     """Two panels along a method's iterations or its path in l1."""
-    x_label, x, coefs = (_iterates if takes(recipe.method, "history") else _l1_path)(recipe, draw, spec)
-    X, y = draw.train
-    test_X, test_y = draw.test or draw.train
-    fitted = coefs[:, :1] + coefs[:, 1:] @ test_X.T
-    if spec.kind == "iterations" and draw.truth:
-        second = "MAD on the test rows", np.abs(fitted - draw.truth.quantile(test_X, spec.tau)).mean(axis=1)
+    if takes(recipe.method, "history"):
+        x_label, x, coefs = _iterates(recipe, draw, spec)
     else:
-        losses = [check_loss(test_y - row, spec.tau) / len(row) for row in fitted]
-        second = f"Check loss on the {'test' if draw.test else 'training'} rows", np.array(losses)
+        x_label, x, coefs = _l1_path(recipe, draw, spec)
+    intercepts = coefs[:, :1]
+    slopes = coefs[:, 1:]
+
     if spec.kind == "iterations":
-        residuals = y - coefs[:, :1] - coefs[:, 1:] @ X.T
-        first = (
-            "Smoothed objective",
-            {label: _smoothed(residuals, spec.tau, recipe.resolved()["alpha"]).mean(axis=1)},
-        )
+        residuals = draw.train.y - intercepts - slopes @ draw.train.X.T
+        upper_label = "Smoothed objective"
+        upper_series = {label: _smoothed(residuals, spec.tau, recipe.resolved()["alpha"]).mean(axis=1)}
     else:
         names = _names(draw)
-        first = "Slopes", {names[j]: coefs[:, j + 1] for j in _largest(coefs[:, 1:])}
-    title = f"{label}, l2 = {spec.l2:g}" if recipe.tuning and "l2" in recipe.tuning.grids else label
+        upper_label = "Slopes"
+        upper_series = {names[j]: slopes[:, j] for j in _largest(slopes)}
+
+    sample = "test" if draw.test else "training"
+    X, y = draw.test or draw.train
+    fitted = intercepts + slopes @ X.T
+    if spec.kind == "iterations" and draw.truth:
+        lower_label = "MAD on the test rows"
+        errors = np.abs(fitted - draw.truth.quantile(X, spec.tau)).mean(axis=1)
+    else:
+        lower_label = f"Check loss on the {sample} rows"
+        errors = np.array([check_loss(y - row, spec.tau) / len(row) for row in fitted])
+
+    title = f"{label}, l2 = {spec.l2:g}" if "l2" in recipe.tuned else label
     return [
-        _panel(title, label, x_label, x, *first),
-        _panel("", label, x_label, x, second[0], {label: second[1]}),
+        _panel(title, label, x_label, x, upper_label, upper_series),
+        _panel("", label, x_label, x, lower_label, {label: errors}),
     ]
 
 
@@ -113,7 +120,7 @@ def _iterates(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array,
 
 def _l1_path(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array, Array]:
     options = {key: value for key, value in recipe.options.items() if key not in ("l1", "l2", "intercept")}
-    l2 = spec.l2 if recipe.tuning and "l2" in recipe.tuning.grids else recipe.options.get("l2", 0.0)
+    l2 = spec.l2 if "l2" in recipe.tuned else recipe.options.get("l2", 0.0)
     problem = as_problem(*draw.train, spec.tau, None, 0.0, l2, recipe.options.get("intercept", True))
     candidates = Candidates(recipe.method, [spec.tau])
     if recipe.method.path:
