@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qrbench.arrays.boundary import incomplete_rows
+from qrbench.arrays.boundary import Array, incomplete_rows
 from qrbench.errors import INTERFACE, FitWarning, warn
 from qrbench.methods.tabular import Categorical, Monotone, TableFit, fits_of
 from qrbench.solvers.problem import Problem
 
-_QUIET_SECONDS = 10
-_FEWEST_BEYOND = 2.5  # rows beyond τ
+_QUIET_SECONDS = 10  # before progress is shown, unless it was asked for
+_FEWEST_BEYOND = 2.5  # effective rows beyond a quantile, under which the fit warns
 
 
 def solve(
@@ -22,27 +22,45 @@ def solve(
     progress: bool | None = None,
     seed: int = 0,
 ) -> list[TableFit]:
-    """By default, progress is shown on stderr once a fit has taken some seconds, except in a run."""
+    """Fit the blend. The method is our own, and builds on stacking (Wolpert, 1992, "Stacked generalization").
+
+    By default, progress is shown on stderr once a fit has taken some seconds, except in a run.
+    """
     from threadpoolctl import threadpool_limits
 
     from qrbench.methods.blend.ensemble import fit_blend  # slow, and not needed to check a config
-    from qrbench.methods.blend.progress import Progress
+    from qrbench.methods.blend.progress import StageBar
 
-    incomplete_rows("X", problem.X)  # which refuses an infinity
-    problem, levels, p = problem.without_zero_weights(), np.unique(taus), problem.X.shape[1]
-    signs = np.array([monotone.get(j, 0) if isinstance(monotone, dict) else 0 for j in range(p)], int)
-    shown = INTERFACE.get() != "config" if progress is None else progress
-    with Progress(shown, 0 if progress else _QUIET_SECONDS) as bar, threadpool_limits(1):
-        blend = fit_blend(problem, levels, {int(j) for j in categorical or ()}, signs, seed % 2**63, bar)
-    weights = problem.row_weights() / problem.row_weights().max()
-    rows = weights.sum() ** 2 / (weights @ weights)
-    tau = max(levels, key=lambda tau: abs(tau - 0.5))
+    incomplete_rows("X", problem.X)  # This refuses an infinity.
+    problem = problem.without_zero_weights()
+    levels = np.unique(taus)
+    p = problem.X.shape[1]
+    factors = {int(j) for j in categorical or ()}
+    signs = np.zeros(p, int)
+    if isinstance(monotone, dict):
+        signs = np.array([monotone.get(j, 0) for j in range(p)], int)
+    if progress is None:
+        bar = StageBar(shown=INTERFACE.get() != "config", delay=_QUIET_SECONDS)
+    else:
+        bar = StageBar(shown=progress)
+    with bar, threadpool_limits(1):
+        blend = fit_blend(problem, levels, factors, signs, seed=seed % 2**63, progress=bar)
     if blend.reason:
         warn(f"The fit is the response's own quantiles, whatever the predictors: {blend.reason}.", FitWarning)
-    elif rows * min(tau, 1 - tau) < _FEWEST_BEYOND:
+    else:
+        _warn_of_thin_tail(problem, levels)
+    return fits_of(blend, levels, taus, p)
+
+
+def _warn_of_thin_tail(problem: Problem, levels: Array) -> None:
+    """Warn if too few rows lie beyond the most extreme quantile."""
+    weights = problem.row_weights() / problem.row_weights().max()
+    effective_rows = weights.sum() ** 2 / (weights @ weights)
+    tau = max(levels, key=lambda level: abs(level - 0.5))
+    beyond = effective_rows * min(tau, 1 - tau)
+    if beyond < _FEWEST_BEYOND:
         warn(
-            f"At τ = {tau:g}, only about {rows * min(tau, 1 - tau):.2g} of {rows:,.0f} effective rows lie beyond the "
+            f"At τ = {tau:g}, only about {beyond:.2g} of {effective_rows:,.0f} effective rows lie beyond the "
             "quantile, so it is probably not extreme enough. Use a τ nearer 0.5, or more rows.",
             FitWarning,
         )
-    return fits_of(blend, levels, taus, p)

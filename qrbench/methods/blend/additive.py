@@ -1,6 +1,7 @@
 """The additive member: a piecewise-linear curve for each number, and a random effect for each factor.
 
-It is a ridge regression with a penalty for each block of columns, by MacKay's update for the marginal likelihood.
+It is a ridge regression with a penalty for each block of columns. The penalties climb the marginal likelihood by the
+update of MacKay (1992, "Bayesian interpolation", Neural Computation).
 """
 
 from dataclasses import dataclass
@@ -12,9 +13,30 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.features import Features
 
-_WIDTH = 700  # about the most columns, shared among the predictors
-_KNOTS, _LEVELS = 16, 100  # the most for one predictor
+# The size of the design. Its columns are shared equally among the predictors.
+_MOST_COLUMNS = 700  # roughly
+_MOST_COLUMNS_PER_ROW = 2
+_MOST_LEVELS = 100  # of one factor
+_FACTOR_SHARES = 4  # A factor may take this many predictors' shares of the columns.
+
+# A number's curve.
+_QUANTILE_KNOTS = 16  # With no more distinct values than this, each value is a knot.
+_EVEN_KNOTS = 5  # evenly spaced ones, which are added to those at the quantiles
+_COSINE_DECAY = 1.5  # The k-th cosine is divided by k to this power.
+
+# The penalties. Each is the inverse of a variance ratio: that of a block's coefficients to the noise.
 _UPDATES = 8
+_LEAST_RATIO = 1e-8
+_MOST_RATIO = 1e5
+_LEAST_POOLING = 0.1  # degrees of freedom that pull a block's ratio towards that of its kind
+_POOLING_PER_TERM = 3  # more of them, times the number of predictors for each row
+_MOST_POOLED_RISE = 10  # A block is pulled towards at most this many times its present ratio.
+_LEAST_RESIDUAL_FREEDOM = 0.5
+_MOST_LEVERAGE = 1 - 1e-9
+
+# The kinds of block. Each predictor has one block of each kind, which may be empty.
+_KINDS = 3
+_LINE, _COSINES, _INDICATORS = range(_KINDS)
 
 
 class _Term(NamedTuple):
@@ -31,12 +53,14 @@ class _Term(NamedTuple):
     def at(self, values: Array, table: Array) -> Array:
         """Read a table with the rows of `prior` at the predictor's values."""
         last = len(table) - 1
-        absent = np.isnan(values)
+        missing = np.isnan(values)
         if self.knots is None:
-            return table[np.where(absent, last, np.minimum(values, last)).astype(int)]
-        places = np.where(absent, last, np.interp(values, self.knots, np.arange(last)))
+            codes = np.where(missing, last, np.minimum(values, last))
+            return table[codes.astype(int)]
+        places = np.where(missing, last, np.interp(values, self.knots, np.arange(last)))
         below = places.astype(int)
-        rise = table[np.minimum(below + 1, last)] - table[below]
+        above = np.minimum(below + 1, last)
+        rise = table[above] - table[below]
         return table[below] + (rise.T * (places - below)).T
 
 
@@ -57,51 +81,66 @@ class Additive:
         return total
 
 
-class Basis:
+class RidgeDesign:
     """The design and its Gram matrix, which serve any response."""
 
     def __init__(self, features: Features, weights: Array) -> None:
         self.features = features
         self.weights = weights
         n, p = features.values.shape
-        share = max(1, min(_WIDTH, 2 * n) // max(p, 1))
+        width = min(_MOST_COLUMNS, _MOST_COLUMNS_PER_ROW * n)
+        share = max(1, width // max(p, 1))
         self.terms = [_term(features, j, share) for j in range(p)]
         columns = [term.at(features.values[:, term.column], term.prior) for term in self.terms]
         self.X = np.column_stack([np.ones(n), *columns])
         self.gram = (self.X.T * weights) @ self.X
-        own = [3 * j + term.blocks for j, term in enumerate(self.terms)]
-        self.blocks = np.concatenate([np.empty(0, int), *own])
+        term_blocks = [_KINDS * j + term.blocks for j, term in enumerate(self.terms)]
+        self.blocks = np.concatenate([np.empty(0, int), *term_blocks])
 
     def fit(self, y: Array) -> tuple[Additive, Array]:
         """The model, and its leave-one-out predictions."""
-        X = self.X
-        weights = self.weights
-        blocks = self.blocks
-        n = len(y)
-        moments = X.T @ (weights * y)
-        kinds = np.arange(3 * len(self.terms)) % 3
-        ratios = np.full(len(kinds), 1 / max(len(self.terms), 1))  # of each block's variance to the noise's
-        pooling = 0.1 + 3 * len(self.terms) / n  # the degrees of freedom that pull a block towards its kind
-        for update in range(_UPDATES + 1):
-            factor = cholesky(self.gram + np.diag(np.append(0, 1 / ratios[blocks])), lower=True)
-            coef = cho_solve((factor, True), moments)
-            inverse = solve_triangular(factor, np.eye(len(coef)), lower=True)
-            residual = y - X @ coef
-            if update == _UPDATES:
-                break
-            freedom = np.bincount(blocks, 1 - (inverse**2).sum(axis=0)[1:] / ratios[blocks], len(kinds))
-            noise = weights @ residual**2 / max(n - 1 - freedom.sum(), 0.5) + 1e-30
-            sizes = np.bincount(blocks, coef[1:] ** 2, len(kinds)) / noise
-            pooled = (np.bincount(kinds, sizes) / (np.bincount(kinds, freedom) + 1e-9))[kinds]
-            pooled = np.minimum(pooled, 10 * ratios)
-            ratios = np.clip((sizes + pooling * pooled) / (freedom + pooling), 1e-8, 1e5)
-        leverage = np.minimum(weights * ((X @ inverse.T) ** 2).sum(axis=1), 1 - 1e-9)
-        parts = np.split(coef[1:], np.cumsum([len(term.blocks) for term in self.terms]))
-        curves = [
-            self._shaped(term, term.prior @ part) for term, part in zip(self.terms, parts, strict=False)
-        ]
-        model = Additive(coef[0], self.terms, curves)
+        moments = self.X.T @ (self.weights * y)
+        ratios = np.full(_KINDS * len(self.terms), 1 / max(len(self.terms), 1))
+        coef, inverse_factor = self._ridge(moments, ratios)
+        for _ in range(_UPDATES):
+            ratios = self._updated_ratios(ratios, coef, inverse_factor, residual=y - self.X @ coef)
+            coef, inverse_factor = self._ridge(moments, ratios)
+        model = self._model(coef)
+        residual = y - self.X @ coef
+        leverage = self.weights * ((self.X @ inverse_factor.T) ** 2).sum(axis=1)
+        leverage = np.minimum(leverage, _MOST_LEVERAGE)
         return model, model.predict(self.features) - residual * leverage / (1 - leverage)
+
+    def _ridge(self, moments: Array, ratios: Array) -> tuple[Array, Array]:
+        """The coefficients, and the inverse of the Cholesky factor of the penalised Gram matrix."""
+        penalties = np.append(0, 1 / ratios[self.blocks])  # The intercept has none.
+        factor = cholesky(self.gram + np.diag(penalties), lower=True)
+        coef = cho_solve((factor, True), moments)
+        return coef, solve_triangular(factor, np.eye(len(coef)), lower=True)
+
+    def _updated_ratios(self, ratios: Array, coef: Array, inverse_factor: Array, residual: Array) -> Array:
+        """MacKay's update, with each block pulled towards the pooled ratio of the blocks of its kind."""
+        n = len(residual)
+        variances = (inverse_factor**2).sum(axis=0)[1:]
+        freedom = np.bincount(self.blocks, 1 - variances / ratios[self.blocks], minlength=len(ratios))
+        residual_freedom = max(n - 1 - freedom.sum(), _LEAST_RESIDUAL_FREEDOM)
+        noise = self.weights @ residual**2 / residual_freedom + 1e-30
+        squares = np.bincount(self.blocks, coef[1:] ** 2, minlength=len(ratios)) / noise
+
+        kinds = np.arange(len(ratios)) % _KINDS
+        kind_ratios = np.bincount(kinds, squares) / (np.bincount(kinds, freedom) + 1e-9)
+        pooled = np.minimum(kind_ratios[kinds], _MOST_POOLED_RISE * ratios)
+        pooling = _LEAST_POOLING + _POOLING_PER_TERM * len(self.terms) / n
+        return np.clip((squares + pooling * pooled) / (freedom + pooling), _LEAST_RATIO, _MOST_RATIO)
+
+    def _model(self, coef: Array) -> Additive:
+        curves = []
+        start = 1
+        for term in self.terms:
+            stop = start + len(term.blocks)
+            curves.append(self._shaped(term, term.prior @ coef[start:stop]))
+            start = stop
+        return Additive(coef[0], self.terms, curves)
 
     def _shaped(self, term: _Term, curve: Array) -> Array:
         """The nearest curve that keeps to the predictor's monotone constraint."""
@@ -113,24 +152,44 @@ class Basis:
 
 
 def _term(features: Features, column: int, share: int) -> _Term:
-    """A number's blocks are a line, cosines that shrink as they quicken, and an indicator of a missing value."""
-    values = features.values[:, column]
-    if features.levels[column]:
-        count = min(features.levels[column], _LEVELS, 4 * share)
-        return _Term(column, None, np.eye(count + 1, count), np.full(count, 2))
+    """The term of one predictor, whose `share` of the design is that many columns."""
+    if not features.levels[column]:
+        return _number_term(features.values[:, column], column, share)
+    count = min(features.levels[column], _MOST_LEVELS, _FACTOR_SHARES * share)
+    return _Term(column, knots=None, prior=np.eye(count + 1, count), blocks=np.full(count, _INDICATORS))
+
+
+def _number_term(values: Array, column: int, share: int) -> _Term:
+    """Its blocks are a line, cosines that shrink as their frequency rises, and an indicator of a missing value."""
     present = values[~np.isnan(values)]
-    present = present if len(present) else np.zeros(1)
-    knots = np.unique(present)
-    if len(knots) > _KNOTS:
-        knots = np.unique(np.quantile(present, np.linspace(0, 1, _KNOTS), method="inverted_cdf"))
-        knots = np.unique(np.append(knots, np.linspace(knots[0], knots[-1], 5)))
+    if not len(present):
+        present = np.zeros(1)
+    knots = _knots(present)
     line = (knots - present.mean()) / (present.std() or 1.0)
-    places = (np.linspace(0, 1, len(knots)) + (knots - knots[0]) / (np.ptp(knots) or 1.0)) / 2
-    waves = np.arange(1, min(share, len(knots) if len(knots) > 2 else 0))
-    prior = np.column_stack([line, np.cos(np.pi * np.outer(places, waves)) / waves**1.5])
-    prior = np.vstack([prior, np.zeros(prior.shape[1])])
-    blocks = [0] + [1] * len(waves)
+
+    # The cosines' argument is halfway between a knot's rank and its value, both on [0, 1].
+    by_rank = np.linspace(0, 1, len(knots))
+    by_value = (knots - knots[0]) / (np.ptp(knots) or 1.0)
+    places = (by_rank + by_value) / 2
+    frequencies = np.arange(0)  # The line alone fits two knots.
+    if len(knots) > 2:
+        frequencies = np.arange(1, min(share, len(knots)))
+    cosines = np.cos(np.pi * np.outer(places, frequencies)) / frequencies**_COSINE_DECAY
+
+    prior = np.column_stack([line, cosines])
+    prior = np.vstack([prior, np.zeros(prior.shape[1])])  # The last row is for a missing value.
+    blocks = [_LINE] + [_COSINES] * len(frequencies)
     if len(present) < len(values):
-        prior = np.column_stack([prior, np.eye(len(prior))[-1]])
-        blocks = [*blocks, 2]
+        is_missing = np.eye(len(prior))[-1]
+        prior = np.column_stack([prior, is_missing])
+        blocks.append(_INDICATORS)
     return _Term(column, knots, prior, np.array(blocks))
+
+
+def _knots(values: Array) -> Array:
+    distinct = np.unique(values)
+    if len(distinct) <= _QUANTILE_KNOTS:
+        return distinct
+    at_quantiles = np.unique(np.quantile(values, np.linspace(0, 1, _QUANTILE_KNOTS), method="inverted_cdf"))
+    evenly_spaced = np.linspace(at_quantiles[0], at_quantiles[-1], _EVEN_KNOTS)
+    return np.unique(np.append(at_quantiles, evenly_spaced))

@@ -1,32 +1,59 @@
-"""LightGBM's boosted trees, cross-fitted: a model for each fold, all stopped at the same number of trees."""
+"""LightGBM's boosted trees, cross-fitted: a model for each fold, all stopped at the same number of trees.
+
+The method is that of Friedman (2001, "Greedy function approximation: a gradient boosting machine").
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.errors import NotInstalled
 from qrbench.methods.blend.features import Features
-from qrbench.methods.blend.progress import Progress
+from qrbench.methods.blend.progress import StageBar
 
-# Given the response and the predictions, each row's loss, its gradient and its Hessian.
-Loss = Callable[[Array, Array], tuple[Array, Array, Array]]
+# Given the response and the predictions, it returns each row's loss, its gradient and its Hessian.
+LossFunction = Callable[[Array, Array], tuple[Array, Array, Array]]
 
-JUDGED = 30_000  # the most rows that get out-of-fold predictions
-
+# Cross-fitting.
+MAX_OUT_OF_FOLD_ROWS = 30_000  # the most rows that get out-of-fold predictions
 _FOLDS = 5
-_LUCK = 2  # rows' worth of the held-out loss, which stopping at the best moment can gain by chance
-_GAIN = 1e-4  # the least share of the held-out loss that counts as a gain
-_ROUND, _PATIENCE = 5, 4  # trees between looks at the held-out loss, and looks without a gain
+
+# Early stopping.
+_TREES_PER_ROUND = 5  # between two looks at the held-out loss
+_PATIENCE = 4  # rounds without a gain, after which boosting stops
+_LEAST_GAIN = 1e-4  # the least share of the held-out loss that counts as a gain
+# Stopping at the best moment can gain this many rows' worth of the held-out loss by chance.
+_CHANCE_GAIN_ROWS = 2
+
+# What all the blend's boosted trees share.
+_LEAST_ROWS_PER_LEVEL_GROUP = 20  # in a split on a factor
+_COLUMN_SHARE = 0.5  # of the columns, which are tried at each split
+
+# The losses.
+_MOST_GAMMA_RATIO = 6  # In the gamma loss's gradient, a response counts as at most this many times its mean.
+_CHECK_CURVATURE_POWER = 0.7  # The smoothed check loss's curvature is taken as τ(1 − τ) to this power.
+
+
+class TreeSize(NamedTuple):
+    """A count that is the root of the number of rows over `divisor`, but from `least` to `most`."""
+
+    divisor: float
+    least: int
+    most: int
+
+    def at(self, n: int) -> int:
+        return int(np.clip(n**0.5 / self.divisor, self.least, self.most))
 
 
 def folds_of(n: int) -> list[slice]:
-    """The held-out stretches of n shuffled rows. Of many rows, they cover only the first."""
-    edges = np.linspace(0, min(n, _FOLDS * JUDGED), _FOLDS + 1).astype(int)
-    return [slice(start, stop) for start, stop in pairwise(edges.tolist()) if start < JUDGED]
+    """The held-out stretches of n shuffled rows. If the rows are many, the folds cover only the first of them."""
+    covered = min(n, _FOLDS * MAX_OUT_OF_FOLD_ROWS)
+    edges = np.linspace(0, covered, _FOLDS + 1).astype(int)
+    return [slice(start, stop) for start, stop in pairwise(edges.tolist()) if start < MAX_OUT_OF_FOLD_ROWS]
 
 
 @dataclass(frozen=True)
@@ -47,13 +74,13 @@ def boost(
     y: Array,
     weights: Array,
     start: Array,
-    loss: Loss,
+    loss: LossFunction,
     seed: int,
-    progress: Progress,
+    progress: StageBar,
     trees: int,
     **settings: Any,
 ) -> tuple[Boosted, Array]:
-    """Boost from the predictions `start`. It returns what the trees add, and that out of fold."""
+    """Boost from the predictions `start`. It returns the trees, and what they add out of fold."""
     lightgbm = _library()
     settings = {
         "objective": "none",
@@ -65,8 +92,8 @@ def boost(
         "verbosity": -1,
         "feature_pre_filter": False,
         "min_data_in_bin": 1,
-        "min_data_per_group": 20,
-        "feature_fraction_bynode": 0.5,
+        "min_data_per_group": _LEAST_ROWS_PER_LEVEL_GROUP,
+        "feature_fraction_bynode": _COLUMN_SHARE,
         "monotone_constraints": features.signs.tolist(),
     } | settings
     factors = np.flatnonzero(features.levels).tolist()
@@ -74,24 +101,32 @@ def boost(
     data = lightgbm.Dataset(
         features.values, y, init_score=start, categorical_feature=factors, params=settings
     )
-    growers = [_Grower(lightgbm, data.construct(), held, y, weights, loss, settings) for held in folds]
-    judged = slice(folds[-1].stop)
-    best = start[judged]
-    count = 0
-    lowest = weights[judged] @ loss(y[judged], best)[0] * (1 - _LUCK / len(best))
-    for grown in range(_ROUND, trees + 1, _ROUND):
-        predicted = np.concatenate([each.grow() for each in growers])
+    data.construct()
+    growers = [_Grower(lightgbm, data, held, y, weights, loss, settings) for held in folds]
+    held_out = slice(folds[-1].stop)
+
+    def held_out_loss(predicted: Array) -> float:
+        losses, _, _ = loss(y[held_out], predicted)
+        return float(weights[held_out] @ losses)
+
+    best_predicted = start[held_out]
+    best_count = 0
+    loss_to_beat = held_out_loss(best_predicted) * (1 - _CHANCE_GAIN_ROWS / len(best_predicted))
+    for count in range(_TREES_PER_ROUND, trees + 1, _TREES_PER_ROUND):
+        predicted = np.concatenate([grower.grow() for grower in growers])
         progress.tick()
-        if (reached := weights[judged] @ loss(y[judged], predicted)[0]) < lowest * (1 - _GAIN):
-            lowest = reached
-            best = predicted
-            count = grown
-        elif grown >= count + _PATIENCE * _ROUND:
+        reached = held_out_loss(predicted)
+        if reached < loss_to_beat * (1 - _LEAST_GAIN):
+            loss_to_beat = reached
+            best_predicted = predicted
+            best_count = count
+        elif count >= best_count + _PATIENCE * _TREES_PER_ROUND:
             break
-    kept = (
-        [lightgbm.Booster(model_str=each.model.model_to_string(count)) for each in growers] if count else []
-    )
-    return Boosted(kept), (best - start[judged])[:JUDGED]
+    models = []
+    if best_count:
+        models = [lightgbm.Booster(model_str=grower.model.model_to_string(best_count)) for grower in growers]
+    added = best_predicted - start[held_out]
+    return Boosted(models), added[:MAX_OUT_OF_FOLD_ROWS]
 
 
 def _library() -> Any:
@@ -114,20 +149,21 @@ class _Grower:
         held: slice,
         y: Array,
         weights: Array,
-        loss: Loss,
+        loss: LossFunction,
         settings: dict[str, Any],
     ) -> None:
         rows = np.arange(len(y))
-        own = np.delete(rows, held)
-        self._y = y[own]
-        self._weights = weights[own]
+        training = np.delete(rows, held)
+        self._y = y[training]
+        self._weights = weights[training]
         self._loss = loss
-        self.model = lightgbm.Booster(settings | {"seed": settings["seed"] + held.start}, data.subset(own))
+        fold_settings = settings | {"seed": settings["seed"] + held.start}
+        self.model = lightgbm.Booster(fold_settings, data.subset(training))
         self.model.add_valid(data.subset(rows[held]), "held")
 
     def grow(self) -> Array:
         """Add some trees, and predict the held-out rows."""
-        for _ in range(_ROUND):
+        for _ in range(_TREES_PER_ROUND):
             self.model.update(fobj=self._derivatives)
         seen: list[Array] = []
 
@@ -143,7 +179,7 @@ class _Grower:
         return gradient * self._weights, hessian * self._weights
 
 
-def huber(width: float) -> Loss:
+def huber(width: float) -> LossFunction:
     """The pseudo-Huber loss, with the weights of iteratively reweighted least squares as its Hessian."""
 
     def loss(y: Array, predicted: Array) -> tuple[Array, Array, Array]:
@@ -157,31 +193,19 @@ def huber(width: float) -> Loss:
 def gamma(y: Array, log_mean: Array) -> tuple[Array, Array, Array]:
     """The gamma deviance, with its expected Hessian."""
     ratio = y * np.exp(-log_mean)
-    return ratio - 1 - np.log(ratio), 1 - np.minimum(ratio, 6), np.ones(len(y))
+    deviance = ratio - 1 - np.log(ratio)
+    gradient = 1 - np.minimum(ratio, _MOST_GAMMA_RATIO)
+    return deviance, gradient, np.ones(len(y))
 
 
-def smoothed_check(tau: float, width: float) -> Loss:
-    """Zheng's smoothed check loss, with about its expected Hessian at the optimum."""
+def smoothed_check(tau: float, width: float) -> LossFunction:
+    """The smoothed check loss of Zheng (2011), with about its expected Hessian at the optimum."""
 
     def loss(y: Array, predicted: Array) -> tuple[Array, Array, Array]:
         error = (y - predicted) / width
         below = (1 - np.tanh(error / 2)) / 2
-        return (
-            tau * error + np.logaddexp(0, -error),
-            (below - tau) / (tau * (1 - tau)) ** 0.7,
-            np.ones(len(y)),
-        )
+        losses = tau * error + np.logaddexp(0, -error)
+        gradient = (below - tau) / (tau * (1 - tau)) ** _CHECK_CURVATURE_POWER
+        return losses, gradient, np.ones(len(y))
 
     return loss
-
-
-def small_trees(n: int) -> dict[str, Any]:
-    """The settings for what is left once the centre is fitted."""
-    return {
-        "trees": 200,
-        "learning_rate": 0.08,
-        "num_leaves": int(np.clip(n**0.5 / 6, 3, 16)),
-        "min_data_in_leaf": int(np.clip(n**0.5 / 2, 5, 100)),
-        "lambda_l2": 5,
-        "max_bin": 63,
-    }

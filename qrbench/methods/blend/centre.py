@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.methods.blend.additive import Additive, Basis
-from qrbench.methods.blend.boosting import JUDGED, Boosted, boost, folds_of, huber
+from qrbench.methods.blend.additive import Additive, RidgeDesign
+from qrbench.methods.blend.boosting import MAX_OUT_OF_FOLD_ROWS, Boosted, TreeSize, boost, folds_of, huber
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.kernel import Kernel, fit_kernel
-from qrbench.methods.blend.progress import Progress
+from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
 from qrbench.methods.blend.transforms import POWERS, Power, blurred, winsorised
 from qrbench.solvers.numerics.tiles import blocks
@@ -19,16 +19,39 @@ from qrbench.solvers.problem import check_loss
 
 MEMBERS = ("constant", "additive", "kernel", "boosted trees", "forest")
 
-_KEPT = (
-    0.7  # of the smooth members' fit, from which the trees start. The rest lets them mend what is not smooth
-)
-_FAVOUR = 0.003  # of the loss: the square root is a safe middle, so another power must gain this much
-_ROWS_A_COLUMN = 20
-_MOST_COLUMNS = 400  # for the smooth members
+# The choice of the response's transformation.
+_SAFE_POWER = 0.5  # The square root is a safe middle.
+_OTHER_POWER_COST = 0.003  # the share of the loss that another power must gain
+_TRIAL_TAUS = (0.1, 0.5, 0.9)  # at which the powers are compared
+_BIN_ROWS_FACTOR = 8  # A bin of rows with like centres holds about this times the root of the number of rows.
+
+# The smooth members: the constant, the additive model and the kernel.
+_MOST_COLUMNS = 400
+_LEAVE_ONE_OUT_ROWS_PER_COLUMN = 20  # With fewer, each fold is fitted afresh.
+
+# The boosted trees.
+# They start from this share of the smooth members' fit. The rest lets them mend what is not smooth.
+_SMOOTH_SHARE = 0.7
+_HUBER_WIDTH = 2  # in mean absolute residuals of the smooth members
+_MOST_BOOSTED_TREES = 400
+_BOOSTED_LEAVES = TreeSize(divisor=2.5, least=4, most=127)
+_BOOSTED_LEAF_ROWS = TreeSize(divisor=5, least=2, most=20)
+_LEARNING_RATE = 0.08
+_BAGGED_SHARE = 0.8  # of the rows, drawn afresh for each tree
+_LEAF_RIDGE = 2  # the L2 penalty on the leaves' values
+
+# The forest.
+_FOREST_TREES = 120
+_FOREST_LEAF_ROWS = 1
+_FOREST_COLUMN_SHARE = 0.8  # of the columns, which are tried at each split
 
 
 class Located(NamedTuple):
-    """The centre of some rows, the same as a predictor, its members' own values, and the rows' leaves in the forest."""
+    """The first stage's values at some rows.
+
+    `predictor` is the `centre` as the second stage takes it, which has noise added in the training rows. `members` has
+    a column for each member, and `leaves` has the rows' leaves in the forest, if there is one.
+    """
 
     centre: Array
     predictor: Array
@@ -71,121 +94,167 @@ class Centre:
 
     def locate(self, features: Features) -> Located:
         smooth = self.smooth.predict(features)
-        members = [smooth, self.intercept + smooth @ self.slopes + self.boosted.predict(features)]
+        boosted = self.intercept + smooth @ self.slopes + self.boosted.predict(features)
+        members = [smooth, boosted]
         leaves = None
         if self.forest:
-            members.append(self.forest.mean(leaves := self.forest.leaves(features)))
+            leaves = self.forest.leaves(features)
+            members.append(self.forest.mean(leaves))
         stacked = np.column_stack(members)
         centre = stacked @ self.weights
-        return Located(centre, centre, stacked, leaves)
+        return Located(centre, predictor=centre, members=stacked, leaves=leaves)
 
 
 def fit_centre(
-    rows: Training, random: np.random.Generator, progress: Progress
+    rows: Training, random: np.random.Generator, progress: StageBar
 ) -> tuple[Power, Centre, Located]:
-    """The response's transformation, the centre, and that of the first `JUDGED` rows out of fold."""
-    head = rows.take(slice(JUDGED))
-    n = len(rows.y)
+    """The response's transformation, the centre's model, and its out-of-fold values.
+
+    Only the first `MAX_OUT_OF_FOLD_ROWS` rows get such values, and the later rows train only the boosted trees.
+    """
+    head = rows.take(slice(MAX_OUT_OF_FOLD_ROWS))
     progress.begin("additive model and kernel")
     transform, smooth, left_out = _fit_smooth(head, random)
+
     progress.begin("boosted trees")
     y = winsorised(transform(rows.y))
-    judged = y[:JUDGED]
-    mean = float(np.average(y, weights=rows.weights))
-    shares = stack(left_out, judged, 0.5, head.weights, intercept=True)
-    rest = (smooth.predict(rows.features.take(slice(JUDGED, None)).take(each)) for each in blocks(n - JUDGED))
-    start = (1 - _KEPT) * mean + _KEPT * np.concatenate([left_out, *rest]) @ shares
-    noise = np.average(np.abs(judged - left_out @ shares), weights=head.weights) + 1e-9
-    boosted, added = boost(
-        rows.features,
-        y,
-        rows.weights,
-        start,
-        huber(2 * noise),
-        int(random.integers(2**30)),
-        progress,
-        trees=400,
-        learning_rate=0.08,
-        num_leaves=int(np.clip(n**0.5 / 2.5, 4, 127)),
-        min_data_in_leaf=int(np.clip(n**0.5 / 5, 2, 20)),
-        bagging_fraction=0.8,
-        bagging_freq=1,
-        lambda_l2=2,
-    )
+    head_y = y[:MAX_OUT_OF_FOLD_ROWS]
+    shares = stack(left_out, head_y, tau=0.5, weights=head.weights, intercept=True)
+    smooth_left_out = left_out @ shares
+    intercept = (1 - _SMOOTH_SHARE) * float(np.average(y, weights=rows.weights))
+    start = intercept + _SMOOTH_SHARE * _with_later_rows(left_out, smooth, rows.features) @ shares
+    noise = np.average(np.abs(head_y - smooth_left_out), weights=head.weights) + 1e-9
+    boosted, added = _fit_boosted(rows._replace(y=y), start, noise, random, progress)
+    members = [left_out, start[:MAX_OUT_OF_FOLD_ROWS] + added]
+
     progress.begin("forest")
-    members = [left_out, start[:JUDGED] + added]
     forest = None
     leaves = None
     if not rows.features.signs.any():
-        forest, leaves = grow_forest(head.features, head.y, judged, head.weights, random, 120, 1, 0.8)
+        forest, leaves = grow_forest(
+            head.features,
+            head.y,
+            targets=head_y,
+            weights=head.weights,
+            random=random,
+            trees=_FOREST_TREES,
+            leaf_size=_FOREST_LEAF_ROWS,
+            share=_FOREST_COLUMN_SHARE,
+        )
         members.append(forest.mean(leaves))
+
     stacked = np.column_stack(members)
-    weights = stack(stacked, judged, 0.5, head.weights, intercept=True)
-    centre = Centre(smooth, (1 - _KEPT) * mean, _KEPT * shares, boosted, forest, weights)
-    own = left_out @ shares
-    blur = blurred(own, smooth.predict(head.features) @ shares, judged, random) - own
-    return transform, centre, Located(stacked @ weights, stacked @ weights + blur, stacked, leaves)
+    weights = stack(stacked, head_y, tau=0.5, weights=head.weights, intercept=True)
+    model = Centre(smooth, intercept, _SMOOTH_SHARE * shares, boosted, forest, weights)
+    centre = stacked @ weights
+    smooth_fitted = smooth.predict(head.features) @ shares
+    blur = blurred(smooth_left_out, smooth_fitted, head_y, random) - smooth_left_out
+    return transform, model, Located(centre, predictor=centre + blur, members=stacked, leaves=leaves)
+
+
+def _with_later_rows(left_out: Array, smooth: _Smooth, features: Features) -> Array:
+    """The smooth members' out-of-fold values, and then their predictions of the rows that they were not fitted to."""
+    later = features.take(slice(len(left_out), None))
+    predicted = [smooth.predict(later.take(block)) for block in blocks(len(later.values))]
+    return np.concatenate([left_out, *predicted])
+
+
+def _fit_boosted(
+    rows: Training, start: Array, noise: float, random: np.random.Generator, progress: StageBar
+) -> tuple[Boosted, Array]:
+    n = len(rows.y)
+    return boost(
+        rows.features,
+        rows.y,
+        rows.weights,
+        start,
+        loss=huber(_HUBER_WIDTH * noise),
+        seed=int(random.integers(2**30)),
+        progress=progress,
+        trees=_MOST_BOOSTED_TREES,
+        learning_rate=_LEARNING_RATE,
+        num_leaves=_BOOSTED_LEAVES.at(n),
+        min_data_in_leaf=_BOOSTED_LEAF_ROWS.at(n),
+        bagging_fraction=_BAGGED_SHARE,
+        bagging_freq=1,
+        lambda_l2=_LEAF_RIDGE,
+    )
 
 
 def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Smooth, Array]:
-    """The response's transformation is the one under which the additive member predicts best.
+    """The response's transformation, the smooth members, and their out-of-fold predictions.
 
     Leaving one row out keeps the penalties and length scales, which flatters them if the predictors are many for the
     rows. Each fold is then fitted afresh.
     """
-    basis = Basis(rows.features.only(_screened(rows)), rows.weights)
-
-    def loss(transform: Power) -> float:
-        left_out = basis.fit(winsorised(transform(rows.y)))[1]
-        return _binned_loss(rows, transform, left_out) * (1 + _FAVOUR * (transform.power != 0.5))
-
-    transform = min((Power.of(rows.y, power) for power in POWERS), key=loss)
+    transform = _best_transform(rows)
     rows = rows._replace(y=winsorised(transform(rows.y)))
     smooth, left_out = _smooth_of(rows, random)
     n, p = rows.features.values.shape
-    for held in folds_of(n) if n < _ROWS_A_COLUMN * p else ():
-        own = np.delete(np.arange(n), held)
-        left_out[held] = _smooth_of(rows.take(own), random)[0].predict(rows.features.take(held))
+    if n < _LEAVE_ONE_OUT_ROWS_PER_COLUMN * p:
+        for held in folds_of(n):
+            training = rows.take(np.delete(np.arange(n), held))
+            fold_model, _ = _smooth_of(training, random)
+            left_out[held] = fold_model.predict(rows.features.take(held))
     return transform, smooth, left_out
+
+
+def _best_transform(rows: Training) -> Power:
+    """The transformation of the response under which the additive member predicts best."""
+    design = RidgeDesign(rows.features.only(_screened(rows)), rows.weights)
+
+    def cost(transform: Power) -> float:
+        _, left_out = design.fit(winsorised(transform(rows.y)))
+        loss = _binned_loss(rows, transform, left_out)
+        if transform.power == _SAFE_POWER:
+            return loss
+        return loss * (1 + _OTHER_POWER_COST)
+
+    return min((Power.of(rows.y, power) for power in POWERS), key=cost)
 
 
 def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Array]:
     """The members, and their leave-one-out predictions."""
     columns = _screened(rows)
-    mean = float(np.average(rows.y, weights=rows.weights))
     features = rows.features.only(columns)
+    additive, additive_left_out = RidgeDesign(features, rows.weights).fit(rows.y)
     kernel = None
-    additive, first = Basis(features, rows.weights).fit(rows.y)
-    second = first
+    kernel_left_out = additive_left_out
     free = features.signs == 0
     if free.any():
-        fixed = additive.only(~free).predict(features)
-        kernel, rest = fit_kernel(features.only(free), rows.y - fixed, rows.weights, random)
-        second = fixed + rest
-    return _Smooth(mean, columns, additive, kernel), np.column_stack(
-        [np.full(len(first), mean), first, second]
-    )
+        monotone_part = additive.only(~free).predict(features)
+        kernel, free_part = fit_kernel(features.only(free), rows.y - monotone_part, rows.weights, random)
+        kernel_left_out = monotone_part + free_part
+    mean = float(np.average(rows.y, weights=rows.weights))
+    left_out = np.column_stack([np.full(len(rows.y), mean), additive_left_out, kernel_left_out])
+    return _Smooth(mean, columns, additive, kernel), left_out
 
 
 def _binned_loss(rows: Training, transform: Power, centre: Array) -> float:
-    """The check loss in the response's units, of the centre plus quantiles of the residuals of like centres."""
+    """The check loss, in the response's units, of a simple model of the quantiles.
+
+    The rows are binned by their centre. A row's quantile is its centre plus that quantile of its bin's residuals.
+    """
     y = winsorised(rows.y)
-    taus = [0.1, 0.5, 0.9]
     residual = transform(y) - centre
+    bin_count = max(1, int(len(y) ** 0.5 / _BIN_ROWS_FACTOR))
     loss = 0.0
-    for own in np.array_split(np.argsort(centre), max(1, int(len(y) ** 0.5 / 8))):
-        for tau, shift in zip(taus, np.quantile(residual[own], taus), strict=True):
-            predicted = np.clip(transform.inverse(centre[own] + shift), y.min(), y.max())
-            loss += check_loss(y[own] - predicted, tau, rows.weights[own])
+    for in_bin in np.array_split(np.argsort(centre), bin_count):
+        shifts = np.quantile(residual[in_bin], _TRIAL_TAUS)
+        for tau, shift in zip(_TRIAL_TAUS, shifts, strict=True):
+            predicted = np.clip(transform.inverse(centre[in_bin] + shift), y.min(), y.max())
+            loss += check_loss(y[in_bin] - predicted, tau, rows.weights[in_bin])
     return loss
 
 
 def _screened(rows: Training) -> Array:
-    """The columns, or of very many those that are most correlated with the response."""
+    """All the columns or, if they are very many, those that are most correlated with the response."""
     values = rows.features.values
     if values.shape[1] <= _MOST_COLUMNS:
         return np.arange(values.shape[1])
-    y = winsorised(Power.of(rows.y, 1.0)(rows.y))
+    standardise = Power.of(rows.y, power=1.0)
+    y = winsorised(standardise(rows.y))
     values = np.nan_to_num(values)
     strength = np.abs((y - y.mean()) @ values) / (values.std(axis=0) + 1e-12)
-    return np.sort(np.argsort(-strength, kind="stable")[:_MOST_COLUMNS])
+    strongest = np.argsort(-strength, kind="stable")[:_MOST_COLUMNS]
+    return np.sort(strongest)

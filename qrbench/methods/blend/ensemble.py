@@ -10,17 +10,30 @@ import pandas as pd
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend import centre, quantiles
-from qrbench.methods.blend.boosting import JUDGED
+from qrbench.methods.blend.boosting import MAX_OUT_OF_FOLD_ROWS
 from qrbench.methods.blend.features import Preparation, Training
-from qrbench.methods.blend.progress import Progress
+from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.transforms import Power, winsorised, without_strays
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem, check_loss, quantile
 
+# The least data that a blend is fitted to.
 _FEWEST_ROWS = 10
-_WORTH = 0.985  # of the loss. Rounding must gain this much, as it takes the coverage away from τ
-_ROUNDING = 1e-9  # in scales: what the transformation may move a value that is at a bound
-_PROBES = 500  # the most rows in which the importance of columns is measured
+_FEWEST_DISTINCT_ROWS = 20  # or as many as there are predictors, if that is fewer
+_MOST_ROWS_CHECKED = 100  # With more rows, the distinct ones are not counted.
+
+_LEAST_WEIGHT = 1e-12  # of a row, relative to the mean weight
+_ENCODING_POWER = 0.5  # the Box–Cox power of the response from which factors' level means are learned
+_BOUND_TOLERANCE = 1e-9  # in scales: how far the transformation may move a value that is at a bound
+
+# The quantiles of a discrete response may be rounded to its values.
+_ROWS_PER_ATOM = 10  # A response is discrete if it has at least this many rows for each distinct value.
+_ROUNDED_LOSS_RATIO = 0.985  # Rounding must cut the loss to this share, as it takes the coverage away from τ.
+
+# The probes are the rows in which the importance of columns is measured.
+_PROBE_CELLS = 20_000  # rows times columns
+_FEWEST_PROBES = 30
+_MOST_PROBES = 500
 
 
 class Member(NamedTuple):
@@ -47,7 +60,7 @@ class _Stages:
     transform: Power
     centre: centre.Centre
     quantiles: quantiles.Stacked | quantiles.Monotone
-    shifts: Array  # that calibrate each τ, in scales
+    shifts: Array  # what calibration adds at each τ, in scales
 
     def predict(self, X: Array) -> Array:
         features = self.preparation.apply(X)
@@ -75,18 +88,23 @@ class Blend:
     def predict(self, X: Array) -> Array:
         """A column for each τ."""
         predicted = np.tile(self.marginal, (len(X), 1))
-        for rows in blocks(len(X)) if self.stages else ():
-            predicted[rows] = self.finished(self.stages.predict(X[rows]))  # type: ignore[union-attr]
+        if self.stages is None:
+            return predicted
+        for rows in blocks(len(X)):
+            predicted[rows] = self.finished(self.stages.predict(X[rows]))
         return predicted
 
     def finished(self, values: Array) -> Array:
+        """The quantiles within the bounds, sorted in each row, and rounded to any atoms."""
         low, high = self.bounds
-        atoms = self.atoms
-        near = _ROUNDING * self.stages.transform.scale if self.stages else 0.0
-        values = np.sort(
-            np.where(values < low + near, low, np.where(values > high - near, high, values)), axis=1
-        )
-        return values if atoms is None else atoms[np.searchsorted(atoms[1:] / 2 + atoms[:-1] / 2, values)]
+        tolerance = _BOUND_TOLERANCE * self.stages.transform.scale if self.stages else 0.0
+        capped = np.where(values > high - tolerance, high, values)
+        bounded = np.where(values < low + tolerance, low, capped)
+        ordered = np.sort(bounded, axis=1)
+        if self.atoms is None:
+            return ordered
+        midpoints = self.atoms[1:] / 2 + self.atoms[:-1] / 2
+        return self.atoms[np.searchsorted(midpoints, ordered)]
 
     def member_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.members, columns=Member._fields).set_index(["stage", "member"])
@@ -103,12 +121,13 @@ class Blend:
         effects = np.zeros(self.probes.shape[1])
         if self.stages is None:
             return effects
-        for j in {each.source for each in self.stages.preparation.columns}:
+        for j in {column.source for column in self.stages.preparation.columns}:
             pairs = np.vstack([self.probes, self.probes])
             pairs[:, j] = np.append(np.roll(self.probes[:, j], 1), np.roll(self.probes[:, j], 2))
             first, second = np.split(self.stages.transform(self.predict(pairs)), 2)
             effects[j] = np.mean((first - second) ** 2)
-        return effects / (effects.sum() or 1.0)
+        total = effects.sum()
+        return effects / total if total else effects
 
 
 def fit_blend(
@@ -117,95 +136,150 @@ def fit_blend(
     categorical: Collection[int],
     signs: Array,
     seed: int,
-    progress: Progress,
+    progress: StageBar,
 ) -> Blend:
-    """Every weight must be positive. `signs` has each column's monotone constraint."""
+    """Fit both stages and calibrate them. Every weight must be positive.
+
+    `signs` has each column's monotone constraint.
+    """
     random = np.random.default_rng(seed)
     problem = problem.take(random.permutation(len(problem.y)))
     X = problem.X
     y = without_strays(problem.y)
     weights = problem.row_weights() / problem.row_weights().max()
-    probes = X[: int(np.clip(20_000 // max(X.shape[1], 1), 30, _PROBES))].copy()
-    blend = Blend(taus, quantile(y, taus, problem.weights), (y.min(), y.max()), probes)
-    weights = np.maximum(weights / weights.mean(), 1e-12)
+    weights = np.maximum(weights / weights.mean(), _LEAST_WEIGHT)
+    blend = Blend(
+        taus, marginal=quantile(y, taus, problem.weights), bounds=(y.min(), y.max()), probes=_probes(X)
+    )
+
     constant = _scored(blend, np.tile(blend.marginal, (len(y), 1)), problem.y, weights)
     if y.min() == y.max() or not X.shape[1]:
         return constant
-    if reason := _too_few(X, y):
+    if reason := _why_too_few(X, y):
         return replace(constant, reason=reason)
-    preparation, features = Preparation.learn(
-        X, winsorised(Power.of(y, 0.5)(y)), weights, categorical, signs, random
-    )
+    encoding_target = winsorised(Power.of(y, _ENCODING_POWER)(y))
+    preparation, features = Preparation.learn(X, encoding_target, weights, categorical, signs, random)
     if not preparation.columns:
         return replace(constant, reason="every predictor is constant, or is a factor that repeats no level")
+
     rows = Training(features, y, weights)
-    transform, middle, located = centre.fit_centre(rows, random, progress)
-    rows = rows.take(slice(JUDGED))
-    observed = rows._replace(y=problem.y[:JUDGED])
-    members = [
-        _member("centre", name, weight, blend, transform.inverse(own)[:, None], np.array([0.5]), observed)
-        for name, weight, own in zip(centre.MEMBERS, middle.weights, located.members.T, strict=False)
-    ]
-    model: quantiles.Stacked | quantiles.Monotone
-    if middle.forest:
-        model, each, scale = quantiles.fit_stacked(
-            rows, transform, located, middle.forest, taus, random, progress
-        )
-        values = (each * model.weights).sum(axis=2)
-        parts = zip(quantiles.MEMBERS, model.weights.mean(axis=0), each.transpose(2, 0, 1), strict=True)
-    else:
-        progress.begin("monotone quantiles")
-        model, values = quantiles.fit_monotone(rows, transform, located.centre, taus, random, progress)
-        scale = np.ones(len(values))
-        parts = zip(["monotone trees"], [1.0], [values], strict=True)
-    members += [
-        _member("quantiles", name, weight, blend, transform.inverse(own), taus, observed)
-        for name, weight, own in parts
-    ]
-    errors = (transform(rows.y)[:, None] - values) / scale[:, None]
-    levels = np.clip(taus + (taus - 0.5) / len(errors), 0, 1)  # the rank τ(n + 1), as in conformal prediction
-    shifts = np.array([quantile(own, tau, rows.weights) for own, tau in zip(errors.T, levels, strict=True)])
-    values = transform.inverse(values + np.outer(scale, shifts))
-    blend = replace(
-        blend, stages=_Stages(preparation, transform, middle, model, shifts), members=tuple(members)
-    )
-    if len(atoms := np.unique(y)) <= len(y) / 10:  # a discrete response's quantiles are among its values
-        rounded = replace(blend, atoms=atoms)
-        before, after = (_mean_loss(each.finished(values), taus, rows) for each in (blend, rounded))
-        blend = rounded if after < _WORTH * before else blend
+    transform, centre_model, located = centre.fit_centre(rows, random, progress)
+    rows = rows.take(slice(MAX_OUT_OF_FOLD_ROWS))
+    second = _fit_quantiles(rows, transform, centre_model, located, taus, random, progress)
+    shifts = _calibrating_shifts(transform(rows.y), second.values, second.scale, taus, rows.weights)
+    values = transform.inverse(second.values + np.outer(second.scale, shifts))
+
+    observed = rows._replace(y=problem.y[:MAX_OUT_OF_FOLD_ROWS])  # with the strays where they were
+    members = _members(blend, transform, centre_model, located, second, observed)
+    stages = _Stages(preparation, transform, centre_model, second.model, shifts)
+    blend = replace(blend, stages=stages, members=members)
+    blend = _rounded_if_better(blend, y, values, rows)
     return _scored(blend, blend.finished(values), observed.y, rows.weights)
 
 
-def _too_few(X: Array, y: Array) -> str | None:
-    """Why cross-validation has nothing to go by, if so."""
+def _probes(X: Array) -> Array:
+    count = np.clip(_PROBE_CELLS // max(X.shape[1], 1), _FEWEST_PROBES, _MOST_PROBES)
+    return X[: int(count)].copy()
+
+
+def _why_too_few(X: Array, y: Array) -> str | None:
+    """Why the rows are too few for cross-validation, or None if they are enough."""
     if len(y) < _FEWEST_ROWS:
         return f"a blend takes at least {_FEWEST_ROWS} rows"
-    if len(y) > 10 * _FEWEST_ROWS:
+    if len(y) > _MOST_ROWS_CHECKED:
         return None
     distinct = len(np.unique(np.column_stack([np.nan_to_num(X), y]), axis=0))
-    if distinct < min(2 * _FEWEST_ROWS, X.shape[1]):
+    if distinct < min(_FEWEST_DISTINCT_ROWS, X.shape[1]):
         return f"{distinct} distinct rows are too few for {X.shape[1]:,} predictors"
     return None
 
 
-def _member(
-    stage: str, name: str, weight: float, blend: Blend, values: Array, taus: Array, rows: Training
-) -> Member:
-    return Member(stage, name, float(weight), _mean_loss(np.clip(values, *blend.bounds), taus, rows))
+class _SecondStage(NamedTuple):
+    """The model of the quantiles, with its `values` and `scale` out of fold.
+
+    `members` has each member's name, weight and out-of-fold quantiles.
+    """
+
+    model: quantiles.Stacked | quantiles.Monotone
+    values: Array
+    scale: Array
+    members: list[tuple[str, float, Array]]
+
+
+def _fit_quantiles(
+    rows: Training,
+    transform: Power,
+    centre_model: centre.Centre,
+    located: centre.Located,
+    taus: Array,
+    random: np.random.Generator,
+    progress: StageBar,
+) -> _SecondStage:
+    if centre_model.forest is None:  # There are monotone constraints.
+        progress.begin("monotone quantiles")
+        monotone, values = quantiles.fit_monotone(rows, transform, located.centre, taus, random, progress)
+        return _SecondStage(monotone, values, np.ones(len(values)), [("monotone trees", 1.0, values)])
+    stacked, by_member, scale = quantiles.fit_stacked(
+        rows, transform, located, centre_model.forest, taus, random, progress
+    )
+    values = (by_member * stacked.weights).sum(axis=2)
+    mean_weights = stacked.weights.mean(axis=0)
+    members = [(name, mean_weights[k], by_member[:, :, k]) for k, name in enumerate(quantiles.MEMBERS)]
+    return _SecondStage(stacked, values, scale, members)
+
+
+def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, weights: Array) -> Array:
+    """What to add to each quantile, in scales, so that its coverage out of fold is τ."""
+    errors = (y[:, None] - values) / scale[:, None]
+    levels = np.clip(taus + (taus - 0.5) / len(errors), 0, 1)  # the rank τ(n + 1), as in conformal prediction
+    return np.array([quantile(errors[:, k], level, weights) for k, level in enumerate(levels)])
+
+
+def _rounded_if_better(blend: Blend, y: Array, values: Array, rows: Training) -> Blend:
+    """A discrete response's quantiles are among its values, so round to those if it clearly lowers the loss."""
+    atoms = np.unique(y)
+    if len(atoms) > len(y) / _ROWS_PER_ATOM:
+        return blend
+    rounded = replace(blend, atoms=atoms)
+    plain_loss = _mean_loss(blend.finished(values), blend.taus, rows)
+    rounded_loss = _mean_loss(rounded.finished(values), blend.taus, rows)
+    return rounded if rounded_loss < _ROUNDED_LOSS_RATIO * plain_loss else blend
+
+
+def _members(
+    blend: Blend,
+    transform: Power,
+    centre_model: centre.Centre,
+    located: centre.Located,
+    second: _SecondStage,
+    observed: Training,
+) -> tuple[Member, ...]:
+    """Each member's weight and loss. A member of the centre is scored as a median."""
+    members = []
+    for k, weight in enumerate(centre_model.weights):
+        medians = np.clip(transform.inverse(located.members[:, k]), *blend.bounds)
+        loss = _mean_loss(medians[:, None], np.array([0.5]), observed)
+        members.append(Member("centre", centre.MEMBERS[k], float(weight), loss))
+    for name, weight, values in second.members:
+        predicted = np.clip(transform.inverse(values), *blend.bounds)
+        loss = _mean_loss(predicted, blend.taus, observed)
+        members.append(Member("quantiles", name, float(weight), loss))
+    return tuple(members)
 
 
 def _mean_loss(values: Array, taus: Array, rows: Training) -> float:
-    losses = [check_loss(rows.y - own, tau, rows.weights) for own, tau in zip(values.T, taus, strict=True)]
+    losses = [check_loss(rows.y - values[:, k], tau, rows.weights) for k, tau in enumerate(taus)]
     return float(np.mean(losses) / rows.weights.sum())
 
 
 def _scored(blend: Blend, values: Array, y: Array, weights: Array) -> Blend:
-    scores = []
+    """The blend with the scores of these out-of-fold quantiles."""
     weights = weights / weights.sum()
-    for tau, own, constant in zip(blend.taus.tolist(), values.T, blend.marginal, strict=True):
-        loss = check_loss(y - own, tau, weights)
+    scores = []
+    for tau, predicted, constant in zip(blend.taus.tolist(), values.T, blend.marginal, strict=True):
+        loss = check_loss(y - predicted, tau, weights)
         baseline = check_loss(y - constant, tau, weights)
-        scores.append(
-            Score(tau, loss, 1 - loss / baseline if baseline else np.nan, float(weights @ (y <= own)))
-        )
+        pseudo_r1 = 1 - loss / baseline if baseline else np.nan
+        coverage = float(weights @ (y <= predicted))
+        scores.append(Score(tau, loss, pseudo_r1, coverage))
     return replace(blend, scores=tuple(scores))

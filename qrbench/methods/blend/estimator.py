@@ -21,6 +21,7 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
 
     It needs no tuning, fits all quantiles at once, and they never cross. A frame may hold text, categories, dates
     and missing values, and new rows may have new levels. It assumes exchangeable rows, and does not extrapolate.
+    The method is our own, and builds on stacking (Wolpert, 1992, "Stacked generalization", Neural Networks).
 
     Parameters
     ----------
@@ -105,7 +106,6 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         X = self._table(X, reset=True)
         y = column_or_1d(screened("y", y), warn=True)
-        seed = self.random_state
         fits = process(
             X,
             y,
@@ -115,10 +115,11 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
             monotone=_plain(self.monotone),
             categorical=_plain(self.categorical),
             progress=self.progress,
-            seed=int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)),
+            seed=_seed_of(self.random_state),
         )
         self._fits: list[Any] = list(fits)
-        self._several, blend = several, self._fits[0].model
+        self._several = several
+        blend = self._fits[0].model
         self.members_ = blend.member_frame()
         self.out_of_fold_ = blend.score_frame()
         return self
@@ -151,7 +152,8 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         array([ 1., -1.])
         """
         check_is_fitted(self)
-        X = in_order(X, tuple(self.feature_names_in_)) if hasattr(self, "feature_names_in_") else X
+        if hasattr(self, "feature_names_in_"):
+            X = in_order(X, tuple(self.feature_names_in_))
         predicted = predict_all(self._fits, self._table(X, reset=False))
         return predicted.T if self._several else predicted[0]
 
@@ -183,14 +185,12 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if not self._several:
             return super().score(X, y, sample_weight)
-        return mean_d2(y, self.predict(X), [each.tau for each in self._fits], sample_weight)
+        return mean_d2(y, self.predict(X), [fit.tau for fit in self._fits], sample_weight)
 
     def _table(self, X: Any, reset: bool) -> Any:
-        """A frame stays as it is, and so does an array with text, as a frame."""
-        if column_names(X) is None and isinstance(X, (np.ndarray, list)) and np.ndim(X) == 2:
-            kind = np.asarray(X).dtype.kind
-            if kind == "U" or (kind == "O" and any(isinstance(each, str) for each in np.asarray(X).flat)):
-                X = pd.DataFrame(np.asarray(X, object)).infer_objects()
+        """Validate X. A frame stays as it is, and an array that holds text becomes a frame."""
+        if _is_array_with_text(X):
+            X = pd.DataFrame(np.asarray(X, object)).infer_objects()
         if column_names(X) is not None:
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return validate_data(self, screened("X", X), reset=reset, dtype=float, ensure_all_finite="allow-nan")
@@ -201,11 +201,27 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
+def _seed_of(random_state: Any) -> int:
+    if isinstance(random_state, Integral):
+        return int(random_state)
+    return int(check_random_state(random_state).randint(2**31))
+
+
+def _is_array_with_text(X: Any) -> bool:
+    if column_names(X) is not None or not isinstance(X, (np.ndarray, list)) or np.ndim(X) != 2:
+        return False
+    array = np.asarray(X)
+    if array.dtype.kind == "O":
+        return any(isinstance(cell, str) for cell in array.flat)
+    return array.dtype.kind == "U"
+
+
 def _plain(columns: Any) -> Any:
     """A mapping or a sequence, without NumPy's types."""
     if columns is None or isinstance(columns, str) or not np.iterable(columns):
         return columns
     if hasattr(columns, "items"):
-        keys, values = ([pair[side] for pair in columns.items()] for side in (0, 1))
-        return dict(zip(_plain(keys), _plain(values), strict=True))
-    return [each.item() if isinstance(each, np.generic) else each for each in columns]
+        keys = _plain([key for key, _ in columns.items()])
+        values = _plain([value for _, value in columns.items()])
+        return dict(zip(keys, values, strict=True))
+    return [item.item() if isinstance(item, np.generic) else item for item in columns]

@@ -9,11 +9,18 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.transforms import Power, least_skewed, without_strays
 
-MANY_LEVELS = 12  # beyond which a factor also gets a column of its levels' mean responses
+MANY_LEVELS = 12  # A factor with more levels also gets a column of its levels' mean responses.
 
-_SAMPLE = 20_000  # rows that a column's transformation is learned from
+# Numbers.
+_SAMPLE_ROWS = 20_000  # that a column's transformation is learned from
 _BEND = 3.0  # scales from the median, beyond which a number grows only logarithmically
+
+# The mean responses of a factor's levels.
 _FOLDS = 10
+_LEAST_BETWEEN_VARIANCE = 1e-3  # between levels, as a share of the response's variance
+_SHRINKAGE_BOUNDS = (0.5, 100)  # of the weight that pulls a level's mean towards the overall one
+_BLUR = 1.5  # the noise that is added to an out-of-fold mean, in standard errors
+_FULL_BLUR_ROWS = 15  # A level with fewer rows gets less noise, in proportion.
 
 
 class Features(NamedTuple):
@@ -34,11 +41,11 @@ class Features(NamedTuple):
 
     def beside(self, *columns: Array) -> "Features":
         """With more numbers, which have no constraint."""
-        none = np.zeros(len(columns), int)
+        zeros = np.zeros(len(columns), int)
         return Features(
             np.column_stack([self.values, *columns]),
-            np.append(self.levels, none),
-            np.append(self.signs, none),
+            np.append(self.levels, zeros),
+            np.append(self.signs, zeros),
         )
 
 
@@ -97,60 +104,98 @@ class Preparation:
         signs: Array,
         random: np.random.Generator,
     ) -> tuple["Preparation", Features]:
-        """It also prepares the training rows, in which a level's mean response leaves out the row's own fold."""
-        columns: list[_Number | _Lookup] = []
-        levels = []
-        prepared = []
+        """The preparation, and the prepared training rows, in which a level's mean leaves out the row's fold."""
+        learned: list[_Learned] = []
         for j, column in enumerate(X.T):
-            present = column[~np.isnan(column)]
-            if not len(present) or (present.min() == present.max() and len(present) == len(column)):
+            if _is_constant(column):
                 continue
-            if j not in categorical:
-                if (
-                    len(np.unique(present[:_SAMPLE])) > MANY_LEVELS
-                ):  # among a few values, a rare one is no stray
-                    present = without_strays(present)
-                columns.append(_Number(j, least_skewed(present[:_SAMPLE]), present.min(), present.max()))
-                levels.append(0)
-                prepared.append(columns[-1](column))
-                continue
-            values, first, codes, counts = np.unique(column, True, True, True)
-            ranks = np.argsort(np.lexsort((first, -counts))).astype(float)  # so that labels do not matter
-            if counts.max() > 1:
-                columns.append(_Lookup(j, values, ranks, np.nan))
-                levels.append(len(values))
-                prepared.append(ranks[codes])
-            if counts.max() > 1 and len(values) > MANY_LEVELS:
-                means, own = _level_means(codes, y, weights, random)
-                columns.append(_Lookup(j, values, means, 0.0))
-                levels.append(0)
-                prepared.append(own)
-        made = cls(columns, np.array(levels, int), signs[[each.source for each in columns]])
-        return made, made._features(prepared, len(X))
+            if j in categorical:
+                learned += _learn_factor(j, column, y, weights, random)
+            else:
+                learned.append(_learn_number(j, column))
+        columns = [entry.column for entry in learned]
+        levels = np.array([entry.levels for entry in learned], int)
+        sources = [column.source for column in columns]
+        preparation = cls(columns, levels, signs[sources])
+        return preparation, preparation._features([entry.values for entry in learned], len(X))
 
     def apply(self, X: Array) -> Features:
-        return self._features([each(X[:, each.source]) for each in self.columns], len(X))
+        return self._features([column(X[:, column.source]) for column in self.columns], len(X))
 
     def _features(self, columns: list[Array], n: int) -> Features:
-        return Features(np.column_stack(columns) if columns else np.empty((n, 0)), self.levels, self.signs)
+        values = np.column_stack(columns) if columns else np.empty((n, 0))
+        return Features(values, self.levels, self.signs)
+
+
+class _Learned(NamedTuple):
+    """One prepared column: how it is made, its number of codes (0 for a number), and its training values."""
+
+    column: _Number | _Lookup
+    levels: int
+    values: Array
+
+
+def _is_constant(column: Array) -> bool:
+    """A column with one value and some missing ones is not constant."""
+    missing = np.isnan(column)
+    if missing.any():
+        return bool(missing.all())
+    return column.min() == column.max()
+
+
+def _learn_number(source: int, column: Array) -> _Learned:
+    present = column[~np.isnan(column)]
+    distinct = len(np.unique(present[:_SAMPLE_ROWS]))
+    if distinct > MANY_LEVELS:  # Among a few values, a rare one is no stray.
+        present = without_strays(present)
+    number = _Number(source, least_skewed(present[:_SAMPLE_ROWS]), low=present.min(), high=present.max())
+    return _Learned(number, levels=0, values=number(column))
+
+
+def _learn_factor(
+    source: int, column: Array, y: Array, weights: Array, random: np.random.Generator
+) -> list[_Learned]:
+    """A factor's codes and, if it has many levels, their mean responses. One that repeats no level gives neither."""
+    levels, first_rows, codes, counts = np.unique(
+        column, return_index=True, return_inverse=True, return_counts=True
+    )
+    if counts.max() == 1:
+        return []
+    # Levels are ranked by frequency and then by first appearance, so that their labels do not matter.
+    ranks = np.argsort(np.lexsort((first_rows, -counts))).astype(float)
+    learned = [
+        _Learned(_Lookup(source, levels, ranks, other=np.nan), levels=len(levels), values=ranks[codes])
+    ]
+    if len(levels) > MANY_LEVELS:
+        means, out_of_fold = _level_means(codes, y, weights, random)
+        learned.append(_Learned(_Lookup(source, levels, means, other=0.0), levels=0, values=out_of_fold))
+    return learned
 
 
 def _level_means(codes: Array, y: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """Each level's random effect, and for each row that of its level without its fold.
 
-    Within a level, the latter falls as the fold's responses rise. Noise of about its standard error hides that.
+    Within a level, the out-of-fold effect falls as the fold's responses rise. Noise of about its standard error
+    hides that.
     """
     y = y - np.average(y, weights=weights)
     y /= max(np.sqrt(np.average(y**2, weights=weights)), 1e-100)
+    weighted_y = weights * y
     totals = np.bincount(codes, weights)
-    sums = np.bincount(codes, weights * y)
-    within = weights @ (y - (sums / totals)[codes]) ** 2 / max(len(y) - len(totals), 1)
-    shrinkage = np.clip(within / max(1 - within, 1e-3), 0.5, 100)
-    own = np.empty(len(y))
+    sums = np.bincount(codes, weighted_y)
+    deviations = y - (sums / totals)[codes]
+    within_variance = weights @ deviations**2 / max(len(y) - len(totals), 1)
+    between_variance = max(1 - within_variance, _LEAST_BETWEEN_VARIANCE)
+    shrinkage = np.clip(within_variance / between_variance, *_SHRINKAGE_BOUNDS)
+
+    out_of_fold = np.empty(len(y))
     for fold in range(_FOLDS):
         rows = slice(fold, None, _FOLDS)
-        total, sum_ = (np.bincount(codes[rows], each[rows], len(totals)) for each in (weights, weights * y))
-        own[rows] = ((sums - sum_) / (totals - total + shrinkage))[codes[rows]]
-    errors = np.sqrt(within * np.bincount(codes, weights**2)) / (totals + shrinkage)
-    blur = 1.5 * errors * np.minimum(np.bincount(codes) / 15, 1)
-    return sums / (totals + shrinkage), own + blur[codes] * random.normal(size=len(y))
+        fold_totals = np.bincount(codes[rows], weights[rows], minlength=len(totals))
+        fold_sums = np.bincount(codes[rows], weighted_y[rows], minlength=len(totals))
+        effects = (sums - fold_sums) / (totals - fold_totals + shrinkage)
+        out_of_fold[rows] = effects[codes[rows]]
+
+    standard_errors = np.sqrt(within_variance * np.bincount(codes, weights**2)) / (totals + shrinkage)
+    blur = _BLUR * standard_errors * np.minimum(np.bincount(codes) / _FULL_BLUR_ROWS, 1)
+    return sums / (totals + shrinkage), out_of_fold + blur[codes] * random.normal(size=len(y))

@@ -1,4 +1,7 @@
-"""Quantile forests of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), with out-of-bag predictions.
+"""Quantile forests with out-of-bag predictions.
+
+The trees are those of Geurts, Ernst and Wehenkel (2006, "Extremely randomized trees", Machine Learning), and their
+quantiles are those of Meinshausen (2006, "Quantile regression forests", Journal of Machine Learning Research).
 
 The trees come in threes, each without another third of the rows. So every row is out of bag for one tree in three.
 """
@@ -12,8 +15,14 @@ from qrbench.methods.blend.features import MANY_LEVELS, Features
 from qrbench.solvers.forest import flatten, join
 from qrbench.solvers.numerics.trees import Trees, leaf_quantiles, leaves_of
 
-_PARTS = 3
-_GRID = 2.0**-14  # sums on it are exact, so rounding does not choose between equal splits
+_PARTS = 3  # Each tree leaves out one of this many parts of the rows.
+# Targets are rounded to this. Sums on it are exact, so rounding does not choose between equal splits.
+_GRID = 2.0**-14
+_FULL_WEIGHT_QUANTILE = 0.75  # Rows with a weight under this quantile of the weights are thinned.
+
+# A missing value is filled in below its column's lowest value, by a share of the column's range plus a gap.
+_FILL_RANGE_SHARE = 0.25
+_FILL_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,49 +53,66 @@ def grow_forest(
     leaf_size: int,
     share: float,
 ) -> tuple[Forest, Array]:
-    """A forest of y's values that splits on `targets`, trying a `share` of the columns. With the out-of-bag leaves."""
+    """A forest of y's values, and each row's out-of-bag leaves.
+
+    The trees split on `targets`, and try a `share` of the columns at each split.
+    """
     from sklearn import config_context  # slow, and not needed to check a config
     from sklearn.tree import ExtraTreeRegressor
 
-    lowest, highest = (each.reduce(features.values, initial=0.0) for each in (np.fmin, np.fmax))
-    fills = lowest - 0.25 * (highest - lowest) - 0.1
+    fills = _fills(features.values)
     single = _points(features, fills)
-    values, codes = np.unique(y, return_inverse=True)
-    points = single.astype(float)
+    double = single.astype(float)
     by_column = np.asfortranarray(single)
+    values, codes = np.unique(y, return_inverse=True)
     targets = np.round(targets / _GRID) * _GRID
     grown = []
     means = []
-    out_of_bag = np.empty((len(y), trees // _PARTS), np.int64)
+    groups = trees // _PARTS
+    out_of_bag = np.empty((len(y), groups), np.int64)
     nodes = 0
-    for group in out_of_bag.T:
+    for group in range(groups):
         parts = random.permutation(len(y)) % _PARTS
         for part in range(_PARTS):
-            own = _thinned(weights * (parts != part), random)
+            held = parts == part
+            tree_weights = _thinned(np.where(held, 0.0, weights), random)
             model = ExtraTreeRegressor(
                 min_samples_leaf=leaf_size, max_features=share, random_state=random.integers(2**31)
             )
             with config_context(skip_parameter_validation=True):
-                tree = model.fit(by_column, targets, own, check_input=False).tree_
-            grown.append(
-                flatten(tree, points, single, own, codes, values)._replace(cut=tree.threshold.copy())
-            )
+                tree = model.fit(by_column, targets, tree_weights, check_input=False).tree_
+            flat = flatten(tree, X=double, ranks=single, counts=tree_weights, codes=codes, values=values)
+            grown.append(flat._replace(cut=tree.threshold.copy()))
             means.append(tree.value[:, 0, 0].copy())
-            group[parts == part] = nodes + tree.apply(single[parts == part])
+            out_of_bag[held, group] = nodes + tree.apply(single[held])
             nodes += tree.node_count
     return Forest(join(grown), np.concatenate(means), fills), out_of_bag
 
 
+def _fills(values: Array) -> Array:
+    """What stands for a missing value in each column."""
+    lowest = np.fmin.reduce(values, initial=0.0)
+    highest = np.fmax.reduce(values, initial=0.0)
+    return lowest - _FILL_RANGE_SHARE * (highest - lowest) - _FILL_GAP
+
+
 def _thinned(weights: Array, random: np.random.Generator) -> Array:
-    """Draw the lighter rows in proportion to their weights. In a leaf of one, a weight means nothing."""
-    usual = np.quantile(weights[weights > 0], 0.75, method="lower")
-    return np.maximum(weights, usual) * (usual * random.random(len(weights)) < weights)
+    """Draw the lighter rows in proportion to their weights, since a weight means nothing in a leaf of one row."""
+    full_weight = np.quantile(weights[weights > 0], _FULL_WEIGHT_QUANTILE, method="lower")
+    drawn = full_weight * random.random(len(weights)) < weights
+    return np.where(drawn, np.maximum(weights, full_weight), 0.0)
 
 
 def _points(features: Features, fills: Array) -> Array:
-    """In single precision. A factor of a few levels is its indicators, and one of many has its mean responses."""
+    """The columns that the trees split, in single precision.
+
+    A factor of two levels is its code, and one of a few is its indicators. One of many levels is left out, since
+    another column holds its levels' mean responses.
+    """
     values = features.values
-    counts = features.levels * (features.levels <= MANY_LEVELS)
-    numbers = np.where(np.isnan(values), fills, values)[:, (features.levels == 0) | (counts == 2)]
-    indicators = [values[:, [j]] == np.arange(count) for j, count in enumerate(counts) if count > 2]
-    return np.ascontiguousarray(np.hstack([numbers, *indicators]), np.float32)
+    is_ordered = (features.levels == 0) | (features.levels == 2)
+    columns = [np.where(np.isnan(values), fills, values)[:, is_ordered]]
+    for j, count in enumerate(features.levels):
+        if 2 < count <= MANY_LEVELS:
+            columns.append(values[:, [j]] == np.arange(count))
+    return np.ascontiguousarray(np.hstack(columns), np.float32)

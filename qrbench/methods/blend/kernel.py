@@ -1,6 +1,7 @@
 """The kernel member: the mean of a Gaussian process with a Matérn 5/2 kernel and a length scale for each predictor.
 
-The length scales climb the marginal likelihood of small batches of rows. The fit is on Nyström's features.
+The length scales climb the marginal likelihood of small batches of rows (Rasmussen and Williams, 2006, "Gaussian
+Processes for Machine Learning", Chapter 5). The fit is on Nyström's features.
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,28 @@ from scipy.linalg.lapack import dpotri
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.features import Features
 
-_RANK = 800
-_BATCH = 256
+# The fit.
+_RANK = 800  # the most rows that are centres of the kernel
+_MOST_LEVELS = 50  # Only this many of a factor's levels, the most frequent, get an indicator.
+# The ridge penalties that are tried are these times the noise ratio.
+_PENALTY_FACTORS = 3.0 ** np.arange(-4, 4)
+_CENTRES_JITTER = 1e-7  # added to the diagonal of the centres' kernel matrix
+_PREDICTION_ROWS = 2048  # that are predicted at a time
+
+# The likelihood of the length scales and of the noise ratio, which is the noise's variance over the signal's.
+_BATCH_ROWS = 256
+_PRIOR_PRECISION = 1.0  # of a log length scale about the mean of them all
+_FIRST_NOISE_RATIO = 0.2
+_LEAST_WEIGHT = 1e-6  # of a row
+_BATCH_JITTER = 1e-8  # added to the diagonal of a batch's kernel matrix
+_LOG_BOUNDS = (-14, 3)  # of each inverse length scale, and of the noise ratio
+
+# Adam (Kingma and Ba, 2015, "Adam: a method for stochastic optimization"), which climbs that likelihood.
 _STEPS = 60
-_STEP = 0.15
-_LEVELS = 50  # of a factor, the most frequent, that get an indicator
-_PRIOR = 1.0  # the precision of a log length scale about their mean
-_BLOCK = 2048
+_BURN_IN = 40  # The result is the average of the steps after these.
+_STEP_SIZE = 0.15
+_MOMENTUM_RATE = 0.3  # 1 − β₁
+_SQUARES_RATE = 0.1  # 1 − β₂
 
 
 @dataclass(frozen=True)
@@ -34,32 +50,31 @@ class _Embedding:
 
     @classmethod
     def learn(cls, features: Features) -> "_Embedding":
-        absent = np.isnan(features.values)
-        numbers = np.flatnonzero((features.levels == 0) & ~absent.all(axis=0))
+        missing = np.isnan(features.values)
+        numbers = np.flatnonzero((features.levels == 0) & ~missing.all(axis=0))
         values = features.values[:, numbers]
-        counts = np.minimum(features.levels, _LEVELS)
+        counts = np.minimum(features.levels, _MOST_LEVELS)
         scales = np.nanstd(values, axis=0)
         return cls(
-            numbers,
-            np.nanmean(values, axis=0),
-            np.where(scales > 0, scales, 1.0),
-            numbers[absent[:, numbers].any(axis=0)],
-            np.repeat(np.arange(len(counts)), counts),
-            np.concatenate([np.arange(count) for count in counts]),
+            numbers=numbers,
+            means=np.nanmean(values, axis=0),
+            scales=np.where(scales > 0, scales, 1.0),
+            incomplete=numbers[missing[:, numbers].any(axis=0)],
+            factors=np.repeat(np.arange(len(counts)), counts),
+            codes=np.concatenate([np.arange(count) for count in counts]),
         )
 
     @property
     def groups(self) -> Array:
-        """Which coordinates share a length scale."""
-        return np.unique(
-            np.concatenate([self.numbers, -1 - self.incomplete, self.factors]), return_inverse=True
-        )[1]
+        """Which coordinates share a length scale. An indicator of a missing value has one to itself."""
+        labels = np.concatenate([self.numbers, -1 - self.incomplete, self.factors])
+        return np.unique(labels, return_inverse=True)[1]
 
     def __call__(self, values: Array) -> Array:
         numbers = np.nan_to_num((values[:, self.numbers] - self.means) / self.scales)
-        return np.hstack(
-            [numbers, np.isnan(values[:, self.incomplete]), values[:, self.factors] == self.codes]
-        )
+        is_missing = np.isnan(values[:, self.incomplete])
+        is_level = values[:, self.factors] == self.codes
+        return np.hstack([numbers, is_missing, is_level])
 
 
 @dataclass(frozen=True)
@@ -71,11 +86,11 @@ class Kernel:
     intercept: float
 
     def predict(self, features: Features) -> Array:
-        values = features.values
-        blocks = (self.embedding(values[at : at + _BLOCK]) for at in range(0, len(values), _BLOCK))
-        return self.intercept + np.concatenate(
-            [_matern(_distances(each * self.stretch, self.centres)) @ self.coef for each in blocks]
-        )
+        parts = []
+        for start in range(0, len(features.values), _PREDICTION_ROWS):
+            points = self.embedding(features.values[start : start + _PREDICTION_ROWS]) * self.stretch
+            parts.append(_matern(_distances(points, self.centres)) @ self.coef)
+        return self.intercept + np.concatenate(parts)
 
 
 def fit_kernel(
@@ -84,24 +99,36 @@ def fit_kernel(
     """The model, and its leave-one-out predictions, which also choose the ridge penalty. The rows are shuffled."""
     embedding = _Embedding.learn(features)
     mean = float(np.average(y, weights=weights))
-    points = embedding(features.values)
     y = y - mean
-    roots = np.sqrt(weights)
+    points = embedding(features.values)
     stretch, noise = _length_scales(points, embedding.groups, y / (y.std() or 1.0), weights, random)
     points *= stretch
+
+    # Nyström's features, weighted, and then rotated so that they are orthogonal.
     centres = points[:_RANK].copy()
-    factor = cholesky(_matern(_distances(centres, centres)) + 1e-7 * np.eye(len(centres)), lower=True)
-    whitening = solve_triangular(factor, np.eye(len(centres)), lower=True).T
-    basis = _matern(_distances(points, centres)) @ whitening * roots[:, None]
+    whitening = _whitening(centres)
+    root_weights = np.sqrt(weights)
+    basis = _matern(_distances(points, centres)) @ whitening * root_weights[:, None]
     spectrum, rotation = eigh(basis.T @ basis, driver="evd")
     basis = basis @ rotation
-    shrinkage = 1 / (np.maximum(spectrum, 0)[:, None] + noise * 3.0 ** np.arange(-4, 4) + 1e-9)
-    coef = shrinkage * (basis.T @ (roots * y))[:, None]
-    residual = y[:, None] - basis @ coef / roots[:, None]
-    left_out = residual / np.maximum(1 - np.square(basis, out=basis) @ shrinkage, 1e-9)
-    best = np.argmin(weights @ np.abs(left_out))
-    model = Kernel(embedding, stretch, centres, whitening @ (rotation @ coef[:, best]), mean)
-    return model, mean + y - left_out[:, best]
+
+    # Each of these has a column for each penalty.
+    shrinkage = 1 / (np.maximum(spectrum, 0)[:, None] + noise * _PENALTY_FACTORS + 1e-9)
+    coef = shrinkage * (basis.T @ (root_weights * y))[:, None]
+    residual = y[:, None] - basis @ coef / root_weights[:, None]
+    leverage = np.square(basis, out=basis) @ shrinkage
+    left_out_residual = residual / np.maximum(1 - leverage, 1e-9)
+
+    best = np.argmin(weights @ np.abs(left_out_residual))
+    model = Kernel(embedding, stretch, centres, coef=whitening @ (rotation @ coef[:, best]), intercept=mean)
+    return model, mean + y - left_out_residual[:, best]
+
+
+def _whitening(centres: Array) -> Array:
+    """L⁻ᵀ, where LL′ is the centres' kernel matrix."""
+    identity = np.eye(len(centres))
+    factor = cholesky(_matern(_distances(centres, centres)) + _CENTRES_JITTER * identity, lower=True)
+    return solve_triangular(factor, identity, lower=True).T
 
 
 def _distances(points: Array, others: Array) -> Array:
@@ -120,27 +147,38 @@ def _length_scales(
 ) -> tuple[Array, float]:
     """The inverse length scale of each coordinate, and the ratio of the noise's variance to the signal's, by Adam."""
     count = groups.max() + 1
-    size = min(len(y), _BATCH)
-    logs = np.append(np.full(count, -0.5 * np.log(count)), np.log(0.2))
-    momentum, squares, average = np.zeros((3, count + 1))
+    size = min(len(y), _BATCH_ROWS)
+    # The logarithms of each group's inverse length scale, and last that of the noise ratio.
+    logs = np.append(np.full(count, -0.5 * np.log(count)), np.log(_FIRST_NOISE_RATIO))
+    momentum = np.zeros(count + 1)
+    squares = np.zeros(count + 1)
+    average = np.zeros(count + 1)
     for step in range(1, _STEPS + 1):
-        rows = random.choice(len(y), size, replace=False)
-        own = points[rows] * np.exp(logs[groups])
-        noise = np.exp(logs[-1]) / np.maximum(weights[rows], 1e-6)
-        distances = _distances(own, own)
-        lower = dpotri(cholesky(_matern(distances) + np.diag(noise + 1e-8), lower=True), lower=True)[0]
-        inverse = lower + np.tril(lower, -1).T
-        dual = inverse @ y[rows]
-        surprise = (
-            np.outer(dual, dual) * size / (dual @ y[rows] + 1e-30) - inverse
-        )  # the variance is profiled out
-        slopes = surprise * np.exp(-distances) * (1 + distances) / 3
-        by_coordinate = (own * (slopes @ own)).sum(axis=0) - slopes.sum(axis=0) @ own**2
-        gradient = np.append(np.bincount(groups, by_coordinate), np.diag(surprise) @ noise / 2)
-        gradient[:-1] -= _PRIOR * size / len(y) * (logs[:-1] - logs[:-1].mean())
-        momentum += 0.3 * (gradient - momentum)
-        squares += 0.1 * (gradient**2 - squares)
-        logs += _STEP * momentum / (1 - 0.7**step) / (np.sqrt(squares / (1 - 0.9**step)) + 1e-9)
-        logs = np.clip(logs, -14, 3)
-        average += (logs - average) / max(1, step - 2 * _STEPS // 3)
+        batch = random.choice(len(y), size, replace=False)
+        gradient = _likelihood_gradient(points[batch], groups, y[batch], weights[batch], logs)
+        gradient[:-1] -= _PRIOR_PRECISION * size / len(y) * (logs[:-1] - logs[:-1].mean())
+        momentum += _MOMENTUM_RATE * (gradient - momentum)
+        squares += _SQUARES_RATE * (gradient**2 - squares)
+        momentum_correction = 1 - (1 - _MOMENTUM_RATE) ** step
+        squares_correction = 1 - (1 - _SQUARES_RATE) ** step
+        logs += _STEP_SIZE * momentum / momentum_correction / (np.sqrt(squares / squares_correction) + 1e-9)
+        logs = np.clip(logs, *_LOG_BOUNDS)
+        average += (logs - average) / max(1, step - _BURN_IN)
     return np.exp(average[groups]), float(np.exp(average[-1]))
+
+
+def _likelihood_gradient(points: Array, groups: Array, y: Array, weights: Array, logs: Array) -> Array:
+    """The gradient in `logs` of the rows' log marginal likelihood, with the signal's variance profiled out."""
+    stretched = points * np.exp(logs[groups])
+    noise = np.exp(logs[-1]) / np.maximum(weights, _LEAST_WEIGHT)
+    distances = _distances(stretched, stretched)
+    factor = cholesky(_matern(distances) + np.diag(noise + _BATCH_JITTER), lower=True)
+    lower_inverse = dpotri(factor, lower=True)[0]
+    inverse = lower_inverse + np.tril(lower_inverse, -1).T
+    dual = inverse @ y
+    # This is twice the derivative of the log likelihood in each entry of the covariance matrix.
+    by_entry = np.outer(dual, dual) * len(y) / (dual @ y + 1e-30) - inverse
+    slopes = by_entry * np.exp(-distances) * (1 + distances) / 3
+    by_coordinate = (stretched * (slopes @ stretched)).sum(axis=0) - slopes.sum(axis=0) @ stretched**2
+    by_noise = np.diag(by_entry) @ noise / 2
+    return np.append(np.bincount(groups, by_coordinate), by_noise)

@@ -6,22 +6,28 @@ from typing import Any, Self
 from tqdm import tqdm
 
 _STAGES = 5
+_REFRESH_SECONDS = 2
+_FORMAT = "blend: stage {n} of {total} |{bar:20}| {elapsed}{postfix}"
 
 
 class _Bar(tqdm):
-    monitor_interval = 0  # no thread of its own
+    monitor_interval = 0  # This keeps tqdm from starting a thread.
 
 
-_Bar.set_lock(threading.RLock())  # tqdm's own lock can start a helper process
+_Bar.set_lock(threading.RLock())  # The default lock of tqdm can start a process.
 
 
-class Progress:
+class StageBar:
     """A bar over the stages, which appears after `delay` seconds."""
 
     def __init__(self, shown: bool = False, delay: float = 0.0) -> None:
-        form = "blend: stage {n} of {total} |{bar:20}| {elapsed}{postfix}"
         self._bar = _Bar(
-            total=_STAGES, disable=not shown, delay=delay, mininterval=2, miniters=0, bar_format=form
+            total=_STAGES,
+            disable=not shown,
+            delay=delay,
+            mininterval=_REFRESH_SECONDS,
+            miniters=0,
+            bar_format=_FORMAT,
         )
 
     def begin(self, stage: str) -> None:

@@ -3,18 +3,18 @@
 All of it is on the scale of the transformed response.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from qrbench.arrays.boundary import Array
-from qrbench.methods.blend.additive import Additive, Basis
-from qrbench.methods.blend.boosting import Boosted, boost, gamma, small_trees, smoothed_check
+from qrbench.methods.blend.additive import Additive, RidgeDesign
+from qrbench.methods.blend.boosting import Boosted, LossFunction, TreeSize, boost, gamma, smoothed_check
 from qrbench.methods.blend.centre import Located
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.forests import Forest, grow_forest
-from qrbench.methods.blend.progress import Progress
+from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
 from qrbench.methods.blend.transforms import Power, blurred, winsorised
 from qrbench.solvers import constrained
@@ -22,17 +22,69 @@ from qrbench.solvers.problem import Problem, quantile
 
 MEMBERS = ("location-scale", "residual forest", "response forest")
 
-_MOST_COLUMNS = 100
+# The anchors are the τ at which members are weighed or fitted.
+_FEW_ANCHORS = (0.1, 0.5, 0.9)
+_MANY_ANCHORS = (0.02, 0.1, 0.5, 0.9, 0.98)
+_MANY_ANCHORS_ROWS = 1000  # the fewest rows that get the longer list
+# The weights move towards their mean over the anchors. The share of the way is this over the root of the rows.
+_POOLING_FACTOR = 15
+
+# The scale. A size is an absolute residual over the mean one.
+_MOST_COLUMNS = 100  # of the additive model
+_FEWEST_ROWS_PER_COLUMN = 15  # of the additive model
+_MOST_SIZE = 20
+_SIZE_OFFSET = 0.03  # is added to every size, since the gamma loss needs them positive
+_FIRST_LOG_OFFSET = 0.3  # is added as well for the first fit, which is to the logarithms of the sizes
+_LOG_SCALE_BOUNDS = (-5, 4)
+
+# The small boosted trees, for the scale and for monotone quantiles.
+_MOST_BOOSTED_TREES = 200
+_BOOSTED_LEAVES = TreeSize(divisor=6, least=3, most=16)
+_BOOSTED_LEAF_ROWS = TreeSize(divisor=2, least=5, most=100)
+_LEARNING_RATE = 0.08
+_LEAF_RIDGE = 5  # the L2 penalty on the leaves' values
+_MOST_BINS = 63  # of a column's histogram
+_CHECK_LOSS_WIDTH = 0.05  # of the smoothed check loss, in mean absolute residuals
+
+# The forest of the standardised residuals.
+_FOREST_TREES = 90
+# It splits on the residuals' sides of these quantiles.
+_FOREST_SPLIT_TAUS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_FOREST_LEAF_DIVISOR = 4  # A leaf has at least the root of the number of rows over this.
+_FOREST_LEAST_LEAF_ROWS = 3
+_FOREST_COLUMN_SHARE = 0.5  # of the columns, which are tried at each split
 
 
 def anchors_of(n: int) -> Array:
-    """The τ at which members are weighed or fitted. Any other takes its neighbours', so it costs next to nothing."""
-    return np.array([0.1, 0.5, 0.9] if n < 1000 else [0.02, 0.1, 0.5, 0.9, 0.98])
+    """The anchors for n rows. Any other τ is interpolated between them, so it costs next to nothing."""
+    return np.array(_FEW_ANCHORS if n < _MANY_ANCHORS_ROWS else _MANY_ANCHORS)
 
 
-def _between(anchors: Array, taus: Array) -> Array:
+def _anchor_shares(anchors: Array, taus: Array) -> Array:
     """The share of each anchor (rows) in each τ (columns), by linear interpolation in normal scores."""
-    return np.array([np.interp(ndtri(taus), ndtri(anchors), each) for each in np.eye(len(anchors))])
+    return np.array([np.interp(ndtri(taus), ndtri(anchors), indicator) for indicator in np.eye(len(anchors))])
+
+
+def _boost_small_trees(
+    rows: Training, start: Array, loss: LossFunction, random: np.random.Generator, progress: StageBar
+) -> tuple[Boosted, Array]:
+    """Boost with the settings for what is left once the centre is fitted."""
+    n = len(rows.y)
+    return boost(
+        rows.features,
+        rows.y,
+        rows.weights,
+        start,
+        loss,
+        seed=int(random.integers(2**30)),
+        progress=progress,
+        trees=_MOST_BOOSTED_TREES,
+        learning_rate=_LEARNING_RATE,
+        num_leaves=_BOOSTED_LEAVES.at(n),
+        min_data_in_leaf=_BOOSTED_LEAF_ROWS.at(n),
+        lambda_l2=_LEAF_RIDGE,
+        max_bin=_MOST_BINS,
+    )
 
 
 @dataclass(frozen=True)
@@ -45,37 +97,41 @@ class _Scale:
     boosted: Boosted
 
     def predict(self, features: Features) -> Array:
-        return self.of_logs(
-            self.additive.predict(features.only(self.columns)) + self.boosted.predict(features)
-        )
+        logs = self.additive.predict(features.only(self.columns)) + self.boosted.predict(features)
+        return self.of_logs(logs)
 
     def of_logs(self, logs: Array) -> Array:
-        return self.unit * np.exp(np.clip(logs, -5, 4))
+        return self.unit * np.exp(np.clip(logs, *_LOG_SCALE_BOUNDS))
 
 
-def _columns(features: Features) -> Array:
-    """Those of the scale's additive model: all, or if they are too many for the rows, the centre alone."""
+def _scale_columns(features: Features) -> Array:
+    """The columns of the scale's additive model: all, or if they are too many for the rows, the centre alone."""
     n, p = features.values.shape
-    return np.arange(p) if p <= min(_MOST_COLUMNS, n / 15) else np.array([p - 1])
+    if p <= min(_MOST_COLUMNS, n / _FEWEST_ROWS_PER_COLUMN):
+        return np.arange(p)
+    return np.array([p - 1])
 
 
 def _fit_scale(
-    features: Features, residual: Array, weights: Array, random: np.random.Generator, progress: Progress
+    features: Features, residual: Array, weights: Array, random: np.random.Generator, progress: StageBar
 ) -> tuple[_Scale, Array, Array]:
     """The model, the scale out of fold, and its logarithm as a predictor."""
     unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
-    columns = _columns(features)
-    sizes = np.minimum(np.abs(residual) / unit, 20) + 0.03
-    basis = Basis(features.only(columns), weights)
-    logs = basis.fit(np.log(sizes + 0.3))[1]
+    sizes = np.minimum(np.abs(residual) / unit, _MOST_SIZE) + _SIZE_OFFSET
+    columns = _scale_columns(features)
+    design = RidgeDesign(features.only(columns), weights)
+    _, logs = design.fit(np.log(sizes + _FIRST_LOG_OFFSET))
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
-    working = logs - gamma(sizes, logs)[1]  # for a step of Fisher scoring
-    additive, logs = basis.fit(working)
-    seed = int(random.integers(2**30))
-    boosted, added = boost(features, sizes, weights, logs, gamma, seed, progress, **small_trees(len(sizes)))
-    scale = _Scale(unit, columns, additive, boosted)
-    predictor = blurred(logs, additive.predict(basis.features), working, random)
-    return scale, scale.of_logs(logs + added), np.log(scale.of_logs(predictor + added))
+
+    # One step of Fisher scoring on the gamma loss, and then trees.
+    _, gradient, _ = gamma(sizes, logs)
+    working_response = logs - gradient
+    additive, logs = design.fit(working_response)
+    boosted, added = _boost_small_trees(Training(features, sizes, weights), logs, gamma, random, progress)
+
+    model = _Scale(unit, columns, additive, boosted)
+    blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
+    return model, model.of_logs(logs + added), np.log(model.of_logs(blurred_logs + added))
 
 
 @dataclass(frozen=True)
@@ -94,19 +150,17 @@ class Stacked:
         """The quantiles, and the scale in which they are calibrated."""
         scale = self.scale.predict(features.beside(located.predictor))
         leaves = self.residuals.leaves(features.beside(located.predictor, np.log(scale)))
-        return (self.members(located, scale, leaves) * self.weights).sum(axis=2), scale
+        by_member = self.members(located, scale, leaves)
+        return (by_member * self.weights).sum(axis=2), scale
 
     def members(self, located: Located, scale: Array, leaves: Array) -> Array:
-        """Their quantiles, by row, τ and member."""
+        """The members' quantiles, by row, τ and member."""
         centre = located.centre[:, None]
         scale = scale[:, None]
-        return np.dstack(
-            [
-                centre + scale * self.standard,
-                centre + scale * self.residuals.quantiles(leaves, self.taus),
-                self.transform(self.responses.quantiles(located.leaves, self.taus)),
-            ]
-        )
+        location_scale = centre + scale * self.standard
+        residual_forest = centre + scale * self.residuals.quantiles(leaves, self.taus)
+        response_forest = self.transform(self.responses.quantiles(located.leaves, self.taus))
+        return np.dstack([location_scale, residual_forest, response_forest])
 
 
 def fit_stacked(
@@ -116,34 +170,67 @@ def fit_stacked(
     responses: Forest,
     taus: Array,
     random: np.random.Generator,
-    progress: Progress,
+    progress: StageBar,
 ) -> tuple[Stacked, Array, Array]:
     """The model, and out of fold its members' quantiles and the scale."""
     features, y, weights = rows
-    n = len(rows.y)
     residual = transform(y) - located.centre
-    anchors = anchors_of(n)
     progress.begin("scale")
-    model, scale, logs = _fit_scale(features.beside(located.predictor), residual, weights, random, progress)
+    scale_model, scale, log_scale = _fit_scale(
+        features.beside(located.predictor), residual, weights, random, progress
+    )
+
     progress.begin("residual forest")
     standard = residual / scale
-    cuts = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-    sides = (standard[:, None] > quantile(standard, cuts, weights)) / np.sqrt(cuts * (1 - cuts))
-    features = features.beside(located.predictor, logs)
-    forest, leaves = grow_forest(features, standard, sides, weights, random, 90, int(max(3, n**0.5 / 4)), 0.5)
-
-    def at(levels: Array, shares: Array) -> Stacked:
-        return Stacked(
-            levels, transform, model, quantile(standard, levels, weights), forest, responses, shares
-        )
-
-    members = np.clip(
-        transform.inverse(at(anchors, anchors).members(located, scale, leaves)), y.min(), y.max()
+    forest, leaves = _grow_residual_forest(
+        features.beside(located.predictor, log_scale), standard, weights, random
     )
-    shares = np.array([stack(members[:, at], y, tau, weights) for at, tau in enumerate(anchors)])
-    pooled = min(1.0, 15 / n**0.5)
-    stacked = at(taus, _between(anchors, taus).T @ ((1 - pooled) * shares + pooled * shares.mean(axis=0)))
-    return stacked, stacked.members(located, scale, leaves), scale
+
+    anchors = anchors_of(len(y))
+    at_anchors = Stacked(
+        taus=anchors,
+        transform=transform,
+        scale=scale_model,
+        standard=quantile(standard, anchors, weights),
+        residuals=forest,
+        responses=responses,
+        weights=np.empty(0),  # They are fitted next, to this model's members.
+    )
+    predicted = transform.inverse(at_anchors.members(located, scale, leaves))
+    anchor_weights = _anchor_weights(np.clip(predicted, y.min(), y.max()), y, anchors, weights)
+    model = replace(
+        at_anchors,
+        taus=taus,
+        standard=quantile(standard, taus, weights),
+        weights=_anchor_shares(anchors, taus).T @ anchor_weights,
+    )
+    return model, model.members(located, scale, leaves), scale
+
+
+def _grow_residual_forest(
+    features: Features, standard: Array, weights: Array, random: np.random.Generator
+) -> tuple[Forest, Array]:
+    """A forest of the standardised residuals, and each row's out-of-bag leaves."""
+    taus = _FOREST_SPLIT_TAUS
+    is_above = standard[:, None] > quantile(standard, taus, weights)
+    leaf_size = max(_FOREST_LEAST_LEAF_ROWS, len(standard) ** 0.5 / _FOREST_LEAF_DIVISOR)
+    return grow_forest(
+        features,
+        standard,
+        targets=is_above / np.sqrt(taus * (1 - taus)),
+        weights=weights,
+        random=random,
+        trees=_FOREST_TREES,
+        leaf_size=int(leaf_size),
+        share=_FOREST_COLUMN_SHARE,
+    )
+
+
+def _anchor_weights(predicted: Array, y: Array, anchors: Array, weights: Array) -> Array:
+    """The members' weights at each anchor, pulled towards their mean. `predicted` is by row, anchor and member."""
+    separate = np.array([stack(predicted[:, k], y, tau, weights) for k, tau in enumerate(anchors)])
+    pooling = min(1.0, _POOLING_FACTOR / len(y) ** 0.5)
+    return (1 - pooling) * separate + pooling * separate.mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -156,9 +243,10 @@ class Monotone:
     shares: Array
 
     def predict(self, features: Features, located: Located) -> tuple[Array, Array]:
-        added = np.column_stack([each.predict(features) for each in self.boosted])
-        anchors = self.lines[:, 0] + np.outer(located.centre, self.lines[:, 1]) + self.unit * added
-        return anchors @ self.shares, np.ones(len(anchors))
+        added = np.column_stack([trees.predict(features) for trees in self.boosted])
+        intercepts, slopes = self.lines.T
+        at_anchors = intercepts + np.outer(located.centre, slopes) + self.unit * added
+        return at_anchors @ self.shares, np.ones(len(at_anchors))
 
 
 def fit_monotone(
@@ -167,27 +255,26 @@ def fit_monotone(
     centre: Array,
     taus: Array,
     random: np.random.Generator,
-    progress: Progress,
+    progress: StageBar,
 ) -> tuple[Monotone, Array]:
     """The model and its out-of-fold quantiles. Unlike the check loss, the smoothed one lets trees be constrained."""
     y = winsorised(transform(rows.y))
     anchors = anchors_of(len(centre))
-    rising = constrained.Constraints.of_bounds(0, None, [""])
+    rising = constrained.Constraints.of_bounds(lower=0, upper=None, labels=[""])
     unit = float(np.average(np.abs(y - centre), weights=rows.weights)) + 1e-9
+    in_units = rows._replace(y=y / unit)
     lines = []
     boosted = []
     left_out = []
     for tau in anchors:
         line = constrained.solve(Problem(centre[:, None], y, tau, rows.weights), rising)
-        lines.append([line.intercept, max(line.coef[0], 0.0)])
-        start = lines[-1][0] + lines[-1][1] * centre
-        loss = smoothed_check(tau, 0.05)
-        seed = int(random.integers(2**30))
-        model, added = boost(
-            rows.features, y / unit, rows.weights, start / unit, loss, seed, progress, **small_trees(len(y))
-        )
+        slope = max(line.coef[0], 0.0)
+        start = line.intercept + slope * centre
+        loss = smoothed_check(tau, _CHECK_LOSS_WIDTH)
+        model, added = _boost_small_trees(in_units, start / unit, loss, random, progress)
+        lines.append([line.intercept, slope])
         boosted.append(model)
         left_out.append(start + unit * added)
     progress.begin("calibration")
-    shares = _between(anchors, taus)
+    shares = _anchor_shares(anchors, taus)
     return Monotone(unit, np.array(lines), boosted, shares), np.column_stack(left_out) @ shares

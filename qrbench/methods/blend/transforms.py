@@ -7,17 +7,27 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import robust_centre_and_scale
 
+# Box and Cox's transformation.
 POWERS = (1.0, 0.5, 0.0)
+_FARTHEST = 1e15  # in scales. Single precision still holds its square.
+# how far the origin lies below the lowest value, as a share of that value's distance to the median
+_MARGIN = 0.15
+_LEAST_ORIGIN = 0.5  # The origin lies at least this many scales below the median.
+_SKEWNESS_COST = 0.5  # the skewness that a logarithm must remove to be chosen. A root must remove half of it.
 
-_FARTHEST = 1e15  # in scales, whose square single precision still holds
-_MARGIN = (
-    0.15  # of the way from the lowest value to the median: how far below that value the power's origin lies
-)
+# Outliers.
+_ROWS_PER_TAIL_ROW = 200  # One value in this many, at each end, lies outside the central 99%.
+_MOST_STRAYS = 3  # at each end
+_ROWS_PER_STRAY = 10  # At most one value in this many, at each end, is a stray.
+_STRAY_GAP = 0.1  # A stray is moved to this share of the other values' range beyond them.
+
+# The noise of `blurred` is at most this times the leverage, in mean absolute residuals.
+_BLUR_PER_LEVERAGE = 15
 
 
 @dataclass(frozen=True)
 class Power:
-    """Box and Cox's transformation of the standardised values, with its origin just under the lowest.
+    """Box and Cox's (1964) transformation of the standardised values, with its origin just under the lowest.
 
     Below that value, which lies `depth` scales under the median, it goes on as a straight line.
     """
@@ -30,11 +40,12 @@ class Power:
     @classmethod
     def of(cls, values: Array, power: float) -> "Power":
         centre, scale = robust_centre_and_scale(values)
-        return cls(centre, scale, power, (centre - float(winsorised(values).min())) / scale)
+        lowest = float(winsorised(values).min())
+        return cls(centre, scale, power, depth=(centre - lowest) / scale)
 
     @property
     def _origin(self) -> float:
-        return self.depth + max(_MARGIN * self.depth, 0.5 - self.depth)
+        return self.depth + max(_MARGIN * self.depth, _LEAST_ORIGIN - self.depth)
 
     def __call__(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -42,25 +53,28 @@ class Power:
         if self.power == 1:
             return standard
         logs = np.log1p(np.maximum(standard, -self.depth) / self._origin)
-        curved = self._origin * (np.expm1(self.power * logs) / self.power if self.power else logs)
-        return curved + np.minimum(standard + self.depth, 0)
+        box_cox = np.expm1(self.power * logs) / self.power if self.power else logs
+        below_lowest = np.minimum(standard + self.depth, 0)
+        return self._origin * box_cox + below_lowest
 
     def inverse(self, values: Array) -> Array:
         if self.power == 1:
             return self.centre + self.scale * values
         lowest = self(np.array(self.centre - self.depth * self.scale))
-        curved = np.maximum(values, lowest) / self._origin
-        logs = np.log1p(self.power * curved) / self.power if self.power else curved
-        standard = self._origin * np.expm1(np.minimum(logs, np.log(_FARTHEST))) + np.minimum(
-            values - lowest, 0
-        )
+        box_cox = np.maximum(values, lowest) / self._origin
+        logs = np.log1p(self.power * box_cox) / self.power if self.power else box_cox
+        logs = np.minimum(logs, np.log(_FARTHEST))
+        below_lowest = np.minimum(values - lowest, 0)
+        standard = self._origin * np.expm1(logs) + below_lowest
         return self.centre + self.scale * standard
 
 
 def winsorised(values: Array) -> Array:
     """Move in the values that lie beyond the central 99% by more than its range."""
-    outer = min(max(1, len(values) // 200), (len(values) - 1) // 2)
-    low, high = np.partition(values, [outer, -1 - outer])[[outer, -1 - outer]]
+    tail_count = max(1, len(values) // _ROWS_PER_TAIL_ROW)
+    tail_count = min(tail_count, (len(values) - 1) // 2)
+    ends = [tail_count, -1 - tail_count]
+    low, high = np.partition(values, ends)[ends]
     width = high - low if high > low else robust_centre_and_scale(values)[1]
     return np.clip(values, low - width, high + width)
 
@@ -68,26 +82,37 @@ def winsorised(values: Array) -> Array:
 def least_skewed(values: Array) -> Power:
     """The transformation that leaves the values most symmetric, where that is a clear gain."""
 
-    def skewness(transform: Power) -> float:
+    def penalised_skewness(transform: Power) -> float:
         centred = winsorised(transform(values))
         centred -= centred.mean()
-        return abs(np.mean(centred**3)) / max(np.mean(centred**2), 1e-30) ** 1.5 + 0.5 * (1 - transform.power)
+        variance = max(np.mean(centred**2), 1e-30)
+        skewness = abs(np.mean(centred**3)) / variance**1.5
+        return skewness + _SKEWNESS_COST * (1 - transform.power)
 
-    return min((Power.of(values, power) for power in POWERS), key=skewness)
+    return min((Power.of(values, power) for power in POWERS), key=penalised_skewness)
 
 
 def without_strays(values: Array) -> Array:
     """Move in up to three values at each end that lie further from the rest than the rest's whole range."""
-    if not (count := min(3, len(values) // 10)):
+    count = min(_MOST_STRAYS, len(values) // _ROWS_PER_STRAY)
+    if not count:
         return values
     ordered = np.sort(values)
-    bounds = []
-    for own in (ordered, -ordered[::-1]):
-        edges = own[-1 - count : -1]
-        ranges = edges - own[count]
-        far = np.flatnonzero((own[-count:] - edges > ranges) & (ranges > 0))
-        bounds.append(edges[far[0]] + 0.1 * ranges[far[0]] if len(far) else own[-1])
-    return np.clip(values, -bounds[1], bounds[0])
+    high = _upper_limit(ordered, count)
+    low = -_upper_limit(-ordered[::-1], count)
+    return np.clip(values, low, high)
+
+
+def _upper_limit(ordered: Array, count: int) -> float:
+    """Where any strays among the last `count` of the rising values are moved to. Without one, it is the last value."""
+    candidates = ordered[-count:]
+    previous = ordered[-1 - count : -1]
+    ranges = previous - ordered[count]
+    strays = np.flatnonzero((candidates - previous > ranges) & (ranges > 0))
+    if not len(strays):
+        return ordered[-1]
+    first = strays[0]
+    return previous[first] + _STRAY_GAP * ranges[first]
 
 
 def blurred(left_out: Array, fitted: Array, y: Array, random: np.random.Generator) -> Array:
@@ -96,5 +121,7 @@ def blurred(left_out: Array, fitted: Array, y: Array, random: np.random.Generato
     Among rows with like predictors they fall as the row's own response rises, and trees would read it from them.
     """
     residual = y - left_out
-    leverage = np.clip((fitted - left_out) @ residual / (residual @ residual + 1e-300), 1 / len(y), 1)
-    return left_out + min(leverage**0.5, 15 * leverage) * np.abs(residual).mean() * random.normal(size=len(y))
+    leverage = (fitted - left_out) @ residual / (residual @ residual + 1e-300)
+    leverage = np.clip(leverage, 1 / len(y), 1)
+    standard_error = min(leverage**0.5, _BLUR_PER_LEVERAGE * leverage) * np.abs(residual).mean()
+    return left_out + standard_error * random.normal(size=len(y))

@@ -7,11 +7,11 @@ from sklearn.gaussian_process.kernels import Matern
 from sklearn.kernel_ridge import KernelRidge
 
 from qrbench.methods.blend import kernel, stacking
-from qrbench.methods.blend.additive import Basis
+from qrbench.methods.blend.additive import RidgeDesign
 from qrbench.methods.blend.boosting import boost, folds_of, huber
 from qrbench.methods.blend.features import Features, Preparation
 from qrbench.methods.blend.forests import grow_forest
-from qrbench.methods.blend.progress import Progress
+from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.transforms import POWERS, Power
 from qrbench.solvers.problem import check_loss
 
@@ -69,7 +69,7 @@ def test_no_out_of_fold_prediction_knows_its_own_response():
     X[:, 2] = random.integers(500, size=1500)
     preparation, features = Preparation.learn(X, y, weights, [2], np.zeros(3, int), random)
     forest, leaves = grow_forest(features, y, y, weights, random, 30, 1, 1.0)
-    for own in (features.values[:, -1], forest.mean(leaves), Basis(features, weights).fit(y)[1]):
+    for own in (features.values[:, -1], forest.mean(leaves), RidgeDesign(features, weights).fit(y)[1]):
         assert np.corrcoef(own, y)[0, 1] < 0.15
     for own in (preparation.apply(X).values[:, -1], forest.mean(forest.leaves(features))):
         assert np.corrcoef(own, y)[0, 1] > 0.4
@@ -79,6 +79,6 @@ def test_boosted_out_of_fold_predictions_are_those_of_each_folds_own_model():
     random = np.random.default_rng(0)
     X, start = random.normal(size=(300, 2)), random.normal(size=300)
     y = start + np.sign(X[:, 0]) + random.normal(size=300)
-    model, added = boost(numbers(X), y, np.ones(300), start, huber(1), 0, Progress(), 100, num_leaves=4)
+    model, added = boost(numbers(X), y, np.ones(300), start, huber(1), 0, StageBar(), 100, num_leaves=4)
     own = [each.predict(X[held]) for each, held in zip(model.models, folds_of(300), strict=True)]
     assert added == pytest.approx(np.concatenate(own)) and np.corrcoef(added, np.sign(X[:, 0]))[0, 1] > 0.9

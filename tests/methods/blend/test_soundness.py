@@ -155,7 +155,7 @@ def test_a_quantile_hardly_depends_on_which_others_are_fitted():
 def test_rows_beyond_those_that_are_judged_still_train_the_trees(monkeypatch, judged):
     X, y, new, observed, _ = drawn(LAWS["step"], 1500)
     for module in (boosting, centre, ensemble):
-        monkeypatch.setattr(module, "JUDGED", judged)
+        monkeypatch.setattr(module, "MAX_OUT_OF_FOLD_ROWS", judged)
     ours = loss(blend(X, y).predict(new), observed)
     assert ours < loss(blend(X[:judged], y[:judged]).predict(new), observed)
 
