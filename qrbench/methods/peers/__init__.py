@@ -23,13 +23,17 @@ def design_of(problem: Problem, order: Any = "F") -> Array:
     """X with a first column of ones, if there is an intercept."""
     X = as_dense(problem.X)
     n, p = problem.X.shape
-    design = np.ones((n, p + problem.intercept), order=order)
-    design[:, int(problem.intercept) :] = X
+    first_slope = int(problem.intercept)
+    design = np.ones((n, first_slope + p), order=order)
+    design[:, first_slope:] = X
     return design
 
 
 def sparse_design_of(problem: Problem) -> Matrix:
-    return side_by_side([np.ones((len(problem.y), int(problem.intercept))), as_sparse(problem.X)])
+    """As `design_of`, but sparse."""
+    intercept_columns = 1 if problem.intercept else 0
+    ones = np.ones((len(problem.y), intercept_columns))
+    return side_by_side([ones, as_sparse(problem.X)])
 
 
 def peer_fit(
@@ -37,6 +41,7 @@ def peer_fit(
 ) -> LinearFit:
     """A fit from the coefficients of `design_of`. The objective is ours, so that all are measured alike."""
     coef = np.asarray(coef, dtype=float).ravel()
-    intercept, slopes = (coef[0], coef[1:]) if problem.intercept else (0.0, coef)
+    intercept = coef[0] if problem.intercept else 0.0
+    slopes = coef[1:] if problem.intercept else coef
     converged = bool(converged and np.isfinite(coef).all())
     return LinearFit.of(problem, intercept, slopes, iterations, converged=converged, seconds=seconds)

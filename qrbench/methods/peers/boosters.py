@@ -21,10 +21,10 @@ from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem, quantile
 from qrbench.solvers.types import Count, Positive
 
-_FEWEST_HELD = 5  # rows that early stopping can go by
-_TREES_UNSTOPPED = 100  # at the most, with fewer
-_JITTER = 1e-5  # in scales, which single precision still tells from 0
-_FARTHEST = 1e30  # in scales, which single precision still holds
+_FEWEST_HELD = 5  # the fewest held-out rows that early stopping can go by
+_TREES_UNSTOPPED = 100  # the most trees when there are fewer such rows
+_JITTER = 1e-5  # in scales. Single precision still tells it from 0.
+_FARTHEST = 1e30  # in scales. Single precision still holds it.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,22 +32,20 @@ class BoosterFit(Fit):
     """A fit by boosted trees.
 
     `model` is the library's own. It takes and gives standardised values; the last centre and scale are y's.
+    `atom` is the tied value of the standardised y that was jittered, if there is one.
     """
 
     model: Any = field(repr=False)
     centre: Array = field(repr=False)
     scale: Array = field(repr=False)
-    atom: float | None = field(
-        default=None, repr=False
-    )  # a tied value of the standardised y that was jittered
+    atom: float | None = field(default=None, repr=False)
 
     def _predict(self, X: Array) -> Array:
         with _one_thread():
             predicted = self.model.predict(_standardised(X, self.centre[:-1], self.scale[:-1]))
         if self.atom is not None:
-            predicted = np.where(
-                np.abs(predicted - self.atom) <= 2 * _JITTER, np.float64(self.atom), predicted
-            )
+            at_atom = np.abs(predicted - self.atom) <= 2 * _JITTER
+            predicted = np.where(at_atom, np.float64(self.atom), predicted)
         return self.centre[-1] + self.scale[-1] * np.asarray(predicted, dtype=float)
 
 
@@ -78,23 +76,21 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
         seed: int = 0,
     ) -> BoosterFit:
         problem = problem.without_zero_weights()
-        growth = _Growth(trees, step, leaves, leaf_size, patience, seed % 2**31)
-        centre, scale = np.array([robust_centre_and_scale(each) for each in (*problem.X.T, problem.y)]).T
-        rows = replace(
-            problem,
-            X=_standardised(problem.X, centre[:-1], scale[:-1]),
-            y=np.clip((problem.y - centre[-1]) / scale[-1], -_FARTHEST, _FARTHEST),
-            weights=None if problem.weights is None else problem.weights / problem.weights.mean(),
+        growth = _Growth(
+            trees=trees, step=step, leaves=leaves, leaf_size=leaf_size, patience=patience, seed=seed % 2**31
         )
-        if (atom := _stalling_value(rows)) is not None:
-            jitter = np.random.default_rng(growth.seed).uniform(-_JITTER, _JITTER, len(rows.y))
+        rows, centre, scale = _standardised_problem(problem)
+        n = len(rows.y)
+        atom = _stalling_value(rows)
+        if atom is not None:
+            jitter = np.random.default_rng(growth.seed).uniform(-_JITTER, _JITTER, n)
             rows = replace(rows, y=rows.y + (rows.y == atom) * jitter)
-        held = np.random.default_rng(growth.seed).permutation(len(rows.y)) < int(holdout * len(rows.y))
+        held = np.random.default_rng(growth.seed).permutation(n) < int(holdout * n)
         if held.sum() >= _FEWEST_HELD:
-            trees = grow(rows.take(~held), rows.take(held), growth)[1]
+            _, trees = grow(rows.take(~held), rows.take(held), growth)
         elif holdout:
             trees = min(trees, _TREES_UNSTOPPED)
-        model = grow(rows, None, replace(growth, trees=trees))[0]
+        model, _ = grow(rows, None, replace(growth, trees=trees))
         return BoosterFit(
             tau=problem.tau,
             n_features=len(centre) - 1,
@@ -109,6 +105,16 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
     return solve
 
 
+def _standardised_problem(problem: Problem) -> tuple[Problem, Array, Array]:
+    """The problem in standard units, with the centres and scales of X's columns and last of y."""
+    variables = [*problem.X.T, problem.y]
+    centre, scale = np.array([robust_centre_and_scale(values) for values in variables]).T
+    X = _standardised(problem.X, centre[:-1], scale[:-1])
+    y = np.clip((problem.y - centre[-1]) / scale[-1], -_FARTHEST, _FARTHEST)
+    weights = None if problem.weights is None else problem.weights / problem.weights.mean()
+    return replace(problem, X=X, y=y, weights=weights), centre, scale
+
+
 def _stalling_value(rows: Problem) -> float | None:
     """The starting quantile, if many rows equal it and it is the lowest, highest or main value. They need jitter.
 
@@ -118,11 +124,15 @@ def _stalling_value(rows: Problem) -> float | None:
     start = quantile(rows.y, rows.tau, rows.weights)
     tied = rows.y == start
     stalls = tied.mean() > 0.5 or start in (rows.y.min(), rows.y.max())
-    return float(start) if stalls and 1 < tied.sum() < len(tied) else None
+    if stalls and 1 < tied.sum() < len(tied):
+        return float(start)
+    return None
 
 
 def _standardised(X: Array, centre: Array, scale: Array) -> Array:
-    return np.clip((X - centre) / scale, -_FARTHEST, _FARTHEST) if X.shape[1] else np.zeros((len(X), 1))
+    if not X.shape[1]:  # The libraries need at least one column.
+        return np.zeros((len(X), 1))
+    return np.clip((X - centre) / scale, -_FARTHEST, _FARTHEST)
 
 
 @cache
@@ -132,9 +142,8 @@ def _openmp(library: str) -> ThreadpoolController:
 
 
 def _one_thread() -> Any:
-    return _openmp(
-        " ".join(name for name in ("lightgbm", "xgboost", "sklearn.ensemble") if name in sys.modules)
-    ).limit(limits=1)
+    loaded = [name for name in ("lightgbm", "xgboost", "sklearn.ensemble") if name in sys.modules]
+    return _openmp(" ".join(loaded)).limit(limits=1)
 
 
 @_booster
@@ -153,8 +162,11 @@ def lightgbm(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any,
         "verbosity": -1,
     }
     data = library.Dataset(rows.X, rows.y, weight=rows.weights)
-    watched = [data.create_valid(held.X, held.y, weight=held.weights)] if held else []
-    stopping = [library.early_stopping(growth.patience, verbose=False)] * len(watched)
+    watched = []
+    stopping = []
+    if held:
+        watched.append(data.create_valid(held.X, held.y, weight=held.weights))
+        stopping.append(library.early_stopping(growth.patience, verbose=False))
     model = library.train(settings, data, growth.trees, valid_sets=watched, callbacks=stopping)
     return _LightGBM(model), max(model.best_iteration, 1)
 
@@ -183,13 +195,22 @@ def xgboost(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
         max_depth=0,
         max_leaves=growth.leaves,
         min_child_weight=growth.leaf_size,
-        early_stopping_rounds=held and growth.patience,
+        early_stopping_rounds=growth.patience if held else None,
         random_state=growth.seed,
         n_jobs=1,
     )
-    watched = {"eval_set": [(held.X, held.y)], "sample_weight_eval_set": [held.row_weights()]} if held else {}
-    model.fit(rows.X, rows.y, sample_weight=rows.weights, verbose=False, **watched)
-    return model, model.best_iteration + 1 if held else growth.trees
+    if held is None:
+        model.fit(rows.X, rows.y, sample_weight=rows.weights, verbose=False)
+        return model, growth.trees
+    model.fit(
+        rows.X,
+        rows.y,
+        sample_weight=rows.weights,
+        verbose=False,
+        eval_set=[(held.X, held.y)],
+        sample_weight_eval_set=[held.row_weights()],
+    )
+    return model, model.best_iteration + 1
 
 
 @_booster
@@ -208,12 +229,18 @@ def sklearn(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
         max_leaf_nodes=growth.leaves,
         min_samples_leaf=growth.leaf_size,
         early_stopping=held is not None,
-        validation_fraction=held and len(held.y),
+        validation_fraction=len(held.y) if held else None,
         n_iter_no_change=growth.patience,
         random_state=growth.seed,
     )
     parts = [rows, held] if held else [rows]
-    weights = None if rows.weights is None else np.concatenate([part.row_weights() for part in parts])
+    X = np.vstack([part.X for part in parts])
+    y = np.concatenate([part.y for part in parts])
+    weights = None
+    if rows.weights is not None:
+        weights = np.concatenate([part.row_weights() for part in parts])
     with _one_thread():
-        model.fit(np.vstack([part.X for part in parts]), np.concatenate([part.y for part in parts]), weights)
-    return model, max(int(np.argmax(model.validation_score_)), 1) if held else growth.trees
+        model.fit(X, y, weights)
+    if held is None:
+        return model, growth.trees
+    return model, max(int(np.argmax(model.validation_score_)), 1)

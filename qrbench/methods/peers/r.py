@@ -20,7 +20,8 @@ from qrbench.solvers.problem import Problem, check_loss
 from qrbench.solvers.types import NonNegative, Positive
 
 _SCRIPT = Path(__file__).with_name("fit.R")
-_NO_PACKAGE = 3  # fit.R's exit status
+_NO_PACKAGE = 3  # the exit status of fit.R when the package is not installed
+_ERROR_CHARACTERS = 300  # that are quoted from the end of R's error output
 
 
 def quantreg(
@@ -31,13 +32,15 @@ def quantreg(
     seed: int = 0,
     min_time: NonNegative = 0.0,
 ) -> list[LinearFit]:
-    """pfnb fits all τ in one call, and each fit then carries the time of that call."""
-    return _linear([replace(problem, tau=tau) for tau in taus], "quantreg", algorithm, seed, min_time)
+    """Fit by R's quantreg. Its pfnb fits all τ in one call, and each fit then carries the time of that call."""
+    problems = [replace(problem, tau=tau) for tau in taus]
+    return _linear(problems, "quantreg", algorithm, seed, min_time)
 
 
 def quantreg_sweep(problem: Problem, l1s: Sequence[float], **options: Any) -> list[LinearFit]:
     problems = [replace(problem, l1=l1) for l1 in l1s]
-    return _linear(problems, "quantreg", options.get("algorithm", "br"), 0, options.get("min_time", 0.0))
+    algorithm = options.get("algorithm", "br")
+    return _linear(problems, "quantreg", algorithm, seed=0, min_time=options.get("min_time", 0.0))
 
 
 def conquer(problem: Problem, taus: Sequence[float], *, min_time: NonNegative = 0.0) -> list[LinearFit]:
@@ -46,7 +49,8 @@ def conquer(problem: Problem, taus: Sequence[float], *, min_time: NonNegative = 
     With l1 or l2 it is conquer.reg, which puts the penalty on standardised columns.
     """
     algorithm = "conquer.reg" if problem.l1 or problem.l2 else "conquer"
-    return _linear([replace(problem, tau=tau) for tau in taus], "conquer", algorithm, 0, min_time)
+    problems = [replace(problem, tau=tau) for tau in taus]
+    return _linear(problems, "conquer", algorithm, seed=0, min_time=min_time)
 
 
 def kernlab(
@@ -61,24 +65,30 @@ def kernlab(
     X = problem.X.copy()
     y = problem.y
     require_memory(len(y), copies=8)
-    sigma = sigma or default_width(X)
+    if not sigma:
+        sigma = default_width(X)
     jobs = np.array([[tau, C, 0.5 / sigma**2] for tau in taus])
-    answers = call_r("kernlab", "kqr", X, y, jobs, 0, min_time)
+    answers = call_r("kernlab", "kqr", X, y, jobs, seed=0, min_time=min_time)
     K = rbf(X, X, sigma)
-    return [
-        KernelFit(
+    fits = []
+    for tau, answer in zip(taus, answers, strict=True):
+        seconds, converged, intercept = answer[:3]
+        coef = answer[3:]
+        loss = check_loss(y - intercept - K @ coef, tau)
+        penalty = coef @ K @ coef / (2 * C)
+        fit = KernelFit(
             tau=tau,
             n_features=X.shape[1],
-            seconds=row[0],
-            converged=bool(row[1]),
-            intercept=row[2],
-            coef=row[3:],
-            objective=check_loss(y - row[2] - K @ row[3:], tau) + row[3:] @ K @ row[3:] / (2 * C),
+            seconds=seconds,
+            converged=bool(converged),
+            intercept=intercept,
+            coef=coef,
+            objective=loss + penalty,
             centres=X,
             sigma=sigma,
         )
-        for tau, row in zip(taus, answers, strict=True)
-    ]
+        fits.append(fit)
+    return fits
 
 
 def _linear(
@@ -89,16 +99,22 @@ def _linear(
         raise InputError(f"R's {algorithm} cannot honour l1. Set algorithm to lasso.")
     if algorithm == "sfn" and any(problem.l1 != first.l1 for problem in problems):
         return [_linear([problem], package, algorithm, seed, min_time)[0] for problem in problems]
-    if algorithm == "lasso":  # which halves its λ, and takes one for each column
-        penalised = np.arange(first.X.shape[1] + first.intercept) >= first.intercept
-        jobs = np.array([[problem.tau, *(2 * problem.l1 * penalised)] for problem in problems])
+    if algorithm == "lasso":  # It halves its λ, and takes one for each column.
+        is_slope = np.ones(first.X.shape[1])
+        if first.intercept:
+            is_slope = np.append(0.0, is_slope)
+        jobs = np.array([[problem.tau, *(2 * problem.l1 * is_slope)] for problem in problems])
     else:
         jobs = np.array([[problem.tau, problem.l1, problem.l2] for problem in problems])
-    X, y = _with_penalty_rows(first) if algorithm == "sfn" else (design_of(first), first.y)
+    if algorithm == "sfn":
+        X, y = _with_penalty_rows(first)
+    else:
+        X = design_of(first)
+        y = first.y
     answers = call_r(package, algorithm, X, y, jobs, seed, min_time)
     return [
-        peer_fit(problem, row[2:], row[0], row[1] == 1)
-        for problem, row in zip(problems, answers, strict=True)
+        peer_fit(problem, coef=answer[2:], seconds=answer[0], converged=answer[1] == 1)
+        for problem, answer in zip(problems, answers, strict=True)
     ]
 
 
@@ -107,10 +123,18 @@ def _with_penalty_rows(problem: Problem) -> tuple[Matrix, Array]:
     from scipy import sparse
 
     design = sparse_design_of(problem)
-    p = problem.X.shape[1]
-    unit = problem.l1 * sparse.eye_array(p, design.shape[1], k=int(problem.intercept))
-    design = sparse.vstack([design, unit, -unit], "csr") if problem.l1 else design
+    if problem.l1:
+        p = problem.X.shape[1]
+        penalty_rows = problem.l1 * sparse.eye_array(p, design.shape[1], k=int(problem.intercept))
+        design = sparse.vstack([design, penalty_rows, -penalty_rows], "csr")
     return design, np.pad(problem.y, (0, design.shape[0] - len(problem.y)))
+
+
+def _design_files(X: Matrix) -> dict[str, Array]:
+    """The arrays that fit.R reads a design from, by file name."""
+    if is_sparse(X):  # R counts from 1.
+        return {"x": X.data, "columns": X.indices + 1.0, "starts": X.indptr + 1.0}
+    return {"x": X}
 
 
 def call_r(
@@ -123,10 +147,8 @@ def call_r(
         raise NotInstalled(f"Rscript is not on the PATH. {advice}")
     with tempfile.TemporaryDirectory(prefix="qrbench-") as name:
         folder = Path(name)
-        design = (
-            {"x": X.data, "columns": X.indices + 1.0, "starts": X.indptr + 1.0} if is_sparse(X) else {"x": X}
-        )
-        for file, array in (design | {"y": y, "jobs": jobs}).items():
+        arrays = _design_files(X) | {"y": y, "jobs": jobs}
+        for file, array in arrays.items():
             array.ravel("F").tofile(folder / file)
         arguments = [package, algorithm, *X.shape, *jobs.shape, seed % 2**31, min_time]
         done = subprocess.run(
@@ -139,5 +161,5 @@ def call_r(
         if done.returncode == _NO_PACKAGE:
             raise NotInstalled(f"The R package {package} is not installed. {advice}")
         if done.returncode:
-            raise RuntimeError(f"R stopped: {done.stderr.strip()[-300:]}")
+            raise RuntimeError(f"R stopped: {done.stderr.strip()[-_ERROR_CHARACTERS:]}")
         return np.fromfile(folder / "answers").reshape(len(jobs), -1)

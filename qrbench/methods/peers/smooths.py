@@ -13,7 +13,7 @@ from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Count, NonNegative
 
-_POINTS = 4000
+_POINTS = 4000  # at which each of mgcv-rust's curves is read off
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,27 +27,35 @@ class BrokenLines(Fit):
     def _predict(self, X: Array) -> Array:
         from scipy.interpolate import make_interp_spline
 
-        lines = zip(self.knots, self.heights, X.T, strict=True)
-        return self.intercept + np.sum(
-            [make_interp_spline(knots, heights, 1)(x) for knots, heights, x in lines], axis=0
-        )
+        curves = []
+        for knots, heights, x in zip(self.knots, self.heights, X.T, strict=True):
+            line = make_interp_spline(knots, heights, k=1)
+            curves.append(line(x))
+        return self.intercept + np.sum(curves, axis=0)
 
 
 def rqss(problem: Problem, *, min_time: NonNegative = 0.0) -> BrokenLines:
-    """Its curves are broken lines, and one λ serves all the standardised columns."""
+    """Fit by R's rqss. Its curves are broken lines, and one λ serves all the standardised columns."""
     X = problem.X
     n, p = problem.X.shape
     scaled = (X - X.mean(axis=0)) / X.std(axis=0)
-    answer = call_r("quantreg", "rqss", scaled, problem.y, np.array([[problem.tau, 0.0]]), 0, min_time)[0]
-    distinct = [np.unique(x, return_index=True) for x in X.T]
+    jobs = np.array([[problem.tau, 0.0]])
+    answer = call_r("quantreg", "rqss", scaled, problem.y, jobs, seed=0, min_time=min_time)[0]
+    curves = answer[3:].reshape(p, n)
+    knots = []
+    heights = []
+    for x, curve in zip(X.T, curves, strict=True):
+        distinct, first_rows = np.unique(x, return_index=True)
+        knots.append(distinct)
+        heights.append(curve[first_rows])
     return BrokenLines(
         tau=problem.tau,
         n_features=p,
         seconds=answer[0],
         converged=bool(answer[1]),
         intercept=answer[2],
-        knots=[knots for knots, _ in distinct],
-        heights=[own[rows] for own, (_, rows) in zip(answer[3:].reshape(p, n), distinct, strict=True)],
+        knots=knots,
+        heights=heights,
     )
 
 
@@ -58,7 +66,10 @@ def mgcv_rust(
     preset: Literal["quality_oos", "fast_oos"] = "quality_oos",
     min_time: NonNegative = 0.0,
 ) -> BrokenLines:
-    """Its model cannot be pickled, so each curve is read off at many points, about the first row."""
+    """Fit by mgcv-rust.
+
+    Its model cannot be pickled, so each curve is read off at many points, with the other columns as in the first row.
+    """
     library = require("mgcv_rust", "mgcv-rust")
     X = np.array(problem.X, order="C")
     model, seconds = median_time(
@@ -67,10 +78,11 @@ def mgcv_rust(
     )
     knots = np.linspace(X.min(axis=0), X.max(axis=0), _POINTS).T
     first = float(model.predict(X[:1])[0])
-    rows = [
-        np.where(own, along[:, None], X[0])
-        for own, along in zip(np.eye(len(knots), dtype=bool), knots, strict=True)
-    ]
+    heights = []
+    for j, points in enumerate(knots):
+        rows = np.tile(X[0], (_POINTS, 1))
+        rows[:, j] = points
+        heights.append(model.predict(rows) - first)
     return BrokenLines(
         tau=problem.tau,
         n_features=len(knots),
@@ -78,5 +90,5 @@ def mgcv_rust(
         seconds=seconds,
         intercept=first,
         knots=list(knots),
-        heights=[model.predict(own) - first for own in rows],
+        heights=heights,
     )

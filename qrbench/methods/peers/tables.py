@@ -14,7 +14,8 @@ from qrbench.methods.tabular import Categorical, TableFit, fits_of
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Count, Positive
 
-_MISSING = -2  # a factor's code
+_MISSING = -2  # the code of a factor's missing value
+_ROWS_PER_HELD_ROW = 5  # CatBoost stops early by one row in this many.
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,17 @@ def _solve(
     grow: Callable[..., Any],
     **options: Any,
 ) -> list[TableFit]:
-    incomplete_rows("X", problem.X)  # which refuses an infinity
+    incomplete_rows("X", problem.X)  # This refuses an infinity.
     problem = problem.without_zero_weights()
     levels = np.unique(taus)
     factors = list(categorical or ())
     centre, scale = robust_centre_and_scale(problem.y)
     weights = None if problem.weights is None else problem.weights / problem.weights.mean()
-    model = grow(_table(problem.X, factors), (problem.y - centre) / scale, weights, levels.tolist(), factors)
-    return fits_of(_Peer(model, factors, centre, scale, options), levels, taus, problem.X.shape[1])
+    X = _table(problem.X, factors)
+    y = (problem.y - centre) / scale
+    model = grow(X, y, weights, levels.tolist(), factors)
+    peer = _Peer(model, factors, centre, scale, options)
+    return fits_of(peer, levels, taus, problem.X.shape[1])
 
 
 def catboost(
@@ -73,12 +77,16 @@ def catboost(
     library = require("catboost", "catboost")
 
     def grow(X: Any, y: Array, weights: Array | None, levels: list[float], factors: list[int]) -> Any:
+        loss = "MultiQuantile" if len(levels) > 1 else "Quantile"
+        alphas = ",".join(map(str, levels))
+
         def pool(rows: Array) -> Any:
-            return library.Pool(X[rows], y[rows], factors, weight=None if weights is None else weights[rows])
+            row_weights = None if weights is None else weights[rows]
+            return library.Pool(X[rows], y[rows], factors, weight=row_weights)
 
         def model(count: int) -> Any:
             return library.CatBoostRegressor(
-                loss_function=f"{'Multi' * (len(levels) > 1)}Quantile:alpha={','.join(map(str, levels))}",
+                loss_function=f"{loss}:alpha={alphas}",
                 iterations=count,
                 learning_rate=step,
                 depth=depth,
@@ -88,9 +96,11 @@ def catboost(
                 allow_writing_files=False,
             )
 
-        held = np.random.default_rng(seed % 2**31).permutation(len(y)) < max(1, len(y) // 5)
+        held_count = max(1, len(y) // _ROWS_PER_HELD_ROW)
+        held = np.random.default_rng(seed % 2**31).permutation(len(y)) < held_count
         trial = model(trees).fit(pool(~held), eval_set=pool(held), early_stopping_rounds=patience)
-        return model(trial.tree_count_).fit(pool(held | ~held))
+        every_row = np.ones(len(y), bool)
+        return model(trial.tree_count_).fit(pool(every_row))
 
     return _solve(problem, taus, categorical, grow, thread_count=1)
 
@@ -98,7 +108,7 @@ def catboost(
 def chimeraboost(
     problem: Problem, taus: Sequence[float], *, categorical: Categorical = None, seed: int = 0
 ) -> list[TableFit]:
-    """With its defaults, by which it stops early, chooses among its candidates and calibrates."""
+    """Fit by ChimeraBoost with its defaults, by which it stops early, chooses among its candidates and calibrates."""
     os.environ.setdefault("CHIMERABOOST_NO_NOTICE", "1")
     library = require("chimeraboost", "chimeraboost")
 
