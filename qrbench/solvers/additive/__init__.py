@@ -1,6 +1,8 @@
 """Additive quantile regression: penalised splines on Zheng's smoothed check loss, which choose their own smoothness.
 
-docs/smooths.md has the method.
+The method is our own, and docs/smooths.md describes it. It builds on the loss of Zheng (2011, "Gradient descent
+algorithms for quantile regression with smooth approximation") and on qgam (Fasiolo, Wood, Zaffran, Nedellec and Goude,
+2021, "Fast calibrated additive quantile regression", Journal of the American Statistical Association).
 """
 
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ from qrbench.arrays.matrices import as_dense
 from qrbench.arrays.smooths import Smooth
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.errors import InputError
-from qrbench.solvers.additive.design import Basis, Design
+from qrbench.solvers.additive.design import AdditiveBasis, Design
 from qrbench.solvers.additive.estimation import estimate
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.numerics.tiles import blocks
@@ -23,9 +25,14 @@ from qrbench.solvers.types import Count, Positive
 
 Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
-_FEWEST_VALUES = 10  # of a column that is smoothed without being asked for
-_FEWEST_BEYOND, _BEYOND_A_DEGREE = 20, 2  # rows that are expected beyond the quantile, for bands to cover 90%
-_SATURATED = 0.9  # of a spline's basis functions, as degrees of freedom
+_FEWEST_VALUES = 10  # distinct values of a column that is smoothed without being asked for
+_FIRST_LOOK_ROWS = 100  # Most columns show that many values in this many rows, which spares sorting them all.
+# A spline is too small if its degrees of freedom are over this share of its basis functions.
+_SATURATED = 0.9
+
+# For the bands to cover 90%, this many rows must be expected beyond the quantile.
+_FEWEST_BEYOND = 20
+_FEWEST_BEYOND_PER_DEGREE = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,7 +43,7 @@ class AdditiveFit(Fit):
     out as collinear, and `doubt` says why the bands cannot be trusted, if there is a reason.
     """
 
-    basis: Basis = field(repr=False)
+    basis: AdditiveBasis = field(repr=False)
     parameters: Array = field(repr=False)
     covariance: Array = field(repr=False)
     edf: dict[str, float]
@@ -81,45 +88,54 @@ def of_every_number(problem: Problem, labels: Sequence[str], **options: Any) -> 
     return [
         replace(smooth, label=f"s({label})", column=j)
         for j, label in enumerate(labels)
-        if any(len(np.unique(X[:count, j])) >= _FEWEST_VALUES for count in (100, None))
+        if _has_enough_values(X[:, j])
     ]
 
 
+def _has_enough_values(column: Array) -> bool:
+    if len(np.unique(column[:_FIRST_LOOK_ROWS])) >= _FEWEST_VALUES:
+        return True
+    return len(np.unique(column)) >= _FEWEST_VALUES
+
+
 def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool = False) -> AdditiveFit:
-    """Any other column is linear. Weights are sampling weights, unless they are `frequencies`."""
+    """Fit the smooths, and a slope for each other column. Weights are sampling weights, unless `frequencies`."""
     problem = problem.without_zero_weights()
     X = as_dense(problem.X)
     weights = problem.row_weights()
     centre, unit = robust_centre_and_scale(problem.y)
-    weights = weights if frequencies else weights * (weights.sum() / (weights @ weights))
+    if not frequencies:  # Sampling weights are scaled to add up to the effective number of rows.
+        weights = weights * (weights.sum() / (weights @ weights))
     design = Design.of(X, smooths, weights)
-    found = estimate(design, (problem.y - centre) / unit, weights, problem.tau)
-    parameters = unit * (design.transform @ found.coef)
+    fitted = estimate(design, (problem.y - centre) / unit, weights, problem.tau)
+    parameters = unit * (design.transform @ fitted.coef)
     parameters[0] += centre
-    edf = {each.spline.label: float(found.degrees[each.places].sum()) for each in design.curves}
+    edf = {curve.spline.label: float(fitted.degrees[curve.places].sum()) for curve in design.curves}
     return AdditiveFit(
         tau=problem.tau,
         n_features=X.shape[1],
-        converged=found.converged,
-        iterations=found.steps,
+        converged=fitted.converged,
+        iterations=fitted.steps,
         objective=check_loss(problem.y - design.rows @ parameters, problem.tau, problem.weights),
         basis=design.basis,
         parameters=parameters,
-        covariance=unit**2 * design.transform @ found.covariance @ design.transform.T,
+        covariance=unit**2 * design.transform @ fitted.covariance @ design.transform.T,
         edf=edf,
         dropped=design.dropped,
-        doubt=_doubt(design, edf, weights.sum() * problem.tail, found.degrees.sum()),
+        doubt=_doubt(design, edf, beyond=weights.sum() * problem.tail, degrees=fitted.degrees.sum()),
     )
 
 
 def _doubt(design: Design, edf: dict[str, float], beyond: float, degrees: float) -> str | None:
-    if beyond < max(_FEWEST_BEYOND, _BEYOND_A_DEGREE * degrees):
+    """Why the bands cannot be trusted, if there is a reason."""
+    if beyond < max(_FEWEST_BEYOND, _FEWEST_BEYOND_PER_DEGREE * degrees):
         return (
             f"too few rows lie beyond this quantile (about {beyond:.0f}) for {degrees:.0f} degrees of freedom, so "
             "its bands and intervals cannot be trusted. Take a τ nearer the median, or get more rows."
         )
     for spline in design.basis.splines:
-        if spline.could_grow and not spline.smooth.df and edf[spline.label] > _SATURATED * (spline.size - 1):
+        saturated = edf[spline.label] > _SATURATED * (spline.size - 1)
+        if saturated and spline.could_grow and not spline.smooth.df:
             return (
                 f"{spline.label} uses nearly all of its {spline.size} basis functions, so it may be too smooth and "
                 "its bands too narrow. Raise k."

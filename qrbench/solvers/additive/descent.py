@@ -11,6 +11,9 @@ from qrbench.solvers.additive.smoothness import inverse_of
 
 _MOST_STEPS = 200
 _DAMPING = 1e-4  # of the expected Hessian, for a stretch of a curve that has no row near it
+_SHORTEST_STEP = 1e-12  # as a share of Newton's step
+# A full step is taken if the loss rises at its end by under this share of its first rate of fall.
+_OVERSHOOT = 0.05
 
 
 class Loss(NamedTuple):
@@ -35,7 +38,8 @@ def minimise(
 ) -> tuple[Array, int, bool]:
     """The minimiser of the loss plus Σ penalty·coef²/2, the steps, and whether Newton's decrement fell to `tol`."""
     shapes = design.shapes
-    coef = _within(shapes, inverse_of(expected + np.diag(penalty)), coef) if len(shapes) else coef
+    if len(shapes):
+        coef = _within(shapes, inverse_of(expected + np.diag(penalty)), coef)
     residual = y - design.combine(coef)
     for steps in range(_MOST_STEPS):
         below = expit(-residual / loss.widths)
@@ -43,24 +47,36 @@ def minimise(
         hessian = design.gram(loss.weights * below * (1 - below) / loss.widths) + _DAMPING * expected
         inverse = inverse_of(hessian + np.diag(penalty))
         step = _within(shapes, inverse, coef + inverse @ descent) - coef
-        if (fall := descent @ step) <= tol:
+        decrement = descent @ step
+        if decrement <= tol:
             return coef, steps, True
         change = design.combine(step)
-        length = 1.0
-        beyond = -np.inf
-        while length > 1e-12:
-            rate = (
-                loss.scores(residual - length * change) @ change - (penalty * (coef + length * step)) @ step
-            )
-            if rate + beyond >= 0:  # by convexity, the loss has then fallen over the step before this
-                length *= 2
-            if rate + beyond >= 0 or rate >= -0.05 * fall * (length == 1):
-                break
-            length = length / 2
-            beyond = rate
+        length = _step_length(
+            loss, penalty, coef, step, residual=residual, change=change, decrement=decrement
+        )
         coef = coef + length * step
         residual = residual - length * change
     return coef, _MOST_STEPS, False
+
+
+def _step_length(
+    loss: Loss, penalty: Array, coef: Array, step: Array, *, residual: Array, change: Array, decrement: float
+) -> float:
+    """Halve the step until the objective is sure to have fallen. `change` is what it adds to the fitted values."""
+    length = 1.0
+    rate_at_double = -np.inf
+    while length > _SHORTEST_STEP:
+        loss_rate = loss.scores(residual - length * change) @ change
+        penalty_rate = (penalty * (coef + length * step)) @ step
+        rate = loss_rate - penalty_rate  # at which the objective is falling at this length
+        if rate + rate_at_double >= 0:  # By convexity, the objective has then fallen over twice this length.
+            return 2 * length
+        least_rate = -_OVERSHOOT * decrement if length == 1 else 0.0
+        if rate >= least_rate:
+            return length
+        length /= 2
+        rate_at_double = rate
+    return length
 
 
 def _within(shapes: Array, covariance: Array, coef: Array) -> Array:
@@ -73,4 +89,5 @@ def _within(shapes: Array, covariance: Array, coef: Array) -> Array:
     normals = (shapes @ root).T
     whitened = np.linalg.solve(root, coef)
     normals /= np.linalg.norm(normals, axis=0)
-    return root @ (whitened + normals @ nnls(normals, -whitened, maxiter=100 * len(shapes))[0])
+    multipliers, _ = nnls(normals, -whitened, maxiter=100 * len(shapes))
+    return root @ (whitened + normals @ multipliers)

@@ -18,11 +18,13 @@ from qrbench.solvers.numerics.sparse_columns import places
 
 _MOST_FUNCTIONS = 4000
 _STEEPENING = 1.25  # the power of each roughness, between a second and a third derivative's (measured)
-_DEPENDENT = 1e-10  # of a column's square: what the earlier ones leave of it is rounding
+_DEPENDENT = 1e-10  # A column is dependent if the earlier ones leave under this share of its sum of squares.
+_MEDIAN_ROWS = 1000  # about the most rows from which a linear column's centre is taken
+_NO_CURVE = -1  # the owner of a coordinate that belongs to no curve
 
 
 @dataclass(frozen=True)
-class Basis:
+class AdditiveBasis:
     """The intercept, the standardised `linear` columns, and then each spline's functions."""
 
     linear: Array
@@ -33,25 +35,35 @@ class Basis:
     @property
     def starts(self) -> Array:
         """Where each spline's functions start, and the last one's end."""
-        return np.cumsum([1 + len(self.linear), *(each.functions for each in self.splines)])
+        return np.cumsum([1 + len(self.linear), *(spline.functions for spline in self.splines)])
 
     def rows(self, X: Array) -> Matrix:
-        smooths = list(dict.fromkeys(each.smooth for each in self.splines))
+        """The sparse design of X.
+
+        A row holds the intercept, the linear columns, and four values for each smooth. A smooth by a factor has a
+        spline for each level, and a row's values are those of its level's spline.
+        """
+        smooths = list(dict.fromkeys(spline.smooth for spline in self.splines))
         count = 1 + len(self.linear)
         values = np.ones((len(X), count + 4 * len(smooths)))
         columns = np.tile(np.arange(values.shape[1], dtype=np.int32), (len(X), 1))
         values[:, 1:count] = (X[:, self.linear] - self.centre) / self.scale
+        starts = self.starts
         level = 0
-        for at, (spline, start) in enumerate(zip(self.splines, self.starts, strict=False)):
+        for index, spline in enumerate(self.splines):
             smooth = spline.smooth
-            level = level + 1 if at and smooth == self.splines[at - 1].smooth else 0
-            rows = X[:, smooth.column + 1] == level if smooth.levels else slice(None)
-            own = slice(count + 4 * smooths.index(smooth), count + 4 * smooths.index(smooth) + 4)
-            if len(x := X[rows, smooth.column]):
-                first, values[rows, own] = spline.at(x)
-                columns[rows, own] = (start + first)[:, None] + np.arange(4)
+            level = level + 1 if _is_later_level(self.splines, index) else 0
+            rows = _rows_of_level(X, smooth, level)
+            x = X[rows, smooth.column]
+            if not len(x):
+                continue
+            first_slot = count + 4 * smooths.index(smooth)
+            slots = slice(first_slot, first_slot + 4)
+            first_function, function_values = spline.at(x)
+            values[rows, slots] = function_values
+            columns[rows, slots] = (starts[index] + first_function)[:, None] + np.arange(4)
         ends = np.arange(len(X) + 1, dtype=np.int32) * values.shape[1]
-        matrix = sparse.csr_array((values.ravel(), columns.ravel(), ends), (len(X), self.starts[-1]))
+        matrix = sparse.csr_array((values.ravel(), columns.ravel(), ends), shape=(len(X), starts[-1]))
         matrix.eliminate_zeros()
         return matrix
 
@@ -70,7 +82,7 @@ class Design:
     Every curve is centred on its rows. `dropped` lists the columns of X that others determine.
     """
 
-    basis: Basis
+    basis: AdditiveBasis
     rows: Matrix
     transform: Array
     roughness: Array
@@ -82,35 +94,31 @@ class Design:
     def of(cls, X: Array, smooths: Sequence[Smooth], weights: Array) -> "Design":
         basis = _basis(X, smooths, weights)
         rows = basis.rows(X)
-        starts = basis.starts
-        count = 1 + len(basis.linear)
         gram = _gram(rows, weights / weights.sum())
-        identity = np.eye(starts[-1])
-        # In the order in which a column that the earlier ones determine is dropped: the intercept, each curve's
-        # straight line, the linear columns, a level's own intercept, and last what the penalties keep apart.
-        parts: list[list[tuple[Array, float, int]]] = [[(identity[0], 0.0, -1)], [], [], [], []]
-        parts[2] = [(identity[j], 0.0, -1) for j in range(1, count)]
-        shapes = [np.empty((0, starts[-1]))]
-        for at, spline in enumerate(basis.splines):
-            own = slice(starts[at], starts[at + 1])
-            directions, roughness = _diagonalised(spline, gram[own, own])
-            for direction, each in zip(directions.T @ identity[own], roughness, strict=True):
-                parts[4 if each else 1].append((direction, each, at))
-            if at and spline.smooth == basis.splines[at - 1].smooth:
-                parts[3].append((identity[own].sum(axis=0), 0.0, -1))
-            shapes.append(spline.shape_rows() @ identity[own])
-        transform, roughness, owners = map(
-            np.array, zip(*(each for part in parts for each in part), strict=True)
-        )
+        coordinates, linear_places = _coordinates(basis, gram)
+        directions = np.array([coordinate.direction for coordinate in coordinates])
+        roughness = np.array([coordinate.roughness for coordinate in coordinates])
+        owners = np.array([coordinate.owner for coordinate in coordinates])
+
+        # The unpenalised coordinates come first, and only they can be dropped.
         free = np.count_nonzero(roughness == 0)
         kept = np.ones(len(roughness), bool)
-        kept[:free] = _independent(transform[:free] @ gram @ transform[:free].T)
-        curves = [Curve(each, np.flatnonzero(owners[kept] == at)) for at, each in enumerate(basis.splines)]
-        dropped = basis.linear[~kept[1 + len(parts[1]) :][: count - 1]]
-        own_shapes = np.vstack(shapes) @ transform[kept].T
-        own_shapes /= np.linalg.norm(own_shapes, axis=1, keepdims=True)
+        kept[:free] = _independent(directions[:free] @ gram @ directions[:free].T)
+        transform = directions[kept].T
+        curves = [
+            Curve(spline, np.flatnonzero(owners[kept] == index)) for index, spline in enumerate(basis.splines)
+        ]
+        dropped = basis.linear[~kept[linear_places]]
+        shapes = _shape_rows(basis) @ transform
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
         return cls(
-            basis, rows, transform[kept].T, roughness[kept], curves, own_shapes, tuple(dropped.tolist())
+            basis=basis,
+            rows=rows,
+            transform=transform,
+            roughness=roughness[kept],
+            curves=curves,
+            shapes=shapes,
+            dropped=tuple(dropped.tolist()),
         )
 
     def combine(self, coef: Array) -> Array:
@@ -123,17 +131,80 @@ class Design:
         return self.transform.T @ _gram(self.rows, weights) @ self.transform
 
 
-def _basis(X: Array, smooths: Sequence[Smooth], weights: Array) -> Basis:
+class _Coordinate(NamedTuple):
+    """A combination of the basis functions, its roughness, and the index of the spline that it belongs to."""
+
+    direction: Array
+    roughness: float = 0.0
+    owner: int = _NO_CURVE
+
+
+def _coordinates(basis: AdditiveBasis, gram: Array) -> tuple[list[_Coordinate], slice]:
+    """All the coordinates, and the places of the linear columns among them.
+
+    A coordinate is dropped if earlier ones determine it. So the order is: the intercept, each curve's straight line,
+    the linear columns, the intercepts of a factor's later levels, and last what the penalties keep apart.
+    """
+    starts = basis.starts
+    identity = np.eye(starts[-1])
+    intercept = _Coordinate(identity[0])
+    linear = [_Coordinate(identity[1 + j]) for j in range(len(basis.linear))]
+    lines = []
+    level_intercepts = []
+    penalised = []
+    for index, spline in enumerate(basis.splines):
+        functions = slice(starts[index], starts[index + 1])
+        curves, roughnesses = _diagonalised(spline, gram[functions, functions])
+        for direction, roughness in zip(curves.T @ identity[functions], roughnesses, strict=True):
+            coordinate = _Coordinate(direction, roughness, owner=index)
+            if roughness:
+                penalised.append(coordinate)
+            else:
+                lines.append(coordinate)
+        if _is_later_level(basis.splines, index):
+            level_intercepts.append(_Coordinate(identity[functions].sum(axis=0)))
+    first_linear = 1 + len(lines)
+    linear_places = slice(first_linear, first_linear + len(linear))
+    return [intercept, *lines, *linear, *level_intercepts, *penalised], linear_places
+
+
+def _shape_rows(basis: AdditiveBasis) -> Array:
+    """Every spline's shape constraints, on the coefficients of all the basis functions."""
+    starts = basis.starts
+    parts = [np.empty((0, starts[-1]))]
+    for index, spline in enumerate(basis.splines):
+        selection = np.eye(spline.functions, starts[-1], k=starts[index])
+        parts.append(spline.shape_rows() @ selection)
+    return np.vstack(parts)
+
+
+def _is_later_level(splines: list[Spline], index: int) -> bool:
+    """Whether this spline belongs to a smooth by a factor, and is not that of its first level."""
+    return index > 0 and splines[index].smooth == splines[index - 1].smooth
+
+
+def _rows_of_level(X: Array, smooth: Smooth, level: int) -> Array | slice:
+    """The rows that a spline applies to. A smooth by a factor has the factor's codes in the next column."""
+    if smooth.levels:
+        return X[:, smooth.column + 1] == level
+    return slice(None)
+
+
+def _basis(X: Array, smooths: Sequence[Smooth], weights: Array) -> AdditiveBasis:
     splines = []
     for smooth in smooths:
-        for at, level in enumerate(smooth.levels or [None]):
-            rows = X[:, smooth.column + 1] == at if smooth.levels else slice(None)
-            label = f"{smooth.label}[{level}]" if smooth.levels else smooth.label
+        labels = [smooth.label]
+        if smooth.levels:
+            labels = [f"{smooth.label}[{name}]" for name in smooth.levels]
+        for level, label in enumerate(labels):
+            rows = _rows_of_level(X, smooth, level)
             splines.append(Spline.of(smooth, label, X[rows, smooth.column], weights[rows].sum()))
     linear = np.setdiff1d(np.arange(X.shape[1]), [j for smooth in smooths for j in smooth.columns])
-    centre = np.median(X[:: 1 + len(X) // 1000, linear], axis=0) if len(linear) else np.empty(0)
-    scale = np.array([np.abs(X[:, j] - own).mean() or 1.0 for j, own in zip(linear, centre, strict=True)])
-    basis = Basis(linear, centre, scale, splines)
+    stride = 1 + len(X) // _MEDIAN_ROWS
+    centre = np.median(X[::stride, linear], axis=0) if len(linear) else np.empty(0)
+    deviations = [np.abs(X[:, j] - median).mean() for j, median in zip(linear, centre, strict=True)]
+    scale = np.array([deviation or 1.0 for deviation in deviations])
+    basis = AdditiveBasis(linear, centre, scale, splines)
     if basis.starts[-1] > _MOST_FUNCTIONS:
         raise InputError(
             f"This additive model has {basis.starts[-1]:,} basis functions, and can have {_MOST_FUNCTIONS:,}. "
@@ -143,7 +214,7 @@ def _basis(X: Array, smooths: Sequence[Smooth], weights: Array) -> Basis:
 
 
 def _gram(rows: Matrix, weights: Array) -> Array:
-    gram = np.zeros((rows.shape[1],) * 2)
+    gram = np.zeros((rows.shape[1], rows.shape[1]))
     add_products(*places(rows), rows.data, weights, gram)
     return gram + np.tril(gram, -1).T
 
@@ -153,13 +224,14 @@ def _diagonalised(spline: Spline, gram: Array) -> tuple[Array, Array]:
     wrapping = spline.wrapping()
     gram = wrapping.T @ gram @ wrapping
     centred = np.linalg.qr(gram.sum(axis=0)[:, None], "complete").Q[:, 1:]
-    factor = np.linalg.cholesky(
-        centred.T @ gram @ centred + 1e-8 * gram.trace() / len(gram) * np.eye(len(gram) - 1)
-    )
+    jitter = 1e-8 * gram.trace() / len(gram)
+    factor = np.linalg.cholesky(centred.T @ gram @ centred + jitter * np.eye(len(gram) - 1))
     whitened = solve_triangular(factor, centred.T, lower=True).T
-    _, sizes, turns = np.linalg.svd(spline.roughness() @ whitened)
-    roughness = np.pad((sizes / sizes[-1]) ** (2 * _STEEPENING), (0, len(turns) - len(sizes)))
-    return (wrapping @ whitened @ turns.T)[:, ::-1], roughness[::-1]
+    _, singular_values, rotation = np.linalg.svd(spline.roughness() @ whitened)
+    roughness = (singular_values / singular_values[-1]) ** (2 * _STEEPENING)
+    roughness = np.pad(roughness, (0, len(rotation) - len(singular_values)))
+    curves = wrapping @ whitened @ rotation.T
+    return curves[:, ::-1], roughness[::-1]
 
 
 def _independent(gram: Array) -> Array:
@@ -171,3 +243,6 @@ def _independent(gram: Array) -> Array:
             kept[j] = True
             left[j:, j:] -= np.outer(left[j:, j], left[j:, j] / left[j, j])
     return kept
+
+
+Basis = AdditiveBasis  # the name in released pickles

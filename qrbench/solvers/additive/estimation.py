@@ -16,28 +16,41 @@ from qrbench.solvers.additive.design import Design
 from qrbench.solvers.additive.smoothness import Posterior, inverse_of, select
 from qrbench.solvers.problem import quantile
 
-_HUBER = 1.5  # spreads, at which the first fit clips a residual
+# The first fit, of the location and the spread.
+_HUBER = 1.5  # spreads, at which it clips a residual
+_LEAST_HUBER_SLOPE = 0.6
 _MOST_LOCATION_STEPS = 20
+_SCALE_STALLED = 0.9  # The location's steps stop when one leaves over this share of the residuals' scale.
 _SPREAD_STEPS = 3
-_SPREAD_RANGE = 30  # the factor by which a row's spread may differ from the usual
-_FINEST = 1e-6  # of the response's scale, for a fit with no noise
-# Measured, on simulated curves.
-_WIDEST, _WIDTH_FACTOR = (
-    0.8,
-    1.9,
-)  # spreads: the width is the factor times (degrees of freedom/rows)^¼, up to the first
-_UNCERTAIN, _UNCERTAIN_ROWS = (
-    1.1,
-    5,
-)  # the covariance's allowance for estimating the penalties and the density
-_OBSERVED = 0.9  # the share of the observed curvature, which alone is noisy, beside the expected one
-_NARROWER = np.array([1.0, 0.6, 0.35, 0.2, 0.12])
-_ROUNDS = 2
-_MOST_HALVINGS = 4
+_LEAST_SPREAD_SLOPE = 0.1
+_SPREAD_RANGE = 30  # the factor by which a row's spread may differ from the usual one
+_FINEST = 1e-6  # the least spread, as a share of the response's scale, for a fit with no noise
+_NORMAL_QUARTILE = 0.6745  # the median absolute value of a standard normal variable
+
+# The loss's width, in spreads. The values were measured on simulated curves.
+_WIDTH_FACTOR = 1.9  # The widest one tried is this times (degrees of freedom/rows)^¼.
+_WIDEST = 0.8  # It is never more than this.
+_NARROWER = np.array([1.0, 0.6, 0.35, 0.2, 0.12])  # the shares of it that are tried
 _MOST_CALIBRATING = 200_000  # rows that a width is chosen on
+_MOST_HALVINGS = 4
+_BIAS_NARROWING = 4  # The bias is judged by a loss that is this many times narrower.
+
+# The fit of the quantile.
+_ROUNDS = 2  # rough fits, each of which is followed by a shift to the quantile
+_ROUGH_TOL = 0.05
+_FINAL_TOL = 1e-7
+_MOST_LEVERAGE = 0.3  # of the average row, in the leave-one-out residuals
+
+# The covariance. It is widened for having estimated the penalties and the density (measured on simulated curves).
+_INFLATION = 1.1
+_INFLATION_ROWS = 5  # This over the number of rows beyond the quantile is added to that factor.
+_OBSERVED = 0.9  # the share of the observed curvature, which alone is noisy, beside the expected one
+_SHARP_NARROWING = 3  # A loss that is this many times narrower stands for the plain check loss.
 
 
-class Estimate(NamedTuple):
+class AdditiveEstimate(NamedTuple):
+    """A fit in the design's coordinates. `degrees` has each coordinate's degrees of freedom."""
+
     coef: Array
     covariance: Array
     degrees: Array
@@ -65,60 +78,76 @@ class _Score(NamedTuple):
         return self.slope**2 / self.variance
 
 
-def estimate(design: Design, y: Array, weights: Array, tau: float) -> Estimate:
-    """y is standardised, and the weights add up to the effective number of rows."""
+def estimate(design: Design, y: Array, weights: Array, tau: float) -> AdditiveEstimate:
+    """Fit the quantile of a standardised y, with weights that add up to the effective number of rows."""
     if not np.ptp(y):
         count = len(design.roughness)
-        return Estimate(np.zeros(count), np.zeros((count, count)), np.zeros(count), 0, True)
+        return AdditiveEstimate(
+            coef=np.zeros(count),
+            covariance=np.zeros((count, count)),
+            degrees=np.zeros(count),
+            steps=0,
+            converged=True,
+        )
     posterior, spread, gram = _location_and_spread(design, y, weights)
     coef = posterior.coef
     n = weights.sum()
-    steps = 0
-    halvings = 0
-    rounds = _ROUNDS
-    # How the fit moves when every row's quantile moves by its spread.
+    # This is how the fit moves when every row's quantile moves by its spread.
     along = inverse_of(gram + np.diag(posterior.penalty)) @ design.correlate(weights / spread)
     residual = (y - design.combine(coef)) / spread
     shift = quantile(residual, tau, weights)
     width = _width(residual - shift, weights, posterior.degrees.sum())
+    steps = 0
+    halvings = 0
+    rounds_left = _ROUNDS
     while True:
         coef = coef + shift * along
         residual = residual - shift
         score = _Score.of(residual, weights, width)
-        precisions = weights / spread
-        # The loss is scaled so that its score's variance is its curvature, as a log likelihood's is.
-        level = precisions @ expit(-residual / width) / precisions.sum()
-        loss = Loss(np.clip(level, 1e-9, 1 - 1e-9), precisions * score.slope / score.variance, width * spread)
+        loss = _calibrated_loss(score, residual, weights, spread, width)
         expected = score.information * gram
         moments = expected @ coef + design.correlate(loss.scores(residual * spread))
         posterior = select(design, expected, moments, posterior, fixed=True)
-        tol = 0.05 if rounds else 1e-7
-        coef, made, converged = minimise(design, y, loss, posterior.penalty, expected, coef, tol)
+        tol = _ROUGH_TOL if rounds_left else _FINAL_TOL
+        coef, more_steps, converged = minimise(design, y, loss, posterior.penalty, expected, coef, tol)
+        steps += more_steps
         residual = (y - design.combine(coef)) / spread
-        steps = steps + made
-        if not rounds:
+        if not rounds_left:
             break
-        score = _Score.of(residual, weights, width)
-        rounds = rounds - 1
+        rounds_left -= 1
         # Each row has drawn the fit towards itself, so the quantile is that of the leave-one-out residuals.
-        shift = quantile(
-            residual + min(posterior.degrees.sum() / n, 0.3) * score.values / score.slope, tau, weights
-        )
+        score = _Score.of(residual, weights, width)
+        leverage = min(posterior.degrees.sum() / n, _MOST_LEVERAGE)
+        shift = quantile(residual + leverage * score.values / score.slope, tau, weights)
         bias, is_clear = _bias(design, posterior, residual - shift, weights, spread, width)
         if is_clear and halvings < _MOST_HALVINGS:
-            width = width / 2
-            halvings = halvings + 1
-            rounds = max(rounds, 1)
+            width /= 2
+            halvings += 1
+            rounds_left = max(rounds_left, 1)
+
     # The level is a plain quantile's, which varies more than the smoothed one does.
-    sharp = _Score.of(residual, weights, width / 3)
-    more = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
-    covariance = (
-        _sandwich(design, loss, residual * spread, expected, posterior.penalty)
-        + more * np.outer(along, along)
-        + np.outer(bias, bias)
+    sharp = _Score.of(residual, weights, width / _SHARP_NARROWING)
+    level_variance = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
+    sandwich = _sandwich(design, loss, residual * spread, expected, posterior.penalty)
+    covariance = sandwich + level_variance * np.outer(along, along) + np.outer(bias, bias)
+    rows_beyond = max(n * min(tau, 1 - tau), 1.0)
+    covariance *= _INFLATION + _INFLATION_ROWS / rows_beyond
+    degrees = _degrees_within(design, posterior, expected, coef)
+    return AdditiveEstimate(coef, covariance, degrees, steps, converged)
+
+
+def _calibrated_loss(score: _Score, residual: Array, weights: Array, spread: Array, width: float) -> Loss:
+    """The loss whose τ leaves the fit's level where it is.
+
+    It is scaled so that its score's variance is its curvature, as a log likelihood's is.
+    """
+    precisions = weights / spread
+    level = precisions @ expit(-residual / width) / precisions.sum()
+    return Loss(
+        tau=np.clip(level, 1e-9, 1 - 1e-9),
+        weights=precisions * score.slope / score.variance,
+        widths=width * spread,
     )
-    covariance *= _UNCERTAIN + _UNCERTAIN_ROWS / max(n * min(tau, 1 - tau), 1.0)
-    return Estimate(coef, covariance, _degrees_within(design, posterior, expected, coef), steps, converged)
 
 
 def _sandwich(design: Design, loss: Loss, residual: Array, expected: Array, penalty: Array) -> Array:
@@ -126,12 +155,11 @@ def _sandwich(design: Design, loss: Loss, residual: Array, expected: Array, pena
     below = expit(-residual / loss.widths)
     curvature = design.gram(loss.weights * below * (1 - below) / loss.widths)
     penalty = penalty.copy()
-    for spline, places in design.curves:  # a curve that came out straight may yet bend a little
-        rough = places[design.roughness[places] > 0]
-        if not spline.smooth.df:
-            penalty[rough] = np.minimum(
-                penalty[rough], expected[rough[0], rough[0]] * design.roughness[rough]
-            )
+    for spline, places in design.curves:
+        if not spline.smooth.df:  # A curve that came out straight may yet bend a little.
+            rough = places[design.roughness[places] > 0]
+            strongest = expected[rough[0], rough[0]]
+            penalty[rough] = np.minimum(penalty[rough], strongest * design.roughness[rough])
     bread = inverse_of(_OBSERVED * curvature + (1 - _OBSERVED) * expected + np.diag(penalty))
     return bread @ (expected + np.diag(penalty)) @ bread
 
@@ -148,32 +176,34 @@ def _location_and_spread(design: Design, y: Array, weights: Array) -> tuple[Post
         residual = y - design.combine(location.coef)
         before = usual
         usual = _scale(residual, weights)
-        if turn and usual > 0.9 * before:
+        if turn > 0 and usual > _SCALE_STALLED * before:
             break
-    logarithm = None
+    log_spread = None
+    log_range = np.log(_SPREAD_RANGE)
     for _ in range(_SPREAD_STEPS):  # Fisher scoring, with the bounded score of a t distribution's scale
         share = 1 - 2 / (2 + (residual / (usual * spread)) ** 2)
-        slope = max(np.average(2 * share * (1 - share), weights=weights), 0.1)
-        logarithm = _scoring_step(
-            design, gram, logarithm, share - np.average(share, weights=weights), slope, weights
-        )
-        spread = np.exp(design.combine(logarithm.coef).clip(-np.log(_SPREAD_RANGE), np.log(_SPREAD_RANGE)))
+        scores = share - np.average(share, weights=weights)
+        slope = max(np.average(2 * share * (1 - share), weights=weights), _LEAST_SPREAD_SLOPE)
+        log_spread = _scoring_step(design, gram, log_spread, scores, slope, weights)
+        spread = np.exp(design.combine(log_spread.coef).clip(-log_range, log_range))
         usual = _scale(residual / spread, weights)
-    spread, gram = usual * spread, design.gram(weights / (usual * spread) ** 2)
-    return _huber_step(design, gram, location, residual / spread, weights, spread), spread, gram
+    spread = usual * spread
+    gram = design.gram(weights / spread**2)
+    location = _huber_step(design, gram, location, residual / spread, weights, spread)
+    return location, spread, gram
 
 
 def _scale(residual: Array, weights: Array) -> float:
     """A normal's standard deviation from the median residual, or from a far one if most are zero."""
     step = 1 + len(residual) // _MOST_CALIBRATING
     middle, far, farthest = quantile(np.abs(residual[::step]), np.array([0.5, 0.9, 0.99]), weights[::step])
-    return float(max(middle / 0.6745, far / 8, min(farthest, 1.0) / 100, _FINEST))
+    return float(max(middle / _NORMAL_QUARTILE, far / 8, min(farthest, 1.0) / 100, _FINEST))
 
 
 def _huber_step(
     design: Design, gram: Array, last: Posterior | None, residual: Array, weights: Array, spread: Array
 ) -> Posterior:
-    slope = max(np.average(np.abs(residual) < _HUBER, weights=weights), 0.6)
+    slope = max(np.average(np.abs(residual) < _HUBER, weights=weights), _LEAST_HUBER_SLOPE)
     return _scoring_step(design, gram, last, residual.clip(-_HUBER, _HUBER), slope, weights, spread)
 
 
@@ -187,9 +217,9 @@ def _scoring_step(
     spread: Array | float = 1.0,
 ) -> Posterior:
     variance = max(np.average(scores**2, weights=weights) / slope**2, 1e-3)
-    moments = design.correlate(weights * scores / spread) / slope + (
-        0.0 if last is None else gram @ last.coef
-    )
+    moments = design.correlate(weights * scores / spread) / slope
+    if last is not None:
+        moments += gram @ last.coef
     return select(design, gram / variance, moments / variance, last)
 
 
@@ -198,12 +228,12 @@ def _width(residual: Array, weights: Array, degrees: float) -> float:
     n = weights.sum()
     step = 1 + len(residual) // _MOST_CALIBRATING
     widths = min(_WIDEST, _WIDTH_FACTOR * (degrees / n) ** 0.25) * _NARROWER
-    scores = [_Score.of(residual[::step], weights[::step], width) for width in widths]
-    # A narrow loss rests on few rows, which can flatter it.
-    merits = [
-        each.information / (1 + 0.5 * degrees / (n * each.slope * width))
-        for each, width in zip(scores, widths, strict=True)
-    ]
+    merits = []
+    for width in widths:
+        score = _Score.of(residual[::step], weights[::step], width)
+        # A narrow loss rests on few rows, which can flatter it.
+        optimism = 0.5 * degrees / (n * score.slope * width)
+        merits.append(score.information / (1 + optimism))
     return float(widths[np.argmax(merits)])
 
 
@@ -211,22 +241,26 @@ def _bias(
     design: Design, posterior: Posterior, residual: Array, weights: Array, spread: Array, width: float
 ) -> tuple[Array, bool]:
     """How far a much narrower loss would move the fit, less its noise, and whether Hausman's test finds that clear."""
-    wide, narrow = (_Score.of(residual, weights, each) for each in (width, width / 4))
+    wide = _Score.of(residual, weights, width)
+    narrow = _Score.of(residual, weights, width / _BIAS_NARROWING)
     difference = narrow.values / narrow.slope - wide.values / wide.slope
     moments = design.correlate(weights * difference / spread)
     degrees = posterior.degrees.sum()
     move = wide.information * posterior.covariance @ moments
     statistic = moments @ move / max(np.average(difference**2, weights=weights), 1e-300)
-    return move * np.sqrt(1 - degrees / max(statistic, degrees)), bool(
-        statistic > degrees + 2 * np.sqrt(degrees)
-    )
+    bias = move * np.sqrt(1 - degrees / max(statistic, degrees))
+    is_clear = bool(statistic > degrees + 2 * np.sqrt(degrees))
+    return bias, is_clear
 
 
 def _degrees_within(design: Design, posterior: Posterior, expected: Array, coef: Array) -> Array:
     """Each coordinate's degrees of freedom, with the shapes that bind held as equations."""
     covariance = posterior.covariance
     errors = np.sqrt(np.einsum("kj,kj->k", design.shapes @ covariance, design.shapes))
-    if len(binding := (design.shapes / errors[:, None])[design.shapes @ coef < 1e-6 * errors]):
+    binds = design.shapes @ coef < 1e-6 * errors
+    if binds.any():
+        binding = (design.shapes / errors[:, None])[binds]
         moved = binding @ covariance
-        covariance = covariance - moved.T @ np.linalg.pinv(moved @ binding.T, 1e-12, hermitian=True) @ moved
+        precision = np.linalg.pinv(moved @ binding.T, 1e-12, hermitian=True)
+        covariance = covariance - moved.T @ precision @ moved
     return np.einsum("jk,kj->j", covariance, expected)

@@ -1,5 +1,6 @@
 """One curve's cubic B-splines: its knots, its four nonzero functions at any x, its roughness and its shape."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,14 @@ from scipy.interpolate import BSpline
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.smooths import FEWEST_VALUES, Smooth
-from qrbench.errors import InputError
+from qrbench.errors import InputError, plural
 
-_SIZE_FACTOR, _MOST_SIZE = (
-    8,
-    60,
-)  # a basis has this times the fifth root of the rows: enough for the penalty to rule
-_SPARSER_STIFFER = 1.5  # the power of the knots' spacing that weights the curvature, which suits a skewed x
+# The default size of a basis is large enough that the penalty, not the size, sets the smoothness.
+_SIZE_FACTOR = 8  # times the fifth root of the number of rows
+_MOST_SIZE = 60
+_FUNCTIONS_PER_DEGREE = 1.5  # With a given df, the size is at least this times df, plus two.
+
+_SPACING_POWER = 1.5  # The curvature is weighted by the knots' spacing to this power, which suits a skewed x.
 
 
 @dataclass(frozen=True)
@@ -30,23 +32,28 @@ class Spline:
 
     @classmethod
     def of(cls, smooth: Smooth, label: str, x: Array, rows: float) -> "Spline":
-        values = np.unique(x % smooth.period if smooth.period else x)
+        if smooth.period:
+            x = x % smooth.period
+        values = np.unique(x)
         if len(values) < FEWEST_VALUES:
             raise InputError(
-                f"{label} has only {len(values)} distinct value{'s' * (len(values) != 1)}, and a spline needs "
+                f"{label} has only {len(values)} distinct {plural(len(values), 'value')}, and a spline needs "
                 f"{FEWEST_VALUES}. Make it a linear term or a factor."
             )
-        usual = max(min(_SIZE_FACTOR * rows**0.2, _MOST_SIZE), 1.5 * (smooth.df or 0) + 2)
-        size = min(smooth.k or int(usual), len(values))
+        size = min(smooth.k or _default_size(rows, smooth.df), len(values))
         if smooth.df and smooth.df > size - 1:
             cause = "basis functions" if size == smooth.k else "distinct values"
             raise InputError(f"{label} has {size} {cause}, so its df can be at most {size - 1}.")
-        origin, width = (0.0, smooth.period) if smooth.period else (values[0], values[-1] - values[0])
         if smooth.period:
+            origin = 0.0
+            width = smooth.period
             knots = np.arange(-3, size + 4) / size
         else:
-            knots = np.pad(np.quantile((values - origin) / width, np.linspace(0, 1, size - 2)), 3, "edge")
-        return cls(smooth, label, origin, width, knots, size, size < len(values))
+            origin = values[0]
+            width = values[-1] - values[0]
+            at_quantiles = np.quantile((values - origin) / width, np.linspace(0, 1, size - 2))
+            knots = np.pad(at_quantiles, 3, "edge")
+        return cls(smooth, label, origin, width, knots, size, could_grow=size < len(values))
 
     @property
     def functions(self) -> int:
@@ -74,22 +81,39 @@ class Spline:
             return np.diff(self.wrapping(), 2, axis=0)[:-1]
         mass = (self.knots[4:-2] - self.knots[2:-4]) / 2
         spacing = mass * np.pad(np.ones(len(mass) - 2), 1, constant_values=2)
-        return self._derivatives()[1] * np.sqrt(mass * spacing**_SPARSER_STIFFER)[:, None]
+        return self._derivatives()[1] * np.sqrt(mass * spacing**_SPACING_POWER)[:, None]
 
     def shape_rows(self) -> Array:
         """C such that C·coefficients ≥ 0 gives the shape everywhere, as a B-spline is never negative."""
         shape = self.smooth.shape
         if not shape:
             return np.empty((0, self.functions))
-        slope = ("increasing" in shape) - ("decreasing" in shape)
-        bend = ("convex" in shape) - ("concave" in shape)
+        slope = _direction(shape, up="increasing", down="decreasing")
+        bend = _direction(shape, up="convex", down="concave")
         first, second = self._derivatives()
-        first = (
-            first[[0 if slope == bend else -1]] if bend else first
-        )  # a bend leaves one end to hold the slope at
-        return np.vstack([sign * rows for sign, rows in ((slope, first), (bend, second)) if sign])
+        if not bend:
+            return slope * first
+        if not slope:
+            return bend * second
+        # With a bend the slope is monotone, so it need only be held at the end where it is nearest to zero.
+        end = 0 if slope == bend else -1
+        return np.vstack([slope * first[end], bend * second])
 
     def _derivatives(self) -> tuple[Array, Array]:
         """From the coefficients to those of the first and second derivatives, in their own B-splines."""
         first = 3 * np.diff(np.eye(self.size), axis=0) / (self.knots[4:-1] - self.knots[1:-4])[:, None]
-        return first, 2 * np.diff(first, axis=0) / (self.knots[4:-2] - self.knots[2:-4])[:, None]
+        second = 2 * np.diff(first, axis=0) / (self.knots[4:-2] - self.knots[2:-4])[:, None]
+        return first, second
+
+
+def _default_size(rows: float, df: float | None) -> int:
+    for_rows = min(_SIZE_FACTOR * rows**0.2, _MOST_SIZE)
+    for_df = _FUNCTIONS_PER_DEGREE * (df or 0) + 2
+    return int(max(for_rows, for_df))
+
+
+def _direction(shape: Collection[str], up: str, down: str) -> int:
+    """1 if the shape is `up`, −1 if it is `down`, and 0 if it is neither."""
+    if up in shape:
+        return 1
+    return -1 if down in shape else 0
