@@ -1,4 +1,7 @@
-"""Functional gradient descent on the smoothed check loss: BS-QReg (Zheng, 2011, Algorithm 4).
+"""Functional gradient descent on the smoothed check loss: BS-QReg.
+
+The source is Algorithm 4 of Zheng (2011), "Gradient descent algorithms for quantile regression with smooth
+approximation".
 
 Each iteration fits one base learner to the negative gradient by least squares and takes a step along
 it. A learner is a line in one predictor, with an intercept, or a stump. Either is held as
@@ -66,42 +69,62 @@ def solve(
         columns -= np.where(constant, columns[:, 0], means)[:, None]
     first_fit = float(quantile(problem.y, problem.tau)) if initial == "quantile" else 0.0
     residual = problem.y - first_fit
-    fixed = 0.0 if isinstance(step, str) else step
+    fixed_step = 0.0 if isinstance(step, str) else step  # Zero asks for a golden-section search.
 
-    def forward(among: Array, residual: Array) -> tuple[Array, bool]:
+    def forward(candidates: Array, residual: Array) -> tuple[Array, bool]:
+        """Boost among the `candidates` columns. It updates `residual` in place."""
         learners = np.empty((max_iter, 4))
         count, converged = _boost(
-            among, order, residual, problem.tau, alpha, fixed, max_step, step_tol, threshold, learners
+            candidates,
+            order,
+            residual,
+            tau=problem.tau,
+            alpha=alpha,
+            fixed_step=fixed_step,
+            max_step=max_step,
+            step_tol=step_tol,
+            threshold=threshold,
+            learners=learners,
         )
         return learners[:count].copy(), converged
 
     learners, converged = forward(columns, residual)
     if backward and converged:
         learners = _step_back(columns, residual, learners, problem.tau, forward)
+    if learner == "linear":
+        return _linear_fit(problem, learners, means, first_fit, converged=converged, history=history)
+    stumps = learners
+    if first_fit:  # The start is one more stump, with no jump.
+        stumps = np.vstack([learners, [0.0, first_fit, 0.0, 0.0]])
+    return StumpFit(
+        tau=problem.tau,
+        n_features=p,
+        objective=check_loss(residual, problem.tau),
+        iterations=len(learners),
+        converged=converged,
+        stumps=stumps,
+    )
+
+
+def _linear_fit(
+    problem: Problem, learners: Array, means: Array, first_fit: float, *, converged: bool, history: bool
+) -> LinearFit:
+    """The sum of lines that were fitted to columns centred on their `means`."""
+    p = problem.X.shape[1]
     iterations = len(learners)
-    if learner == "stump":
-        return StumpFit(
-            tau=problem.tau,
-            n_features=p,
-            objective=check_loss(residual, problem.tau),
-            iterations=iterations,
-            converged=converged,
-            stumps=np.vstack([learners, [0.0, first_fit, 0.0, 0.0]]) if first_fit else learners,
-        )
     column = learners[:, 0].astype(np.intp)
     slopes = learners[:, 2]
     intercepts = learners[:, 1] - slopes * means[column]
-    trail = None
+    visited = None
     if history:
-        moves = np.zeros((iterations + 1, len(columns) + 1))
+        moves = np.zeros((iterations + 1, len(means) + 1))
         moves[0, 0] = first_fit
         moves[1:, 0] = intercepts
         moves[np.arange(1, iterations + 1), column + 1] = slopes
-        trail = np.cumsum(moves, axis=0)[:, : p + 1]
+        visited = np.cumsum(moves, axis=0)[:, : p + 1]
+    intercept = first_fit + intercepts.sum()
     coef = np.bincount(column, slopes, minlength=p)[:p].astype(np.float64)
-    return LinearFit.of(
-        problem, first_fit + intercepts.sum(), coef, iterations, converged=converged, history=trail
-    )
+    return LinearFit.of(problem, intercept, coef, iterations, converged=converged, history=visited)
 
 
 def _step_back(
@@ -118,17 +141,24 @@ def _step_back(
     """
     n = len(residual)
     while True:
-        coef = np.bincount(learners[:, 0].astype(np.intp), learners[:, 2], len(columns))
-        if not len(used := np.flatnonzero(coef)):
+        coef = np.bincount(learners[:, 0].astype(np.intp), learners[:, 2], minlength=len(columns))
+        used = np.flatnonzero(coef)
+        if not len(used):
             return learners
-        j = min(used, key=lambda j: check_loss(residual + coef[j] * columns[j], tau))
+        j = min(used, key=lambda k: check_loss(residual + coef[k] * columns[k], tau))
         trial = residual + coef[j] * columns[j]
         kept = used[used != j]
-        more, converged = forward(columns[kept] if len(kept) else np.zeros((1, n)), trial)
-        if not converged or check_loss(trial, tau) > check_loss(residual, tau) * n ** (1 / (2 * n)):
+        if len(kept):
+            more, converged = forward(columns[kept], trial)
+            more[:, 0] = kept[more[:, 0].astype(np.intp)]
+        else:  # Only the intercept is left to fit.
+            more, converged = forward(np.zeros((1, n)), trial)
+            more[:, 0] = j
+        allowed_loss = check_loss(residual, tau) * n ** (1 / (2 * n))
+        if not converged or check_loss(trial, tau) > allowed_loss:
             return learners
-        more[:, 0] = kept[more[:, 0].astype(np.intp)] if len(kept) else j
-        learners = np.vstack([learners, [j, 0.0, -coef[j], 0.0], more])
+        deletion = np.array([j, 0.0, -coef[j], 0.0])
+        learners = np.vstack([learners, deletion, more])
         residual = trial
 
 
@@ -139,7 +169,7 @@ def _boost(
     residual: Array,
     tau: float,
     alpha: float,
-    fixed: float,
+    fixed_step: float,
     max_step: float,
     step_tol: float,
     threshold: float,
@@ -170,14 +200,19 @@ def _boost(
             cut = 0.0
             for i in range(n):
                 change[i] = a + b * columns[column, i]
-        step = fixed if fixed else golden_section(residual, change, tau, alpha, max_step, step_tol)
+        step = fixed_step
+        if not step:
+            step = golden_section(residual, change, tau, alpha, max_step, step_tol)
         previous = loss
         loss = mean_loss(residual, change, step, tau, alpha)
         if loss > previous:  # the step is too long for this width, unless the rise is within the threshold
             return iteration, loss - previous <= max(threshold, 1e-12 * loss)
         add_scaled(residual, -step, change)
         learner = learners[iteration]
-        learner[0], learner[1], learner[2], learner[3] = column, step * a, step * b, cut
+        learner[0] = column
+        learner[1] = step * a
+        learner[2] = step * b
+        learner[3] = cut
         if previous - loss < threshold:
             return iteration + 1, True
     return len(learners), False

@@ -3,6 +3,8 @@
 Each constraint is one more row of the program, whose loss is zero where it holds and steep where it does not. Once that
 slope is above the constraint's Lagrange multiplier, the optimum meets it exactly (an exact penalty), and the row's
 dual is the multiplier. The certificate takes those in, on the user's own data.
+
+The routine is our own. The problem is that of Koenker and Ng (2005), "Inequality constrained quantile regression".
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,7 +14,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array, as_numbers, require_finite
 from qrbench.arrays.matrices import as_dense
-from qrbench.errors import InputError, listing
+from qrbench.errors import InputError, listing, plural
 from qrbench.solvers.auto import ridge
 from qrbench.solvers.auto.dense import close_in, is_small
 from qrbench.solvers.fits import LinearFit
@@ -25,9 +27,10 @@ from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import descend
 
-_STEEPER = 16.0
-_MOST_TRIES = 10
-_MOST_RESTARTS = 50
+_FIRST_STEEPNESS = 4  # the slope of a broken constraint's loss at first, times the norm of the weights
+_STEEPER = 16.0  # the factor by which that slope grows while a constraint is unmet
+_MOST_TRIES = 10  # of such slopes
+_MOST_RESTARTS = 50  # of a fit with l2
 _MET = 1e-9  # relative to the coefficients: a constraint that is this near to equality binds
 
 
@@ -44,43 +47,56 @@ class Constraints(NamedTuple):
         rows = []
         values = []
         names = []
-        for name, given, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
-            bounds = (
-                np.full(len(labels), -sign * np.inf) if given is None else as_numbers(name, given).ravel()
-            )
-            bounds = np.repeat(bounds, len(labels)) if np.ndim(given) == 0 and len(bounds) == 1 else bounds
-            if len(bounds) != len(labels) or not (sign * bounds < np.inf).all():
-                raise InputError(
-                    f"{name} must be one number, or one for each of X's {len(labels):,} columns, "
-                    f"with {-sign * np.inf} for no bound."
-                )
+        for name, given, sign, relation in (("lower", lower, 1.0, ">="), ("upper", upper, -1.0, "<=")):
+            bounds = _bounds_of(name, given, sign, len(labels))
             for j in np.flatnonzero(np.isfinite(bounds)):
-                rows.append(sign * (np.arange(-1, len(labels)) == j))
+                unit_row = np.zeros(1 + len(labels))
+                unit_row[1 + j] = 1.0
+                rows.append(sign * unit_row)
                 values.append(sign * bounds[j])
-                names.append(f"{labels[j]} {'>=' if sign > 0 else '<='} {bounds[j]:g}")
-        return cls(
-            np.reshape(rows, (-1, len(labels) + 1)), np.array(values), np.zeros(len(names), bool), names
-        )
+                names.append(f"{labels[j]} {relation} {bounds[j]:g}")
+        matrix = np.reshape(rows, (-1, len(labels) + 1))
+        return cls(matrix, np.array(values), equal=np.zeros(len(names), bool), names=names)
 
     def require_feasible(self) -> None:
-        """By Farkas's lemma, they conflict if a positive mix of them says 0 ≥ 1. It names those at fault."""
+        """Refuse constraints that conflict, and name those at fault.
+
+        By Farkas's lemma, they conflict if a positive combination of them says that 0 ≥ 1.
+        """
         from scipy.optimize import nnls  # slow to import
 
         if not self.values.any():
             return
         units = np.abs(self.matrix).max(axis=0)
-        rows = np.column_stack(
-            [self.matrix / np.where(units > 0, units, 1.0), self.values / np.abs(self.values).max()]
-        )
+        scaled_matrix = self.matrix / np.where(units > 0, units, 1.0)
+        scaled_values = self.values / np.abs(self.values).max()
+        rows = np.column_stack([scaled_matrix, scaled_values])
         rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        places = np.append(np.arange(len(rows)), np.flatnonzero(self.equal))
-        mix, error = nnls(
-            np.vstack([rows, -rows[self.equal]]).T, np.eye(rows.shape[1])[-1], maxiter=30 * len(places)
-        )
+        # An equation is two inequalities, and `sources` says which constraint each inequality comes from.
+        inequalities = np.vstack([rows, -rows[self.equal]])
+        sources = np.append(np.arange(len(rows)), np.flatnonzero(self.equal))
+        contradiction = np.eye(rows.shape[1])[-1]
+        mix, error = nnls(inequalities.T, contradiction, maxiter=30 * len(sources))
         if error < 1e-11 * (1 + mix.sum()) and mix.sum() < 1e9:
-            names = [self.names[k] for k in np.unique(places[mix > 1e-9 * mix.max()])]
-            together = "cannot all be met" if len(names) > 1 else "cannot be met"
-            raise InputError(f"The constraint{'s' * (len(names) > 1)} {listing(names)} {together}.")
+            at_fault = np.unique(sources[mix > 1e-9 * mix.max()])
+            names = [self.names[k] for k in at_fault]
+            verdict = "cannot all be met" if len(names) > 1 else "cannot be met"
+            raise InputError(f"The {plural(len(names), 'constraint')} {listing(names)} {verdict}.")
+
+
+def _bounds_of(name: str, given: Any, sign: float, count: int) -> Array:
+    """A bound for each of `count` slopes. `sign` is 1 for lower bounds and −1 for upper ones."""
+    no_bound = -sign * np.inf
+    if given is None:
+        return np.full(count, no_bound)
+    bounds = as_numbers(name, given).ravel()
+    if np.ndim(given) == 0 and len(bounds) == 1:
+        bounds = np.repeat(bounds, count)
+    if len(bounds) != count or not (sign * bounds < np.inf).all():
+        raise InputError(
+            f"{name} must be one number, or one for each of X's {count:,} columns, with {no_bound} for no bound."
+        )
+    return bounds
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,20 +113,20 @@ def solve(problem: Problem, constraints: Constraints) -> ConstrainedFit:
     constraints.require_feasible()
     positive = problem.without_zero_weights()
     program, preconditioner, lengths = _prepare(positive, constraints)
-    own = slice(len(program.y) - len(lengths), None)
+    constraint_rows = slice(len(program.y) - len(lengths), None)
     weights = positive.row_weights()
     coef = program.rough_fit()
-    steepness = 4 * np.sqrt(weights @ weights)
+    steepness = _FIRST_STEEPNESS * np.sqrt(weights @ weights)
     for _ in range(_MOST_TRIES):
-        program.upper[own], program.lower[own] = steepness, -steepness * constraints.equal
-        solution = _optimum(positive, program, preconditioner, coef, own)
-        unmet = (program.y - solution.coef @ program.columns)[own]
-        if (
-            np.where(constraints.equal, np.abs(unmet), unmet) <= _MET * (1 + np.linalg.norm(solution.coef))
-        ).all():
-            break
+        program.upper[constraint_rows] = steepness
+        program.lower[constraint_rows] = -steepness * constraints.equal
+        solution = _optimum(positive, program, preconditioner, coef, constraint_rows)
         coef = solution.coef
-        steepness = _STEEPER * steepness
+        shortfall = (program.y - coef @ program.columns)[constraint_rows]
+        violation = np.where(constraints.equal, np.abs(shortfall), shortfall)
+        if (violation <= _MET * (1 + np.linalg.norm(coef))).all():
+            break
+        steepness *= _STEEPER
     fit = _finish(positive, constraints, program, preconditioner, solution, lengths)
     dual = np.zeros(len(problem.y))
     dual[problem.row_weights() > 0] = fit.dual
@@ -118,32 +134,41 @@ def solve(problem: Problem, constraints: Constraints) -> ConstrainedFit:
 
 
 def _prepare(problem: Problem, constraints: Constraints) -> tuple[Program, Preconditioner, Array]:
-    """As `prepare`, with the constraints' rows last, and what they were divided by. They can make up the rank."""
+    """As `prepare`, with the constraints' rows last. It also returns the lengths that those were divided by.
+
+    The constraints count towards the rank, so they can make up for collinear columns.
+    """
     n, p = problem.X.shape
-    first = int(problem.intercept)
+    first_slope = int(problem.intercept)
     weights = problem.row_weights()
-    extra = p * bool(problem.l1 or problem.l2)
+    penalty_rows = p if problem.l1 or problem.l2 else 0
     columns, y, centre, scale = standardise(
-        *RowSource.of(problem)[:4], p, problem.intercept, problem.l2 / weights.sum(), extra
+        *RowSource.of(problem)[:4], p, problem.intercept, problem.l2 / weights.sum(), penalty_rows
     )
-    centred = _centred(constraints, centre)
-    rows = (centred * scale[-1] / np.append(1.0, scale[:-1]))[:, 1 - first :]
+    rows = _centred(constraints, centre) * scale[-1] / np.append(1.0, scale[:-1])
+    if not problem.intercept:
+        rows = rows[:, 1:]
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1.0
     columns = np.hstack([columns, (rows / lengths[:, None]).T])
-    transform, lost = independent_transform(
-        columns, np.append(np.zeros(first), centre[:p] / scale[:p]) * (not extra)
-    )
-    bound = np.minimum(problem.l1 / scale[:extra], 1e6 * n * weights.max())
+    offsets = np.zeros(first_slope + p)
+    if not penalty_rows:  # A penalised column is never redundant, however it is offset.
+        offsets[first_slope:] = centre[:p] / scale[:p]
+    transform, lost = independent_transform(columns, offsets)
+
+    targets = (constraints.values - constraints.matrix[:, 0] * centre[-1]) / lengths
+    penalty_bound = np.minimum(problem.l1 / scale[:penalty_rows], 1e6 * n * weights.max())
+    unset = np.zeros(len(lengths))  # `solve` sets the bounds of the constraints' rows.
     program = Program(
-        transform @ columns,
-        np.append(y, (constraints.values - constraints.matrix[:, 0] * centre[-1]) / lengths),
-        np.concatenate([(problem.tau - 1) * weights, -bound, 0 * lengths]),
-        np.concatenate([problem.tau * weights, bound, 0 * lengths]),
+        columns=transform @ columns,
+        y=np.append(y, targets),
+        lower=np.concatenate([(problem.tau - 1) * weights, -penalty_bound, unset]),
+        upper=np.concatenate([problem.tau * weights, penalty_bound, unset]),
     )
-    if extra and not problem.l1:  # the unit rows were there only to condition the ridge
+    if penalty_rows and not problem.l1:  # The unit rows were there only to condition the ridge.
         program = program.take(np.r_[:n, n + p : len(program.y)])
-    return program, Preconditioner(centre, scale, transform, tuple(j - first for j in lost), None), lengths
+    dropped = tuple(j - first_slope for j in lost)
+    return program, Preconditioner(centre, scale, transform, dropped, kept=None), lengths
 
 
 def _centred(constraints: Constraints, centre: Array) -> Array:
@@ -152,36 +177,49 @@ def _centred(constraints: Constraints, centre: Array) -> Array:
 
 
 def _optimum(
-    problem: Problem, program: Program, preconditioner: Preconditioner, coef: Array, own: slice
+    problem: Problem, program: Program, preconditioner: Preconditioner, coef: Array, constraint_rows: slice
 ) -> Solution:
-    more = len(program.y) - len(problem.y)
-    band = int(problem.tail * len(problem.y))
-    if not problem.l2:
-        small = is_small(*program.columns.shape) or 2 * more > len(problem.y)
-        return descend(program, coef) if small else close_in(program, coef, penalty_rows=more, band=band)
-    # The interior point method starts from a dual of zero, which must be inside every row's bounds. Centring those
-    # costs precision, so that fit only shows which inequalities bind, and a second takes them as equations.
-    shift = np.zeros(len(program.y))
+    if problem.l2:
+        return _ridge_optimum(problem, program, preconditioner, coef, constraint_rows)
+    n = len(problem.y)
+    extra_rows = len(program.y) - n
+    if is_small(*program.columns.shape) or 2 * extra_rows > n:
+        return descend(program, coef)
+    return close_in(program, coef, penalty_rows=extra_rows, band=int(problem.tail * n))
+
+
+def _ridge_optimum(
+    problem: Problem, program: Program, preconditioner: Preconditioner, coef: Array, constraint_rows: slice
+) -> Solution:
+    """The optimum with l2, in two fits.
+
+    The interior point method starts from a dual of zero, which must be inside every row's bounds. Centring those
+    costs precision, so the first fit only shows which inequalities bind, and a second takes them as equations.
+    """
+    n = len(problem.y)
+    band = int(problem.tail * n)
     shrinking = ridge_matrix(problem, preconditioner)
-    shift[own] = (program.lower[own] + program.upper[own]) / 2
+    shift = np.zeros(len(program.y))
+    shift[constraint_rows] = (program.lower[constraint_rows] + program.upper[constraint_rows]) / 2
     shifted = program._replace(lower=program.lower - shift, upper=program.upper - shift)
-    for _ in range(_MOST_RESTARTS):  # each may move the fit only so far
+    for _ in range(_MOST_RESTARTS):  # Each may move the fit only so far.
         rough = ridge.close_in(
-            shifted, coef, shrinking, penalty_rows=more, band=band, glob=program.columns @ shift
+            shifted, coef, shrinking, penalty_rows=len(program.y) - n, band=band, glob=program.columns @ shift
         )
         if rough.converged:
             break
         coef = rough.coef
+
     slack = rough.coef @ program.columns - program.y
-    rows = np.flatnonzero((shift == 0) | (rough.dual + shift > slack))
-    part = program._replace(lower=program.lower - 2 * shift).take(rows)
-    more = len(rows) - len(problem.y)
-    dual = np.zeros(len(shift))
-    found = ridge.close_in(
-        part, rough.coef, shrinking, penalty_rows=more, band=band, glob=np.zeros(len(coef))
+    binds = rough.dual + shift > slack
+    rows = np.flatnonzero((shift == 0) | binds)
+    with_equations = program._replace(lower=program.lower - 2 * shift).take(rows)
+    exact = ridge.close_in(
+        with_equations, rough.coef, shrinking, penalty_rows=len(rows) - n, band=band, glob=np.zeros(len(coef))
     )
-    dual[rows] = found.dual
-    return found._replace(dual=dual)
+    dual = np.zeros(len(program.y))
+    dual[rows] = exact.dual
+    return exact._replace(dual=dual)
 
 
 def _finish(
@@ -192,22 +230,32 @@ def _finish(
     solution: Solution,
     lengths: Array,
 ) -> ConstrainedFit:
+    """The fit in the data's units, with a certificate that takes in the constraints."""
     n = len(problem.y)
-    centre, scale, transform, *_ = preconditioner
+    centre = preconditioner.centre
+    scale = preconditioner.scale
     matrix, values, equal, names = constraints
-    penalty = slice(n, len(program.y) - len(lengths))
-    own = slice(len(program.y) - len(lengths), None)
+    first_constraint = len(program.y) - len(lengths)
+    penalty_rows = slice(n, first_constraint)
+    constraint_rows = slice(first_constraint, None)
     centred_intercept, slopes = restore(
-        solution.coef, transform, scale, solution.dual[penalty], program.upper[penalty]
+        solution.coef,
+        preconditioner.transform,
+        scale,
+        solution.dual[penalty_rows],
+        program.upper[penalty_rows],
     )
+
     size = lengths * (1 + np.linalg.norm(solution.coef))
-    met = np.abs(program.y[own] - solution.coef @ program.columns[:, own]) * lengths <= _MET * size
-    for k in np.flatnonzero(met & (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, 0] == 0)):
+    shortfall = program.y[constraint_rows] - solution.coef @ program.columns[:, constraint_rows]
+    is_tight = np.abs(shortfall) * lengths <= _MET * size
+    is_bound = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, 0] == 0)
+    for k in np.flatnonzero(is_tight & is_bound):  # A bound on one slope is met to the last digit.
         (j,) = np.flatnonzero(matrix[k])
-        slopes[j - 1] = values[k] / matrix[k, j] + 0.0  # a bound is met to the last digit
-    multipliers = (
-        np.where(equal, solution.dual[own], np.maximum(solution.dual[own], 0.0)) * scale[-1] / lengths
-    )
+        slopes[j - 1] = values[k] / matrix[k, j] + 0.0  # Adding zero turns −0 into 0.
+
+    constraint_duals = solution.dual[constraint_rows]
+    multipliers = np.where(equal, constraint_duals, np.maximum(constraint_duals, 0.0)) * scale[-1] / lengths
     dual = solution.dual[:n].copy()
     centred = _centred(constraints, centre)
     excess = centred @ np.append(centred_intercept, slopes) + matrix[:, 0] * centre[-1] - values
@@ -217,13 +265,15 @@ def _finish(
     sums[SLACK] += np.abs(multipliers * excess).sum()
     sums[DUAL_TOTAL] += multipliers @ centred[:, 0]
     sums[HEADER:] += np.append(multipliers @ centred[:, 1:], np.abs(multipliers) @ np.abs(centred[:, 1:]))
-    *totals, gap = summarise(
+    intercept, objective, gap = summarise(
         sums, problem.l1, problem.l2, problem.intercept, centre, centred_intercept, slopes
     )
     violation = (np.where(equal, np.abs(excess), -excess) / size).max(initial=0.0)
+    gap = max(gap, float(violation))
+
     free = int(problem.intercept) if problem.l2 else len(solution.coef)
     unique = is_unique(*program, solution.coef, solution.dual, free=free)
-    found = solution._replace(coef=slopes, dual=dual)
-    fit = certified(problem, preconditioner, found, (*totals, max(gap, float(violation))), EXACT, unique)
-    binding = tuple(names[k] for k in np.flatnonzero(met & ~equal))
+    restored = solution._replace(coef=slopes, dual=dual)
+    fit = certified(problem, preconditioner, restored, (intercept, objective, gap), EXACT, unique)
+    binding = tuple(names[k] for k in np.flatnonzero(is_tight & ~equal))
     return ConstrainedFit(**vars(fit), multipliers=multipliers, binding=binding)

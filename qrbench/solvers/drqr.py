@@ -1,4 +1,7 @@
-"""The doubly regularized quantile regression path (Choi and Kim, 2008). See `homotopy` for its steps."""
+"""The doubly regularized quantile regression path.
+
+The source is Choi and Kim (2008), "The doubly regularized quantile regression". See `homotopy` for the path's steps.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -17,9 +20,14 @@ from qrbench.solvers.numerics.homotopy import ARRIVED, GOING, LAMBDA, SIZE, TRUE
 from qrbench.solvers.numerics.tiles import RowSource
 from qrbench.solvers.problem import Problem
 
-_SHIFT = 1e-11  # of the twin problem's data
-_GAP = 1e-7  # that a point of the path must reach, after thousands of updates
-_BATCH = 128  # events between fresh factorisations, at the least
+_SHIFT = 1e-11  # the relative size of the random shifts that make the twin problem's data
+_GAP = 1e-7  # the duality gap that a point of the path must reach, after thousands of updates
+_BATCH = 128  # the fewest events between fresh factorisations
+_ZERO_COEFFICIENT = 1e-13  # In the solver's units, a smaller coefficient is rounding.
+
+# A path is given up after this many events for each row and column, plus the spare ones.
+_EVENTS_PER_PAIR = 200
+_SPARE_EVENTS = 1000
 
 
 class _Trail(NamedTuple):
@@ -39,10 +47,12 @@ class _Trail(NamedTuple):
 
     def point(self, k: int) -> Array:
         value = self.first_values.copy()
-        own = slice(self.starts[k], self.starts[k + 1])
-        happened = self.events[: k + 1] >= 0
-        value[self.events[: k + 1][happened]] = self.event_values[: k + 1][happened]  # the last one stays
-        value[self.pairs[own]] = self.values[own]
+        events = self.events[: k + 1]
+        event_values = self.event_values[: k + 1]
+        happened = events >= 0
+        value[events[happened]] = event_values[happened]  # Of a pair's events, the last one stays.
+        free = slice(self.starts[k], self.starts[k + 1])
+        value[self.pairs[free]] = self.values[free]
         return value
 
 
@@ -77,14 +87,16 @@ class L1Path:
         p = len(self._scale) - 1
         k = min(int(np.searchsorted(-trail.l1, -l1)), len(trail.l1) - 1)
         value = trail.point(k)
-        if k and trail.l1[k] < l1:
-            value += (l1 - trail.l1[k]) / (trail.l1[k - 1] - trail.l1[k]) * (trail.point(k - 1) - value)
+        if k > 0 and trail.l1[k] < l1:
+            share = (l1 - trail.l1[k]) / (trail.l1[k - 1] - trail.l1[k])
+            value += share * (trail.point(k - 1) - value)
         m = p + problem.intercept
-        scaled = np.where(np.abs(value[:m]) < 1e-13, 0.0, value[:m]) * self._scale[p]
+        scaled = np.where(np.abs(value[:m]) < _ZERO_COEFFICIENT, 0.0, value[:m]) * self._scale[p]
         coef = scaled[m - p :] / self._scale[:p]
         dual = np.zeros(len(problem.y))
         dual[self._kept] = value[m:]
-        intercept, objective, gap = audit(problem, self._centre, scaled[0] * problem.intercept, coef, dual)
+        centred_intercept = scaled[0] if problem.intercept else 0.0
+        intercept, objective, gap = audit(problem, self._centre, centred_intercept, coef, dual)
         return LinearFit(
             tau=problem.tau,
             n_features=p,
@@ -115,33 +127,44 @@ def path(problem: Problem) -> L1Path:
     )
     unit = scale[:p].min(initial=np.inf) if p else 1.0  # l1 = unit·λ
     unpenalised = np.zeros(int(part.intercept))
-    # The same shifts every time, so that a path is repeatable.
-    shifts = _SHIFT * np.random.default_rng(0).uniform(-1, 1, (4, len(y) + len(columns))) * [[[0]], [[1]]]
+    m = len(columns)
+    n = len(y)
+    lower_shifts, upper_shifts, column_shifts, row_shifts = _shifts(n + m)
     data = Data(
-        columns,
-        np.ascontiguousarray(columns.T),
-        np.append(unpenalised, part.l2 * scale[p] / scale[:p] ** 2),
-        np.append(unpenalised, unit / scale[:p]),
-        (part.tau - 1) * weights * (1 + shifts[:, 0, : len(y)]),
-        part.tau * weights * (1 + shifts[:, 1, : len(y)]),
+        columns=columns,
+        rows=np.ascontiguousarray(columns.T),
+        ridge=np.append(unpenalised, part.l2 * scale[p] / scale[:p] ** 2),
+        price=np.append(unpenalised, unit / scale[:p]),
+        lower=(part.tau - 1) * weights * (1 + lower_shifts[:, :n]),
+        upper=part.tau * weights * (1 + upper_shifts[:, :n]),
     )
-    offsets = np.hstack(
-        [shifts[:, 2, : len(columns)] * weights.mean(), y + shifts[:, 3, : len(y)] * (1 + np.abs(y))]
-    )
+    column_offsets = column_shifts[:, :m] * weights.mean()
+    row_offsets = y + row_shifts[:, :n] * (1 + np.abs(y))
+    offsets = np.hstack([column_offsets, row_offsets])
     state = _start(data, offsets, part)
     floor = 1e-10 * part.tail * weights.mean()
-    trail, status = _follow(data, state, offsets, problem.l1 / unit, floor, unit)
+    trail, status = _follow(data, state, offsets, stop=problem.l1 / unit, floor=floor, unit=unit)
     # The caller may change its arrays later, and `at` certifies against them.
-    own = problem.take(np.arange(len(problem.y)))
+    problem_copy = problem.take(np.arange(len(problem.y)))
     return L1Path(
-        _breakpoints(trail, int(part.intercept), len(columns)),
-        status == ARRIVED,
-        own,
-        kept,
-        centre,
-        scale,
-        trail,
+        l1=_breakpoints(trail, first_slope=int(part.intercept), m=m),
+        converged=status == ARRIVED,
+        _problem=problem_copy,
+        _kept=kept,
+        _centre=centre,
+        _scale=scale,
+        _trail=trail,
     )
+
+
+def _shifts(count: int) -> Array:
+    """Four sets of shifts, each with a row of zeros for the true problem and a random row for its twin.
+
+    They are the same every time, so that a path is repeatable.
+    """
+    shifts = np.zeros((4, 2, count))
+    shifts[:, TWIN] = _SHIFT * np.random.default_rng(0).uniform(-1, 1, (4, count))
+    return shifts
 
 
 def _start(data: Data, offsets: Array, problem: Problem) -> State:
@@ -199,45 +222,65 @@ def _refresh(data: Data, state: State, offsets: Array) -> None:
 def _follow(
     data: Data, state: State, offsets: Array, stop: float, floor: float, unit: float
 ) -> tuple[_Trail, int]:
-    first = state.value[TRUE].copy()
-    pieces = [
-        (state.lam[:1].copy(), np.zeros(1, int), np.empty(0, int), np.empty(0), np.array([-1]), np.zeros(1))
-    ]
+    """The path from `state` down to λ = `stop`, and the status in which it ended."""
+    first_values = state.value[TRUE].copy()
+    start = Log(
+        lam=state.lam[:1].copy(),
+        size=np.zeros(1, int),
+        pairs=np.empty(0, int),
+        values=np.empty(0),
+        event=np.array([-1]),
+        event_value=np.zeros(1),
+    )
+    pieces = [start]
     status = GOING if state.lam[TRUE] > stop else ARRIVED
-    budget = 200 * sum(data.columns.shape) + 1000
+    budget = _EVENTS_PER_PAIR * sum(data.columns.shape) + _SPARE_EVENTS
     while status == GOING and budget > 0:
         batch = max(_BATCH, state.counters[SIZE])
         width = min(len(state.slots), state.counters[SIZE] + batch)
-        integers = np.empty((2, batch), np.int64)
-        floats = np.empty((2, batch))
         log = Log(
-            floats[0],
-            integers[0],
-            np.empty((batch, width), np.int32),
-            np.empty((batch, width)),
-            integers[1],
-            floats[1],
+            lam=np.empty(batch),
+            size=np.empty(batch, np.int64),
+            pairs=np.empty((batch, width), np.int32),
+            values=np.empty((batch, width)),
+            event=np.empty(batch, np.int64),
+            event_value=np.empty(batch),
         )
         count, status = homotopy.advance(data, state, stop, floor, log)
         log = Log(*(array[:count] for array in log))
         filled = np.arange(width) < log.size[:, None]
-        pieces.append((log.lam, log.size, log.pairs[filled], log.values[filled], log.event, log.event_value))
+        pieces.append(log._replace(pairs=log.pairs[filled], values=log.values[filled]))
         budget -= count
         if status == GOING:
             try:
                 _refresh(data, state, offsets)
             except np.linalg.LinAlgError:
                 break
-    lam, sizes, pairs, values, events, event_values = map(np.concatenate, zip(*pieces, strict=True))
-    # Where only β moves, λ differs from event to event by rounding alone.
+    whole = Log._make(np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    trail = _Trail(
+        l1=unit * _without_rounding(whole.lam, stop),
+        starts=np.append(0, np.cumsum(whole.size)),
+        pairs=whole.pairs,
+        values=whole.values,
+        events=whole.event,
+        event_values=whole.event_value,
+        first_values=first_values,
+    )
+    return trail, status
+
+
+def _without_rounding(lam: Array, stop: float) -> Array:
+    """Where only β moves, λ differs from event to event by rounding alone. Give such events the same λ."""
     lam = np.maximum(np.minimum.accumulate(lam), stop)
     falls = np.append(True, lam[1:] < lam[:-1] * (1 - 1e-11))
-    l1 = unit * lam[np.maximum.accumulate(np.where(falls, np.arange(len(lam)), 0))]
-    return _Trail(l1, np.append(0, np.cumsum(sizes)), pairs, values, events, event_values, first), status
+    last_fall = np.maximum.accumulate(np.where(falls, np.arange(len(lam)), 0))
+    return lam[last_fall]
 
 
 def _breakpoints(trail: _Trail, first_slope: int, m: int) -> Array:
-    moved = (trail.pairs >= first_slope) & (trail.pairs < m) & (np.abs(trail.values) >= 1e-13)
+    """The distinct l1, falling from the last point at which every slope is zero."""
+    is_slope = (trail.pairs >= first_slope) & (trail.pairs < m)
+    moved = is_slope & (np.abs(trail.values) >= _ZERO_COEFFICIENT)
     if not moved.any():
         return trail.l1[-1:]
     last_constant = np.searchsorted(trail.starts, np.argmax(moved), side="right") - 2

@@ -1,4 +1,6 @@
-"""Quantile regression forests (Meinshausen, 2006), on scikit-learn's regression trees.
+"""Quantile regression forests on scikit-learn's regression trees.
+
+The source is Meinshausen (2006), "Quantile regression forests", Journal of Machine Learning Research.
 
 Each tree spreads a unit of weight over the rows of its resample that share a leaf with x, and the fit is a
 quantile of the responses under those weights. scikit-learn's trees work in single precision and with absolute
@@ -58,15 +60,19 @@ def solve(
     problem = problem.without_zero_weights()
     n, p = problem.X.shape
     X = np.array(problem.X, order="C") if p else np.zeros((n, 1))
-    ranks = np.array([np.unique(column, return_inverse=True)[1] for column in X.T], np.float32).T
+    column_ranks = [np.unique(column, return_inverse=True)[1] for column in X.T]
+    ranks = np.array(column_ranks, np.float32).T
     response = _standardised(problem.y)
     values, codes = np.unique(problem.y, return_inverse=True)
+    if not features:
+        features = max(1, p // 3)
+    tried = min(features, X.shape[1])
+    tree_seeds = np.random.RandomState(seed % 2**32).randint(np.iinfo(np.int32).max, size=trees)
     grown = []
-    tried = min(features or max(1, p // 3), X.shape[1])
-    for own_seed in np.random.RandomState(seed % 2**32).randint(np.iinfo(np.int32).max, size=trees):
-        counts = _resample(n, problem.weights, own_seed)
+    for tree_seed in tree_seeds:
+        counts = _resample(n, problem.weights, tree_seed)
         model = DecisionTreeRegressor(
-            min_samples_split=leaf_size + 1, max_features=tried, random_state=own_seed
+            min_samples_split=leaf_size + 1, max_features=tried, random_state=tree_seed
         )
         with config_context(skip_parameter_validation=True):
             model.fit(ranks, response, counts, check_input=False)
@@ -93,10 +99,13 @@ def _resample(n: int, weights: Array | None, seed: int) -> Array:
 
 
 def flatten(tree: Any, X: Array, ranks: Array, counts: Array, codes: Array, values: Array) -> Trees:
-    """Equal responses in a leaf are kept once, so a leaf of many zeros is as small as any."""
-    left, right, column = (
-        each.astype(np.int32) for each in (tree.children_left, tree.children_right, tree.feature)
-    )
+    """A scikit-learn tree as `Trees`. Row i has the response `values[codes[i]]`, and is drawn `counts[i]` times.
+
+    Equal responses in a leaf are kept once, so a leaf of many zeros is as small as any.
+    """
+    left = tree.children_left.astype(np.int32)
+    right = tree.children_right.astype(np.int32)
+    column = tree.feature.astype(np.int32)
     rows = np.flatnonzero(counts)
     cut, leaves = place_cuts(X, ranks, rows, left, right, column, tree.threshold.copy())
     pairs, pair_of = np.unique(leaves * len(values) + codes[rows], return_inverse=True)
@@ -104,22 +113,38 @@ def flatten(tree: Any, X: Array, ranks: Array, counts: Array, codes: Array, valu
     shares = np.bincount(pair_of, counts[rows]) / np.bincount(leaves, counts[rows])[leaf]
     starts = np.searchsorted(leaf, np.arange(len(left) + 1))
     return Trees(
-        np.zeros(1, np.int64), left, right, column, cut, starts, members.astype(np.int32), shares, values
+        roots=np.zeros(1, np.int64),
+        left=left,
+        right=right,
+        column=column,
+        cut=cut,
+        starts=starts,
+        members=members.astype(np.int32),
+        shares=shares,
+        values=values,
     )
 
 
 def join(trees: list[Trees]) -> Trees:
+    """One forest of single trees, with their nodes and members numbered throughout."""
     roots = np.cumsum([0, *(len(tree.left) for tree in trees)])
-    firsts = np.cumsum([0, *(len(tree.members) for tree in trees)])
-    moved = [
-        tree._replace(
-            left=np.where(tree.left == LEAF, LEAF, tree.left + int(root)),
-            right=tree.right + int(root),
-            starts=tree.starts[:-1] + first,
-        )[1:-1]
-        for tree, root, first in zip(trees, roots, firsts, strict=False)
-    ]
-    left, right, column, cut, starts, members, shares = map(np.concatenate, zip(*moved, strict=True))
+    first_members = np.cumsum([0, *(len(tree.members) for tree in trees)])
+    lefts = []
+    rights = []
+    starts = []
+    for k, tree in enumerate(trees):
+        root = int(roots[k])
+        lefts.append(np.where(tree.left == LEAF, LEAF, tree.left + root))
+        rights.append(tree.right + root)
+        starts.append(tree.starts[:-1] + first_members[k])
     return Trees(
-        roots[:-1], left, right, column, cut, np.append(starts, firsts[-1]), members, shares, trees[0].values
+        roots=roots[:-1],
+        left=np.concatenate(lefts),
+        right=np.concatenate(rights),
+        column=np.concatenate([tree.column for tree in trees]),
+        cut=np.concatenate([tree.cut for tree in trees]),
+        starts=np.append(np.concatenate(starts), first_members[-1]),
+        members=np.concatenate([tree.members for tree in trees]),
+        shares=np.concatenate([tree.shares for tree in trees]),
+        values=trees[0].values,
     )

@@ -1,4 +1,8 @@
-"""Steepest descent on the smoothed check loss: GDS-QReg (Zheng, 2011, Algorithm 1)."""
+"""Steepest descent on the smoothed check loss: GDS-QReg.
+
+The source is Algorithm 1 of Zheng (2011), "Gradient descent algorithms for quantile regression with smooth
+approximation".
+"""
 
 from typing import Literal
 
@@ -15,9 +19,9 @@ from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Count, Positive
 
 _STRETCH = 2000  # steps between looks at whether the descent swings
-_SWINGING = 0.1  # the share of them that turn back
-_SAFE = 0.7  # of the longest step that can settle
-_NEWTON_STEPS = 20
+_SWINGING = 0.1  # The descent swings if over this share of those steps turn back.
+_SAFE = 0.7  # The step that a warning suggests is this share of the longest one that can settle.
+_NEWTON_STEPS = 20  # the most at each width, on the way to the minimum's curvature
 
 
 def solve(
@@ -37,11 +41,13 @@ def solve(
     """
     n, p = problem.X.shape
     columns = np.empty((p + 1, n))
+    columns[0] = float(problem.intercept)
+    columns[1:] = problem.X.T
     residual = problem.y.copy()
-    columns[0], columns[1:] = float(problem.intercept), problem.X.T
     coef = np.zeros(p + 1)
-    visited = np.zeros((max_iter + 1 if history else 0, p + 1))
-    fixed = 0.0 if isinstance(step, str) else step
+    history_rows = max_iter + 1 if history else 0
+    visited = np.zeros((history_rows, p + 1))
+    fixed_step = 0.0 if isinstance(step, str) else step  # Zero asks for a golden-section search.
     iterations = 0
     longest = None
     while True:
@@ -49,23 +55,24 @@ def solve(
         more, converged, turns = _descend(
             columns,
             residual,
-            problem.tau,
-            alpha,
-            fixed,
-            max_step,
-            step_tol,
-            tol,
-            stretch,
-            coef,
-            visited[iterations:],
+            tau=problem.tau,
+            alpha=alpha,
+            fixed_step=fixed_step,
+            max_step=max_step,
+            step_tol=step_tol,
+            tol=tol,
+            max_iter=stretch,
+            coef=coef,
+            visited=visited[iterations:],
         )
         iterations += more
-        if fixed and not converged and turns > _SWINGING * stretch:
-            longest = longest or 2 / _top_curvature(columns.T, problem.y, problem.tau, alpha)
-            if fixed > longest:
+        if fixed_step and not converged and turns > _SWINGING * stretch:
+            if longest is None:
+                longest = 2 / _top_curvature(columns.T, problem.y, problem.tau, alpha)
+            if fixed_step > longest:
                 warn(
-                    f"The step is too long: with {fixed:g} the descent swings about the minimum and cannot settle, so "
-                    f"it was stopped. Here it must be under {longest:.2g}. "
+                    f"The step is too long: with {fixed_step:g} the descent swings about the minimum "
+                    f"and cannot settle, so it was stopped. Here it must be under {longest:.2g}. "
                     f"Use step={_SAFE * longest:.2g}, or golden.",
                     FitWarning,
                 )
@@ -78,16 +85,16 @@ def solve(
 
 def _top_curvature(X: Array, y: Array, tau: float, alpha: float) -> float:
     """The Hessian's largest eigenvalue at the minimum, which Newton's method finds as α is narrowed."""
-    left, sizes, _ = np.linalg.svd(X, full_matrices=False)
-    basis = left[:, sizes > 1e-12 * sizes[0]]
+    left, singular_values, _ = np.linalg.svd(X, full_matrices=False)
+    basis = left[:, singular_values > 1e-12 * singular_values[0]]
     residual = y - basis @ (y @ basis)
     score = np.empty(len(y))
     widest = max(np.abs(residual).max(), alpha)
     for width in np.geomspace(widest, alpha, 2 + int(np.log2(widest / alpha))):
         for _ in range(_NEWTON_STEPS):
             scores(residual, tau, width, score)
-            bends = (tau - score) * (1 - tau + score) / width
-            hessian = (basis.T * bends) @ basis + 1e-9 / width * np.eye(basis.shape[1])
+            curvature = (tau - score) * (1 - tau + score) / width
+            hessian = (basis.T * curvature) @ basis + 1e-9 / width * np.eye(basis.shape[1])
             change = basis @ np.linalg.solve(hessian, score @ basis)
             change *= golden_section(residual, change, tau, width, 1.0, 1e-4)
             residual -= change
@@ -104,7 +111,7 @@ def _descend(
     residual: Array,
     tau: float,
     alpha: float,
-    fixed: float,
+    fixed_step: float,
     max_step: float,
     step_tol: float,
     tol: float,
@@ -130,12 +137,15 @@ def _descend(
             descent[j] /= n  # Eq. 17, which is the negative gradient as printed
         if dot(descent, descent) < tol * tol:
             return iteration, True, turns
-        turns += dot(descent, before) < 0.0
+        if dot(descent, before) < 0.0:
+            turns += 1
         for j in range(m):
             before[j] = descent[j]
         if iteration < max_iter:
             combine(columns, descent, change)
-            step = fixed if fixed else golden_section(residual, change, tau, alpha, max_step, step_tol)
+            step = fixed_step
+            if not step:
+                step = golden_section(residual, change, tau, alpha, max_step, step_tol)
             add_scaled(coef, step, descent)
             add_scaled(residual, -step, change)
     return max_iter, False, turns

@@ -1,4 +1,7 @@
-"""The primal-dual predictor-corrector interior point method (Lustig, Marsten and Shanno, 1992).
+"""The primal-dual predictor-corrector interior point method.
+
+The source is the documentation of SAS's QUANTREG, after Lustig, Marsten and Shanno (1992), "On implementing
+Mehrotra's predictor-corrector interior-point method for linear programming", SIAM Journal on Optimization.
 
 It follows the central path of numerics/barrier.py while it keeps A′d = Qb, where Q is the ridge.
 Both directions of an iteration share one Cholesky factor of A′Θ⁻¹A + Q, with Θ = s/z + w/v.
@@ -44,7 +47,11 @@ from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import EPSILON, Count, Fraction, Positive, Start
 
 NO_RIDGE = np.empty((0, 0))
-_ROUGH_GAP, _ROUGH_STEPS = 1e-5, 30  # about as far as single precision can go (measured)
+_REFINING_GAP = 1e-3  # Directions are refined once the complementarity is under this share of the objective.
+
+# This is about as far as single precision can go (measured).
+_ROUGH_GAP = 1e-5
+_ROUGH_STEPS = 30
 
 
 def solve(
@@ -76,15 +83,18 @@ def follow_central_path(
     kappa: float = KAPPA,
     by_gap: bool = True,
 ) -> Solution:
-    return Solution(coef, *_iterate(*program, ridge, coef, tol, kappa, by_gap, max_iter, rough=False))
+    dual, iterations, converged = _iterate(
+        *program, ridge, coef, tol=tol, kappa=kappa, by_gap=by_gap, max_iter=max_iter, rough=False
+    )
+    return Solution(coef, dual, iterations, converged)
 
 
 def near_optimum(program: Program, coef: Array) -> Solution:
     """The early part of the path, in single precision. It is only a starting point for an exact method."""
-    ended = _iterate(
+    dual, iterations, converged = _iterate(
         *program, NO_RIDGE, coef, tol=_ROUGH_GAP, kappa=KAPPA, by_gap=True, max_iter=_ROUGH_STEPS, rough=True
     )
-    return Solution(coef, *ended)
+    return Solution(coef, dual, iterations, converged)
 
 
 @kernel
@@ -120,25 +130,27 @@ def _iterate(
         objective, gap, complementarity = measure(state, lower, upper, dual)
         size = np.sqrt(dot(coef, coef))
         allowed = tol * (objective + dot(coef, shrinkage) / 2) + 4 * EPSILON * size * weight
-        small = (gap if by_gap else complementarity) <= allowed and infeasibility <= tol
-        if small or m == 0 or objective == 0.0 == size:
+        criterion = gap if by_gap else complementarity
+        close_enough = criterion <= allowed and infeasibility <= tol
+        if close_enough or m == 0 or (objective == 0.0 and size == 0.0):
             return dual, iteration, True
-        if iteration == max_iter or not _factor(
-            columns, state[INVERSE_THETA], ridge, rough, buffer, gram, factor
-        ):
+        if iteration == max_iter:
+            break
+        if not _factor(columns, state[INVERSE_THETA], ridge, rough, buffer, gram, factor):
             break
         _predict_and_correct(columns, factor, shrinkage, dual, state, step, complementarity, kappa=kappa)
-        if complementarity < 1e-3 * objective and not rough:
+        if complementarity < _REFINING_GAP * objective and not rough:
             _refine(columns, factor, ridge, shrinkage, dual, state, step)
         dual_step, primal_step = step_lengths(state, kappa)
         if len(ridge):
-            dual_step = primal_step = min(dual_step, primal_step)
+            dual_step = min(dual_step, primal_step)
+            primal_step = dual_step
             infeasibility *= 1.0 - dual_step
         if not dot(step, step) < np.inf:
             break
         advance(state, dual_step, primal_step)
         add_scaled(coef, primal_step, step)
-        if dot(coef, coef) < 1e-2 * size * size:  # a start thrown off by outliers has rounded them
+        if dot(coef, coef) < 1e-2 * size * size:  # a start thrown off by outliers has rounded the residuals
             residuals(columns, y, coef, state[RESIDUAL])
     return dual, iteration, False
 

@@ -1,4 +1,7 @@
-"""Majorize-minimize quantile regression (Hunter and Lange, 2000).
+"""Majorize-minimize quantile regression.
+
+The source is Hunter and Lange (2000), "Quantile regression via an MM algorithm", Journal of Computational and
+Graphical Statistics.
 
 The check loss is perturbed to ρ(r) − (ε/2)·log(ε + |r|). Each step minimises a quadratic that touches
 this from above, which is a weighted least squares fit with weights 1/(ε + |r|).
@@ -65,7 +68,8 @@ def _iterate(
     for iteration in range(1, max_iter + 1):
         heed_signals(iteration, m * m * n)
         residuals(columns, y, coef, residual)
-        objective = spread = 0.0
+        objective = 0.0
+        spread = 0.0
         for i in range(n):
             capped = min(max(residual[i], -_FAR), _FAR)
             objective += max(lower[i] * capped, upper[i] * capped)

@@ -1,4 +1,6 @@
-"""The generalized Newton algorithm of Zheng (2014), on the quadratic penalty of the dual.
+"""The generalized Newton algorithm, on the quadratic penalty of the dual.
+
+The source is Zheng (2014), "A generalized Newton algorithm for quantile regression models".
 
 With A = [1, X], and with e(t) the amount by which t lies outside its bounds, it minimises (Eq. 8)
 
@@ -40,6 +42,16 @@ from qrbench.solvers.types import Count, NonNegative, Positive
 _SYSTEMS = ("auto", "woodbury", "direct")
 _AUTO, _WOODBURY, _DIRECT = range(3)
 _DELTA_SHARE = 0.03  # of the largest gradient, which lets a row cross its box in a few steps at any scale
+# The system `auto` is Woodbury's while the active columns are under this share of the rows.
+_WOODBURY_SHARE = 0.8
+
+# The head start.
+_HEAD_START_ROWS = 2000  # the fewest rows that get one
+_HEAD_START_ROWS_PER_COLUMN = 50  # and the fewest for each column
+_HEAD_START_TURNS = 8
+_NARROWING = 5  # Each turn divides the rows in the smoothed band by this.
+_SCREENING_TURN = 2  # After this turn, only the rows nearest to the fit can change sides.
+_ROWS_PER_NEAR_ROW = 10  # One row in this many counts as near.
 
 
 def solve(
@@ -63,32 +75,33 @@ def solve(
     The paper stops when a step is shorter than `step_tol` instead. That can happen far from the minimum,
     so such a stop does not count as convergence.
     """
-    return next(
-        _along(
-            problem,
-            [problem.l1],
-            epsilon,
-            delta,
-            kernel,
-            sigma,
-            rank,
-            system,
-            head_start,
-            tol,
-            step_tol,
-            max_iter,
-        )
+    fits = _along(
+        problem,
+        [problem.l1],
+        epsilon=epsilon,
+        delta=delta,
+        kernel=kernel,
+        sigma=sigma,
+        rank=rank,
+        system=system,
+        head_start=head_start,
+        tol=tol,
+        step_tol=step_tol,
+        max_iter=max_iter,
     )
+    return next(fits)
 
 
 def sweep(problem: Problem, l1s: Sequence[float], **options: Any) -> Iterator[Fit]:
     """A fit for each l1, started from the u of the one before."""
-    return _along(problem, l1s, **(solve.__kwdefaults__ or {}) | options)
+    defaults = solve.__kwdefaults__ or {}
+    return _along(problem, l1s, **(defaults | options))
 
 
 def _along(
     problem: Problem,
     l1s: Sequence[float],
+    *,
     epsilon: float,
     delta: float | None,
     kernel: str,
@@ -106,56 +119,65 @@ def _along(
     tau = problem.tau
     design = problem.X
     check_rank(kernel, rank)
-    if kernel == "rbf" or system == "direct":
-        require_memory(n, copies=6, rank=None if system == "direct" else rank)
-    if (
-        kernel == "rbf"
-    ):  # Eq. 29: the same problem, with K in place of X. A rank keeps only the landmarks' columns
-        sigma = sigma or default_width(design)
+    if system == "direct":
+        require_memory(n, copies=6)
+    elif kernel == "rbf":
+        require_memory(n, copies=6, rank=rank)
+    if kernel == "rbf":
+        # Eq. 29 is the same problem, with K in place of X. A rank keeps only the landmarks' columns.
+        if not sigma:
+            sigma = default_width(design)
         centres = landmarks(design, sigma, rank)[0] if rank else design.copy()
         design = rbf(design, centres, sigma)
     columns = np.empty((design.shape[1] + 1, n))
-    columns[0], columns[1:] = float(problem.intercept), design.T
+    columns[0] = float(problem.intercept)
+    columns[1:] = design.T
     weights = problem.row_weights()
     bounds = np.array([(tau - 1) * weights, tau * weights])
-    limit = tol * epsilon * (mean_deviation(y) or abs(y[0]) or 1.0)
-    many_rows = n >= max(2000, 50 * len(columns))
-    u = (
-        _head_start(replace(problem, X=design, l1=l1s[0]), epsilon)
-        if head_start and many_rows
-        else np.zeros(n)
-    )
+    limit = tol * epsilon * _spread(y)
+    many_rows = n >= max(_HEAD_START_ROWS, _HEAD_START_ROWS_PER_COLUMN * len(columns))
+    u = np.zeros(n)
+    if head_start and many_rows:
+        u = _head_start(replace(problem, X=design, l1=l1s[0]), epsilon)
+    is_slope = np.arange(len(columns)) > 0
     for l1 in l1s:
-        penalty = np.array([[-l1], [l1]]) * (np.arange(len(columns)) > 0)
         excess, iterations, converged = _minimise(
             columns,
-            epsilon * y,
-            bounds,
-            penalty,
-            u,
-            delta or 0.0,
-            _SYSTEMS.index(system),
-            limit,
-            step_tol,
-            max_iter,
+            target=epsilon * y,
+            bounds=bounds,
+            penalty=np.array([[-l1], [l1]]) * is_slope,
+            u=u,
+            delta=delta or 0.0,
+            system=_SYSTEMS.index(system),
+            limit=limit,
+            step_tol=step_tol,
+            max_iter=max_iter,
         )
         intercept = excess[0] / epsilon
         coef = excess[1:] / epsilon
-        flat = Problem(design, y, tau, problem.weights, l1)
+        linear_problem = Problem(design, y, tau, problem.weights, l1)
         if kernel == "rbf" and sigma:
             yield KernelFit(
                 tau=tau,
                 n_features=p,
                 intercept=float(intercept),
                 coef=coef,
-                objective=flat.objective(intercept, coef),
+                objective=linear_problem.objective(intercept, coef),
                 iterations=iterations,
                 converged=converged,
                 centres=centres,
                 sigma=sigma,
             )
         else:
-            yield LinearFit.of(flat, intercept, coef, iterations, converged=converged)
+            yield LinearFit.of(linear_problem, intercept, coef, iterations, converged=converged)
+
+
+def _spread(y: Array) -> float:
+    """The unit of the tolerance: y's mean deviation or, if y is constant, its size."""
+    deviation = mean_deviation(y)
+    if deviation:
+        return deviation
+    return abs(y[0]) if y[0] else 1.0
 
 
 def _head_start(problem: Problem, epsilon: float) -> Array:
@@ -172,27 +194,32 @@ def _head_start(problem: Problem, epsilon: float) -> Array:
     band = int(problem.tail * n)
     stiffness = epsilon * preconditioner.scale[-1]
     data = program.columns[:, :n]
-    part = program
-    own = shape
     moments = data @ program.y[:n]
     gram = data @ data.T
-    folded = np.zeros(m)
-    dual, curvature = np.empty((2, rows))
-    for turn in range(8):
-        # The ε·r term pulls on the fit. It is weak, so its value at the last fit will do.
-        glob = folded + stiffness * (moments - gram @ coef) * bool(turn)
+    part = program
+    part_shape = shape
+    far_pull = np.zeros(m)  # A′d over the rows that are left out of `part`
+    dual = np.empty(rows)
+    for turn in range(_HEAD_START_TURNS):
+        glob = far_pull.copy()
+        if turn > 0:  # The ε·r term pulls on the fit. It is weak, so its value at the last fit will do.
+            glob += stiffness * (moments - gram @ coef)
+        last_band = max(band // _NARROWING, m + 2)
         gamma = approach(
-            part.columns, part.y, own, glob, NO_RIDGE, coef, first_band=band, last_band=max(band // 5, m + 2)
+            part.columns, part.y, part_shape, glob, NO_RIDGE, coef, first_band=band, last_band=last_band
         )
-        band //= 5
-        if turn == 2:  # from here on, only the nearest rows can change sides
+        band //= _NARROWING
+        if turn == _SCREENING_TURN:
             residual = program.y - coef @ program.columns
-            near = np.append(np.argpartition(np.abs(residual[:n]), n // 10)[: n // 10], np.arange(n, rows))
+            count = n // _ROWS_PER_NEAR_ROW
+            nearest = np.argpartition(np.abs(residual[:n]), count)[:count]
+            kept = np.append(nearest, np.arange(n, rows))  # with the penalty's rows
             dual[:] = np.where(residual > 0, program.upper, program.lower)
-            dual[near] = 0.0
-            part = program.take(near)
-            own = shape.take(near, axis=1)
-            folded = program.columns @ dual
+            dual[kept] = 0.0
+            part = program.take(kept)
+            part_shape = shape.take(kept, axis=1)
+            far_pull = program.columns @ dual
+    curvature = np.empty(rows)
     residual = program.y - coef @ program.columns
     smooth_duals(shape, residual, gamma, dual, curvature)
     return (dual + stiffness * residual)[:n]
@@ -241,7 +268,7 @@ def _minimise(
         for i in range(n):
             diagonal[i] = shift + (1.0 if excess[i] != 0.0 else 0.0)
         count = _gather_active(columns, subgradient_excess, penalty, chosen, active)
-        if system == _WOODBURY or (system == _AUTO and count < 0.8 * n):
+        if system == _WOODBURY or (system == _AUTO and count < _WOODBURY_SHARE * n):
             solved = woodbury_direction(active[:count], diagonal, gradient, direction)
         else:
             solved = direct_direction(active[:count], diagonal, gradient, direction)
@@ -250,9 +277,10 @@ def _minimise(
             break
         correlate(columns, direction, subgradient_change)
         step = 1.0  # Algorithm 2: halve it until f falls by a quarter of what its slope promises
-        while step > 1e-30 and 0.75 * step * fall < (
-            _bend(u, bounds, direction, step) + _bend(subgradient, penalty, subgradient_change, step)
-        ):
+        while step > 1e-30:
+            bend = _bend(u, bounds, direction, step) + _bend(subgradient, penalty, subgradient_change, step)
+            if not bend > 0.75 * step * fall:
+                break
             step /= 2.0
         add_scaled(u, step, direction)
         add_scaled(subgradient, step, subgradient_change)
@@ -325,7 +353,8 @@ def direct_direction(active: Array, diagonal: Array, gradient: Array, direction:
     hessian = np.zeros((n, n))
     factor = np.empty((n, n))
     for i in range(n):
-        hessian[i, i], direction[i] = diagonal[i], -gradient[i]
+        hessian[i, i] = diagonal[i]
+        direction[i] = -gradient[i]
         for j in range(k):
             rows[i, j] = active[j, i]
     add_gram(rows, k, 1.0, hessian)

@@ -16,15 +16,18 @@ from qrbench.solvers.auto.neighbours import Band
 from qrbench.solvers.auto.screening import row_lengths
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.lp.certificate import EXACT
-from qrbench.solvers.lp.program import finish, prepare
+from qrbench.solvers.lp.program import Program, Solution, finish, prepare
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.simplex import HELD, descend
 
-_SEPARATELY_ROWS = 200_000  # from here, three passes a τ beat conditioning all rows once (measured)
-_BAND_A_CROSSING = 4  # rows in the first band for each that has to cross the fit (measured)
-_BAND_A_ROOT = 8  # and for the noise of the step, which grows as the root of their number (measured)
-_BAND_ROWS = 5000  # under which a band of its own is not tried (by judgement)
+# With more rows, three passes for each τ beat conditioning all rows once (measured).
+_SEPARATELY_ROWS = 200_000
 _PAST = 1e-11  # how far past a breakpoint the next interval's vertex is sought
+
+# The band of rows around one τ's fit, in which the next fit is sought.
+_BAND_PER_CROSSING = 4  # rows for each that has to cross the fit (measured)
+_BAND_PER_ROOT = 8  # rows for the noise of the step, which grows as the root of that number (measured)
+_BAND_ROWS = 5000  # With fewer rows in the program, the band is not tried alone (by judgement).
 
 
 def solve(problem: Problem, taus: Sequence[float]) -> list[LinearFit]:
@@ -44,7 +47,9 @@ def _in_order(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
     if continuation.suits(problem, taus):
         return continuation.follow(problem, taus, auto.solve)
     large = len(problem.y) > _SEPARATELY_ROWS and tall.is_tall(replace(problem, tau=0.5))
-    return (_one_by_one if problem.l2 or large else _preconditioned_once)(problem, taus)
+    if problem.l2 or large:
+        return _one_by_one(problem, taus)
+    return _preconditioned_once(problem, taus)
 
 
 def _one_by_one(problem: Problem, taus: list[float]) -> Iterator[LinearFit]:
@@ -72,16 +77,27 @@ def _preconditioned_once(problem: Problem, taus: list[float]) -> Iterator[Linear
             solution = descend(program, coef, basis, side)
         elif previous is None or is_fat(m, n):
             solution = optimal_solution(program, coef, None, penalty_rows=penalty_rows, tail=tail)
-        else:  # about n·Δτ rows have to cross the fit
-            band = int(n * min(tail, _BAND_A_CROSSING * (tau - previous)))
-            count = band + int(_BAND_A_ROOT * np.sqrt(n * m * (tau - previous)))
-            narrow = not penalty_rows and n >= _BAND_ROWS and 4 * count < n
-            solution = (narrow and Band.around(program, coef, lengths, count).solve(program)) or close_in(
-                program, coef, penalty_rows=penalty_rows, band=band, lengths=lengths
+        else:
+            solution = _from_neighbour(
+                program, coef, lengths, penalty_rows=penalty_rows, tail=tail, tau_step=tau - previous
             )
             coef = solution.coef
         yield finish(replace(problem, tau=tau), program, preconditioner, solution, EXACT)
         previous = tau
+
+
+def _from_neighbour(
+    program: Program, coef: Array, lengths: Array, *, penalty_rows: int, tail: float, tau_step: float
+) -> Solution:
+    """The optimum, from the fit at a τ that is lower by `tau_step`. About n·`tau_step` rows have to cross the fit."""
+    m, n = program.columns.shape
+    band = int(n * min(tail, _BAND_PER_CROSSING * tau_step))
+    count = band + int(_BAND_PER_ROOT * np.sqrt(n * m * tau_step))
+    if not penalty_rows and n >= _BAND_ROWS and 4 * count < n:
+        solution = Band.around(program, coef, lengths, count).solve(program)
+        if solution is not None:
+            return solution
+    return close_in(program, coef, penalty_rows=penalty_rows, band=band, lengths=lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +124,7 @@ class QuantileProcess(Sequence[LinearFit]):
 
 
 def whole(problem: Problem) -> QuantileProcess:
-    """Parametric programming in τ (Koenker and d'Orey).
+    """Parametric programming in τ (Koenker and d'Orey, 1987, "Computing regression quantiles").
 
     At a fixed vertex the duals are linear in τ. The vertex stays optimal until a basic dual meets a bound,
     and the simplex method goes on from there.
@@ -117,14 +133,13 @@ def whole(problem: Problem) -> QuantileProcess:
     m, n = base.columns.shape
     weights = problem.without_zero_weights().row_weights()
     rate = np.pad(weights, (0, n - len(weights)))  # at which each row's bounds rise with τ
+    total = base.columns @ rate
     coef = base.rough_fit()
     basis = np.full(m, HELD)
     side = np.zeros(n)
     breakpoints = [0.0]
-    total = base.columns @ rate
     fits: list[LinearFit] = []
     tau = 0.0
-    reached = 0.0
     last = None
     while tau < 1 - 2 * _PAST:
         program = base.at(tau + _PAST, weights)
@@ -133,14 +148,16 @@ def whole(problem: Problem) -> QuantileProcess:
         drift = -np.linalg.solve(base.columns[:, basis], total)
         room = np.where(drift > 0, program.upper[basis], program.lower[basis]) - solution.dual[basis]
         moving = np.abs(drift) > 1e-12 * np.abs(drift).max(initial=0)
-        reached = min(1.0, tau + _PAST + (room[moving] / drift[moving]).min(initial=1.0))
-        reached = 1.0 if reached >= 1 - 2 * _PAST else reached
+        reached = tau + _PAST + (room[moving] / drift[moving]).min(initial=1.0)
+        if not reached < 1 - 2 * _PAST:
+            reached = 1.0
         if last is not None and np.linalg.norm(coef - last) <= 1e-11 * (1 + np.linalg.norm(coef)):
             breakpoints[-1] = reached  # ties gave another basis for the same fit
         else:
             middle = (tau + _PAST + reached) / 2
-            dual = solution.dual + (middle - tau - _PAST) * rate
-            dual[basis] += (middle - tau - _PAST) * drift
+            to_middle = middle - tau - _PAST
+            dual = solution.dual + to_middle * rate
+            dual[basis] += to_middle * drift
             program = base.at(middle, weights)
             solution = solution._replace(dual=dual)
             fit = finish(replace(problem, tau=middle), program, preconditioner, solution, EXACT)

@@ -1,4 +1,7 @@
-"""The simplex method of Barrodale and Roberts (1973).
+"""The simplex method.
+
+The source is Barrodale and Roberts (1973), "An improved algorithm for discrete l1 linear approximation", SIAM Journal
+on Numerical Analysis.
 
 A vertex is a basis of m rows that the fit passes through. Every other row has a `side`, +1 above the
 fit or −1 below, which puts its dual at a bound, and A′d = 0 then gives the basic duals. A pivot releases
@@ -37,7 +40,10 @@ _NUDGE = 1e-14  # how far residuals are moved off zero
 _WIDEST_TIE = 1e-9  # a wider one could hide a gap that the certificate does not allow
 
 _SUM_ROUNDING = 1e-14  # of A′d, relative to the terms that it is summed from
-_PIVOTS_A_FACTOR, _MORE_A_COLUMN = 200, 10  # after which the updated edges have drifted (measured)
+
+# The updated edges have drifted after this many pivots, plus more for each column (measured).
+_PIVOTS_PER_FACTOR = 200
+_MORE_PER_COLUMN = 10
 
 
 class Vertex(NamedTuple):
@@ -65,12 +71,11 @@ class Crossings(NamedTuple):
 
 def solve(problem: Problem, *, start: Start = None, max_iter: Count = MAX_PIVOTS) -> LinearFit:
     program, preconditioner = prepare(problem)
-    coef = (
-        np.zeros(len(program.columns))
-        if start is None
-        else starting_point(problem, program, preconditioner, start)
-    )
-    return finish(problem, program, preconditioner, descend(program, coef, max_iter=max_iter), EXACT)
+    coef = np.zeros(len(program.columns))
+    if start is not None:
+        coef = starting_point(problem, program, preconditioner, start)
+    solution = descend(program, coef, max_iter=max_iter)
+    return finish(problem, program, preconditioner, solution, EXACT)
 
 
 def descend(
@@ -82,8 +87,10 @@ def descend(
 ) -> Solution:
     """Pivot to the optimum from `coef`, or from a basis and its sides. All three are updated in place."""
     m, n = program.columns.shape
-    basis = np.full(m, HELD) if basis is None else basis
-    side = np.zeros(n) if side is None else side
+    if basis is None:
+        basis = np.full(m, HELD)
+    if side is None:
+        side = np.zeros(n)
     status, pivots, dual = pivot_to_optimum(*program, np.zeros(m), coef, basis, side, max_iter)
     return Solution(coef, dual, pivots, status == OPTIMAL)
 
@@ -110,7 +117,9 @@ def pivot_to_optimum(
     dual = np.empty(n)
     subgradient = np.empty(m)
     edges = np.empty((m, m))
-    vertex = Vertex(coef, basis, side, residual, dual, subgradient, edges, np.empty(m), np.empty(m))
+    lengths = np.empty(m)
+    basic_dual = np.empty(m)
+    vertex = Vertex(coef, basis, side, residual, dual, subgradient, edges, lengths, basic_dual)
     pivots = ZERO
     tie = TIE
     reach = np.inf
@@ -121,7 +130,7 @@ def pivot_to_optimum(
         if leaving < 0 or pivots >= max_iter:  # only a fresh factorisation may declare the optimum
             status = OPTIMAL if leaving < 0 else STOPPED
             break
-        limit = min(max_iter - pivots, _PIVOTS_A_FACTOR + _MORE_A_COLUMN * m)
+        limit = min(max_iter - pivots, _PIVOTS_PER_FACTOR + _MORE_PER_COLUMN * m)
         outcome, made, reach = _pivot(program, vertex, limit, rounding=rounding, reach=reach)
         pivots += made
         if outcome == UNBOUNDED:
@@ -144,7 +153,8 @@ def _refresh(program: Program, glob: Array, vertex: Vertex, tie: float) -> float
     correlate(program.columns, vertex.dual, vertex.subgradient)
     add_scaled(vertex.subgradient, 1.0, glob)
     for k, edge in enumerate(vertex.edges):
-        vertex.basic_dual[k], vertex.lengths[k] = -dot(edge, vertex.subgradient), np.sqrt(dot(edge, edge))
+        vertex.basic_dual[k] = -dot(edge, vertex.subgradient)
+        vertex.lengths[k] = np.sqrt(dot(edge, edge))
     return _SUM_ROUNDING * (mass + np.sqrt(dot(glob, glob)))
 
 
@@ -174,7 +184,8 @@ def _pivot(
         if count == 0:
             return UNBOUNDED, made, reach
         place = weighted_select(crossings.distances, crossings.weights, crossings.rows, count, need)
-        reach = max(4.0 * crossings.distances[place] * length, 0.5 * reach if reach < np.inf else 0.0)
+        least_reach = 0.5 * reach if reach < np.inf else 0.0
+        reach = max(4.0 * crossings.distances[place] * length, least_reach)
         _step(program, vertex, crossings, leaving=leaving, place=place, sign=sign)
         _exchange(program.columns, vertex, leaving, scratch)
     return STOPPED, limit, reach
@@ -194,14 +205,18 @@ def _factor(columns: Array, y: Array, basis: Array, coef: Array, edges: Array) -
     for k in range(m):
         rows += basis[k] != HELD
         for j in range(m):
-            matrix[j, k] = columns[j, basis[k]] if basis[k] != HELD else 1.0 * (j == k)
-    if not (rows and invert(matrix, edges) and dot(edges.reshape(-1), edges.reshape(-1)) < 1e28):
+            if basis[k] == HELD:
+                matrix[j, k] = 1.0 if j == k else 0.0
+            else:
+                matrix[j, k] = columns[j, basis[k]]
+    inverted = rows > 0 and invert(matrix, edges)
+    if not (inverted and dot(edges.reshape(-1), edges.reshape(-1)) < 1e28):
         for k in range(m):
             basis[k] = HELD
             for j in range(m):
-                edges[k, j] = 1.0 * (j == k)
+                edges[k, j] = 1.0 if j == k else 0.0
         return
-    for _ in range(2):
+    for _ in range(2):  # The second turn refines the first.
         for k in range(m):
             if basis[k] != HELD:
                 error[k] = y[basis[k]]
@@ -313,10 +328,22 @@ def _step(
     side = vertex.side
     dual = vertex.dual
     subgradient = vertex.subgradient
-    for k in range(place + 1 + (released != HELD)):
-        i = crossings.rows[k] if k <= place else released
-        side[i] = -side[i] if k < place else 0.0 if k == place else sign
-        value = program.upper[i] if side[i] > 0.0 else program.lower[i] if side[i] < 0.0 else 0.0
+    moved_rows = place + 1 if released == HELD else place + 2
+    for k in range(moved_rows):
+        if k < place:
+            i = crossings.rows[k]
+            side[i] = -side[i]
+        elif k == place:
+            i = entering
+            side[i] = 0.0
+        else:
+            i = released
+            side[i] = sign
+        value = 0.0
+        if side[i] > 0.0:
+            value = program.upper[i]
+        elif side[i] < 0.0:
+            value = program.lower[i]
         difference = value - dual[i]
         dual[i] = value
         for j in range(len(subgradient)):
@@ -336,17 +363,21 @@ def _exchange(columns: Array, vertex: Vertex, leaving: int, scratch: Array) -> N
     m = len(edges)
     entering = vertex.basis[leaving]
     for j in range(m):
-        row[j], pivot_edge[j] = columns[j, entering], edges[leaving, j]
+        row[j] = columns[j, entering]
+        pivot_edge[j] = edges[leaving, j]
     scale = 1.0 / dot(pivot_edge, row)
     for k in range(m):
         share = 0.0
         for j in range(m):
             share += edges[k, j] * row[j]
-        keep, share = (0.0, -scale) if k == leaving else (1.0, share * scale)
-        value = square = 0.0
+        keep = 0.0 if k == leaving else 1.0
+        share = -scale if k == leaving else share * scale
+        value = 0.0
+        square = 0.0
         for j in range(m):
             entry = keep * edges[k, j] - share * pivot_edge[j]
             edges[k, j] = entry
             value -= entry * subgradient[j]
             square += entry * entry
-        vertex.basic_dual[k], vertex.lengths[k] = value, np.sqrt(square)
+        vertex.basic_dual[k] = value
+        vertex.lengths[k] = np.sqrt(square)

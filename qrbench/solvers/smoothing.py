@@ -1,4 +1,7 @@
-"""The finite smoothing algorithm (Madsen and Nielsen, 1993; extended to quantiles by Chen).
+"""The finite smoothing algorithm.
+
+The source is Chen (2007), "A finite smoothing algorithm for quantile regression". It extends Madsen and Nielsen
+(1993), "A finite smoothing algorithm for linear l1 estimation", SIAM Journal on Optimization.
 
 Newton's method minimises the Huber-type loss H_γ for a falling sequence of γ. While no residual changes
 its status (below, inside or above the band), the minimiser is linear in γ and its dual is constant. So
@@ -35,9 +38,14 @@ from qrbench.solvers.numerics.updating import follow, refactor, upper_solve
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import EPSILON, Count, Fraction, Start
 
-_COLUMNS_AN_UPDATE = (
-    16  # the factor is updated if at most m over this many rows change, else made afresh (measured)
-)
+# The factor is updated if at most one row changes for this many columns, and is otherwise made afresh (measured).
+_COLUMNS_PER_UPDATE = 16
+
+# The infeasibility is the relative size of A′d, which is zero at a minimiser.
+_FEASIBLE = 1e-14
+_NEARLY_FEASIBLE = 1e-11
+_MOST_POLISHING_STEPS = 20
+_MOST_POLISHING_STEPS_NEARLY_FEASIBLE = 3
 
 
 def solve(
@@ -47,8 +55,10 @@ def solve(
     program, preconditioner = prepare(problem)
     coef = starting_point(problem, program, preconditioner, start)
     shape = huber_shape(program.lower, program.upper, centred=False, penalty_rows=0)
-    ratio = ratio or default_ratio(len(problem.y), problem.X.shape[1] + problem.intercept)
-    solution = Solution(coef, *_iterate(program.columns, program.y, shape, coef, ratio, max_iter))
+    if not ratio:
+        ratio = default_ratio(len(problem.y), problem.X.shape[1] + problem.intercept)
+    dual, iterations, converged = _iterate(program.columns, program.y, shape, coef, ratio, max_iter)
+    solution = Solution(coef, dual, iterations, converged)
     return finish(problem, program, preconditioner, solution, EXACT)
 
 
@@ -56,7 +66,9 @@ def default_ratio(n: int, p: int) -> float:
     """The default of RRATIO in SAS's QUANTREG."""
     if n >= 10_000 and p <= 20:
         return 0.1
-    return 0.9 if p / n >= 0.1 or (n <= 5000 and p >= 300) else 0.5
+    if p / n >= 0.1 or (n <= 5000 and p >= 300):
+        return 0.9
+    return 0.5
 
 
 @kernel
@@ -78,7 +90,8 @@ def _iterate(
     residuals(columns, y, coef, residual)
     size = 1.0 + np.sqrt(dot(coef, coef))
     gamma = 2.0 * band_width(residual, max(2 * m, n // 4), guess=1.0, floor=1e-15 * size)
-    polished = updates = 0
+    polished = 0
+    updates = 0
     for iteration in range(1, max_iter + 1):
         heed_signals(iteration, m * (m * m + n))
         smooth_duals(shape, residual, gamma, dual, curvature)
@@ -86,15 +99,13 @@ def _iterate(
         for i in range(n):
             changed += curvature[i] != factored[i]
         stale = changed > 0
-        updates = updates + changed
-        if iteration == 1 or (
-            stale
-            and not (
-                changed * _COLUMNS_AN_UPDATE <= m
-                and updates <= m
-                and follow(columns, curvature, factored, factor)
-            )
-        ):
+        updates += changed
+        needs_factor = iteration == 1
+        if stale and not needs_factor:
+            few_changes = changed * _COLUMNS_PER_UPDATE <= m and updates <= m
+            updated = few_changes and follow(columns, curvature, factored, factor)
+            needs_factor = not updated
+        if needs_factor:
             update_gram(columns, curvature, included, buffer, gram)
             # With fewer than m rows in the band, the shift turns the step to the directions left free.
             if not refactor(gram, 1e-12, factor):
@@ -105,8 +116,11 @@ def _iterate(
         correlate(columns, dual, descent)
         infeasibility = np.sqrt(dot(descent, descent) / max(n * dot(dual, dual), 1e-300))
         # Newton's method is finite, so steps that change no status, or start from near zero, only polish.
-        polished += not stale or infeasibility < 1e-11
-        if infeasibility > 1e-14 and polished < (3 if infeasibility < 1e-11 else 20):
+        nearly_feasible = infeasibility < _NEARLY_FEASIBLE
+        if nearly_feasible or not stale:
+            polished += 1
+        most_polished = _MOST_POLISHING_STEPS_NEARLY_FEASIBLE if nearly_feasible else _MOST_POLISHING_STEPS
+        if infeasibility > _FEASIBLE and polished < most_polished:
             for j in range(m):
                 direction[j] = gamma * descent[j]
             upper_solve(factor, direction)
@@ -142,7 +156,9 @@ def _move_to_zero(
     columns: Array, factor: Array, curvature: Array, residual: Array, direction: Array, change: Array
 ) -> None:
     """How the fit and its fitted values have moved at γ = 0: by the least squares fit to the band's residuals."""
-    direction[:], change[:], correction = 0.0, 0.0, np.empty(len(direction))
+    direction[:] = 0.0
+    change[:] = 0.0
+    correction = np.empty(len(direction))
     for _ in range(2):  # the second turn refines the first
         for i in range(len(change)):
             change[i] = curvature[i] * (residual[i] - change[i])
@@ -157,7 +173,10 @@ def _extend(
     shape: Array, residual: Array, change: Array, dual: Array, gamma: float, rounding: float
 ) -> tuple[bool, float]:
     """Whether the point at γ = 0 is optimal, and else the share of γ down to which no status changes."""
-    objective = slack = mass = unchanged = 0.0
+    objective = 0.0
+    slack = 0.0
+    mass = 0.0
+    unchanged = 0.0
     for i in range(len(residual)):
         final = residual[i] - change[i]
         bound = shape[UPPER, i] if final > 0.0 else shape[LOWER, i]

@@ -1,4 +1,7 @@
-"""Support vector quantile regression (Hwang and Shim, 2005; Li, Liu and Zhu, 2007).
+"""Support vector quantile regression.
+
+The sources are Hwang and Shim (2005), "A simple quantile regression via support vector machine", and Li, Liu and Zhu
+(2007), "Quantile regression in reproducing kernel Hilbert spaces".
 
 The fit f = b₀ + Kα minimises Σ wρ(y − f) + α′Kα/2C. With d = α/C, its dual is the quadratic program
 
@@ -31,7 +34,9 @@ from qrbench.solvers.kernels import (
 from qrbench.solvers.problem import Problem, check_loss
 from qrbench.solvers.types import Count, Positive
 
-# Maps a right side to the steps of d and of the model's parameters, the intercept first.
+_STEP_SHARE = 0.995  # of the way to the boundary, which a step may go
+
+# It maps a right side to the steps of d and of the model's parameters, the intercept first.
 Newton = Callable[[Array], tuple[Array, Array]]
 
 
@@ -125,14 +130,22 @@ def solve(
         model = _Linear(problem.X - origin, C)
     else:
         require_memory(n, copies=2)
-        sigma = sigma or default_width(problem.X)
+        if not sigma:
+            sigma = default_width(problem.X)
         centred = problem.X - origin
-        model = _Kernel(rbf(problem.X, problem.X, sigma) if kernel == "rbf" else centred @ centred.T, C)
+        matrix = rbf(problem.X, problem.X, sigma) if kernel == "rbf" else centred @ centred.T
+        model = _Kernel(matrix, C)
     parameters, objective, gap, iterations = _iterate(problem, problem.y - median, model, tol, max_iter)
     intercept = float(parameters[0] + median)
     coef = parameters[1:]
-    fields: dict = {"objective": objective, "gap": gap, "iterations": iterations, "converged": gap <= tol}
-    fields |= {"tau": problem.tau, "n_features": p}
+    fields: dict = {
+        "tau": problem.tau,
+        "n_features": p,
+        "objective": objective,
+        "gap": gap,
+        "iterations": iterations,
+        "converged": gap <= tol,
+    }
     if kernel == "rbf" and sigma:
         return KernelFit(intercept=intercept, coef=coef, centres=problem.X.copy(), sigma=sigma, **fields)
     if isinstance(model, _Kernel):
@@ -141,8 +154,9 @@ def solve(
 
 
 def _of_low_rank(problem: Problem, C: float, sigma: float, rank: int) -> KernelFit:
-    """Nyström's method: with LL′ the landmarks' kernel matrix, an exact ridge fit to the features K(X,
-    landmarks)L⁻ᵀ.
+    """Nyström's method.
+
+    With LL′ the landmarks' kernel matrix, it is an exact ridge fit to the features K(X, landmarks)L⁻ᵀ.
     """
     require_memory(len(problem.y), copies=4, rank=rank)
     centres, factor = landmarks(problem.X, sigma, rank)
@@ -151,10 +165,12 @@ def _of_low_rank(problem: Problem, C: float, sigma: float, rank: int) -> KernelF
         features[rows] = solve_triangular(factor, block.T, lower=True, overwrite_b=True, check_finite=False).T
     fit = auto.solve(replace(problem, X=features, l2=1 / C))
     return KernelFit(
-        **{
-            name: getattr(fit, name)
-            for name in ("tau", "intercept", "objective", "gap", "iterations", "converged")
-        },
+        tau=fit.tau,
+        intercept=fit.intercept,
+        objective=fit.objective,
+        gap=fit.gap,
+        iterations=fit.iterations,
+        converged=fit.converged,
         n_features=problem.X.shape[1],
         coef=solve_triangular(factor, fit.coef, lower=True, trans="T"),
         centres=centres,
@@ -165,12 +181,13 @@ def _of_low_rank(problem: Problem, C: float, sigma: float, rank: int) -> KernelF
 def _iterate(
     problem: Problem, y: Array, model: _Model, tol: float, max_iter: int
 ) -> tuple[Array, float, float, int]:
+    """The parameters, the objective, the relative duality gap and the number of iterations."""
     n = len(y)
     tau = problem.tau
     weights = problem.row_weights()
     parameters = np.zeros(model.size)
     dual = np.zeros(n)
-    distances = np.array([(1 - tau) * weights, tau * weights])  # z and v
+    distances = np.array([(1 - tau) * weights, tau * weights])  # z and v: from d to its two bounds
     parts = np.maximum([-y, y], 0.0) + check_loss(y, tau, weights) / (n * weights)  # s and w
     sides = np.array([[1.0], [-1.0]])
     usual = check_loss(without_outliers(y), tau, weights)  # an outlier must not loosen the tolerance
@@ -180,7 +197,8 @@ def _iterate(
         penalty, slack = model.penalty(parameters, dual)
         objective = check_loss(residual, tau, weights) + penalty
         slack += (distances * np.maximum(-sides * residual, 0.0)).sum()
-        gap = float(slack / max(min(objective, usual), floor)) if slack > 0 else 0.0
+        reference = max(min(objective, usual), floor)
+        gap = float(slack / reference) if slack > 0 else 0.0
         if gap <= tol or iteration == max_iter:
             break
         try:
@@ -194,10 +212,11 @@ def _iterate(
             part_steps = aim - parts - parts * distance_steps / distances
             length = 1 / max(1.0, -(distance_steps / distances).min(), -(part_steps / parts).min())
             if not corrector:
-                now = (distances * parts).mean()
-                then = ((distances + length * distance_steps) * (parts + length * part_steps)).mean()
-                aim = ((then / now) ** 3 * now - distance_steps * part_steps) / distances
-        length *= 0.995
+                mean_gap = (distances * parts).mean()
+                predicted_gap = ((distances + length * distance_steps) * (parts + length * part_steps)).mean()
+                target_gap = (predicted_gap / mean_gap) ** 3 * mean_gap  # Mehrotra's rule
+                aim = (target_gap - distance_steps * part_steps) / distances
+        length *= _STEP_SHARE
         distances = distances + length * distance_steps
         parts = parts + length * part_steps
         dual = dual + length * change
