@@ -19,7 +19,8 @@ Columns = dict[str, Column]
 
 NOT_PREDICTORS = "not_predictors"  # a frame's attribute: why a formula's dot leaves out each of some columns
 
-_READY = {np.dtype(float), np.dtype(np.int64), np.dtype(bool)}
+_READY = {np.dtype(float), np.dtype(np.int64), np.dtype(bool)}  # the types that need no conversion
+_INT64_LIMIT = 2**63
 
 
 def is_factor(column: Column) -> bool:
@@ -27,13 +28,11 @@ def is_factor(column: Column) -> bool:
 
 
 def names_of(data: Any) -> list[Any]:
-    names = (
-        data.index
-        if isinstance(data, pd.Series)
-        else data
-        if isinstance(data, Mapping)
-        else column_names(data)
-    )
+    if isinstance(data, pd.Series):
+        return list(data.index)
+    if isinstance(data, Mapping):
+        return list(data)
+    names = column_names(data)
     if names is None:
         raise InputError(
             f"The data must be a frame or a mapping with named columns, not {type(data).__name__}."
@@ -43,33 +42,45 @@ def names_of(data: Any) -> list[Any]:
 
 def columns_of(data: Any, wanted: Iterable[Any]) -> tuple[Columns, pd.Index]:
     """These columns of a pandas, Polars or Arrow table or of a mapping, and its rows' labels. A Series is one row."""
-    data = data.to_frame().T if isinstance(data, pd.Series) else data
+    if isinstance(data, pd.Series):
+        data = data.to_frame().T
     names = names_of(data)
     wanted = list(dict.fromkeys(wanted))
     known = set(names)
-    if lacking := [name for name in wanted if name not in known]:
+    lacking = [name for name in wanted if name not in known]
+    if lacking:
         raise InputError(f"The data has no column {listing(lacking)}. {suggest(lacking[0], map(str, names))}")
-    if len(known) < len(names) and (twice := [name for name in wanted if names.count(name) > 1]):
-        raise InputError(f"Two columns of the data are named {listing(twice[:1])}. Rename one.")
+    if len(known) < len(names):
+        for name in wanted:
+            if names.count(name) > 1:
+                raise InputError(f"Two columns of the data are named {listing([name])}. Rename one.")
     if not isinstance(data, pd.DataFrame):
-        try:
-            own = {name: _for_pandas(data[name]) for name in wanted or names[:1]}
-            most = max(map(len, own.values()), default=0)
-            data = pd.DataFrame(
-                {name: own[name][0] if most > 1 and np.isscalar(data[name]) else own[name] for name in own}
-            )
-        except ValueError as error:
-            raise InputError(f"The data's columns do not make a table: {error}.") from None
+        # If no column is wanted, the first still gives the number of rows.
+        data = _as_frame(data, wanted or names[:1])
     return {name: typed(data[name], name) for name in wanted}, data.index
+
+
+def _as_frame(data: Any, names: list[Any]) -> pd.DataFrame:
+    """These columns as a pandas frame. A scalar beside longer columns is repeated."""
+    try:
+        columns = {name: _for_pandas(data[name]) for name in names}
+        longest = max(map(len, columns.values()), default=0)
+        for name in names:
+            if longest > 1 and np.isscalar(data[name]):
+                columns[name] = columns[name][0]
+        return pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(f"The data's columns do not make a table: {error}.") from None
 
 
 def _for_pandas(values: Any) -> Any:
     if isinstance(values, (pd.Series, pd.api.extensions.ExtensionArray, list, np.ma.MaskedArray)):
         return values
-    if hasattr(getattr(values, "dtype", None), "categories"):  # Polars: an Enum has its levels in order
-        ordered = type(values.dtype).__name__ == "Enum"
-        return pd.Categorical(values.to_list(), values.dtype.categories.to_list() if ordered else None)
-    if zone := getattr(getattr(values, "dtype", None), "time_zone", None):
+    dtype: Any = getattr(values, "dtype", None)
+    if hasattr(dtype, "categories"):  # a factor of Polars, whose Enum has its levels in order
+        levels = dtype.categories.to_list() if type(dtype).__name__ == "Enum" else None
+        return pd.Categorical(values.to_list(), levels)
+    if zone := getattr(dtype, "time_zone", None):
         return pd.DatetimeIndex(np.asarray(values), tz="UTC").tz_convert(zone).array
     if type(values).__module__.startswith("pyarrow"):
         return values.to_pandas()
@@ -80,42 +91,50 @@ def typed(values: Any, name: str) -> Column:
     """A one-dimensional array or Series in the form of its kind."""
     if isinstance(values, (pd.Series, pd.Index)):
         values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
-    stored = values.dtype
-    plain = isinstance(values, np.ndarray)
-    if is_factor(values) or (plain and stored in _READY):
+    is_numpy = isinstance(values, np.ndarray)
+    if is_factor(values) or (is_numpy and values.dtype in _READY):
         return values
-    if stored.kind == "c":
+    kind = values.dtype.kind
+    if kind == "c":
         raise InputError(f'"{name}" holds complex numbers.')
-    if stored.kind == "f" or (stored.kind == "u" and np.max(values, initial=0) >= 2**63 if plain else False):
-        return values.astype(float) if plain else values.to_numpy(float, na_value=np.nan)
-    if stored.kind in "iub":
-        if not plain and pd.isna(values).any():
-            return values.astype("boolean" if stored.kind == "b" else "Int64")
-        return np.asarray(values, bool if stored.kind == "b" else np.int64)
-    if stored.kind in "mM":
-        return (pd.DatetimeIndex if stored.kind == "M" else pd.TimedeltaIndex)(values).array
-    if isinstance(stored, pd.StringDtype):
+    overflows = is_numpy and kind == "u" and np.max(values, initial=0) >= _INT64_LIMIT
+    if kind == "f" or overflows:
+        return values.astype(float) if is_numpy else values.to_numpy(float, na_value=np.nan)
+    if kind in "iub":
+        if not is_numpy and pd.isna(values).any():
+            return values.astype("boolean" if kind == "b" else "Int64")
+        return np.asarray(values, bool if kind == "b" else np.int64)
+    if kind == "M":
+        return pd.DatetimeIndex(values).array
+    if kind == "m":
+        return pd.TimedeltaIndex(values).array
+    if isinstance(values.dtype, pd.StringDtype):
         return pd.Categorical(values)
     return _of_objects(np.asarray(values, object), name)
 
 
 def _of_objects(values: np.ndarray, name: str) -> Column:
-    absent = pd.isna(values)
-    values, classes = np.where(absent, np.array(None), values), set(map(type, values[~absent]))
+    """An array of Python objects as the kind that they all share. If all are missing, it is numbers."""
+    missing = pd.isna(values)
+    classes = set(map(type, values[~missing]))
+    values = np.where(missing, np.array(None), values)
 
-    def are(*kinds: type) -> bool:
+    def all_are(*kinds: type) -> bool:
         return all(issubclass(each, kinds) for each in classes)
 
     try:
-        if classes and (
-            are(bool, np.bool_) or (are(int, np.integer) and np.abs(values[~absent]).max() < 2**63)
-        ):
-            return typed(pd.array(values, "boolean" if are(bool, np.bool_) else "Int64"), name)
-        if are(datetime.timedelta, np.timedelta64) and classes:
-            return pd.to_timedelta(values).array
-        if are(Real, Decimal):
-            return np.where(absent, np.nan, values).astype(float)
-        return pd.to_datetime(values).array if are(datetime.date, np.datetime64) else pd.Categorical(values)
+        if classes:
+            if all_are(bool, np.bool_):
+                return typed(pd.array(values, "boolean"), name)
+            if all_are(int, np.integer) and np.abs(values[~missing]).max() < _INT64_LIMIT:
+                return typed(pd.array(values, "Int64"), name)
+            if all_are(datetime.timedelta, np.timedelta64):
+                return pd.to_timedelta(values).array
+        if all_are(Real, Decimal):
+            return np.where(missing, np.nan, values).astype(float)
+        if all_are(datetime.date, np.datetime64):
+            return pd.to_datetime(values).array
+        return pd.Categorical(values)
     except (TypeError, ValueError) as error:
         raise InputError(f'"{name}" holds neither numbers, levels nor dates: {error}.') from None
 
@@ -125,11 +144,9 @@ def absent(column: Column) -> np.ndarray:
 
 
 def as_floats(column: Column) -> np.ndarray:
-    return (
-        column.astype(float, copy=False)
-        if isinstance(column, np.ndarray)
-        else column.to_numpy(float, na_value=np.nan)
-    )
+    if isinstance(column, np.ndarray):
+        return column.astype(float, copy=False)
+    return column.to_numpy(float, na_value=np.nan)
 
 
 def take(columns: Columns, rows: Any) -> Columns:
@@ -146,34 +163,32 @@ def spelling(level: Any) -> str:
 
 def places_among(levels: list[Any], values: Iterable[Any]) -> np.ndarray:
     """Each value's place among the levels, by equality or else by `spelling`, and −1 if it has none."""
-    exact, spelt = (
-        {key(level): at for at, level in enumerate(levels)} for key in (lambda level: level, spelling)
-    )
+    exact = {level: at for at, level in enumerate(levels)}
+    spelt = {spelling(level): at for at, level in enumerate(levels)}
     return np.array([exact.get(value, spelt.get(spelling(value), -1)) for value in values], np.intp)
+
+
+def codes_among(levels: list[Any], factor: pd.Categorical) -> np.ndarray:
+    """Each row's place among the levels, and −1 if its value is missing or is none of them."""
+    return np.append(places_among(levels, factor.categories), -1)[factor.codes]
 
 
 def as_logical(column: Column) -> Column:
     """A factor of TRUE and FALSE, as a file has them, as logicals. Any other column as it is."""
     if not is_factor(column) or not {*map(spelling, column.categories[:3])} <= {"true", "false"}:
         return column
-    values = np.array([*(spelling(level) == "true" for level in column.categories), None], object)[
-        column.codes
-    ]
+    truths = [spelling(level) == "true" for level in column.categories]
+    values = np.array([*truths, None], object)[column.codes]
     return _of_objects(values, "")
 
 
 def like(model: Column, column: Column, name: str) -> Column:
     """New values of a column in the kind that it had in the fit, of which `model` is an empty slice."""
     if is_factor(model):
-        found = pd.Categorical(column)
-        levels = list(model.categories)
-        places = places_among(levels, found.categories)
-        unseen = list(found.categories[places < 0])
-        places[places < 0] = len(levels) + np.arange(len(unseen))
-        categories = pd.Index([*levels, *unseen], object) if unseen else model.categories
-        return pd.Categorical.from_codes(np.append(places, -1)[found.codes], categories, model.ordered)
+        return _like_factor(model, column)
     column = as_logical(column)
-    column = _of_objects(np.asarray(column, object), name) if is_factor(column) else column
+    if is_factor(column):
+        column = _of_objects(np.asarray(column, object), name)
     wanted = model.dtype.kind
     try:
         if wanted in "mM":
@@ -188,13 +203,29 @@ def like(model: Column, column: Column, name: str) -> Column:
         raise InputError(
             f'"{name}" held {kind} in the fit, and must here too: {str(error).splitlines()[0]}'
         ) from None
-    if (
-        wanted == "f"
-        or column.dtype.kind == wanted
-        or (wanted == "i" and (np.nan_to_num(numbers, posinf=0.5) % 1).any())
-    ):
-        return column if column.dtype.kind == wanted else numbers
-    return typed(pd.array(numbers, "Float64").astype("boolean" if wanted == "b" else "Int64"), name)
+    if column.dtype.kind == wanted:
+        return column
+    if wanted == "f" or (wanted == "i" and _has_fractions(numbers)):
+        return numbers
+    nullable = "boolean" if wanted == "b" else "Int64"
+    return typed(pd.array(numbers, "Float64").astype(nullable), name)
+
+
+def _has_fractions(numbers: np.ndarray) -> bool:
+    """Whether any is not a whole number. NaN does not count, and +∞ does."""
+    return bool((np.nan_to_num(numbers, posinf=0.5) % 1).any())
+
+
+def _like_factor(model: pd.Categorical, column: Column) -> pd.Categorical:
+    """The column with the model's levels, followed by any that the model lacks."""
+    given = pd.Categorical(column)
+    levels = list(model.categories)
+    places = places_among(levels, given.categories)
+    unseen = list(given.categories[places < 0])
+    places[places < 0] = len(levels) + np.arange(len(unseen))
+    categories = pd.Index([*levels, *unseen], object) if unseen else model.categories
+    codes = np.append(places, -1)[given.codes]
+    return pd.Categorical.from_codes(codes, categories, model.ordered)
 
 
 def _like_times(model: Column, column: Column) -> Column:
@@ -204,4 +235,6 @@ def _like_times(model: Column, column: Column) -> Column:
     if model.dtype.kind == "m":
         return pd.to_timedelta(values).array
     times = pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601"))
-    return (times.tz_convert(model.tz) if times.tz and model.tz else times.tz_localize(model.tz)).array
+    if times.tz and model.tz:
+        return times.tz_convert(model.tz).array
+    return times.tz_localize(model.tz).array

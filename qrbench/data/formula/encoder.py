@@ -20,9 +20,9 @@ from qrbench.data.formula.coding import Block, Coding, blocks_of
 from qrbench.data.formula.evaluation import State, Value
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.functions import SMOOTH, Factor
-from qrbench.data.formula.library import Basis
+from qrbench.data.formula.library import MultiColumn
 from qrbench.data.formula.parsing import Terms
-from qrbench.data.kinds import Columns, absent, columns_of, like, places_among, take
+from qrbench.data.kinds import Columns, absent, codes_among, columns_of, like, take
 from qrbench.data.limits import MANY_LEVELS, require_small_design
 from qrbench.errors import InputError
 
@@ -30,7 +30,10 @@ _MOST_COLUMNS = 10**6
 
 
 class Evaluated(NamedTuple):
-    """Expressions on some rows, with what they learned. `undefined` has the rows of those that have such."""
+    """The values of expressions in some rows, with what the expressions learned.
+
+    `undefined` maps a label to the rows in which its expression has no value. It omits those that have no such row.
+    """
 
     values: dict[Expression, Value]
     states: dict[Expression, State]
@@ -49,18 +52,25 @@ class Evaluated(NamedTuple):
 
         Without `states`, these are the training rows.
         """
-        made = cls({}, states or {each: {} for each in expressions if each.code}, {})
-        for each in expressions:
-            made.values[each], rows = each.evaluate(columns, n, context, made.states.get(each, {}))
-            made.undefined.update({} if rows is None else {each.label: rows})
-        return made
+        if not states:
+            states = {expression: {} for expression in expressions if expression.code}
+        values = {}
+        undefined = {}
+        for expression in expressions:
+            value, undefined_rows = expression.evaluate(columns, n, context, states.get(expression, {}))
+            values[expression] = value
+            if undefined_rows is not None:
+                undefined[expression.label] = undefined_rows
+        return cls(values, states, undefined)
 
     def take(self, rows: Array) -> "Evaluated":
-        values = {
-            each: own._replace(values=own.values[rows]) if isinstance(own, (Factor, Basis)) else own[rows]
-            for each, own in self.values.items()
-        }
-        return Evaluated(values, self.states, {})
+        values = {}
+        for expression, value in self.values.items():
+            if isinstance(value, (Factor, MultiColumn)):
+                values[expression] = value._replace(values=value.values[rows])
+            else:
+                values[expression] = value[rows]
+        return Evaluated(values, self.states, undefined={})
 
 
 @dataclass(frozen=True)
@@ -86,20 +96,26 @@ class Encoder:
 
     @classmethod
     def learn(cls, terms: Terms, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Self:
-        evaluated = evaluated or Evaluated.on(terms.expressions, columns, n, terms.context)
-        values = {each: evaluated.values[each] for each in terms.expressions}
-        levels = {each: _levels(own) for each, own in values.items() if isinstance(own, Factor)}
-        blocks, many = cls._layout(terms, values, levels, n)
+        """Learn the design's columns from the training rows. `evaluated` spares evaluating the terms again."""
+        if evaluated is None:
+            evaluated = Evaluated.on(terms.expressions, columns, n, terms.context)
+        values = {expression: evaluated.values[expression] for expression in terms.expressions}
+        levels = {
+            expression: _levels(value) for expression, value in values.items() if isinstance(value, Factor)
+        }
+        blocks, is_sparse = cls._layout(terms, values, levels, n)
+        states = {expression: state for expression, state in evaluated.states.items() if expression in values}
+        kinds = {name: columns[name][:0].copy() for expression in values for name in expression.columns}
         return cls(
-            blocks,
-            terms.offsets,
-            terms.intercept,
-            levels,
-            {each: state for each, state in evaluated.states.items() if each in values},
-            {name: columns[name][:0].copy() for each in values for name in each.columns},
-            terms.fills,
-            cloudpickle.dumps(terms.context),
-            many,
+            blocks=blocks,
+            offsets=terms.offsets,
+            intercept=terms.intercept,
+            factors=levels,
+            states=states,
+            kinds=kinds,
+            fills=terms.fills,
+            context=cloudpickle.dumps(terms.context),
+            is_sparse=is_sparse,
         )
 
     @staticmethod
@@ -107,17 +123,19 @@ class Encoder:
         terms: Terms, values: dict[Expression, Value], levels: dict[Expression, list[Any]], n: int
     ) -> tuple[list[Block], bool]:
         """The design's blocks, and whether it is sparse."""
-        sizes = [
-            math.prod(len(levels[each]) for each in term.factors if each in levels) for term in terms.terms
-        ]
+        sizes = []
+        for term in terms.terms:
+            level_counts = [len(levels[factor]) for factor in term.factors if factor in levels]
+            sizes.append(math.prod(level_counts))
         if sum(sizes) > _MOST_COLUMNS:
             raise InputError(
                 f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
             )
         blocks = blocks_of(terms, values, levels)
-        many = max(sizes, default=0) > MANY_LEVELS
-        require_small_design(n, len(blocks) if many else sum(len(block.names) for block in blocks))
-        return blocks, many
+        is_sparse = max(sizes, default=0) > MANY_LEVELS
+        values_per_row = len(blocks) if is_sparse else sum(len(block.names) for block in blocks)
+        require_small_design(n, values_per_row)
+        return blocks, is_sparse
 
     @cached_property
     def names(self) -> list[str]:
@@ -134,16 +152,23 @@ class Encoder:
 
     @property
     def levels(self) -> dict[str, list[Any]]:
-        return {each.label: own for each, own in self.factors.items()}
+        return {factor.label: levels for factor, levels in self.factors.items()}
 
     @property
     def baselines(self) -> dict[str, Any]:
         """The level that has no indicator, for each factor that is coded so."""
-        found = {}
-        for each, own in (block.parts[0] for block in self.blocks if len(block.parts) == 1):
-            if each in self.factors and 0 < own.matrix.nnz == len(own.names) == len(self.factors[each]) - 1:
-                found[each.label] = self.factors[each][int(np.argmin(np.diff(own.matrix.indptr)))]
-        return found
+        baselines = {}
+        for block in self.blocks:
+            if len(block.parts) != 1:
+                continue
+            factor, coding = block.parts[0]
+            if factor not in self.factors:
+                continue
+            levels = self.factors[factor]
+            if 0 < coding.matrix.nnz == len(coding.names) == len(levels) - 1:
+                entries_per_level = np.diff(coding.matrix.indptr)
+                baselines[factor.label] = levels[int(np.argmin(entries_per_level))]
+        return baselines
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -156,32 +181,27 @@ class Encoder:
     @property
     def factor_groups(self) -> dict[str, list[str]]:
         """The `groups` of terms that have a factor."""
-        having = {block.term for block in self.blocks if any(each in self.factors for each, _ in block.parts)}
-        return {term: own for term, own in self.groups.items() if term in having}
+        with_factor = set()
+        for block in self.blocks:
+            if any(expression in self.factors for expression, _ in block.parts):
+                with_factor.add(block.term)
+        return {term: names for term, names in self.groups.items() if term in with_factor}
 
     @property
     def smooths(self) -> list[Smooth]:
         """The terms that are s(), each with the place of its first column."""
-        found = []
+        smooths = []
         start = 0
         for block in self.blocks:
-            for each, _ in block.parts:
-                states = (own for own in self.states.get(each, {}).values() if isinstance(own, dict))
-                for smooth in (own[SMOOTH] for own in states if SMOOTH in own):
-                    if (
-                        len(block.parts) > 1
-                        or not re.fullmatch(r"s\(.*\)", each.code)
-                        or len(block.names) > 2
-                    ):
-                        raise InputError(
-                            f"In {block.term}, s() must be a term by itself. For a curve for each level, use by=."
-                        )
-                    found.append(replace(smooth, label=each.label, column=start))
+            for expression, _ in block.parts:
+                for smooth in _smooths_in(self.states.get(expression, {})):
+                    _require_smooth_alone(block, expression)
+                    smooths.append(replace(smooth, label=expression.label, column=start))
             start += len(block.names)
-        return found
+        return smooths
 
     def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
-        """The design of a table's complete rows, which those are, and the labels of all."""
+        """The design of a table's complete rows, a mask of those rows, and the labels of all its rows."""
         given, index = columns_of(data, self.kinds)
         columns = {name: like(self.kinds[name], column, name) for name, column in given.items()}
         complete = np.ones(len(index), bool)
@@ -189,77 +209,124 @@ class Encoder:
             complete &= ~absent(columns[name])
         if not complete.any():
             return Encoded(np.empty((0, len(self.names)))), complete, index
-        return (
-            self.apply(columns if complete.all() else take(columns, complete), int(complete.sum())),
-            complete,
-            index,
-        )
+        if not complete.all():
+            columns = take(columns, complete)
+        return self.apply(columns, int(complete.sum())), complete, index
 
     def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
-        """A level that was not seen in learning has zeros, as a baseline does."""
-        evaluated = evaluated or self._evaluated(columns, n)
-        values = dict(evaluated.values)
-        unseen = {}
-        for each in self.factors.keys() & values.keys():
-            own = values[each].values if isinstance(values[each], Factor) else pd.Categorical(values[each])
-            values[each] = np.append(places_among(self.factors[each], own.categories), -1)[own.codes]
-            if len(rows := np.flatnonzero((values[each] < 0) & (own.codes >= 0))):
-                unseen[each.label] = pd.Series(np.asarray(own[rows], object), rows)
-        made = (self._block(block, values) for block in self.blocks)
-        if self.is_sparse:
-            X = as_sparse(sparse.hstack([as_sparse(own) for own in made], "csr"))
-        elif (X := self._in_place(values)) is None:
-            X = np.empty((n, len(self.names)), order="F")
-            start = 0
-            for own in made:
-                X[:, start : start + own.shape[1]], start = own, start + own.shape[1]
-        offset = (
-            np.sum([_offset(each, values[each]) for each in self.offsets], axis=0) if self.offsets else None
-        )
-        undefined = np.logical_or.reduce(list(evaluated.undefined.values())) if evaluated.undefined else None
+        """The design of these rows. A level that was not seen in learning has zeros, as a baseline does."""
+        if evaluated is None:
+            evaluated = self._evaluated(columns, n)
+        values, unseen = self._with_level_codes(evaluated.values)
+        X = self._design(values, n)
+        offset = None
+        if self.offsets:
+            offset = np.sum([_offset(expression, values[expression]) for expression in self.offsets], axis=0)
+        undefined = None
+        if evaluated.undefined:
+            undefined = np.logical_or.reduce(list(evaluated.undefined.values()))
         return Encoded(X, offset, undefined, unseen, tuple(self.by_rows))
 
+    def _with_level_codes(
+        self, values: dict[Expression, Value]
+    ) -> tuple[dict[Expression, Any], dict[str, pd.Series]]:
+        """The values with each factor as its places among the learned levels, and the rows of any other levels.
+
+        The code of a missing or unseen level is −1.
+        """
+        values = dict(values)
+        unseen = {}
+        for factor in self.factors.keys() & values.keys():
+            value = values[factor]
+            categorical = value.values if isinstance(value, Factor) else pd.Categorical(value)
+            codes = codes_among(self.factors[factor], categorical)
+            values[factor] = codes
+            unseen_rows = np.flatnonzero((codes < 0) & (categorical.codes >= 0))
+            if len(unseen_rows):
+                unseen[factor.label] = pd.Series(np.asarray(categorical[unseen_rows], object), unseen_rows)
+        return values, unseen
+
+    def _design(self, values: dict[Expression, Any], n: int) -> Matrix:
+        if self.is_sparse:
+            matrices = [as_sparse(self._block(block, values)) for block in self.blocks]
+            return as_sparse(sparse.hstack(matrices, "csr"))
+        view = self._in_place(values)
+        if view is not None:
+            return view
+        X = np.empty((n, len(self.names)), order="F")
+        start = 0
+        for block in self.blocks:
+            matrix = self._block(block, values)
+            end = start + matrix.shape[1]
+            X[:, start:end] = matrix
+            start = end
+        return X
+
     def _evaluated(self, columns: Columns, n: int) -> Evaluated:
-        expressions = dict.fromkeys(
-            [*(each for block in self.blocks for each, _ in block.parts), *self.offsets]
-        )
-        return Evaluated.on(list(expressions), columns, n, cloudpickle.loads(self.context), self.states)
+        in_blocks = [expression for block in self.blocks for expression, _ in block.parts]
+        expressions = list(dict.fromkeys([*in_blocks, *self.offsets]))
+        return Evaluated.on(expressions, columns, n, cloudpickle.loads(self.context), self.states)
 
     def _in_place(self, values: dict[Expression, Any]) -> Array | None:
         """The design as a view of the data, if it is just columns that lie side by side in memory."""
-        plain = all(
-            len(block.parts) == 1 and block.parts[0][1].matrix is None and block.scale == 1
-            for block in self.blocks
-        )
-        return joined([values[block.parts[0][0]] for block in self.blocks]) if plain else None
+        columns = []
+        for block in self.blocks:
+            if len(block.parts) != 1 or block.scale != 1:
+                return None
+            expression, coding = block.parts[0]
+            if coding.matrix is not None:
+                return None
+            columns.append(values[expression])
+        return joined(columns)
 
     def _block(self, block: Block, values: dict[Expression, Any]) -> Matrix:
-        whole = reduce(_products, (self._columns(each, values[each], own) for each, own in block.parts))
-        return whole if block.scale == 1 else whole * block.scale
+        parts = (self._columns(expression, values[expression], coding) for expression, coding in block.parts)
+        product = reduce(_products, parts)
+        return product if block.scale == 1 else product * block.scale
 
-    def _columns(self, each: Expression, value: Any, own: Coding) -> Matrix:
-        if each in self.factors:  # the code −1 picks a row of zeros
-            padded = sparse.vstack([own.matrix, sparse.csr_array((1, len(own.names)))], "csr")
-            return padded[value] if self.is_sparse else padded.toarray().T.take(value, axis=1).T
+    def _columns(self, expression: Expression, value: Any, coding: Coding) -> Matrix:
+        """The columns of one part of a block."""
+        if expression in self.factors:
+            # The code −1 picks the last row, which is zeros.
+            zeros = sparse.csr_array((1, len(coding.names)))
+            padded = sparse.vstack([coding.matrix, zeros], "csr")
+            if self.is_sparse:
+                return padded[value]
+            return padded.toarray().T.take(value, axis=1).T
         if isinstance(value, Factor):
-            raise InputError(f"The term {each.label} was a number in the fit, but is text here.")
-        if isinstance(value, Basis):
-            return value.values[:, own.matrix]
-        return value[:, None] if own.matrix is None else own.matrix[value.astype(np.intp)]
+            raise InputError(f"The term {expression.label} was a number in the fit, but is text here.")
+        if isinstance(value, MultiColumn):
+            return value.values[:, coding.matrix]
+        if coding.matrix is None:
+            return value[:, None]
+        return coding.matrix[value.astype(np.intp)]  # a logical, with a column for each of its two levels
 
 
-def _offset(each: Expression, value: Value) -> Array:
+def _smooths_in(state: State) -> list[Smooth]:
+    """What each call of s() in an expression was asked for."""
+    return [entry[SMOOTH] for entry in state.values() if isinstance(entry, dict) and SMOOTH in entry]
+
+
+def _require_smooth_alone(block: Block, expression: Expression) -> None:
+    """A smooth by itself makes at most two columns: its variable, and the codes of `by`."""
+    if len(block.parts) > 1 or not re.fullmatch(r"s\(.*\)", expression.code) or len(block.names) > 2:
+        raise InputError(
+            f"In {block.term}, s() must be a term by itself. For a curve for each level, use by=."
+        )
+
+
+def _offset(expression: Expression, value: Value) -> Array:
     if not isinstance(value, np.ndarray):
-        raise InputError(f"{each.label} must be one column of numbers.")
+        raise InputError(f"{expression.label} must be one column of numbers.")
     return value.astype(float)
 
 
 def _levels(factor: Factor) -> list[Any]:
-    """Those that occur, in the factor's own order."""
-    values = factor.values
-    return values.categories[
-        np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)[1:] > 0
-    ].tolist()
+    """The levels that occur, in the factor's own order."""
+    categories = factor.values.categories
+    shifted_codes = factor.values.codes.astype(np.intp) + 1  # a missing value has the code −1
+    counts = np.bincount(shifted_codes, minlength=len(categories) + 1)[1:]
+    return categories[counts > 0].tolist()
 
 
 def _products(first: Matrix, second: Matrix) -> Matrix:
@@ -271,7 +338,8 @@ def _products(first: Matrix, second: Matrix) -> Matrix:
     rows = np.repeat(np.arange(first.shape[0]), np.diff(first.indptr))
     repeated = second[rows]  # a row for each entry of the first
     entry = np.repeat(np.arange(len(rows)), np.diff(repeated.indptr))
-    places = rows[entry], repeated.indices.astype(np.intp) * first.shape[1] + first.indices[entry]
-    return sparse.csr_array(
-        (repeated.data * first.data[entry], places), shape=(first.shape[0], first.shape[1] * second.shape[1])
-    )
+    product_rows = rows[entry]
+    product_columns = repeated.indices.astype(np.intp) * first.shape[1] + first.indices[entry]
+    products = repeated.data * first.data[entry]
+    shape = (first.shape[0], first.shape[1] * second.shape[1])
+    return sparse.csr_array((products, (product_rows, product_columns)), shape=shape)

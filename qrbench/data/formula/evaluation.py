@@ -13,7 +13,7 @@ import pandas as pd
 
 from qrbench.data.formula import functions
 from qrbench.data.formula.functions import Factor
-from qrbench.data.formula.library import Basis, is_stateful, unwrapped
+from qrbench.data.formula.library import MultiColumn, is_stateful, unwrapped
 from qrbench.data.kinds import (
     Column,
     as_floats,
@@ -24,30 +24,47 @@ from qrbench.data.kinds import (
 )
 from qrbench.errors import InputError
 
-Value = Any  # a `Column` of floats, logicals or times, a `Factor` or a `Basis`
+Value = Any  # a `Column` of floats, logicals or times, a `Factor` or a `MultiColumn`
 State = dict[Any, Any]
 
 _OPERATORS: dict[type, Any] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
-    **{
-        ast.FloorDiv: operator.floordiv,
-        ast.Mod: operator.mod,
-        ast.Pow: operator.pow,
-        ast.MatMult: operator.matmul,
-    },
-    **{ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt, ast.LtE: operator.le},
-    **{ast.Gt: operator.gt, ast.GtE: operator.ge, ast.USub: operator.neg, ast.UAdd: operator.pos},
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
 }
+_NOT_ARITHMETIC = re.compile("logical|bitwise|invert|equal")  # in the name of a NumPy ufunc
 
 
 def as_value(column: Column, label: str) -> Value:
+    """A column as the value of a term. Dates and durations are refused."""
     if column.dtype.kind in "mM":
-        number = f"I(({label} - {label}.min()).dt.days)" if column.dtype.kind == "M" else "its .dt.days"
+        if column.dtype.kind == "M":
+            kind = "dates"
+            example = f"I(({label} - {label}.min()).dt.days)"
+        else:
+            kind = "durations"
+            example = "its .dt.days"
         raise InputError(
-            f"The term {label} holds {'dates' if column.dtype.kind == 'M' else 'durations'}. Make it a number, such "
-            f"as {number}, or a factor with C()."
+            f"The term {label} holds {kind}. Make it a number, such as {example}, or a factor with C()."
         )
-    return Factor(column) if is_factor(column) else column if column.dtype == bool else as_floats(column)
+    if is_factor(column):
+        return Factor(column)
+    if column.dtype == bool:
+        return column
+    return as_floats(column)
 
 
 @lru_cache(maxsize=1024)
@@ -56,60 +73,86 @@ def _tree(code: str) -> ast.expr:
 
 
 class Evaluation:
-    """A walk over the code. Whatever sums up the rows, such as x.mean(), is kept in `state` by its place."""
+    """A walk over an expression's code.
+
+    A statistic of the rows, such as x.mean(), is kept in `state` under its place in the code, so that new rows get
+    the training rows' value. `state["opaque"]` marks code that the walk cannot see into, and whose value in one row
+    may therefore depend on other rows.
+
+    With `floats`, whole numbers are computed as floats.
+    """
 
     def __init__(
         self, columns: list[Column], n: int, context: Mapping[str, Any], state: State, floats: bool
     ) -> None:
         self.n = n
         self.state = state
+        self.floats = floats
         self.learning = not state
         self.undefined = np.zeros(n, bool)
-        self.widened = ("b", "i", "u") if floats else ("b",)
         self.stored = {f"_c{j}": pd.Series(column) for j, column in enumerate(columns)}
-        widened = {
-            name: own.astype(float) for name, own in self.stored.items() if floats and own.dtype.kind == "i"
-        }
-        self.names = {**functions.known(), **context, **self.stored, **widened}
+        self.names = {**functions.known(), **context, **self.stored}
+        if floats:
+            for name, column in self.stored.items():
+                if column.dtype.kind == "i":
+                    self.names[name] = column.astype(float)
 
     def result(self, code: str, label: str) -> Value:
+        """The code's value in each row."""
         value = self.visit(_tree(code))
-        value = value if isinstance(value, Factor) else unwrapped(value)
-        if not isinstance(value, (Factor, Basis)):
-            value = as_value(
-                typed(pd.Series([value] * self.n if np.ndim(value) == 0 else value), label), label
-            )
-        if len(value.values if isinstance(value, (Factor, Basis)) else value) != self.n:
+        if not isinstance(value, Factor):
+            value = unwrapped(value)
+        if isinstance(value, (Factor, MultiColumn)):
+            length = len(value.values)
+        else:
+            if np.ndim(value) == 0:
+                value = [value] * self.n
+            column = typed(pd.Series(value), label)
+            value = as_value(column, label)
+            length = len(column)
+        if length != self.n:
             raise ValueError("it must have a value for each row")
-        if isinstance(value, Factor) and value.values.categories.dtype.kind == "f" and " / " not in code:
-            levels = value.values.categories
-            if not (levels % 1).any() and all(own.dtype.kind != "f" for own in self.stored.values()):
-                return value._replace(values=value.values.rename_categories(levels.astype(np.int64)))
+        if isinstance(value, Factor):
+            return self._with_whole_levels(value, code)
         return value
 
+    def _with_whole_levels(self, factor: Factor, code: str) -> Factor:
+        """Name a level 2, and not 2.0, if it is a float only because whole numbers are computed as floats."""
+        levels = factor.values.categories
+        if levels.dtype.kind != "f" or " / " in code or (levels % 1).any():
+            return factor
+        if any(column.dtype.kind == "f" for column in self.stored.values()):
+            return factor
+        return factor._replace(values=factor.values.rename_categories(levels.astype(np.int64)))
+
     def visit(self, node: ast.expr, as_stored: bool = False) -> Any:
+        """The value of a node. With `as_stored`, a column of whole numbers is not turned into floats."""
         if isinstance(node, ast.Name) and node.id in self.stored:
-            return (self.stored if as_stored else self.names)[node.id]
-        if not any(isinstance(each, ast.Name) and each.id in self.stored for each in ast.walk(node)):
+            return self.stored[node.id] if as_stored else self.names[node.id]
+        if not self._uses_a_column(node):
             return self._by_python(node)
-        place = node.col_offset, node.end_col_offset
+        place = (node.col_offset, node.end_col_offset)
         if place in self.state:
             return self.state[place]
-        value = getattr(self, f"_{type(node).__name__.lower()}", self._opaque)(node)
+        visitor = getattr(self, f"_visit_{type(node).__name__.lower()}", self._opaque)
+        value = visitor(node)
         if self.learning and self._is_statistic(value):
             self.state[place] = value
         return value
 
+    def _uses_a_column(self, node: ast.expr) -> bool:
+        return any(isinstance(inner, ast.Name) and inner.id in self.stored for inner in ast.walk(node))
+
     def _is_statistic(self, value: Any) -> bool:
+        """Whether a value sums up the rows, and so does not have an entry for each."""
         if isinstance(value, (pd.Series, pd.DataFrame)):
             return not value.index.equals(pd.RangeIndex(self.n))
-        if type(value) in (np.ndarray, list, tuple) or isinstance(
-            value, (pd.Index, pd.api.extensions.ExtensionArray)
-        ):
-            return np.shape(value)[:1] != (self.n,) if isinstance(value, np.ndarray) else len(value) != self.n
-        return pd.api.types.is_scalar(value) and not hasattr(
-            value, "__wrapped__"
-        )  # a proxy passes for a number
+        if type(value) is np.ndarray:
+            return np.shape(value)[:1] != (self.n,)
+        if type(value) in (list, tuple) or isinstance(value, (pd.Index, pd.api.extensions.ExtensionArray)):
+            return len(value) != self.n
+        # One of formulaic's proxies passes for a number.
+        return pd.api.types.is_scalar(value) and not hasattr(value, "__wrapped__")
 
     def _by_python(self, node: ast.expr) -> Any:
         return eval(compile(ast.Expression(node), "<formula>", "eval"), self.names)
@@ -118,67 +161,88 @@ class Evaluation:
         self.state["opaque"] = True
         return self._by_python(node)
 
-    def _list(self, node: ast.List | ast.Tuple) -> Any:
+    def _visit_list(self, node: ast.List) -> Any:
         return _Listed(map(self.visit, node.elts))
 
-    def _attribute(self, node: ast.Attribute) -> Any:
+    def _visit_attribute(self, node: ast.Attribute) -> Any:
         owner = self.visit(node.value, as_stored=node.attr == "astype")
-        return getattr(pd.Series(owner.values) if isinstance(owner, Factor) else owner, node.attr)
+        if isinstance(owner, Factor):
+            owner = pd.Series(owner.values)
+        return getattr(owner, node.attr)
 
-    def _subscript(self, node: ast.Subscript) -> Any:
+    def _visit_subscript(self, node: ast.Subscript) -> Any:
         self.state["opaque"] = True
         return self.visit(node.value)[self.visit(node.slice, as_stored=True)]
 
-    def _call(self, node: ast.Call) -> Any:
+    def _visit_call(self, node: ast.Call) -> Any:
         function = functions.ours_for(self.visit(node.func))
-        given = [
-            self.visit(each, as_stored=function in (functions.factor, functions.hashed)) for each in node.args
-        ]
+        makes_factor = function in (functions.factor, functions.hashed)
+        arguments = [self.visit(argument, as_stored=makes_factor) for argument in node.args]
         options: dict[str, Any] = {}
-        for each in node.keywords:
-            stored = function is functions.s and each.arg == "by"
-            options |= (
-                {each.arg: self.visit(each.value, as_stored=stored)} if each.arg else self.visit(each.value)
-            )
-        if function is np.where and given:
-            given[0] = self._logical(given[0])
-        if isinstance(function, np.ufunc) and not re.search(
-            "logical|bitwise|invert|equal", function.__name__
-        ):
-            given = [self._number(each) for each in given]
-        if not is_stateful(function):
-            safe = isinstance(function, np.ufunc) or function in (functions.factor, functions.known()["I"])
-            self.state["opaque"] = self.state.get("opaque") or not safe
-            value = function(*given, **options)
-            scores = getattr(function, "__name__", "") == "map" and is_factor(getattr(value, "array", None))
-            return (
-                pd.Series(np.asarray(value)) if scores and value.cat.categories.dtype.kind in "if" else value
-            )
-        first = self._number(given[0])
-        own = self.state.setdefault((node.col_offset, node.end_col_offset, "fit"), {})
-        if (
-            isinstance(first, (pd.Series, np.ndarray))
-            and first.ndim == 1
-            and (bad := pd.isna(first) | self._infinite(first)).any()
-        ):
-            if self.learning and not bad.all():
-                function(first[~bad], *given[1:], **options, _state=own)
-            self.undefined |= np.asarray(bad)
-            first = pd.Series(first).mask(bad, first[~bad].min() if not bad.all() else 0.0)
-        return function(first, *given[1:], **options, _state=own)
+        for keyword in node.keywords:
+            if keyword.arg:
+                is_by = function is functions.s and keyword.arg == "by"
+                options[keyword.arg] = self.visit(keyword.value, as_stored=is_by)
+            else:  # as in f(**mapping)
+                options |= self.visit(keyword.value)
+        if function is np.where and arguments:
+            arguments[0] = self._logical(arguments[0])
+        if isinstance(function, np.ufunc) and not _NOT_ARITHMETIC.search(function.__name__):
+            arguments = [self._number(argument) for argument in arguments]
+        if is_stateful(function):
+            return self._call_stateful(node, function, arguments, options)
+        return self._call_stateless(function, arguments, options)
+
+    def _call_stateless(self, function: Any, arguments: list[Any], options: dict[str, Any]) -> Any:
+        row_by_row = isinstance(function, np.ufunc) or function in (functions.factor, functions.known()["I"])
+        self.state["opaque"] = self.state.get("opaque") or not row_by_row
+        value = function(*arguments, **options)
+        # A factor that is mapped to scores is a number, though pandas keeps it categorical.
+        is_mapped_factor = getattr(function, "__name__", "") == "map" and _holds_factor(value)
+        if is_mapped_factor and value.cat.categories.dtype.kind in "if":
+            return pd.Series(np.asarray(value))
+        return value
+
+    def _call_stateful(
+        self, node: ast.Call, function: Any, arguments: list[Any], options: dict[str, Any]
+    ) -> Any:
+        """Call a transform that learns from the training rows, such as a spline.
+
+        It learns from the finite values alone. Any other row is given a stand-in, and is marked as undefined.
+        """
+        x = self._number(arguments[0])
+        rest = arguments[1:]
+        call_state = self.state.setdefault((node.col_offset, node.end_col_offset, "fit"), {})
+        if isinstance(x, (pd.Series, np.ndarray)) and x.ndim == 1:
+            bad = pd.isna(x) | self._infinite(x)
+            if bad.any():
+                if self.learning and not bad.all():
+                    function(x[~bad], *rest, **options, _state=call_state)
+                self.undefined |= np.asarray(bad)
+                stand_in = 0.0 if bad.all() else x[~bad].min()
+                x = pd.Series(x).mask(bad, stand_in)
+        return function(x, *rest, **options, _state=call_state)
 
     def _infinite(self, values: Any) -> Any:
-        if values.dtype.kind == "f" and np.isinf(values).any() and self.learning:
+        """Which values are infinite. In the training rows, that is an error."""
+        if values.dtype.kind != "f":
+            return False
+        infinite = np.isinf(values)
+        if self.learning and infinite.any():
             raise ValueError("its argument is infinite in some rows. Leave those out, or change the term")
-        return values.dtype.kind == "f" and np.isinf(values)
+        return infinite
 
     def _number(self, value: Any) -> Any:
-        """Logicals count as 0 and 1."""
+        """A value for arithmetic, in which logicals count as 0 and 1."""
         if isinstance(value, pd.Series) and is_factor(value.array):
             value = pd.Series(as_logical(value.array))
             return value.astype(object) if is_factor(value.array) else value.astype(float)
         kind = getattr(getattr(value, "dtype", None), "kind", "")
-        return value.astype(float if "i" in self.widened else int) if kind in self.widened else value
+        if self.floats and kind in ("b", "i", "u"):
+            return value.astype(float)
+        if kind == "b":
+            return value.astype(int)
+        return value
 
     def _logical(self, value: Any) -> Any:
         value = self._number(value)
@@ -191,54 +255,65 @@ class Evaluation:
         if np.shape(value) == (self.n,) and not isinstance(value, list):
             self.undefined |= np.asarray(pd.isna(value))
 
-    def _binop(self, node: ast.BinOp) -> Any:
-        return _OPERATORS[type(node.op)](
-            self._number(self.visit(node.left)), self._number(self.visit(node.right))
-        )
+    def _visit_binop(self, node: ast.BinOp) -> Any:
+        operation = _OPERATORS[type(node.op)]
+        left = self._number(self.visit(node.left))
+        right = self._number(self.visit(node.right))
+        return operation(left, right)
 
-    def _unaryop(self, node: ast.UnaryOp) -> Any:
+    def _visit_unaryop(self, node: ast.UnaryOp) -> Any:
+        operand = self.visit(node.operand)
         if isinstance(node.op, (ast.Not, ast.Invert)):
-            return np.logical_not(self._logical(self.visit(node.operand)))
-        return _OPERATORS[type(node.op)](self._number(self.visit(node.operand)))
+            return np.logical_not(self._logical(operand))
+        return _OPERATORS[type(node.op)](self._number(operand))
 
-    def _boolop(self, node: ast.BoolOp) -> Any:
+    def _visit_boolop(self, node: ast.BoolOp) -> Any:
         """Evaluate & or |.
 
         With a whole number, as in flags & 4, it is Python's operator on bits.
         """
         values = map(self.visit, node.values)
         join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
-        if any(isinstance(each, ast.Constant) and type(each.value) is int for each in node.values):
-            return reduce(join, (pd.Series(each, range(self.n)).astype("Int64") for each in values)).astype(
-                float
-            )
+        on_bits = any(isinstance(side, ast.Constant) and type(side.value) is int for side in node.values)
+        if on_bits:
+            integers = (pd.Series(value, range(self.n)).astype("Int64") for value in values)
+            return reduce(join, integers).astype(float)
         return reduce(join, map(self._logical, values))
 
-    def _compare(self, node: ast.Compare) -> Any:
-        sides = [self.visit(each) for each in (node.left, *node.comparators)]
+    def _visit_compare(self, node: ast.Compare) -> Any:
+        sides = [self.visit(side) for side in (node.left, *node.comparators)]
         for side in sides:
             self._note_missing(side)
-        return reduce(
-            operator.and_, (_compared(op, *pair) for op, pair in zip(node.ops, pairwise(sides), strict=True))
-        )
+        comparisons = (_compared(op, *pair) for op, pair in zip(node.ops, pairwise(sides), strict=True))
+        return reduce(operator.and_, comparisons)
 
 
 class _Listed(list):
-    """A list in the code, whose items are remembered by themselves."""
+    """A list that is written in the code. It is never kept as a statistic, though its items may be."""
+
+
+def _holds_factor(value: Any) -> bool:
+    """Whether it is a categorical Series."""
+    return is_factor(getattr(value, "array", None))
 
 
 def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
-    """A factor is compared by its levels' spellings, as in R."""
-    among = isinstance(op, (ast.In, ast.NotIn))
-    negated = isinstance(op, (ast.NotIn, ast.NotEq))
-    if not (among or isinstance(op, (ast.Eq, ast.NotEq))):
+    """Compare two values. A factor is compared by its levels' spellings, as in R."""
+    is_membership = isinstance(op, (ast.In, ast.NotIn))
+    is_equality = isinstance(op, (ast.Eq, ast.NotEq))
+    if not (is_membership or is_equality):
         return _OPERATORS[type(op)](left, right)
-    left, right = (right, left) if np.ndim(left) == 0 and not among else (left, right)
-    column: Any = getattr(left, "array", None)
-    if is_factor(column) and (among or np.ndim(right) == 0):
-        found = places_among(list(right) if among else [right], column.categories) >= 0
-        return pd.Series(np.append(found, False)[column.codes] != negated)
-    left, right = (
-        each.astype(object) if is_factor(getattr(each, "array", None)) else each for each in (left, right)
-    )
-    return (pd.Series(left).isin(right) if among else left == right) != negated
+    negated = isinstance(op, (ast.NotIn, ast.NotEq))
+    if np.ndim(left) == 0 and is_equality:
+        left, right = right, left
+    if _holds_factor(left) and (is_membership or np.ndim(right) == 0):
+        wanted = list(right) if is_membership else [right]
+        level_matches = places_among(wanted, left.array.categories) >= 0
+        matches = np.append(level_matches, False)[left.array.codes]  # a missing value matches nothing
+        return pd.Series(matches != negated)
+    if _holds_factor(left):
+        left = left.astype(object)
+    if _holds_factor(right):
+        right = right.astype(object)
+    matches = pd.Series(left).isin(right) if is_membership else left == right
+    return matches != negated

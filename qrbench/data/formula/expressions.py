@@ -9,7 +9,7 @@ import numpy as np
 
 from qrbench.data.formula.evaluation import Evaluation, State, Value, as_value
 from qrbench.data.formula.functions import Factor
-from qrbench.data.formula.library import Basis
+from qrbench.data.formula.library import MultiColumn
 from qrbench.data.kinds import (
     Columns,
     absent,
@@ -17,6 +17,8 @@ from qrbench.data.kinds import (
     take,
 )
 from qrbench.errors import InputError, shortened
+
+_MOST_TRIAL_ROWS = 200  # that are evaluated by themselves, to see whether they depend on the others
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,16 @@ class Expression:
         """
         if not self.code:
             return _with_undefined(as_value(columns[self.columns[0]], self.label))
-        own = [columns[name] for name in self.columns]
-        for whole_as_floats in (True, False):  # floats cannot overflow, but a lookup table needs integers
-            trial = Evaluation(own, n, context, state if state else {}, whole_as_floats)
+        inputs = [columns[name] for name in self.columns]
+        # Floats cannot overflow, so they are tried first. But a lookup table needs integers.
+        for whole_as_floats in (True, False):
+            # An empty state is not passed on, so that a trial that fails leaves nothing in it.
+            trial = Evaluation(inputs, n, context, state or {}, floats=whole_as_floats)
             try:
                 with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                     value = trial.result(self.code, self.label)
             except Exception as error:
-                if whole_as_floats and any(column.dtype.kind == "i" for column in own):
+                if whole_as_floats and any(column.dtype.kind == "i" for column in inputs):
                     continue
                 cause = shortened(" ".join(str(error).split()).rstrip("."), 300) or type(error).__name__
                 raise InputError(f"The term {self.label} cannot be evaluated: {cause}.") from None
@@ -58,33 +62,54 @@ class Expression:
         if not state.get("opaque"):
             return False
         whole = _comparable(value)
-        own = {name: columns[name] for name in self.columns}
-        ends = [np.nanargmin(whole[:, 0]), np.nanargmax(whole[:, 0])] if whole.dtype.kind == "f" else []
-        trials = [np.array([row]) for row in {0, n // 2, n - 1, *ends}]
-        for rows in (*trials, np.arange(n)[:: -1 - n // 10], np.arange(1 + n // 2)[:200]):
+        inputs = {name: columns[name] for name in self.columns}
+        for rows in _trial_subsets(whole, n):
             try:
-                alone = _comparable(self.evaluate(take(own, rows), len(rows), context, state)[0])
+                alone, _ = self.evaluate(take(inputs, rows), len(rows), context, state)
             except InputError:
                 return True
-            if whole.dtype.kind == alone.dtype.kind == "f":
-                if not np.allclose(
-                    alone, whole[rows], 1e-9, 1e-12 * np.nanmax(np.abs(whole)), equal_nan=True
-                ):
-                    return True
-            elif not np.array_equal(alone, whole[rows]):
+            if not _agrees(_comparable(alone), whole, rows):
                 return True
         return False
 
 
+def _trial_subsets(whole: np.ndarray, n: int) -> list[np.ndarray]:
+    """Sets of rows to evaluate by themselves: some single rows, about ten in reverse, and the first half."""
+    single_rows: set[Any] = {0, n // 2, n - 1}
+    if whole.dtype.kind == "f":
+        single_rows.update([np.nanargmin(whole[:, 0]), np.nanargmax(whole[:, 0])])
+    backwards = np.arange(n)[:: -1 - n // 10]
+    first_half = np.arange(1 + n // 2)[:_MOST_TRIAL_ROWS]
+    return [*(np.array([row]) for row in single_rows), backwards, first_half]
+
+
+def _agrees(alone: np.ndarray, whole: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether these rows have the same values by themselves as among all rows, up to rounding."""
+    if whole.dtype.kind == alone.dtype.kind == "f":
+        largest = np.nanmax(np.abs(whole))
+        return np.allclose(alone, whole[rows], rtol=1e-9, atol=1e-12 * largest, equal_nan=True)
+    return np.array_equal(alone, whole[rows])
+
+
 def _comparable(value: Value) -> np.ndarray:
+    """A value as a matrix with a row for each row of data."""
     if isinstance(value, Factor):
-        return np.array([*value.values.categories, None], object)[value.values.codes, None]
-    return value.values if isinstance(value, Basis) else as_floats(value)[:, None]
+        levels = np.array([*value.values.categories, None], object)
+        return levels[value.values.codes, None]
+    if isinstance(value, MultiColumn):
+        return value.values
+    return as_floats(value)[:, None]
 
 
 def _with_undefined(value: Value, undefined: Any = False) -> tuple[Value, Any]:
-    if isinstance(value, Basis):
-        undefined = undefined | np.isnan(value.values).any(axis=1)
+    """The value, and the rows that are `undefined` or in which it is missing. Those are None if there are none."""
+    if isinstance(value, MultiColumn):
+        missing = np.isnan(value.values).any(axis=1)
+    elif isinstance(value, Factor):
+        missing = absent(value.values)
     else:
-        undefined = undefined | absent(value.values if isinstance(value, Factor) else value)
-    return value, undefined if undefined.any() else None
+        missing = absent(value)
+    undefined = undefined | missing
+    if not undefined.any():
+        return value, None
+    return value, undefined

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qrbench.arrays.smooths import Smooth
 from qrbench.data.formula.library import stateful, transforms, unwrapped
-from qrbench.data.kinds import places_among, typed
+from qrbench.data.kinds import codes_among, typed
 
 SMOOTH = "smooth"  # the key of what s() was asked for, in its state
 _MOST_CURVES = 50
@@ -24,10 +24,10 @@ class Factor(NamedTuple):
 
 
 def factor(data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True) -> Factor:
-    """A value outside `levels` is missing."""
+    """A formula's C() and factor(). A value outside `levels` is missing."""
     values = data.values if isinstance(data, Factor) else pd.Categorical(typed(pd.Series(data), "C()"))
     if levels is not None:
-        codes = np.append(places_among(list(levels), values.categories), -1)[values.codes]
+        codes = codes_among(list(levels), values)
         values = pd.Categorical.from_codes(codes, list(levels))
     return Factor(values, contrasts, spans_intercept)
 
@@ -35,7 +35,9 @@ def factor(data: Any, contrasts: Any = None, *, levels: Any = None, spans_interc
 def hashed(
     data: Any, levels: int, contrasts: Any = None, *, spans_intercept: bool = False, **more: Any
 ) -> Factor:
-    return Factor(unwrapped(transforms()["hashed"](data, levels, **more)), contrasts, spans_intercept)
+    """formulaic's hashed(), as a `Factor`."""
+    buckets = transforms()["hashed"](data, levels, **more)
+    return Factor(unwrapped(buckets), contrasts, spans_intercept)
 
 
 @stateful
@@ -47,24 +49,37 @@ def ns(
 
     x = np.asarray(x, float)
     if not _state:
-        if df is not None and (knots is not None or df < 1):
-            raise ValueError("ns takes either a df of 1 or more, or knots")
-        low, high = (x.min(), x.max()) if boundary_knots is None else boundary_knots
-        shares = np.linspace(0, 1, (df or 1) + 1)[1:-1]
-        inner = (
-            np.quantile(x[(low <= x) & (x <= high)], shares) if knots is None else np.sort(np.ravel(knots))
-        )
-        if not (low < high and ((low < inner) & (inner < high)).all()):
-            raise ValueError(
-                "its knots must lie inside the range of the data. With many ties, lower df or give knots"
-            )
-        _state["knots"] = np.concatenate([[low] * 4, inner, [high] * 4])
-    every = _state["knots"]
-    splines = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3)
-    inside = np.clip(x, every[0], every[-1])
-    natural = np.linalg.qr(splines(every[[0, -1]], nu=2).T, "complete").Q[:, 2:]
-    basis = (splines(inside) + splines(inside, nu=1) * (x - inside)[:, None]) @ natural
+        _state["knots"] = _natural_knots(x, df, knots, boundary_knots)
+    all_knots = _state["knots"]
+    # The first B-spline is left out, since the intercept takes its place.
+    splines = BSpline(all_knots, np.eye(len(all_knots) - 4)[:, 1:], k=3)
+    boundary_curvature = splines(all_knots[[0, -1]], nu=2)
+    null_space = np.linalg.qr(boundary_curvature.T, "complete").Q[:, 2:]
+    # Beyond the boundary knots, each spline goes on along its tangent.
+    inside = np.clip(x, all_knots[0], all_knots[-1])
+    basis = (splines(inside) + splines(inside, nu=1) * (x - inside)[:, None]) @ null_space
     return pd.DataFrame(basis, columns=range(1, basis.shape[1] + 1))
+
+
+def _natural_knots(x: np.ndarray, df: int | None, knots: Any, boundary_knots: Any) -> np.ndarray:
+    """The knots of a cubic spline, with each boundary knot four times. By default the inner ones are quantiles."""
+    if df is not None and (knots is not None or df < 1):
+        raise ValueError("ns takes either a df of 1 or more, or knots")
+    if boundary_knots is None:
+        low = x.min()
+        high = x.max()
+    else:
+        low, high = boundary_knots
+    if knots is None:
+        shares = np.linspace(0, 1, (df or 1) + 1)[1:-1]
+        inner = np.quantile(x[(low <= x) & (x <= high)], shares)
+    else:
+        inner = np.sort(np.ravel(knots))
+    if not (low < high and ((low < inner) & (inner < high)).all()):
+        raise ValueError(
+            "its knots must lie inside the range of the data. With many ties, lower df or give knots"
+        )
+    return np.concatenate([[low] * 4, inner, [high] * 4])
 
 
 @stateful
@@ -73,48 +88,54 @@ def s(
 ) -> pd.DataFrame:
     """A smooth term's columns are x itself and the number of each row's level. The additive solver makes its basis."""
     kind = getattr(getattr(x, "dtype", None), "kind", "")
+    if kind in ("m", "M"):
+        raise ValueError("s() takes one column of numbers. Make it a number, such as (t - t.min()).dt.days")
     if kind not in ("f", "i", "u"):
-        remedy = (
-            "Make it a number, such as (t - t.min()).dt.days"
-            if kind in ("m", "M")
-            else "A factor goes in by="
-        )
-        raise ValueError(f"s() takes one column of numbers. {remedy}")
+        raise ValueError("s() takes one column of numbers. A factor goes in by=")
     groups = None if by is None else factor(by).values
     if not _state:
-        if unknown := sorted(set(options) - {"shape", "df", "k"}):
-            raise ValueError(
-                f's() has no argument "{unknown[0]}". It takes by, shape, cyclic, period, df and k'
-            )
-        period = period if isinstance(cyclic, bool) else cyclic
-        if cyclic is True and period is None:
-            raise ValueError("a cyclic curve needs its period, as in s(hour, cyclic=True, period=24)")
-        levels = () if groups is None else tuple(groups.remove_unused_categories().categories)
-        if len(levels) > _MOST_CURVES:
-            raise ValueError(
-                f"by takes a factor of at most {_MOST_CURVES} levels, and this has {len(levels):,}"
-            )
-        _state[SMOOTH] = replace(Smooth.of(period=period, **options), levels=levels)
+        _state[SMOOTH] = _requested_smooth(groups, cyclic, period, options)
     if groups is None:
         return pd.DataFrame({"x": np.asarray(x, float)})
-    codes = np.append(places_among(list(_state[SMOOTH].levels), groups.categories), -1)[groups.codes]
+    codes = codes_among(list(_state[SMOOTH].levels), groups)
     return pd.DataFrame({"x": np.asarray(x, float), "by": np.where(codes < 0, np.nan, codes)})
 
 
-def _binning(cutter: Any, key: str) -> Any:
+def _requested_smooth(
+    groups: pd.Categorical | None, cyclic: Any, period: Any, options: dict[str, Any]
+) -> Smooth:
+    """Check the arguments of s(), and gather them."""
+    unknown = sorted(set(options) - {"shape", "df", "k"})
+    if unknown:
+        raise ValueError(f's() has no argument "{unknown[0]}". It takes by, shape, cyclic, period, df and k')
+    if not isinstance(cyclic, bool):  # as in cyclic=24
+        period = cyclic
+    if cyclic is True and period is None:
+        raise ValueError("a cyclic curve needs its period, as in s(hour, cyclic=True, period=24)")
+    levels = () if groups is None else tuple(groups.remove_unused_categories().categories)
+    if len(levels) > _MOST_CURVES:
+        raise ValueError(f"by takes a factor of at most {_MOST_CURVES} levels, and this has {len(levels):,}")
+    return replace(Smooth.of(period=period, **options), levels=levels)
+
+
+def _binning(cutter: Any, bins_keyword: str) -> Any:
+    """A version of pd.cut or pd.qcut that remembers its bins."""
+
     @stateful
     def binned(x: Any, *arguments: Any, _state: Any, **options: Any) -> pd.Series:
         """Bins that come from the data are those of the training rows, and the outer ones go on beyond them."""
-        if cutter is pd.cut and np.ndim(arguments[0] if arguments else options.get(key, 0)):
+        bins = arguments[0] if arguments else options.get(bins_keyword, 0)
+        edges_are_given = cutter is pd.cut and np.ndim(bins) > 0
+        if edges_are_given:
             return pd.Series(cutter(x, *arguments, **options))
         if not _state:
-            learned, bins = cutter(pd.Series(x), *arguments, **options, retbins=True)
-            _state.update(inner=bins[1:-1], kind=learned.dtype)
-        codes = pd.Index(_state["inner"]).searchsorted(
-            pd.Index(x), "left" if options.get("right", True) else "right"
-        )
-        named = isinstance(_state["kind"], pd.CategoricalDtype)
-        return pd.Series(pd.Categorical.from_codes(codes, dtype=_state["kind"]) if named else codes)
+            learned, edges = cutter(pd.Series(x), *arguments, **options, retbins=True)
+            _state.update(inner=edges[1:-1], kind=learned.dtype)
+        side = "left" if options.get("right", True) else "right"
+        codes = pd.Index(_state["inner"]).searchsorted(pd.Index(x), side)
+        if isinstance(_state["kind"], pd.CategoricalDtype):
+            return pd.Series(pd.Categorical.from_codes(codes, dtype=_state["kind"]))
+        return pd.Series(codes)
 
     return binned
 
@@ -125,7 +146,8 @@ qcut = _binning(pd.qcut, "q")
 
 @cache
 def known() -> dict[str, Any]:
-    of_r = {
+    """The names that every formula may use."""
+    from_r = {
         "factor": factor,
         "ns": ns,
         "s": s,
@@ -133,18 +155,19 @@ def known() -> dict[str, Any]:
         "offset": transforms()["I"],
         "sqrt": np.sqrt,
         "ifelse": np.where,
-    }
-    of_r |= {
         "mean": np.mean,
         "median": np.median,
         "c": lambda *values: list(values),
         "TRUE": True,
         "FALSE": False,
     }
-    return transforms() | of_r | {"C": factor, "hashed": hashed, "pd": pd}
+    return transforms() | from_r | {"C": factor, "hashed": hashed, "pd": pd}
 
 
 def ours_for(function: Any) -> Any:
     """Swap a library's function for ours, if we have one that remembers the training rows or gives a `Factor`."""
     pairs = ((pd.cut, cut), (pd.qcut, qcut), (transforms()["C"], factor), (transforms()["hashed"], hashed))
-    return next((ours for theirs, ours in pairs if function is theirs), function)
+    for theirs, ours in pairs:
+        if function is theirs:
+            return ours
+    return function

@@ -20,8 +20,10 @@ from qrbench.data.draws import Encoded
 from qrbench.data.kinds import absent, columns_of, take
 from qrbench.errors import InputError
 
+_HIGHLIGHTING = re.compile(r"\x1b\[[\d;]*m|[⧛⧚]")  # the colours and brackets in formulaic's messages
 
-class Basis(NamedTuple):
+
+class MultiColumn(NamedTuple):
     """A term of several columns. If they add up to a constant, `spare` is the one to drop beside an intercept."""
 
     values: Array
@@ -36,7 +38,8 @@ def expanded(text: str, others: list[str]) -> list[list[str]]:
     try:
         terms = formulaic.Formula(text, _context={"__formulaic_variables_available__": others})
     except Exception as error:
-        raise ValueError(re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", str(error)).strip().split("\n")[0]) from None
+        message = _HIGHLIGHTING.sub("", str(error)).strip()
+        raise ValueError(message.split("\n")[0]) from None
     if not isinstance(terms, formulaic.SimpleFormula):
         raise InputError("A formula has one ~, and no |. For fixed effects, add C(group) as a term.")
     return [[factor.expr for factor in term.factors] for term in terms]
@@ -50,7 +53,8 @@ def transforms() -> dict[str, Any]:
     @stateful_transform
     def bs(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
         """A B-spline basis whose outer pieces go on beyond the training rows, as in R."""
-        return basis_spline(x, *arguments, **{"extrapolation": "extend"} | options, _state=_state)
+        options = {"extrapolation": "extend"} | options
+        return basis_spline(x, *arguments, **options, _state=_state)
 
     return TRANSFORMS | {"bs": bs}
 
@@ -66,17 +70,24 @@ def is_stateful(function: Any) -> bool:
 
 
 def unwrapped(value: Any) -> Any:
-    """A transform's result as plain values, a Categorical or a `Basis`."""
-    about = getattr(value, "__formulaic_metadata__", None)
-    value = value if about is None else value.__wrapped__
-    if about and about.kind.value == "categorical":
+    """A transform's result as plain values, a Categorical or a `MultiColumn`."""
+    metadata = getattr(value, "__formulaic_metadata__", None)
+    if metadata is not None:
+        value = value.__wrapped__
+    if metadata and metadata.kind.value == "categorical":
         return pd.Categorical(value)
     if isinstance(value, (dict, pd.DataFrame)):
-        fields = [each for each in value if not str(each).startswith("__")]
-        spare = fields.index(about.drop_field) if about and about.spans_intercept else None
-        return Basis(np.column_stack([np.asarray(value[each], float) for each in fields]), fields, spare)
+        fields = [field for field in value if not str(field).startswith("__")]
+        spare = None
+        if metadata and metadata.spans_intercept:
+            spare = fields.index(metadata.drop_field)
+        columns = [np.asarray(value[field], float) for field in fields]
+        return MultiColumn(np.column_stack(columns), fields, spare)
     if isinstance(value, np.ndarray) and value.ndim == 2:
-        return Basis(value.astype(float), list((about and about.column_names) or range(value.shape[1])))
+        fields = list(range(value.shape[1]))
+        if metadata and metadata.column_names:
+            fields = list(metadata.column_names)
+        return MultiColumn(value.astype(float), fields)
     return value
 
 
@@ -84,16 +95,18 @@ def coding(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[Any, list[
     """A sparse matrix with a row for each level, and what follows the factor's name for each of its columns."""
     from formulaic.transforms.contrasts import Contrasts, CustomContrasts
 
-    contrasts = contrasts() if isinstance(contrasts, type) else contrasts
-    contrasts = contrasts if isinstance(contrasts, Contrasts) else CustomContrasts(contrasts)
+    if isinstance(contrasts, type):
+        contrasts = contrasts()
+    if not isinstance(contrasts, Contrasts):
+        contrasts = CustomContrasts(contrasts)
     if reduced and len(levels) == 1:
         return as_sparse(np.zeros((1, 0))), []
     matrix = contrasts.get_coding_matrix(levels, reduced, sparse=True)
-    form = contrasts.get_factor_format(levels, reduced)
+    template = contrasts.get_factor_format(levels, reduced)
     if matrix.shape[0] != len(levels):
         raise ValueError(f"its contrasts have {matrix.shape[0]} rows, but it has {len(levels)} levels")
     fields = contrasts.get_coding_column_names(levels, reduced)
-    return as_sparse(matrix), [form.format(name="", field=field) for field in fields]
+    return as_sparse(matrix), [template.format(name="", field=field) for field in fields]
 
 
 @dataclass(frozen=True)
@@ -111,7 +124,8 @@ class FormulaDesign:
 
     @property
     def names(self) -> list[str]:
-        return list(self.spec.column_names[self.intercept :])
+        first = 1 if self.intercept else 0
+        return list(self.spec.column_names[first:])
 
     @property
     def levels(self) -> dict[str, list[Any]]:
@@ -121,12 +135,12 @@ class FormulaDesign:
     @property
     def baselines(self) -> dict[str, Any]:
         names = set(self.names)
-        levels = self.levels
-        lacking = {
-            factor: [each for each in own if f"{factor}[T.{each}]" not in names]
-            for factor, own in levels.items()
-        }
-        return {factor: own[0] for factor, own in lacking.items() if len(own) == 1 < len(levels[factor])}
+        baselines = {}
+        for factor, levels in self.levels.items():
+            without_indicator = [level for level in levels if f"{factor}[T.{level}]" not in names]
+            if len(without_indicator) == 1 and len(levels) > 1:
+                baselines[factor] = without_indicator[0]
+        return baselines
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -135,19 +149,24 @@ class FormulaDesign:
 
     def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
         columns, index = columns_of(data, self.columns)
-        complete = ~np.logical_or.reduce([np.zeros(len(index), bool), *map(absent, columns.values())])
+        complete = np.ones(len(index), bool)
+        for column in columns.values():
+            complete &= ~absent(column)
         frame = pd.DataFrame(take(columns, complete), range(complete.sum()))
-        n = int(complete.sum())
-        if not n:
+        if not complete.any():
             return Encoded(np.empty((0, len(self.names)))), complete, index
         context = {"bs": transforms()["bs"], "factor": transforms()["C"], "sqrt": np.sqrt}
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            maker = self.spec.get_materializer(frame, context=context | cloudpickle.loads(self.context))
-            X = maker.get_model_matrix(self.spec).__wrapped__
-        X = (as_sparse(X) if is_sparse(X) else np.asarray(X, float))[:, int(self.intercept) :]
-        values = {
-            name: pd.Series(np.asarray(maker.factor_cache[name].values.__wrapped__, object))
-            for name in self.levels
-        }
-        unseen = {name: own[~own.isin(self.levels[name])] for name, own in values.items()}
-        return Encoded(X, unseen={name: own for name, own in unseen.items() if len(own)}), complete, index
+            materializer = self.spec.get_materializer(
+                frame, context=context | cloudpickle.loads(self.context)
+            )
+            X = materializer.get_model_matrix(self.spec).__wrapped__
+        X = as_sparse(X) if is_sparse(X) else np.asarray(X, float)
+        first = 1 if self.intercept else 0
+        unseen = {}
+        for name, levels in self.levels.items():
+            values = pd.Series(np.asarray(materializer.factor_cache[name].values.__wrapped__, object))
+            unseen_values = values[~values.isin(levels)]
+            if len(unseen_values):
+                unseen[name] = unseen_values
+        return Encoded(X[:, first:], unseen=unseen), complete, index

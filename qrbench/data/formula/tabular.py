@@ -13,7 +13,7 @@ from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.evaluation import Value
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.parsing import Term, Terms
-from qrbench.data.kinds import Column, Columns, absent, as_logical, spelling
+from qrbench.data.kinds import Columns, absent, as_logical, spelling
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,9 @@ class _Days(Expression):
 
     def evaluate(self, columns: Columns, *_: Any) -> tuple[Value, Any]:
         times = columns[self.columns[0]]
-        elapsed = times - pd.Timestamp(0, tz=times.tz).as_unit("s") if times.dtype.kind == "M" else times
-        return np.asarray(elapsed / np.timedelta64(1, "D"), float), None
+        if times.dtype.kind == "M":
+            times = times - pd.Timestamp(0, tz=times.tz).as_unit("s")
+        return np.asarray(times / np.timedelta64(1, "D"), float), None
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,27 @@ class _Logical(Expression):
         return np.append(truths, np.nan)[column.codes], None
 
 
-def _of_kind(each: Expression, column: Column) -> Expression:
+def _as_variable(expression: Expression, columns: Columns) -> Expression:
+    """The expression, or one that gives numbers if it is just a column of times or of TRUE and FALSE."""
+    if expression.code:
+        return expression
+    column = columns[expression.columns[0]]
     if column.dtype.kind in "mM":
-        return _Days(each.label, each.columns)
-    return each if as_logical(column) is column else _Logical(each.label, each.columns)
+        return _Days(expression.label, expression.columns)
+    if as_logical(column) is not column:
+        return _Logical(expression.label, expression.columns)
+    return expression
 
 
 def as_table(terms: Terms, columns: Columns) -> Terms:
-    """Each variable of the terms by itself, as the method finds interactions for itself. Any may be missing."""
+    """Make each variable a term by itself, since the method finds interactions. Any predictor may be missing."""
     factors = dict.fromkeys(factor for term in terms.terms for factor in term.factors)
-    variables = [each if each.code else _of_kind(each, columns[each.columns[0]]) for each in factors]
-    needed = {name for each in (terms.response, *terms.offsets) for name in each.columns} - terms.fills
-    return replace(
-        terms, terms=[Term((each,)) for each in variables], fills=frozenset(terms.columns) - needed
-    )
+    main_effects = [Term((_as_variable(factor, columns),)) for factor in factors]
+    needed = set(terms.response.columns)
+    for offset in terms.offsets:
+        needed.update(offset.columns)
+    needed -= terms.fills
+    return replace(terms, terms=main_effects, fills=frozenset(terms.columns) - needed)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,8 @@ class TableEncoder(Encoder):
     @classmethod
     def of_columns(cls, columns: Columns, n: int) -> "TableEncoder":
         variables = [Term((Expression(str(name), (name,)),)) for name in columns]
-        return cls.learn(as_table(Terms(Expression("", ()), variables, list(columns)), columns), columns, n)
+        terms = Terms(response=Expression("", ()), terms=variables, columns=list(columns))
+        return cls.learn(as_table(terms, columns), columns, n)
 
     @staticmethod
     def _layout(
@@ -69,8 +78,10 @@ class TableEncoder(Encoder):
     ) -> tuple[list[Block], bool]:
         blocks = []
         for term in terms.terms:
-            if (each := term.factors[0]) in levels:
-                blocks.append(Block(each.label, ((each, Coding([each.label])),), 1.0))
+            variable = term.factors[0]
+            if variable in levels:
+                part = (variable, Coding([variable.label]))
+                blocks.append(Block(variable.label, parts=(part,), scale=1.0))
             else:
                 blocks += blocks_of(replace(terms, terms=[term], intercept=True), values, levels)
         return blocks, False
@@ -78,7 +89,7 @@ class TableEncoder(Encoder):
     @property
     def categorical(self) -> list[int]:
         """The places of the columns that hold codes."""
-        return [j for j, each in enumerate(self._variables()) if each in self.factors]
+        return [j for j, variable in enumerate(self._variables()) if variable in self.factors]
 
     @property
     def baselines(self) -> dict[str, Any]:
@@ -89,20 +100,24 @@ class TableEncoder(Encoder):
         evaluated = self._evaluated(columns, n)
         encoded = super().apply(columns, n, evaluated)
         undefined = evaluated.undefined
-        for j, each in enumerate(self._variables()):
-            if each.label in undefined:
-                encoded.X[undefined[each.label], j] = np.nan
-        lost = [undefined[each.label] for each in self.offsets if each.label in undefined]
-        return encoded._replace(undefined=np.logical_or.reduce(lost) if lost else None, unseen={})
+        for j, variable in enumerate(self._variables()):
+            if variable.label in undefined:
+                encoded.X[undefined[variable.label], j] = np.nan
+        by_offset = [undefined[offset.label] for offset in self.offsets if offset.label in undefined]
+        without_offset = np.logical_or.reduce(by_offset) if by_offset else None
+        return encoded._replace(undefined=without_offset, unseen={})
 
     def _variables(self) -> list[Expression]:
+        """The variable of each column of the design."""
         return [block.parts[0][0] for block in self.blocks for _ in block.names]
 
     def _in_place(self, values: dict[Expression, Any]) -> None:
         """The design is written to, so it is never a view."""
 
-    def _columns(self, each: Expression, value: Any, own: Coding) -> Array:
-        return value[:, None] if each in self.factors else super()._columns(each, value, own)
+    def _columns(self, expression: Expression, value: Any, coding: Coding) -> Array:
+        if expression in self.factors:
+            return value[:, None]
+        return super()._columns(expression, value, coding)
 
 
 def completed(columns: Columns, known: Array) -> Columns:
@@ -112,15 +127,17 @@ def completed(columns: Columns, known: Array) -> Columns:
     """
     filled = {}
     for name, column in columns.items():
-        if not (holes := absent(column)).any():
+        missing = absent(column)
+        if not missing.any():
             filled[name] = column
         elif isinstance(column, pd.Categorical):
-            level = next(
-                text for k in range(1, 99) if (text := f"{'(' * k}missing{')' * k}") not in column.categories
-            )
+            level = "(missing)"
+            while level in column.categories:
+                level = f"({level})"
             filled[name] = column.add_categories([level]).fillna(level)
         else:
             values = pd.Series(column).astype(float)
-            filled[name] = values.fillna(np.nan_to_num(values.iloc[known].dropna().median())).to_numpy()
-            filled[f"{name} (missing)"] = holes.astype(float)
+            median = np.nan_to_num(values.iloc[known].dropna().median())
+            filled[name] = values.fillna(median).to_numpy()
+            filled[f"{name} (missing)"] = missing.astype(float)
     return filled
