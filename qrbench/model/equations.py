@@ -11,6 +11,8 @@ Coefficient = tuple[str, float | None]  # a term's name, and its τ if one is gi
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])"
 _SIGN = r"[=<>]=|[-+*/(),=<>≤≥]"
+_TAU = re.compile(rf"\s*@\s*({_NUMBER})")  # as in x@0.9
+_END = ""  # the last token
 _SENSES = {"=": 0, "==": 0, ">=": 1, ">": 1, "≥": 1, "<=": -1, "<": -1, "≤": -1}
 
 
@@ -18,69 +20,71 @@ class UnknownName(InputError):
     """A word in an equation names no term. The error's text is that word."""
 
 
-class Linear(NamedTuple):
+class LinearForm(NamedTuple):
     """Σ weight·coefficient + constant."""
 
     weights: dict[Coefficient, float]
     constant: float = 0.0
 
-    def times(self, factor: float) -> "Linear":
-        return Linear({key: factor * weight for key, weight in self.weights.items()}, factor * self.constant)
+    def times(self, factor: float) -> "LinearForm":
+        weights = {key: factor * weight for key, weight in self.weights.items()}
+        return LinearForm(weights, factor * self.constant)
 
-    def plus(self, other: "Linear") -> "Linear":
+    def plus(self, other: "LinearForm") -> "LinearForm":
         weights = {
             key: self.weights.get(key, 0) + other.weights.get(key, 0) for key in self.weights | other.weights
         }
-        return Linear(weights, self.constant + other.constant)
+        return LinearForm(weights, self.constant + other.constant)
 
 
-def equations(text: str, known_as: Callable[[str], str | None], longest: int) -> list[Linear]:
-    """Each is equal to 0. Commas part them, a = b = c is two, and a side alone is equal to 0.
+def equations(text: str, known_as: Callable[[str], str | None], longest: int) -> list[LinearForm]:
+    """The linear forms that the text sets to 0.
+
+    Commas separate equations, a = b = c is two of them, and a side alone is equal to 0.
 
     `known_as` gives the term that some text names, if any. No name has over `longest` letters.
     """
-    found = relations(text, known_as, longest)
-    if any(sense for _, sense in found):
+    parsed = relations(text, known_as, longest)
+    if any(sense for _, sense in parsed):
         raise InputError('It has an inequality. Write linear equations, such as "a = 2 * b".')
-    return [each for each, _ in found]
+    return [form for form, _ in parsed]
 
 
 def relations(
     text: str, known_as: Callable[[str], str | None], longest: int
-) -> list[tuple[Linear, int | None]]:
+) -> list[tuple[LinearForm, int | None]]:
     """As `equations`, each with its sense: 1 for ≥ 0, −1 for ≤ 0, 0 for = 0, and None for a side alone."""
-    parser = _Parser([*_tokens(text, known_as, longest), ""])
-    found: list[tuple[Linear, int | None]] = []
-    while not found or parser.took(","):
-        side = parser.sum()
-        count = len(found)
-        while sign := parser.took(*_SENSES):
-            before = side
-            side = parser.sum()
-            found.append((before.plus(side.times(-1)), _SENSES[sign]))
-        found += [(side, None)] * (len(found) == count)
-    if parser.tokens != [""]:
+    parser = _Parser([*_tokens(text, known_as, longest), _END])
+    parsed = parser.chain()
+    while parser.take(","):
+        parsed += parser.chain()
+    if parser.tokens != [_END]:
         raise InputError(
             "Two of its parts have no operator between them, or a bracket closes that never opened."
         )
-    if not all(
-        math.isfinite(value) for each, _ in found for value in (each.constant, *each.weights.values())
-    ):
-        raise InputError("It has a number that is not finite.")
-    return found
+    for form, _ in parsed:
+        if not all(map(math.isfinite, [form.constant, *form.weights.values()])):
+            raise InputError("It has a number that is not finite.")
+    return parsed
 
 
-def _tokens(text: str, known_as: Callable[[str], str | None], longest: int) -> Iterator[str | Linear]:
+def _tokens(text: str, known_as: Callable[[str], str | None], longest: int) -> Iterator[str | LinearForm]:
     """A name may hold any sign, so names are looked for first. One that is a number needs backticks."""
     while text := text.lstrip():
         name, end = _name_at_start(text, known_as, longest)
         if name is not None:
-            at = re.compile(rf"\s*@\s*({_NUMBER})").match(text, end)
-            yield Linear({(name, float(at[1]) if at else None): 1.0})
-            text = text[at.end() if at else end :]
-        elif match := re.match(f"({_NUMBER})|{_SIGN}", text):
-            yield Linear({}, float(match[0])) if match[1] else match[0]
-            text = text[match.end() :]
+            tau = None
+            if at_tau := _TAU.match(text, end):
+                tau = float(at_tau[1])
+                end = at_tau.end()
+            yield LinearForm({(name, tau): 1.0})
+            text = text[end:]
+        elif number := re.match(_NUMBER, text):
+            yield LinearForm({}, float(number[0]))
+            text = text[number.end() :]
+        elif sign := re.match(_SIGN, text):
+            yield sign[0]
+            text = text[sign.end() :]
         elif word := re.match(r"`[^`]*`|\w[\w.:]*(\(.*?\)|\[.*?\])*", text):
             raise UnknownName(word[0].strip("`"))
         else:
@@ -90,62 +94,91 @@ def _tokens(text: str, known_as: Callable[[str], str | None], longest: int) -> I
 
 
 def _name_at_start(text: str, known_as: Callable[[str], str | None], longest: int) -> tuple[str | None, int]:
-    ends = [end for end in range(min(len(text), 2 * longest + 10), 0, -1) if not text[end - 1].isspace()]
-    quoted = [
-        (known_as(text[1 : end - 1]), end) for end in ends if end > 2 and text[0] == text[end - 1] == "`"
-    ]
-    bare = [
-        (known_as(text[:end]), end)
-        for end in ends
-        if not (re.match(r"[\w.]{2}", text[end - 1 :]) or re.fullmatch(rf"-?{_NUMBER}", text[:end]))
-    ]
-    found = [each for each in quoted if each[0] is not None] or [each for each in bare if each[0] is not None]
-    for shorter, end in found[1:]:
-        if re.match(r"\s*[-+*/,=<>≤≥]", text[end:]):
+    """The longest name that the text starts with, and where it ends. A name in backticks goes before a bare one."""
+    reach = min(len(text), 2 * longest + 10)  # a name may be typed with more spaces than it has
+    quoted = []
+    bare = []
+    for end in range(reach, 0, -1):
+        start = text[:end]
+        if start[-1].isspace():
+            continue
+        if end > 2 and start[0] == start[-1] == "`":
+            name = known_as(start[1:-1])
+            if name is not None:
+                quoted.append((name, end))
+        splits_a_word = re.match(r"[\w.]{2}", text[end - 1 :])
+        if not splits_a_word and not re.fullmatch(rf"-?{_NUMBER}", start):
+            name = known_as(start)
+            if name is not None:
+                bare.append((name, end))
+    candidates = quoted or bare
+    if not candidates:
+        return None, 0
+    name, end = candidates[0]
+    for shorter, shorter_end in candidates[1:]:
+        if re.match(r"\s*[-+*/,=<>≤≥]", text[shorter_end:]):
             raise InputError(
-                f'"{found[0][0]}" is a term, and so is "{shorter}". Put the one that is meant in backticks.'
+                f'"{name}" is a term, and so is "{shorter}". Put the one that is meant in backticks.'
             )
-    return found[0] if found else (None, 0)
+    return name, end
 
 
 class _Parser:
-    def __init__(self, tokens: list[str | Linear]) -> None:
+    """A recursive-descent parser, which uses up its tokens from the front."""
+
+    def __init__(self, tokens: list[str | LinearForm]) -> None:
         self.tokens = tokens
 
-    def took(self, *signs: str) -> str | None:
-        return str(self.tokens.pop(0)) if self.tokens[0] in signs else None
+    def take(self, *signs: str) -> str | None:
+        """Remove and return the next token, if it is one of these signs."""
+        if self.tokens[0] not in signs:
+            return None
+        return str(self.tokens.pop(0))
 
-    def sum(self) -> Linear:
+    def chain(self) -> list[tuple[LinearForm, int | None]]:
+        """The relations between neighbouring sides, as in a ≤ b ≤ c, or else the one side with no sense."""
+        left = self.sum()
+        links: list[tuple[LinearForm, int | None]] = []
+        while sign := self.take(*_SENSES):
+            right = self.sum()
+            links.append((left.plus(right.times(-1)), _SENSES[sign]))
+            left = right
+        if not links:
+            return [(left, None)]
+        return links
+
+    def sum(self) -> LinearForm:
         total = self._product()
-        while sign := self.took("+", "-"):
+        while sign := self.take("+", "-"):
             total = total.plus(self._product().times(1 if sign == "+" else -1))
         return total
 
-    def _product(self) -> Linear:
+    def _product(self) -> LinearForm:
         total = self._factor()
-        while sign := self.took("*", "/"):
+        while sign := self.take("*", "/"):
             other = self._factor()
             if other.weights and (total.weights or sign == "/"):
                 raise InputError("It is not linear: it multiplies or divides by a coefficient.")
             if sign == "/" and not other.constant:
                 raise InputError("It divides by zero.")
-            total = (
-                other.times(total.constant)
-                if other.weights
-                else total.times(other.constant ** (1 if sign == "*" else -1))
-            )
+            if other.weights:
+                total = other.times(total.constant)
+            elif sign == "*":
+                total = total.times(other.constant)
+            else:
+                total = total.times(other.constant**-1)
         return total
 
-    def _factor(self) -> Linear:
-        if sign := self.took("+", "-"):
+    def _factor(self) -> LinearForm:
+        if sign := self.take("+", "-"):
             return self._factor().times(1 if sign == "+" else -1)
-        if self.took("("):
+        if self.take("("):
             inner = self.sum()
-            if not self.took(")"):
+            if not self.take(")"):
                 raise InputError("A bracket is never closed.")
             return inner
-        if not isinstance(first := self.tokens.pop(0), Linear):
-            raise InputError(
-                f"A term or a number is lacking {f'before the {first}' if first else 'at its end'}."
-            )
-        return first
+        token = self.tokens.pop(0)
+        if not isinstance(token, LinearForm):
+            where = "at its end" if token == _END else f"before the {token}"
+            raise InputError(f"A term or a number is lacking {where}.")
+        return token

@@ -10,8 +10,13 @@ from scipy.special import fdtrc
 from qrbench.arrays.boundary import Array
 from qrbench.data.designs import INTERCEPT
 from qrbench.errors import InputError, listing, shortened, suggest
-from qrbench.model.equations import Linear, UnknownName, equations
+from qrbench.model.equations import LinearForm, UnknownName, equations
 from qrbench.model.inference.inference import Inference
+
+
+_RANK_TOLERANCE = 1e-12  # a singular value under this share of the largest comes from a repeated constraint
+_SETTLED_VARIANCE = 1e-11  # a standardised contrast that varies less is fixed by the model's constraints
+_SINGULAR_RATIO = 1e-14  # of the least variance to the greatest, at which the covariance is singular
 
 
 class WaldTest(NamedTuple):
@@ -26,8 +31,8 @@ class WaldTest(NamedTuple):
         return f"F({self.df[0]}, {self.df[1]}) = {self.statistic:.5g}, p {p}"
 
 
-class Constraints(NamedTuple):
-    """Σ matrix[k, t, j]·(term j at the t-th τ) = values[k]."""
+class LinearHypothesis(NamedTuple):
+    """The constraints to test: Σ matrix[k, t, j]·(term j at the t-th τ) = values[k]."""
 
     matrix: Array
     values: Array
@@ -44,22 +49,28 @@ class Names:
     ) -> None:
         self.shown = shown
         self._at = {name: j for j, name in enumerate(shown)}
-        self.columns = {
-            group: [name for name in own if name not in dropped] or own for group, own in groups.items()
-        }
-        self.columns |= {"Intercept": [INTERCEPT]} if INTERCEPT in terms else {}
+        self.columns: dict[str, list[str]] = {}
+        for group, members in groups.items():
+            kept = [name for name in members if name not in dropped]
+            self.columns[group] = kept or members
+        if INTERCEPT in terms:
+            self.columns["Intercept"] = [INTERCEPT]
         self.columns |= {name: [name] for name in terms}
         self.spelt: dict[str, list[str]] = {}
         for name in self.columns:
             self.spelt.setdefault(_squeezed(name), []).append(name)
 
     def known_as(self, text: str) -> str | None:
-        """The name that this is, but for the spaces and quotation marks within a call."""
+        """The name that the text spells, if any. Spaces and quotation marks within a call may differ."""
+        if text in self.columns:
+            return text
         alike = self.spelt.get(_squeezed(text), [])
-        return text if text in self.columns else alike[0] if len(alike) == 1 else None
+        return alike[0] if len(alike) == 1 else None
 
     def places_of(self, text: str) -> list[int]:
-        if (name := self.known_as(text)) is None:
+        """The places among the `shown` terms of the columns that the text names."""
+        name = self.known_as(text)
+        if name is None:
             raise InputError(f'"{text}" is not a term. {suggest(text, self.columns)}')
         if not all(each in self._at for each in self.columns[name]):
             raise InputError(f"{name} is among the fixed effects, which have no standard errors, so no test.")
@@ -67,78 +78,108 @@ class Names:
 
 
 def _squeezed(name: str) -> str:
-    def tight(call: re.Match[str]) -> str:
-        spaces = r"""('[^']*'|"[^"]*")|(?<![\w.])\s+|\s+(?![\w.])|`"""
-        return re.sub(
-            spaces, lambda match: f"'{match[1][1:-1]}'" if match[1] else "", call[0].replace("^", "**")
-        )
+    """A name in one spelling: within a call, ^ is **, quotes are single, and backticks and idle spaces go."""
 
-    return re.sub(r"(?<=\w)\(.*\)", tight, name)
+    def respell(match: re.Match[str]) -> str:
+        quoted = match[1]
+        return f"'{quoted[1:-1]}'" if quoted else ""
+
+    def squeeze(call: re.Match[str]) -> str:
+        quoted_or_idle = r"""('[^']*'|"[^"]*")|(?<![\w.])\s+|\s+(?![\w.])|`"""
+        return re.sub(quoted_or_idle, respell, call[0].replace("^", "**"))
+
+    return re.sub(r"(?<=\w)\(.*\)", squeeze, name)
 
 
-def parse(hypothesis: str, names: Names, taus: list[float], at: Sequence[int]) -> Constraints:
+def parse(hypothesis: str, names: Names, taus: list[float], at: Sequence[int]) -> LinearHypothesis:
     """Turn a hypothesis into constraints.
 
     `term@0.9` is a coefficient at one τ. Without that, the constraint holds at each of the places `at`.
     """
     rows = []
     values = []
+    longest = max(map(len, names.columns), default=0)
     try:
-        for equation in equations(hypothesis, names.known_as, max(map(len, names.columns), default=0)):
-            for used in _by_column(equation, names, taus):
-                for default in at if any(own is None for _, own, _ in used) else at[:1]:
-                    rows.append(np.zeros((len(taus), len(names.shown))))
+        for equation in equations(hypothesis, names.known_as, longest):
+            for entries in _by_column(equation, names, taus):
+                for row in _rows(entries, at, shape=(len(taus), len(names.shown))):
+                    rows.append(row)
                     values.append(-equation.constant)
-                    for weight, own, j in used:
-                        rows[-1][default if own is None else own, j] += weight
     except UnknownName as error:
         cause = f'"{error}" is not a term. {suggest(error, names.columns)}'
         raise InputError(f'The hypothesis "{shortened(hypothesis)}" cannot be read. {cause}') from None
     except InputError as error:
         raise InputError(f'The hypothesis "{shortened(hypothesis)}" cannot be tested. {error}') from None
-    return Constraints(np.array(rows), np.array(values, dtype=float))
+    return LinearHypothesis(np.array(rows), np.array(values, dtype=float))
 
 
-def _by_column(
-    equation: Linear, names: Names, taus: list[float]
-) -> Iterator[list[tuple[float, int | None, int]]]:
-    """An equation's weights, each with the places of its τ and term. A group's equation holds for each column."""
+class _Entry(NamedTuple):
+    """A weight in an equation, with the places of its τ and its term. `tau` is None if the equation names none."""
+
+    weight: float
+    tau: int | None
+    term: int
+
+
+def _by_column(equation: LinearForm, names: Names, taus: list[float]) -> Iterator[list[_Entry]]:
+    """An equation's entries. An equation on a group holds for each of its columns, so it gives a list for each."""
     places = {name: names.places_of(name) for name, _ in equation.weights}
-    group = next((name for name, own in places.items() if len(own) != 1), None)
-    if group and (len(places) > 1 or equation.constant or not places[group]):
-        raise InputError(
-            f'{group} has {len(places[group])} columns. Test "{group} = 0", or name its columns.'
-        )
-    for k in range(len(places[group]) if group else 1):
-        yield [
-            (weight, None if tau is None else place_of(tau, taus), places[name][k])
-            for (name, tau), weight in equation.weights.items()
-        ]
+    group = next((name for name in places if len(places[name]) != 1), None)
+    count = 1
+    if group:
+        count = len(places[group])
+        if len(places) > 1 or equation.constant or count == 0:
+            raise InputError(f'{group} has {count} columns. Test "{group} = 0", or name its columns.')
+    for k in range(count):
+        entries = []
+        for (name, tau), weight in equation.weights.items():
+            tau_place = None if tau is None else place_of(tau, taus)
+            entries.append(_Entry(weight, tau_place, places[name][k]))
+        yield entries
+
+
+def _rows(entries: list[_Entry], at: Sequence[int], shape: tuple[int, int]) -> Iterator[Array]:
+    """An equation's weights by τ and term, for each of the places `at`. If every entry names its τ, one is enough."""
+    if all(entry.tau is not None for entry in entries):
+        at = at[:1]
+    for default in at:
+        row = np.zeros(shape)
+        for entry in entries:
+            tau = default if entry.tau is None else entry.tau
+            row[tau, entry.term] += entry.weight
+        yield row
 
 
 def place_of(tau: float, taus: list[float]) -> int:
-    found = np.flatnonzero(np.isclose(taus, tau, rtol=1e-9))
-    if not len(found):
-        raise InputError(f"The model has no τ = {tau:g}. It has {', '.join(f'{each:g}' for each in taus)}.")
-    return int(found[0])
+    matches = np.flatnonzero(np.isclose(taus, tau, rtol=1e-9))
+    if not len(matches):
+        fitted = ", ".join(f"{each:g}" for each in taus)
+        raise InputError(f"The model has no τ = {tau:g}. It has {fitted}.")
+    return int(matches[0])
 
 
-def equal_across_taus(places: list[int], taus: int, terms: int, level: Array | None = None) -> Constraints:
+def equal_across_taus(
+    places: list[int], taus: int, terms: int, level: Array | None = None
+) -> LinearHypothesis:
     """The constraints that these slopes are the same at every τ.
 
     `level` is a combination of the terms that acts as an intercept, and so is free to move with τ.
     """
     slopes = np.eye(terms)[places]
     if level is not None and level[places].any():
-        first = int(np.argmax(np.abs(level[places])))
-        slopes = np.delete(
-            slopes - np.outer(level[places] / level[places][first], slopes[first]), first, axis=0
-        )
-    matrix = np.einsum("st,kj->sktj", np.diff(np.eye(taus), axis=0), slopes).reshape(-1, taus, terms)
-    return Constraints(matrix, np.zeros(len(matrix)))
+        # One step of Gaussian elimination leaves the contrasts that a shift along `level` does not change.
+        weights = level[places]
+        pivot = int(np.argmax(np.abs(weights)))
+        slopes = slopes - np.outer(weights / weights[pivot], slopes[pivot])
+        slopes = np.delete(slopes, pivot, axis=0)
+    differences = np.diff(np.eye(taus), axis=0)  # between neighbouring τ
+    matrix = np.einsum("st,kj->sktj", differences, slopes).reshape(-1, taus, terms)
+    return LinearHypothesis(matrix, np.zeros(len(matrix)))
 
 
-def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: list[str], df: int) -> WaldTest:
+def wald(
+    constraints: LinearHypothesis, coefs: Array, inference: Inference, terms: list[str], df: int
+) -> WaldTest:
     """Test linear constraints by Wald's F statistic.
 
     `df` is the denominator's. Constraints that repeat others do not count.
@@ -146,34 +187,52 @@ def wald(constraints: Constraints, coefs: Array, inference: Inference, terms: li
     used: Array = np.asarray(constraints.matrix.any(axis=0))
     if not used.any():
         raise InputError("The hypothesis constrains no coefficient.")
-    if lacking := [terms[j] for j in np.flatnonzero((used & inference.unknown).any(axis=0))]:
+    lacking = [terms[j] for j in np.flatnonzero((used & inference.unknown).any(axis=0))]
+    if lacking:
         raise InputError(f"There is no standard error for {listing(lacking, 5)}, so no test.")
-    places = np.flatnonzero(used.any(axis=1)).tolist()
-    matrix = constraints.matrix[:, used]
-    covariance = np.block(
-        [[inference.covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places] for a in places]
+    covariance = _covariance_of(used, inference)
+    standard_errors = np.sqrt(covariance.diagonal())
+    rows, departures = _orthonormal(
+        constraints.matrix[:, used], constraints.values, coefs[used], standard_errors
     )
-    scale = np.sqrt(covariance.diagonal())
-    sizes = np.linalg.norm(matrix * scale, axis=1)
-    kept = sizes > 0
-    rows = matrix[kept] * scale / sizes[kept, None]
-    misses = (matrix @ coefs[used] - constraints.values)[kept] / sizes[kept]
-    left, singular, right = np.linalg.svd(rows, full_matrices=False)
-    independent = left[:, singular > 1e-12 * singular[0]].T
-    if constraints.values[~kept].any() or not np.allclose(
-        independent.T @ (independent @ misses), misses, atol=1e-6 * np.abs(misses).max()
-    ):
-        raise InputError("The hypothesis contradicts itself.")
-    rows = right[: len(independent)]
-    misses = independent @ misses / singular[: len(independent)]
-    variances, directions = np.linalg.eigh(rows @ (covariance / np.outer(scale, scale)) @ rows.T)
-    if inference.restricted and variances[0] <= 1e-11:
+    correlation = covariance / np.outer(standard_errors, standard_errors)
+    variances, directions = np.linalg.eigh(rows @ correlation @ rows.T)
+    if inference.restricted and variances[0] <= _SETTLED_VARIANCE:
         raise InputError(
             "The model's constraints settle all or a part of this hypothesis, so there is no test."
         )
-    if variances[0] <= 1e-14 * variances[-1]:
+    if variances[0] <= _SINGULAR_RATIO * variances[-1]:
         raise InputError(
             f"The covariance comes from too few clusters or resamples to test {len(rows):,} constraints at once."
         )
-    statistic = float(((misses @ directions) ** 2 / variances).mean())
-    return WaldTest(statistic, (len(rows), df), float(fdtrc(len(rows), df, statistic)))
+    statistic = float(((departures @ directions) ** 2 / variances).mean())
+    p_value = float(fdtrc(len(rows), df, statistic))
+    return WaldTest(statistic, (len(rows), df), p_value)
+
+
+def _covariance_of(used: Array, inference: Inference) -> Array:
+    """The joint covariance of the coefficients that `used` marks, by τ and term."""
+    places = np.flatnonzero(used.any(axis=1)).tolist()
+    blocks = []
+    for a in places:
+        blocks.append([inference.covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places])
+    return np.block(blocks)
+
+
+def _orthonormal(matrix: Array, values: Array, coefs: Array, standard_errors: Array) -> tuple[Array, Array]:
+    """Restate matrix·coefs = values as orthonormal rows, in units of the standard errors.
+
+    Returns those rows, and by how much the coefficients depart from each.
+    """
+    norms = np.linalg.norm(matrix * standard_errors, axis=1)
+    kept = norms > 0
+    rows = matrix[kept] * standard_errors / norms[kept, None]
+    departures = (matrix @ coefs - values)[kept] / norms[kept]
+    left, singular, right = np.linalg.svd(rows, full_matrices=False)
+    independent = left[:, singular > _RANK_TOLERANCE * singular[0]].T
+    rank = len(independent)
+    # Constraints that repeat others must agree with them, and an empty one must be 0 = 0.
+    projected = independent.T @ (independent @ departures)
+    if values[~kept].any() or not np.allclose(projected, departures, atol=1e-6 * np.abs(departures).max()):
+        raise InputError("The hypothesis contradicts itself.")
+    return right[:rank], independent @ departures / singular[:rank]
