@@ -1,5 +1,6 @@
 """Reading a column's cells as text or as numbers."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ UNCALCULATED_REASON = (
     "holds formulas whose results the file lacks. Open it in a spreadsheet program and save it"
 )
 FEW = 20  # distinct values, up to which they may well be a factor's levels
+_FEW_CODES = 12  # distinct whole numbers, up to which they may be codes on a scale
+_COMMON = 0.3  # the share of rows above which marks on numbers are part of the labels, and not footnotes
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _UNIT = re.compile(r"[kcmµn]?[gml]|[kMG](B|W|Hz)|m?s|min|h|lbs?|oz|ft|yrs?|°.*|.*[/²³].*")
 
@@ -32,9 +35,8 @@ def spellings(column: Column) -> tuple[list[str], Array]:
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # lists and mappings have no hash
-        codes, values = pd.factorize(
-            np.array([None if each is None else str(each) for each in column], object)
-        )
+        texts = [None if cell is None else str(cell) for cell in column]
+        codes, values = pd.factorize(np.array(texts, object))
     return [tidy(value) for value in values], codes
 
 
@@ -72,84 +74,107 @@ class Reading(NamedTuple):
 
     def is_text(self) -> bool:
         """Whether its words are levels, as in 1, 2, 3 and 4+, and not strays among its numbers."""
-        words = self.values.count(None)
-        wordy = self.rows_of_words().sum()
-        numbers = [value for value in self.values if value is not None and value == value]
-        if not (words and numbers):
-            return not numbers
-        if wordy > np.count_nonzero(~np.isnan(self.by_row())) and len(numbers) <= max(words, 4):
+        numbers = [value for value in self.values if value is not None and not math.isnan(value)]
+        if not numbers:
             return True
-        recurring = len(self.texts) < len(self.codes) and (wordy > 1 or len(self.codes) < 10)
-        return all(value % 1 == 0 for value in numbers) and (
-            words > FEW or (len(numbers) <= 12 and recurring)
-        )
+        words = self.values.count(None)
+        if not words:
+            return False
+        word_rows = self.rows_of_words().sum()
+        number_rows = np.count_nonzero(~np.isnan(self.by_row()))
+        if word_rows > number_rows and len(numbers) <= max(words, 4):
+            return True
+        if not all(value % 1 == 0 for value in numbers):
+            return False
+        recurring = len(self.texts) < len(self.codes) and (word_rows > 1 or len(self.codes) < 10)
+        return words > FEW or (len(numbers) <= _FEW_CODES and recurring)
 
 
 def try_numbers(table: FileTable, at: int) -> Reading:
     texts, codes = spellings(table.columns[at])
-    numerals = [split(text) for text in texts]
-    absent = [
-        (each is None or bool(table.missing.added)) and table.missing.among_numbers(text)
-        for text, each in zip(texts, numerals, strict=True)
-    ]
-    found = {
-        text: each for text, each, gone in zip(texts, numerals, absent, strict=True) if each and not gone
-    }
-    words = _labels_among(table, found, texts, codes)
-    numerals = [None if text in words else found.get(text) for text in texts]
-    decimal, doubtful = _decimal_mark(table, [each for each in numerals if each])
-    values = [
-        np.nan
-        if gone
-        else each.value(decimal)
-        if each
-        else float(text)
-        if _INFINITE.fullmatch(text)
-        else None
-        for text, each, gone in zip(texts, numerals, absent, strict=True)
-    ]
+    missing = set()
+    numeral_of = {}
+    for text in texts:
+        numeral = split(text)
+        # A number is missing only if the user has said so.
+        if (numeral is None or table.missing.added) and table.missing.among_numbers(text):
+            missing.add(text)
+        elif numeral:
+            numeral_of[text] = numeral
+    labels = _labels_among(table, numeral_of, texts, codes)
+    numerals = [None if text in labels else numeral_of.get(text) for text in texts]
+    decimal, doubtful = _decimal_mark(table, [numeral for numeral in numerals if numeral])
+    values: list[float | None] = []
+    for text, numeral in zip(texts, numerals, strict=True):
+        if text in missing:
+            values.append(np.nan)
+        elif numeral:
+            values.append(numeral.value(decimal))
+        elif _INFINITE.fullmatch(text):
+            values.append(float(text))
+        else:
+            values.append(None)
     return Reading(texts, codes, numerals, values, doubtful)
 
 
-def _labels_among(table: FileTable, found: dict[str, Numeral], texts: list[str], codes: Array) -> set[str]:
+def _labels_among(table: FileTable, numerals: dict[str, Numeral], texts: list[str], codes: Array) -> set[str]:
     """The texts that could be numbers alone, but are labels in this column: 1A, a 2* beside a 2, or the options 1,3."""
-    adorned = {text for text, each in found.items() if each.digits != text}
+    adorned = {text for text, numeral in numerals.items() if numeral.digits != text}
     if table.options.as_is:
         return adorned
-    commas = {text for text in found if "," in text and found[text].value(".") is None}
-    odd_ones = table.decimal == "." and 2 * len(commas) < len(found)
-    if table.decimal != "," and (
-        odd_ones or are_choices(list(found), len(texts) == len(codes) or not table.settled)
-    ):
-        adorned |= commas
+    if table.decimal != ",":
+        with_commas = {text for text in numerals if "," in text and numerals[text].value(".") is None}
+        are_exceptions = table.decimal == "." and 2 * len(with_commas) < len(numerals)
+        must_rise = len(texts) == len(codes) or not table.settled
+        if are_exceptions or are_choices(list(numerals), rising=must_rise):
+            adorned |= with_commas
     if not adorned:
         return adorned
-    whole = not any(re.search(r"[.,]\d", each.digits) for each in found.values() if each.unit)
-    units = {each.unit for each in found.values() if each.unit or each.digits.strip("+-0.,")}
-    if lettered := {text for text in adorned if has_letters(found[text].unit)}:
-        unit = found[some := min(lettered)].unit
-        is_unit = not whole or _UNIT.fullmatch(unit) or re.search(r"\d ([a-z]|[A-Z]{2,3}$)|^\D", some)
-        return set() if len(units) == 1 and is_unit else lettered
-    common = np.array([*(text in adorned for text in texts), False])[codes].mean() > 0.3
-    lists = any("," in text and found[text].digits == text for text in adorned)
-    flags = common and len(found) <= 12 and all(n.digits.isdigit() and not n.unit for n in found.values())
-    return adorned if lists or flags else set()
+    lettered = {text for text in adorned if has_letters(numerals[text].unit)}
+    if lettered:
+        return set() if _share_a_unit(numerals, example=min(lettered)) else lettered
+    are_lists = any("," in text and numerals[text].digits == text for text in adorned)
+    adorned_rows = np.array([*(text in adorned for text in texts), False])[codes]
+    are_marked_codes = (
+        adorned_rows.mean() > _COMMON
+        and len(numerals) <= _FEW_CODES
+        and all(numeral.digits.isdigit() and not numeral.unit for numeral in numerals.values())
+    )
+    return adorned if are_lists or are_marked_codes else set()
+
+
+def _share_a_unit(numerals: dict[str, Numeral], example: str) -> bool:
+    """Whether the letters of the `example` are the unit of them all, as in 5 kg. A zero may go without it."""
+    units = {numeral.unit for numeral in numerals.values() if numeral.unit or numeral.digits.strip("+-0.,")}
+    if len(units) != 1:
+        return False
+    has_decimals = any(re.search(r"[.,]\d", numeral.digits) for numeral in numerals.values() if numeral.unit)
+    is_known_unit = _UNIT.fullmatch(numerals[example].unit)
+    is_set_apart = re.search(r"\d ([a-z]|[A-Z]{2,3}$)|^\D", example)
+    return bool(has_decimals or is_known_unit or is_set_apart)
 
 
 def _decimal_mark(table: FileTable, numerals: list[Numeral]) -> tuple[str, str | None]:
-    """The column's own evidence counts first. The file's can show a separator to be a decimal mark.
+    """A column's decimal mark, and a value that leaves it in doubt, if there is one.
 
-    That it sets off thousands takes more: a comma-separated file, the option, or smaller values that lack it.
+    The column's own evidence counts first. The file's can show a separator to be a decimal mark. That it sets off
+    thousands takes more: a comma-separated file, the option, or smaller values that lack it.
     """
     mark, two_ways = evidence(numerals)
-    if mark or not two_ways:
-        return mark or table.decimal or ".", None
-    separator = "." if "." in two_ways else ","
+    if mark:
+        return mark, None
     decimal = table.decimal or "."
-    grouped = table.decimal and any(
-        each.digits.strip("+-0") and separator not in each.digits for each in numerals
+    if not two_ways:
+        return decimal, None
+    separator = "." if "." in two_ways else ","
+    if separator == decimal or table.settled:
+        return decimal, None
+    some_lack_it = any(
+        numeral.digits.strip("+-0") and separator not in numeral.digits for numeral in numerals
     )
-    return decimal, None if separator == decimal or table.settled or grouped else two_ways
+    if table.decimal and some_lack_it:
+        return decimal, None
+    return decimal, two_ways
 
 
 def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool) -> Array:
@@ -161,10 +186,12 @@ def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool)
         word = reading.texts[reading.codes[row]][:40]
         if word == UNCALCULATED:
             raise table.error(f'Column "{name}" {UNCALCULATED_REASON}.')
-        advice = f" If the column is a factor, give {option('categorical', [name])}."
+        advice = ""
+        if could_be_text and len(reading.texts) <= FEW:
+            advice = f" If the column is a factor, give {option('categorical', [name])}."
         raise table.error(
             f'Row {table.rows[row]}, column "{name}": "{word}" is not a number. Correct it, or if it means '
-            f"missing, give {option('missing', [word])}.{advice * (could_be_text and len(reading.texts) <= FEW)}"
+            f"missing, give {option('missing', [word])}.{advice}"
         )
     if reading.doubtful:
         raise table.error(f'Column "{name}": {two_ways_problem(reading.doubtful)}')
@@ -174,16 +201,29 @@ def as_numbers(table: FileTable, at: int, reading: Reading, could_be_text: bool)
     if len(units) > 1:
         shown = " and ".join(sorted(unit or "no sign" for unit in units))
         raise table.error(f'Column "{name}" mixes units: {shown}. Write all its values alike.')
-    pairs = list(zip(reading.texts, reading.values, strict=True))
-    if marks := [text for text, value in pairs if value != value and not table.missing.in_text(text)]:
-        table.note(f'In "{name}", {listing(marks, 4)} {"is" if len(marks) == 1 else "are"} read as missing.')
-    if odd := [(text, value) for text, value in pairs if value == value and _is_odd(text, value)]:
-        text, value = max(odd, key=lambda pair: sum(not letter.isdigit() for letter in pair[0]))
-        table.note(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
+    _note_reinterpreted(table, name, reading)
     return reading.by_row()
 
 
-def _is_odd(text: str, value: float | None) -> bool:
+def _note_reinterpreted(table: FileTable, name: str, reading: Reading) -> None:
+    """Note the unusual marks that are read as missing, and the least plain of the texts that are read as numbers."""
+    marks = []
+    unusual = []
+    for text, value in zip(reading.texts, reading.values, strict=True):
+        if value is not None and math.isnan(value):
+            if not table.missing.in_text(text):
+                marks.append(text)
+        elif _is_reinterpreted(text, value):
+            unusual.append((text, value))
+    if marks:
+        verb = "is" if len(marks) == 1 else "are"
+        table.note(f'In "{name}", {listing(marks, 4)} {verb} read as missing.')
+    if unusual:
+        text, value = max(unusual, key=lambda pair: sum(not letter.isdigit() for letter in pair[0]))
+        table.note(f'In "{name}", {shortened(text)} is read as {value:.15g}.')
+
+
+def _is_reinterpreted(text: str, value: float | None) -> bool:
     try:
         return float(text.replace(",", ".")) != value
     except ValueError:

@@ -23,7 +23,8 @@ _STREAMS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bz2": bz2.open, "
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _BLOCK = 2**24
 _HELD = 2**27  # bytes that are kept before the whole is known to be within the limit
-_LAYERS = 3
+_LAYERS = 3  # of compression, one within another
+_ENCRYPTED = 1  # among the flags of a zip's member
 _BY_MEMBER = {"xl/workbook.xml": ".xlsx", "xl/workbook.bin": ".xlsb", "content.xml": ".ods"}
 _NOT_TABLES = {
     "word/document.xml": "a Word document",
@@ -65,19 +66,25 @@ def content_of(path: Path, member: str | None) -> tuple[bytes, str]:
 def raw_bytes(path: Path) -> bytes:
     try:
         if path == STANDARD_INPUT:
-            return _all_of(sys.stdin.buffer)
+            return _all_of_once(sys.stdin.buffer)
         _require_small(path.stat().st_size)
         with path.open("rb") as file:
-            return file.read() if path.is_file() else _all_of.__wrapped__(file)
+            return file.read() if path.is_file() else _all_of(file)
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror}.") from None
 
 
 @lru_cache(maxsize=1)  # standard input can be read only once
+def _all_of_once(stream: Any) -> bytes:
+    return _all_of(stream)
+
+
 def _all_of(stream: Any) -> bytes:
+    """The bytes of a stream whose size is not known beforehand."""
     whole = io.BytesIO()
     while block := stream.read(_BLOCK):
-        _require_small(whole.tell() + whole.write(block))
+        whole.write(block)
+        _require_small(whole.tell())
     return whole.getvalue()
 
 
@@ -86,7 +93,7 @@ def _require_small(size: float) -> None:
         raise InputError(f"It holds over {MAX_FILE_BYTES:,} bytes, the limit for a data file.")
 
 
-class _Trickle(io.BytesIO):
+class _SmallReads(io.BytesIO):
     """Gives a little at a time, so that its position shows how much a decompressor has used."""
 
     def __init__(self, content: bytes) -> None:
@@ -94,7 +101,9 @@ class _Trickle(io.BytesIO):
         self._most = max(16, len(content) // 4096)
 
     def read(self, size: int | None = -1) -> bytes:
-        return super().read(self._most if size is None or size < 0 else min(size, self._most))
+        if size is None or size < 0:
+            size = self._most
+        return super().read(min(size, self._most))
 
 
 def _decompressed(compressed: bytes, opener: Callable[..., Any]) -> bytes:
@@ -103,22 +112,27 @@ def _decompressed(compressed: bytes, opener: Callable[..., Any]) -> bytes:
     for size, block in _blocks(compressed, opener):
         if held is not None:
             held.append(block)
-            held = held if size <= _HELD else None
-    return opener(io.BytesIO(compressed)).read() if held is None else b"".join(held)
+        if size > _HELD:
+            held = None
+    if held is None:
+        return opener(io.BytesIO(compressed)).read()
+    return b"".join(held)
 
 
 def _blocks(compressed: bytes, opener: Callable[..., Any]) -> Iterator[tuple[int, bytes]]:
     """Each block with the size so far. It stops as soon as the rest, at the recent ratio, would pass the limit."""
-    source = _Trickle(compressed)
+    source = _SmallReads(compressed)
     size = 0
-    size_then, used_then = (0, 0)
+    size_then = 0  # at the last estimate
+    used_then = 0
     with opener(source) as file:
         while block := file.read(_BLOCK):
-            size = size + len(block)
+            size += len(block)
             used = source.tell()
             _require_small(size)
             if size - size_then >= 2 * _HELD and used > used_then:
-                _require_small(size + (len(compressed) - used) * (size - size_then) / (used - used_then))
+                expected_rest = (len(compressed) - used) * (size - size_then) / (used - used_then)
+                _require_small(size + expected_rest)
                 size_then = size
                 used_then = used
             yield size, block
@@ -135,13 +149,15 @@ def _workbook_kind(members: list[str]) -> str | None:
 
 def _data_file(archive: zipfile.ZipFile, wanted: str | None) -> bytes:
     names = [name for name in archive.namelist() if not _NOT_DATA.search(name)]
-    names = [name for name in names if wanted in (name, name.rpartition("/")[2])] or names
+    chosen = [name for name in names if wanted in (name, name.rpartition("/")[2])]
+    if chosen:
+        names = chosen
     if not names:
         raise InputError("It is a zip archive with no data file in it.")
     if len(names) > 1:
         raise InputError(
             f"It is a zip archive of {len(names)} files: {listing(names)}. Choose with {option('sheet', names[0])}."
         )
-    if archive.getinfo(names[0]).flag_bits & 1:
+    if archive.getinfo(names[0]).flag_bits & _ENCRYPTED:
         raise InputError("It is a zip archive with a password. Unpack it first.")
     return archive.read(names[0])

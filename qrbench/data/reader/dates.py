@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ _FORMATS = ["ISO8601", *(day + clock for day in _DAYS.split("|") for clock in ("
 
 
 def are_dates(texts: list[str]) -> bool:
-    """2010-11 and 2011-12 are seasons."""
+    """Whether nearly all the texts are dates. A column of 2010-11 and 2011-12 holds seasons, and not months."""
     seasons = all(re.fullmatch(r"\d{4}-\d\d", text) and int(text[2:4]) + 1 == int(text[5:]) for text in texts)
     return not seasons and sum(bool(_DATE.fullmatch(text)) for text in texts) > 0.9 * len(texts)
 
@@ -36,16 +37,25 @@ def as_dates(table: FileTable, at: int, order_alone: bool = False) -> Column:
     readings = {}
     texts = text.categories.astype(str).str.removesuffix(".0")
     given = table.options.date_format
-    for form in [given] if given else [each for each in _FORMATS if order_alone or "%y" not in each]:
+    if given:
+        formats = [given]
+    elif order_alone:
+        formats = _FORMATS
+    else:  # a year of two digits leaves the century open
+        formats = [form for form in _FORMATS if "%y" not in form]
+    for form in formats:
         for utc in (False, True):  # only offsets that differ need the second
             with contextlib.suppress(ValueError):
                 readings[form] = pd.to_datetime(texts, format=form, utc=utc)
                 break
-    subject = f'The dates in "{table.names[at]}", such as {texts[0] if len(texts) else "none"},'
+    example = texts[0] if len(texts) else "none"
+    subject = f'The dates in "{table.names[at]}", such as {example},'
     if not readings:
         raise table.error(f"{subject} need a {option('date_format', ...)} that fits them all.")
-    first, *others = (each.argsort(kind="stable") if order_alone else each for each in readings.values())
-    if not all(np.array_equal(first, other) for other in others):
+    compared: list[Any] = list(readings.values())
+    if order_alone:
+        compared = [times.argsort(kind="stable") for times in compared]
+    if not all(np.array_equal(compared[0], other) for other in compared[1:]):
         choices = " or ".join(option("date_format", form) for form in readings)
         raise table.error(f"{subject} read two ways. Give {choices}.")
     return next(iter(readings.values())).array.take(text.codes, allow_fill=True)

@@ -39,13 +39,16 @@ def _detect(raw: bytes) -> str:
         if raw.startswith(mark):
             return encoding
     head = raw[:2000]
+    # In UTF-16, the high byte of a Latin letter is zero.
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > len(high) / 2 and not low.count(0) > len(low) / 20:
+        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
             return encoding
     if raw.isascii():
         return "utf-8"
     # A code page's accents are almost never valid UTF-8, so a file in which most are has only been damaged.
     text = raw.decode("utf-8", "replace")
     invalid = text.count("\ufffd") - raw.count("\ufffd".encode())
-    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid if invalid else 1
+    if not invalid:
+        return "utf-8"
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
     return "utf-8" if valid > invalid else _GUESSED

@@ -29,7 +29,9 @@ LARGE = 2**20
 # For pandas to recognise as it parses. Other spellings take the slower way, through `columns`.
 _USUAL_MISSING = sorted({*IN_TEXT, "."})
 _MORE_LINES = 8  # that the head has beyond its first megabyte, so that a very wide file shows some rows
-_SAMPLED_CELLS = 200
+# The cells that are asked for the decimal mark.
+_SAMPLED_COLUMNS = 200
+_SAMPLED_ROWS = 40
 
 Parsed = tuple[pd.DataFrame, Array]  # with each row's number in the file
 
@@ -38,8 +40,16 @@ def head_of(text: Any) -> bytes:
     """The first lines of some bytes, whole."""
     end = LARGE
     for _ in range(_MORE_LINES):
-        end = text.find(b"\n", end) + 1 or text.find(b"\r", end) + 1 or len(text)
+        end = _end_of_line(text, end)
     return text[:end]
+
+
+def _end_of_line(text: Any, start: int) -> int:
+    for line_break in (b"\n", b"\r"):
+        at = text.find(line_break, start)
+        if at >= 0:
+            return at + 1
+    return len(text)
 
 
 def head_if_plain(path: Path) -> bytes | None:
@@ -54,32 +64,41 @@ def head_if_plain(path: Path) -> bytes | None:
         head.decode()
     except (OSError, ValueError):
         return None
-    return None if head.startswith(codecs.BOM_UTF8) or is_json(head[comments_end(head) :]) else head
+    if head.startswith(codecs.BOM_UTF8) or is_json(head[comments_end(head) :]):
+        return None
+    return head
 
 
 def decimal_mark(layout: Layout, notices: list[str]) -> str | None:
     """The mark that the first rows call for. None if they do not say."""
-    columns = [[row[at] for row in layout.sample if at < len(row)] for at in layout.numeric[:_SAMPLED_CELLS]]
-    found = [
-        evidence(map(split, own[:40]))
-        for own in columns
-        if layout.delimiter == ";" or not are_choices(own, rising=True)
-    ]
-    marks = [mark for mark, _ in found if mark]
-    two_ways = next((value for _, value in found if value), None)
-    likelier = ",." if layout.delimiter == ";" else ".,"  # for a tie
-    mark = max(likelier, key=marks.count) if marks else None
-    mark = "." if layout.delimiter == "," and "." in marks else mark
-    if mark is None and two_ways:
+    marks = []
+    two_ways = None  # the first value that reads both ways
+    for at in layout.numeric[:_SAMPLED_COLUMNS]:
+        cells = [row[at] for row in layout.sample if at < len(row)]
+        if layout.delimiter != ";" and are_choices(cells, rising=True):
+            continue
+        mark, doubtful = evidence(map(split, cells[:_SAMPLED_ROWS]))
+        if mark:
+            marks.append(mark)
+        if two_ways is None:
+            two_ways = doubtful
+    if not marks:
+        if two_ways is None:
+            return None
         if layout.delimiter == "," or ("." in two_ways and layout.delimiter != ";"):
             return "."
         raise InputError(two_ways_problem(two_ways))
+    if layout.delimiter == "," and "." in marks:
+        return "."
+    likelier_first = ",." if layout.delimiter == ";" else ".,"  # which settles a tie
+    mark = max(likelier_first, key=marks.count)
     if mark == ",":
         notices.append("The decimal mark is a comma.")
     return mark
 
 
 def _body(file: IO[bytes], layout: Layout) -> IO[bytes]:
+    """The file, moved on to its first line of data."""
     start = re.match(rb"(?:[^\r\n]*(?:\r\n|\r|\n)){%d}" % layout.skipped_lines, layout.head)
     file.seek(start.end() if start else len(layout.head))
     return file
@@ -88,33 +107,48 @@ def _body(file: IO[bytes], layout: Layout) -> IO[bytes]:
 def parse_regular(source: Path | bytes, layout: Layout, decimal: str, as_text: set[str]) -> Parsed | None:
     """The rows of a file in which every line after the header is one, or else None."""
     types = _text_types(layout, as_text)
-    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+    with _opened(source) as file:
         file.seek(-99, io.SEEK_END)
-        blank_lines = (tail := file.read())[len(tail.rstrip()) :].splitlines()[1:]
+        tail = file.read()
+        blank_lines = tail[len(tail.rstrip()) :].splitlines()[1:]
         try:
-            if (
-                isinstance(source, Path) and layout.skipped_lines <= 1
-            ):  # higher up, a quotation mark could mislead it
+            # pandas is left to skip one line at most, since a quotation mark in a title could mislead it.
+            if isinstance(source, Path) and layout.skipped_lines <= 1:
                 frame = _read_csv(source.absolute(), layout, decimal, types, skiprows=layout.skipped_lines)
             else:
                 frame = _read_csv(_body(file, layout), layout, decimal, types)
         except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeDecodeError):
             return None
-    frame = frame.iloc[: -len(blank_lines)] if blank_lines else frame
-    words = any(kind.kind not in "iuf" and at not in types for at, kind in enumerate(frame.dtypes))
-    if words or any(_spans_lines(frame[at]) for at in types):
+    if blank_lines:
+        frame = frame.iloc[: -len(blank_lines)]
+    if not _is_regular(frame, layout, types):
         return None
+    first_row = layout.skip + 1
+    return frame, np.arange(first_row, first_row + len(frame))
+
+
+def _opened(source: Path | bytes) -> IO[bytes]:
+    return io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
+
+
+def _is_regular(frame: pd.DataFrame, layout: Layout, types: dict[int, str]) -> bool:
+    """Whether each line gave one row of data, with numbers where they belong."""
+    has_strays = any(dtype.kind not in "iuf" and at not in types for at, dtype in enumerate(frame.dtypes))
+    if has_strays or any(_spans_lines(frame[at]) for at in types):
+        return False
     # A blank line or a note leaves every column of numbers empty, and at most one other filled.
     empty = np.ones(len(frame), bool)
-    for at in layout.numeric or frame:
-        if not (empty := empty & frame[at].isna().to_numpy()).any():
+    for at in layout.numeric or frame.columns:
+        empty &= frame[at].isna().to_numpy()
+        if not empty.any():
             break
-    noted = empty.any() and (frame[empty].count(axis=1) < 2).any()
-    short = layout.delimiter == WHITESPACE and frame.iloc[:, -1].hasnans
-    return None if noted or short else (frame, np.arange(layout.skip + 1, layout.skip + 1 + len(frame)))
+    has_notes = empty.any() and (frame[empty].count(axis=1) < 2).any()
+    has_short_rows = layout.delimiter == WHITESPACE and frame.iloc[:, -1].hasnans
+    return not (has_notes or has_short_rows)
 
 
 def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], sieve: Sieve) -> Parsed:
+    """The rows of the lines that the sieve keeps."""
     kept = list(sieve.rows(_body(io.BytesIO(text), layout).read().decode()))
     if not kept:
         raise InputError("It has a header, but no rows of data.")
@@ -132,6 +166,9 @@ def parse_sifted(text: bytes, layout: Layout, decimal: str, as_text: set[str], s
 def _read_csv(source: Any, layout: Layout, decimal: str, types: dict[int, str], **more: Any) -> pd.DataFrame:
     """Text columns keep their NA, which may be a value there."""
     columns = range(len(layout.names))
+    na_values: Any = _USUAL_MISSING
+    if types:
+        na_values = {at: [""] if at in types else _USUAL_MISSING for at in columns}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a file is read again
         warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -145,9 +182,7 @@ def _read_csv(source: Any, layout: Layout, decimal: str, types: dict[int, str], 
             skip_blank_lines=False,
             skipinitialspace=layout.padded,
             keep_default_na=False,
-            na_values={at: [""] if at in types else _USUAL_MISSING for at in columns}
-            if types
-            else _USUAL_MISSING,
+            na_values=na_values,
             decimal=decimal,
             dtype=types or None,
             **more,
@@ -168,7 +203,6 @@ def _text_types(layout: Layout, as_text: set[str]) -> dict[int, str]:
 
 
 def _spans_lines(column: pd.Series) -> bool:
-    joined = "".join(
-        map(str, column.cat.categories if column.dtype == "category" else column.dropna().tolist())
-    )
+    values = column.cat.categories if column.dtype == "category" else column.dropna().tolist()
+    joined = "".join(map(str, values))
     return "\n" in joined or "\r" in joined

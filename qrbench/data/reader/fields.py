@@ -9,6 +9,7 @@ from qrbench.data.reader.numerals import is_number
 
 WHITESPACE = " "
 _SAMPLE_LETTERS = 400_000  # in the first rows of a very wide file
+_FEW_ROWS = 5  # a sample takes this many, however long they are and whatever blank lines part them
 
 Row = list[str]
 
@@ -34,7 +35,8 @@ def records(text: str, delimiters: str) -> list[str]:
 def cells_of(line: str, delimiter: str) -> Row:
     if '"' not in line:
         return re.findall(r"[^ \t]+", line) if delimiter == WHITESPACE else line.split(delimiter)
-    line = line.replace("\t", " ").strip() if delimiter == WHITESPACE else line
+    if delimiter == WHITESPACE:
+        line = line.replace("\t", " ").strip()
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:  # a field over the module's limit, which no true delimiter leaves
@@ -47,22 +49,27 @@ def rows_below(lines: list[str], number: int, delimiter: str, most: int) -> Iter
     letters = 0
     width = len(cells_of(lines[number - 1], delimiter))
     for at in range(number, len(lines)):
-        blank = is_blank(lines[at])
-        if count >= most or (count >= 5 and (letters > _SAMPLE_LETTERS or blank)):
+        line = lines[at]
+        blank = is_blank(line)
+        if count >= most or (count >= _FEW_ROWS and (letters > _SAMPLE_LETTERS or blank)):
             return
-        cells = cells_of(lines[at], delimiter)
-        if not (
-            blank or (is_comment(lines[at]) and not (len(cells) == width and any(map(is_number, cells))))
-        ):
-            count = count + 1
-            letters = letters + len(lines[at])
-            yield at + 1, cells
+        if blank:
+            continue
+        cells = cells_of(line, delimiter)
+        if is_comment(line) and not (len(cells) == width and any(map(is_number, cells))):
+            continue
+        count += 1
+        letters += len(line)
+        yield at + 1, cells
 
 
 def filled(row: Row) -> int:
+    """How many of its cells are not blank."""
     return sum(map(bool, map(str.strip, row)))
 
 
 def usual_width(rows: list[Row]) -> tuple[int, int]:
-    """The commonest number of fields, and how many rows have it."""
-    return max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))
+    """The commonest number of fields, and how many rows have it. A tie goes to the wider."""
+    counts = Counter(map(len, rows))
+    width = max(counts, key=lambda width: (counts[width], width), default=0)
+    return width, counts[width]

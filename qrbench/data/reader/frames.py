@@ -38,10 +38,11 @@ def arrow_frame(source: bytes | Path, form: str, response: str) -> pd.DataFrame:
     except ImportError:
         raise InputError(f'{form} needs pyarrow: pip install pyarrow, or the extra "parquet".') from None
     try:
-        with (
-            pyarrow.OSFile(str(source)) if isinstance(source, Path) else pyarrow.BufferReader(source) as file
-        ):
-            return pd.read_feather(file) if form == "feather" else _parquet_frame(file, response)
+        file = pyarrow.OSFile(str(source)) if isinstance(source, Path) else pyarrow.BufferReader(source)
+        with file:
+            if form == "feather":
+                return pd.read_feather(file)
+            return _parquet_frame(file, response)
     except InputError:
         raise
     except Exception as error:
@@ -58,20 +59,20 @@ def _parquet_frame(source: Any, response: str) -> pd.DataFrame:
     rows = file.metadata.num_rows
     require_small_design(rows, file.metadata.num_columns)
     doubles = [each.name for each in schema if each.type == pyarrow.float64() and each.name != response]
-    if rows < _MANY_ROWS or len(set(schema.names)) < len(schema) or len(schema) < file.metadata.num_columns:
+    repeats_a_name = len(set(schema.names)) < len(schema)
+    is_nested = len(schema) < file.metadata.num_columns
+    if rows < _MANY_ROWS or repeats_a_name or is_nested:
         return pd.read_parquet(source)
     block = np.empty((len(doubles), rows))
     rest = file.read([name for name in schema.names if name not in doubles])
 
     def fill(name: str, values: Array) -> None:
         start = 0
-        for part in parquet.ParquetFile(source, metadata=file.metadata).iter_batches(
-            columns=[name], use_threads=False
-        ):
-            values[start : start + len(part)], start = (
-                part[0].to_numpy(zero_copy_only=False),
-                start + len(part),
-            )
+        reader = parquet.ParquetFile(source, metadata=file.metadata)
+        for batch in reader.iter_batches(columns=[name], use_threads=False):
+            end = start + len(batch)
+            values[start:end] = batch[0].to_numpy(zero_copy_only=False)
+            start = end
         if start != rows:
             raise ValueError(f"a column has {start:,} of its {rows:,} rows")
 
@@ -115,7 +116,7 @@ def json_frame(text: bytes) -> pd.DataFrame:
             if error.msg != "Extra data":
                 raise
         return _table_in(
-            [_line(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
+            [_parse_line(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
         )
     except InputError:
         raise
@@ -123,28 +124,29 @@ def json_frame(text: bytes) -> pd.DataFrame:
         raise damaged("JSON", error) from None
 
 
-def _line(number: int, line: bytes) -> Any:
+def _parse_line(number: int, line: bytes) -> Any:
     try:
         return json.loads(line)
     except json.JSONDecodeError as error:
         raise InputError(f"Line {number} is not valid JSON: {error.msg}.") from None
 
 
-def _are(kind: type, values: Any) -> bool:
+def _is_list_of(kind: type, values: Any) -> bool:
     return isinstance(values, list) and bool(values) and all(isinstance(value, kind) for value in values)
 
 
 def _table_in(value: Any) -> pd.DataFrame:
-    if _are(dict, value):
+    if _is_list_of(dict, value):
         nested = any(isinstance(cell, dict) for record in value for cell in record.values())
         return pd.json_normalize(value) if nested else pd.DataFrame(value)
-    if _are(list, value) and _are(str, value[0]):
+    if _is_list_of(list, value) and _is_list_of(str, value[0]):
         return pd.DataFrame(value[1:], columns=value[0])
     if isinstance(value, dict):
-        if _are(str, value.get("columns")) and _are(list, value.get("data")):
+        if _is_list_of(str, value.get("columns")) and _is_list_of(list, value.get("data")):
             return pd.DataFrame(value["data"], columns=value["columns"])
-        if len(inner := [each for each in value.values() if _are(dict, each)]) == 1:
+        inner = [entry for entry in value.values() if _is_list_of(dict, entry)]
+        if len(inner) == 1:
             return _table_in(inner[0])
-        if _are(list, list(value.values())) or _are(dict, list(value.values())):
+        if _is_list_of(list, list(value.values())) or _is_list_of(dict, list(value.values())):
             return pd.DataFrame(value)
     raise InputError('It is JSON, but holds no table. Give a list of records, as in [{"x": 1, "y": 2}, ...].')

@@ -14,7 +14,9 @@ from qrbench.errors import INTERFACE, InputError, shortened
 
 Result = TypeVar("Result")
 
-_SECONDS, _SECONDS_A_MEGABYTE = 20, 10  # of the processor, so that a busy machine changes nothing
+# The limit is on the processor's time, so that a busy machine changes nothing.
+_SECONDS = 20
+_SECONDS_A_MEGABYTE = 10
 _PATIENCE = 30  # times that on the clock, for Windows, which has no such timer
 _MEMORY = 4 * 2**30
 _MEMORY_A_BYTE = 400
@@ -32,11 +34,15 @@ def isolated(form: str, read: Callable[..., Result], content: bytes, *arguments:
             env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
             timeout=_PATIENCE * seconds,
         )
-        outcome = RuntimeError("its reader crashed or hung") if done.returncode else pickle.loads(done.stdout)
     except subprocess.TimeoutExpired:
-        outcome = RuntimeError("its reader did not finish")
+        raise damaged(form, RuntimeError("its reader did not finish")) from None
+    if done.returncode:
+        raise damaged(form, RuntimeError("its reader crashed or hung"))
+    outcome = pickle.loads(done.stdout)
+    if isinstance(outcome, InputError):
+        raise outcome
     if isinstance(outcome, Exception):
-        raise outcome if isinstance(outcome, InputError) else damaged(form, outcome)
+        raise damaged(form, outcome)
     return outcome
 
 
@@ -55,7 +61,8 @@ def _serve() -> None:
         import resource
 
         signal.setitimer(signal.ITIMER_PROF, seconds)
-        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY + _MEMORY_A_BYTE * len(content),) * 2)
+        memory = _MEMORY + _MEMORY_A_BYTE * len(content)
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     try:
         outcome = read(content, *arguments)
     except InputError as error:

@@ -59,10 +59,17 @@ def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[
         lines[0] = ""
     if all(map(is_blank, lines)):
         raise InputError("It is empty.")
-    given = _named_delimiter(options.delimiter) if options.delimiter else declared and declared[1]
+    if options.delimiter:
+        delimiters = [_named_delimiter(options.delimiter)]
+    elif declared:
+        delimiters = [declared[1]]
+    else:
+        delimiters = list(_DELIMITERS)
     first = next(number for number, line in enumerate(lines, 1) if not is_blank(line))
-    header_row = first if options.as_is and options.header_row is None else options.header_row
-    skip, delimiter = find_header(lines, [given] if given else list(_DELIMITERS), header_row, response)
+    header_row = options.header_row
+    if header_row is None and options.as_is:
+        header_row = first
+    skip, delimiter = find_header(lines, delimiters, header_row, response)
     if skip > first and header_row is None:
         notices.append(
             f"Took row {skip} as the header. To start above it, give {option('header_row', first)}."
@@ -70,13 +77,14 @@ def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[
     names = names_in(cells_of(lines[skip - 1], delimiter), delimiter) if skip else []
     missing = Missing.of(options)
     rows = dict(rows_below(lines, skip, delimiter, _SAMPLE_ROWS))
-    for number in _unit_rows(rows, missing) if skip and not options.as_is else ():
-        skip = number
-        _ = rows.pop(number)
-        text = shortened(tidy(lines[skip - 1]), 40)
-        notices.append(
-            f'Left out row {number}, which holds units or labels ("{text}"). {option("as_is")} keeps it.'
-        )
+    if skip and not options.as_is:
+        for number in list(_unit_rows(rows, missing)):
+            skip = number
+            del rows[number]
+            text = shortened(tidy(lines[number - 1]), 40)
+            notices.append(
+                f'Left out row {number}, which holds units or labels ("{text}"). {option("as_is")} keeps it.'
+            )
     if not rows:
         raise InputError("It has a header, but no rows of data.")
     sample = list(rows.values())
@@ -84,20 +92,23 @@ def find_layout(head: bytes, options: ReadOptions, response: str, notices: list[
     numeric = [at for at in range(len(names)) if _holds_numbers(sample, at, missing)]
     padded = any(f"{delimiter} " in lines[number - 1] for number in rows)
     return Layout(
-        head,
-        delimiter,
-        names,
-        numeric,
-        skip,
-        skip + sum(line.count("\n") for line in lines[:skip]),
-        sample,
-        padded,
+        head=head,
+        delimiter=delimiter,
+        names=names,
+        numeric=numeric,
+        skip=skip,
+        skipped_lines=skip + sum(line.count("\n") for line in lines[:skip]),
+        sample=sample,
+        padded=padded,
     )
 
 
 def _first_lines(head: bytes, response: str, options: ReadOptions) -> list[str]:
     """Up to well past any opening comments, and past where the response is first named."""
-    lines = records(head.decode(errors="ignore"), f"\t;,|{(options.delimiter or '')[:1]}")
+    delimiters = "\t;,|"
+    if options.delimiter:
+        delimiters += options.delimiter[0]
+    lines = records(head.decode(errors="ignore"), delimiters)
     word = response.lower()
     plain = next((at for at, line in enumerate(lines) if not line.startswith("#")), 0)
     named = next((at for at in range(plain, len(lines)) if word in lines[at].lower()), len(lines))
@@ -112,11 +123,13 @@ def _named_delimiter(given: str) -> str:
 
 
 def _holds_numbers(rows: list[Row], at: int, missing: Missing) -> bool:
+    """Whether a column's first cells have more numbers than words. A clear lead ends the count."""
     balance = 0
     for row in rows:
         if at < len(row) and not missing.among_numbers(row[at]):
             balance += 1 if is_number(row[at]) else -1
-            if abs(balance) >= (_KIND_ROWS if len(row) < _MANY_COLUMNS else 1):
+            clear_lead = _KIND_ROWS if len(row) < _MANY_COLUMNS else 1
+            if abs(balance) >= clear_lead:
                 break
     return balance > 0
 
@@ -126,9 +139,8 @@ def _unit_rows(rows: dict[int, Row], missing: Missing) -> Iterator[int]:
     pairs = list(rows.items())
     for count, (number, row) in enumerate(pairs[: min(_UNIT_ROWS, len(pairs) - 1)], 1):
         below = [other for _, other in pairs[count:]]
-        offset = max(
-            len(below[-1]) - len(row), 0
-        )  # with whitespace, the columns that have no unit leave no trace
+        # With whitespace as the delimiter, the columns that have no unit leave no trace.
+        offset = max(len(below[-1]) - len(row), 0)
         cells = {
             at: cell for at, cell in enumerate(row[:_MANY_COLUMNS], offset) if not missing.among_numbers(cell)
         }
@@ -137,7 +149,8 @@ def _unit_rows(rows: dict[int, Row], missing: Missing) -> Iterator[int]:
             other[at : at + 1] == [cell] for at, cell in cells.items() for other in below[_UNIT_ROWS:]
         )
         is_data = recurs or not units or any(is_bare(cell.lstrip(" <>=~≈≤≥")) for cell in units)
-        if is_data and not re.fullmatch(r"[-=+|: ]*[-=]{3}[-=+|: ]*", "".join(row)):
+        is_dashes = re.fullmatch(r"[-=+|: ]*[-=]{3}[-=+|: ]*", "".join(row))
+        if is_data and not is_dashes:
             return
         yield number
 
@@ -150,11 +163,9 @@ def _align(names: list[str], sample: list[Row], delimiter: str) -> list[str]:
     if len(names) == width + 1 and names[0] == "#":
         return names[1:]
     full = [row for row in sample if len(row) == width]
-    if width > len(names) and sum(not is_blank("".join(row[len(names) :])) for row in full) > len(full) / 2:
-        firsts = [row[0].strip() for row in full]
-        counting = all(first.isdecimal() for first in firsts) and sorted(firsts, key=int) == firsts
-        labels = (counting or not any(map(is_number, firsts))) and len(set(firsts)) == len(firsts)
-        if width == len(names) + 1 and labels:
+    overlong = [row for row in full if not is_blank("".join(row[len(names) :]))]
+    if len(overlong) > len(full) / 2:
+        if width == len(names) + 1 and _are_row_names([row[0].strip() for row in full]):
             return ["", *names]
         if any(is_number(cell) for row in full for cell in row[len(names) :]):
             raise InputError(
@@ -164,3 +175,10 @@ def _align(names: list[str], sample: list[Row], delimiter: str) -> list[str]:
     # Rows may end in empty fields that the header lacks.
     spare = [len(row) for row in sample if not filled(row[len(names) :])]
     return names + [""] * (max(spare, default=0) - len(names))
+
+
+def _are_row_names(cells: list[str]) -> bool:
+    """Whether they all differ, and either count upwards or are words."""
+    counting = all(cell.isdecimal() for cell in cells) and sorted(cells, key=int) == cells
+    words = not any(map(is_number, cells))
+    return (counting or words) and len(set(cells)) == len(cells)

@@ -10,7 +10,7 @@ from qrbench.data.reader.missing import Missing
 from qrbench.data.reader.names import fold, tidy
 from qrbench.data.reader.numerals import is_number
 from qrbench.data.reader.options import ReadOptions
-from qrbench.errors import Alarm, InputError, listing, option, shortened
+from qrbench.errors import Alarm, InputError, listing, option, plural, shortened
 
 _DIGIT_FIRST = re.compile(r" *-?\d").match
 _LOOKED_AT = 50  # columns of numbers that say whether a line is a row
@@ -44,19 +44,25 @@ class Sieve:
 
     def rows(self, text: str) -> Iterator[tuple[int, str]]:
         delimiter = self._layout.delimiter
-        probes = self._numeric[:1] + self._numeric[-1:]
+        numeric = self._numeric
         kept = 0
         apart = False  # a blank line or a note lies between this line and the last row
         notes: list[tuple[int, str]] = []
         lines = list(self._records(text))
         for at, (number, line) in enumerate(lines):
             cells = cells_of(line, delimiter)
-            ordinary = len(cells) == self._width and line[:1] != "#" and probes
+            # This quick test passes nearly every row of data, and spares it the closer look below.
+            plainly_data = (
+                not apart
+                and len(cells) == self._width
+                and line[:1] != "#"
+                and numeric
+                and _DIGIT_FIRST(cells[numeric[0]])
+                and _DIGIT_FIRST(cells[numeric[-1]])
+            )
             if self._as_is and line.strip():
-                line = self._squared(number, line, cells)
-            elif not (
-                ordinary and _DIGIT_FIRST(cells[probes[0]]) and _DIGIT_FIRST(cells[probes[1]]) and not apart
-            ):
+                line = self._fitted_to_header(number, line, cells)
+            elif not plainly_data:
                 if is_blank(line):
                     apart = True
                     continue
@@ -75,13 +81,13 @@ class Sieve:
                     apart = True
                     continue
                 self._found[_HEADING] += notes
-                line = self._squared(number, line, cells)
+                line = self._fitted_to_header(number, line, cells)
                 notes = []
                 apart = False
             kept += 1
             yield number, line
         self._found[_NOTE] += notes
-        self._tell()
+        self._add_notices()
 
     def _records(self, text: str) -> Iterator[tuple[int, str]]:
         """Each record with its number. A stray quotation mark swallows no rows, and is a letter."""
@@ -91,24 +97,39 @@ class Sieve:
             first, *rest = record.splitlines() if "\n" in record or "\r" in record else [record]
             below = [cells_of(line.replace('"', ""), delimiter) for line in rest]
             swallows = self._numeric and sum(map(self._is_row, below)) > max(1, 0.8 * len(rest))
-            for line in [first, *rest] if swallows and not self._as_is else [record]:
+            lines = [first, *rest] if swallows and not self._as_is else [record]
+            for line in lines:
                 number += 1
-                quoted = '"' in line and line[0] != "#"
-                if quoted and "\0" in cells_of(f"{line}{delimiter}\0", delimiter)[-1][1:]:
+                if '"' in line and line[0] != "#" and self._leaves_quote_open(line):
                     self._found[_QUOTE].append((number, line))
-                    cells = cells_of("\0".join(line.rsplit('"', 1)), delimiter)
-                    line = self._spelt([cell.replace("\0", '"') for cell in cells])
+                    line = self._with_last_quote_as_text(line)
                 yield number, line
+
+    def _leaves_quote_open(self, line: str) -> bool:
+        """An open quotation takes in a field that is added to the line. That field is NUL, which no text holds."""
+        delimiter = self._layout.delimiter
+        last_cell = cells_of(f"{line}{delimiter}\0", delimiter)[-1]
+        return "\0" in last_cell[1:]
+
+    def _with_last_quote_as_text(self, line: str) -> str:
+        """NUL stands in for the last quotation mark while the line is split."""
+        masked = "\0".join(line.rsplit('"', 1))
+        cells = cells_of(masked, self._layout.delimiter)
+        return self._as_line([cell.replace("\0", '"') for cell in cells])
 
     def _numbers_and_words(self, cells: Row) -> tuple[int, int]:
         """How many of each it has where numbers belong."""
-        own = [cells[at] for at in self._numeric if at < len(cells)]
-        own = [cell for cell in own if not self._missing.among_numbers(cell)]
-        numbers = sum(map(is_number, own))
-        return numbers, len(own) - numbers
+        in_numeric_columns = [cells[at] for at in self._numeric if at < len(cells)]
+        present = [cell for cell in in_numeric_columns if not self._missing.among_numbers(cell)]
+        numbers = sum(map(is_number, present))
+        return numbers, len(present) - numbers
 
     def _is_row(self, cells: Row) -> bool:
-        return len(cells) >= max([1, *self._numeric]) + 1 and not self._numbers_and_words(cells)[1]
+        """Whether it has several cells, reaches every column of numbers, and has no word in any of those."""
+        if len(cells) <= max([1, *self._numeric]):
+            return False
+        _, words = self._numbers_and_words(cells)
+        return words == 0
 
     def _is_data(self, cells: Row) -> bool:
         """Whether it fills the table's columns, with numbers for the most part where they belong."""
@@ -119,15 +140,18 @@ class Sieve:
         return [*map(fold, cells)] == [*map(fold, self._layout.names)]
 
     def _starts_a_table(self, cells: Row, following: list[tuple[int, str]]) -> bool:
+        """Whether it is the header again, or a line of names above a row of as many cells, with numbers."""
+        if self._is_header(cells):
+            return True
         filled = [cell for cell in cells if not self._missing.among_numbers(cell)]
-        below = cells_of(
-            next((line for _, line in following if not is_blank(line)), ""), self._layout.delimiter
-        )
+        if len(filled) < 2 or any(map(is_number, filled)):
+            return False
         numbers, words = self._numbers_and_words(cells)
-        names = len(filled) > 1 and not any(map(is_number, filled)) and (words or len(cells) != self._width)
-        return self._is_header(cells) or bool(
-            names and not numbers and len(below) == len(cells) and any(map(is_number, below))
-        )
+        if numbers or (not words and len(cells) == self._width):
+            return False
+        next_line = next((line for _, line in following if not is_blank(line)), "")
+        below = cells_of(next_line, self._layout.delimiter)
+        return len(below) == len(cells) and any(map(is_number, below))
 
     def _is_note(self, cells: Row, apart: bool) -> bool:
         """Whether it is prose: a phrase, or after a blank line any words, with next to no numbers."""
@@ -141,13 +165,13 @@ class Sieve:
             return phrase and partial and (apart or ":" in filled[0])
         return apart or (phrase and (len(filled) == 1 or len(cells) != self._width))
 
-    def _squared(self, number: int, line: str, cells: Row) -> str:
+    def _fitted_to_header(self, number: int, line: str, cells: Row) -> str:
         """The line with no more fields than the header has."""
         extra = cells[self._width :]
         numeric = self._layout.numeric
         if self._layout.delimiter == WHITESPACE and len(cells) <= max(numeric, default=-1):
             self._found[_SHORT].append((number, line))
-            return self._spelt([""] * self._width)
+            return self._as_line([""] * self._width)
         if not extra:
             return line
         if not is_blank("".join(extra)):
@@ -158,9 +182,9 @@ class Sieve:
                     "Put values that hold the delimiter in quotes."
                 )
             self._found[_REMARK].append((number, " ".join(extra)))
-        return self._spelt(cells[: self._width])
+        return self._as_line(cells[: self._width])
 
-    def _spelt(self, cells: Row) -> str:
+    def _as_line(self, cells: Row) -> str:
         return self._layout.delimiter.join('"{}"'.format(cell.replace('"', '""')) for cell in cells)
 
     def _note_second_table(self, rest: list[tuple[int, str]], kept: int) -> None:
@@ -172,12 +196,17 @@ class Sieve:
         )
         self._notices.append(Alarm(notice) if 4 * rows > kept else notice)
 
-    def _tell(self) -> None:
-        for template, found in [each for each in self._found.items() if each[1]]:
-            many = len(found) > 1
-            text = shortened(tidy(found[0][1]).strip(',;"'), 40)
-            rows = f"row{'s' * many} " + listing([number for number, _ in found], 3).replace('"', "")
+    def _add_notices(self) -> None:
+        for template, lines in self._found.items():
+            if not lines:
+                continue
+            _, first_line = lines[0]
+            text = shortened(tidy(first_line).strip(',;"'), 40)
+            numbers = listing([number for number, _ in lines], 3).replace('"', "")
+            pronoun = "it" if len(lines) == 1 else "them"
             notice = template.format(
-                rows=rows, text=text, keep=f"{option('as_is')} keeps {'them' if many else 'it'}."
+                rows=f"{plural(len(lines), 'row')} {numbers}",
+                text=text,
+                keep=f"{option('as_is')} keeps {pronoun}.",
             )
             self._notices.append(Alarm(notice) if template in _ALARMING else notice)

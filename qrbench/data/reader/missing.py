@@ -36,8 +36,9 @@ class Missing(NamedTuple):
 
     @classmethod
     def of(cls, options: ReadOptions) -> "Missing":
-        added, kept = (frozenset(map(_spelling, values)) for values in (options.missing, options.not_missing))
-        return cls(added, kept, not options.as_is)
+        added = frozenset(map(_spelling, options.missing))
+        kept = frozenset(map(_spelling, options.not_missing))
+        return cls(added, kept, marks=not options.as_is)
 
     def in_text(self, text: str) -> bool:
         spelling = _spelling(text)
@@ -57,18 +58,29 @@ class Missing(NamedTuple):
         for end in dict.fromkeys(ends):
             nines = bool(_NINES.fullmatch(f"{end:.15g}"))
             huge = abs(end) >= _HUGE
-            if not (nines or huge or (end < 0 and end % 100 == 0)) or end in _numbers(self.kept):
+            negative_hundreds = end < 0 and end % 100 == 0
+            if not (nines or huge or negative_hundreds) or end in _numbers(self.kept):
                 continue
             count = int(np.count_nonzero(values == end))
             others = values[(values != end) & ~np.isnan(values)]
-            long = huge or (nines and abs(end) > 900)
-            if len(others) and (long or (count > 1 and np.ptp(others) > 0 and not -9 < end < 77)):
-                low = others.min()
-                high = others.max()
-                if end < 0 <= low or max(low - end, end - high) > max(
-                    (0.75 if nines else 3) * (high - low), 10
-                ):
-                    yield end, count
+            if not len(others):
+                continue
+            # A long code such as 9999 is suspect even once. A short one must recur among values that vary.
+            is_long = huge or (nines and abs(end) > 900)
+            is_plausible = is_long or (count > 1 and np.ptp(others) > 0 and not -9 < end < 77)
+            if is_plausible and _lies_far(end, others, nines):
+                yield end, count
+
+
+def _lies_far(value: float, others: Array, nines: bool) -> bool:
+    """Whether it is the only negative value, or lies far beyond the others. A run of nines need not lie as far."""
+    low = others.min()
+    high = others.max()
+    if value < 0 <= low:
+        return True
+    gap = max(low - value, value - high)
+    ranges = 0.75 if nines else 3
+    return gap > max(ranges * (high - low), 10)
 
 
 def _spelling(text: str) -> str:

@@ -20,12 +20,13 @@ _NUMERAL = re.compile(
 )
 _IN_BRACKETS = re.compile(rf"\(([{_SIGNS}][^-+()]+)\)|([{_SIGNS}]) ?\(([^-+()]+)\)")  # an accountant's minus
 _FLAG = re.compile(r" [bepru]{1,3}")  # a break, estimated, provisional, revised or unreliable
-_LONGEST = 80
+_LONGEST = 80  # letters of a cell that may be a number
+_DECISIVE_LEAD = 200  # values for one decimal mark over the other, after which no more are read
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}([{thousands} '])\d{{3}}(?:\1\d{{3}})*"
-    indian = r"|[1-9]\d?(,)(?:\d\d,)+\d{3}" * (thousands == ",")
+    indian = r"|[1-9]\d?(,)(?:\d\d,)+\d{3}" if thousands == "," else ""  # as in 12,34,567
     return re.compile(
         rf"[-+]?(?:(?:\d+|{grouped}{indian})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
     )
@@ -45,23 +46,34 @@ class Numeral(NamedTuple):
         match = _PATTERNS[decimal].fullmatch(self.digits)
         if not match:
             return None
-        separator = match[match.lastindex] if match.lastindex else ""
-        return float((self.digits.replace(separator, "") if separator else self.digits).replace(",", "."))
+        digits = self.digits
+        if match.lastindex:  # the patterns capture only the thousands separator
+            digits = digits.replace(match[match.lastindex], "")
+        return float(digits.replace(",", "."))
 
 
 def split(text: str) -> Numeral | None:
+    """A cell's digits and unit, or None if it is no number."""
     if _PLAIN.fullmatch(text):
         return Numeral(text)
     text = text.translate(_TIDY).strip()
     if owed := _IN_BRACKETS.fullmatch(text):
         text = "-" + "".join(filter(None, owed.groups()))
-    match = _NUMERAL.fullmatch(text) if len(text) <= _LONGEST else None
+    if len(text) > _LONGEST:
+        return None
+    match = _NUMERAL.fullmatch(text)
     if not match:
         return None
-    after = "" if _FLAG.fullmatch(text, match.end("digits")) else match["after"] or ""
-    unit = (match["before"] or "") + (after.removesuffix("s") if len(after) > 3 else after)
-    numeral = Numeral(match["sign"] + match["digits"], unit)
-    return numeral if numeral.value(".") is not None or numeral.value(",") is not None else None
+    before = match["before"] or ""
+    after = match["after"] or ""
+    if _FLAG.fullmatch(text, match.end("digits")):
+        after = ""
+    if len(after) > 3:  # "year" and "years" are one unit
+        after = after.removesuffix("s")
+    numeral = Numeral(match["sign"] + match["digits"], unit=before + after)
+    if numeral.value(".") is None and numeral.value(",") is None:
+        return None
+    return numeral
 
 
 def is_number(text: str) -> bool:
@@ -81,8 +93,11 @@ def has_letters(unit: str) -> bool:
 def are_choices(texts: list[str], rising: bool) -> bool:
     """Whether the numbers among these could all be lists of options that were ticked, such as 1,3."""
     lists = [text.split(",") for text in texts if is_number(text)]
-    small = all(re.fullmatch(r"[1-9]|1\d", item) for items in lists for item in items)
-    return small and not (rising and any(int(a) >= int(b) for items in lists for a, b in pairwise(items)))
+    if not all(re.fullmatch(r"[1-9]|1\d", item) for items in lists for item in items):
+        return False
+    if not rising:
+        return True
+    return all(int(a) < int(b) for items in lists for a, b in pairwise(items))
 
 
 def evidence(numerals: Iterable[Numeral | None]) -> tuple[str | None, str | None]:
@@ -93,13 +108,17 @@ def evidence(numerals: Iterable[Numeral | None]) -> tuple[str | None, str | None
         if numeral and ("." in numeral.digits or "," in numeral.digits):
             dot = numeral.value(".")
             comma = numeral.value(",")
-            if (dot is None) != (comma is None):
-                votes["," if dot is None else "."] += 1
-            elif dot != comma:
-                two_ways = two_ways or numeral.digits
-            if abs(votes["."] - votes[","]) > 200:
+            if dot is None and comma is not None:
+                votes[","] += 1
+            elif comma is None and dot is not None:
+                votes["."] += 1
+            elif dot != comma and two_ways is None:
+                two_ways = numeral.digits
+            if abs(votes["."] - votes[","]) > _DECISIVE_LEAD:
                 break
-    return (max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None), two_ways
+    if not any(votes.values()):
+        return None, two_ways
+    return max(votes, key=lambda mark: votes[mark]), two_ways
 
 
 def two_ways_problem(value: str) -> str:

@@ -10,10 +10,13 @@ from qrbench.validation import Section
 
 def _as_texts(values: Any) -> Any:
     """YAML makes a number of -999, and one value may stand for a list of it."""
-    listed = values if isinstance(values, (list, tuple, set)) else [values]
-    return [
-        str(value) if isinstance(value, Real) and not isinstance(value, bool) else value for value in listed
-    ]
+    if not isinstance(values, (list, tuple, set)):
+        values = [values]
+    texts = []
+    for value in values:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        texts.append(str(value) if is_number else value)
+    return texts
 
 
 Values = Annotated[list[str], BeforeValidator(_as_texts)]

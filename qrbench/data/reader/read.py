@@ -66,29 +66,40 @@ def read(
     if not isinstance(file, (str, os.PathLike)):
         raise InputError(f"file must be a path, not {type(file).__name__}.")
     table = read_table(Path(file).expanduser(), given, response or "")
+    if isinstance(predictors, str):
+        predictors = [predictors]
     try:
-        return _as_frame(table, response, [predictors] if isinstance(predictors, str) else predictors)
+        return _as_frame(table, response, predictors)
     finally:
         notify(table.label, table.notices)
 
 
 def _as_frame(table: FileTable, response: str | None, predictors: Sequence[str] | None) -> pd.DataFrame:
     target = table.find(response) if response else None
-    drop_totals(table, target or 0)
-    named = [] if predictors is None else [*map(table.find, filter(None, [response, *predictors]))]
-    places = dict.fromkeys(named) or range(len(table.names))
-    reasons = {at: None if at == target else columns.reason_to_leave_out(table, at) for at in places}
-    found = {
-        at: _column(table, at, at == target) for at in places if not is_filler(table.names[at], reasons[at])
-    }
-    for at in (at for at, column in found.items() if is_factor(column) and table.guesses(at)):
-        reasons[at] = reasons[at] or columns.reason_against_levels(found[at])
-    columns.warn_of_missing(table, list(found))
-    frame = pd.DataFrame(
-        {at: as_logical(own) if table.guesses(at) else own for at, own in found.items()}, copy=False
-    )
-    frame.columns = [table.names[at] for at in found]
-    frame.attrs[NOT_PREDICTORS] = {table.names[at]: reasons[at] for at in found if reasons[at] and not named}
+    drop_totals(table, first=target or 0)
+    named = []
+    if predictors is not None:
+        named = [table.find(name) for name in (response, *predictors) if name]
+    places = dict.fromkeys(named) if named else range(len(table.names))
+
+    reasons = {at: columns.reason_to_leave_out(table, at) for at in places if at != target}
+    kept = {}
+    for at in places:
+        if not is_filler(table.names[at], reasons.get(at)):
+            kept[at] = _column(table, at, is_response=at == target)
+    for at, column in kept.items():
+        if is_factor(column) and table.guesses(at) and not reasons.get(at):
+            reasons[at] = columns.reason_against_levels(column)
+    columns.warn_of_missing(table, list(kept))
+
+    for at, column in kept.items():
+        if table.guesses(at):
+            kept[at] = as_logical(column)
+    frame = pd.DataFrame(kept, copy=False)
+    frame.columns = [table.names[at] for at in kept]
+    frame.attrs[NOT_PREDICTORS] = {}
+    if not named:
+        frame.attrs[NOT_PREDICTORS] = {table.names[at]: reasons[at] for at in kept if reasons.get(at)}
     return frame
 
 
@@ -99,11 +110,14 @@ def _column(table: FileTable, at: int, is_response: bool) -> Column:
     if not is_response and reason not in (None, columns.DATES):
         return stored
     try:
-        column = usable(table, at, is_response, dates=True)
+        column = usable(table, at, must_be_numeric=is_response, dates=True)
     except InputError as error:
         if is_response:
             raise
-        notice = f"{str(error).removeprefix(f'{table.label}: ')} The column is kept as text."
+        problem = str(error).removeprefix(f"{table.label}: ")
+        notice = f"{problem} The column is kept as text."
         table.notices.append(notice if reason else Alarm(notice))
         return as_text(table, at)
-    return stored if stored.dtype.kind in "iu" and is_numeric(column) and (column == stored).all() else column
+    if stored.dtype.kind in "iu" and is_numeric(column) and (column == stored).all():
+        return stored  # whole numbers stay whole
+    return column

@@ -67,56 +67,78 @@ def select(
     In a `tabular` design they cost no row.
     """
     formula = model if isinstance(model, Formula) else None
-    bound = formula.bind(table.names) if formula else Terms.of_columns(str(model), predictors or [])
-    targets, named = ([*map(table.find, names)] for names in (bound.response.columns, bound.columns))
+    if formula:
+        bound = formula.bind(table.names)
+        wants_the_rest = formula.has_dot
+    else:
+        bound = Terms.of_columns(str(model), predictors or [])
+        wants_the_rest = predictors is None
+    targets = [table.find(name) for name in bound.response.columns]
+    named = [table.find(name) for name in bound.columns]
     if not formula and targets[0] in named[1:]:
         raise table.error(f'"{table.names[targets[0]]}" is the response, so it cannot be a predictor too.')
     drop_totals(table, targets[0])
-    found = {
-        at: usable(table, at, at in targets and not bound.response.code, dates=bool(formula)) for at in named
-    }
-    weight = usable(table, table.find(weights), True) if weights else None
-    others = [at for at in found if at not in targets]
+
+    chosen = {}
+    for at in named:
+        is_plain_response = at in targets and not bound.response.code
+        chosen[at] = usable(table, at, must_be_numeric=is_plain_response, dates=bool(formula))
+    weight = usable(table, table.find(weights), must_be_numeric=True) if weights else None
+    others = [at for at in chosen if at not in targets]
     left_out: list[str] = []
-    if formula.has_dot if formula else predictors is None:
-        taken = {*named, *map(table.find, filter(None, [*reserved, weights, cluster]))}
+    if wants_the_rest:
+        set_aside = [table.find(name) for name in (*reserved, weights, cluster) if name]
+        taken = {*named, *set_aside}
         optional = _suitable(table, [at for at in range(len(table.names)) if at not in taken])
-        left_out = [] if tabular else _too_empty(table, found, optional, keep_rows)
+        if not tabular:
+            left_out = _too_empty(table, chosen, optional, keep_rows)
         others = [at for at in others if not columns.reason_to_leave_out(table, at)]
-        others = sorted([*others, *(at for at in optional if table.names[at] not in left_out)])
-        found |= optional
-    for at in table.infinite.keys() & found.keys():
+        others += [at for at in optional if table.names[at] not in left_out]
+        others.sort()
+        chosen |= optional
+    _refuse_infinite(table, chosen)
+    columns.warn_of_missing(table, list(chosen))
+
+    clusters = _clusters(table, cluster) if cluster else None
+    names = [table.names[at] for at in others]
+    response = table.names[targets[0]]
+    terms = formula.bind(table.names, others=names) if formula else Terms.of_columns(response, names)
+    return Selection(
+        terms=terms,
+        columns={table.names[at]: column for at, column in chosen.items()},
+        weights=weight,
+        cluster=clusters,
+        trimmed=bool(left_out),
+        tabular=tabular,
+    )
+
+
+def _refuse_infinite(table: FileTable, chosen: dict[int, Column]) -> None:
+    infinite = table.infinite.keys() & chosen.keys()
+    if infinite:
+        at = next(iter(infinite))
         raise table.error(
             f'Row {table.infinite[at]}, column "{table.names[at]}" is infinite. Correct it, or leave the cell empty.'
         )
-    columns.warn_of_missing(table, list(found))
-    names = [table.names[at] for at in others]
-    group = table.columns[table.find(cluster)] if cluster else None
-    terms = (
-        formula.bind(table.names, others=names)
-        if formula
-        else Terms.of_columns(table.names[targets[0]], names)
-    )
-    group = (
-        as_text(table, table.find(cluster))
-        if cluster and (table.missing.added or not is_numeric(group))
-        else group
-    )
-    return Selection(
-        terms, {table.names[at]: own for at, own in found.items()}, weight, group, bool(left_out), tabular
-    )
+
+
+def _clusters(table: FileTable, name: str) -> Column:
+    """The column that names each row's cluster. It is read as text if that is needed to find its missing values."""
+    at = table.find(name)
+    if table.missing.added or not is_numeric(table.columns[at]):
+        return as_text(table, at)
+    return table.columns[at]
 
 
 def _too_empty(
     table: FileTable, named: dict[int, Column], optional: dict[int, Column], keep_rows: bool
 ) -> list[str]:
-    holes = absent_in({table.names[at]: own for at, own in (named | optional).items()})
+    """The names of the `optional` columns to leave out for their missing values, of which it warns."""
+    missing = absent_in({table.names[at]: column for at, column in (named | optional).items()})
     n = len(table.rows)
-    names = (
-        too_empty(holes, {table.names[at] for at in optional}, n)
-        if keep_rows or incomplete(holes, n).all()
-        else []
-    )
+    if not (keep_rows or incomplete(missing, n).all()):
+        return []
+    names = too_empty(missing, {table.names[at] for at in optional}, n)
     if table.options.as_is or not 0 < len(names) < len(optional):
         return []
     table.warn(f"Left out {listing(names)}, whose missing values would cost too many rows. {_to_keep(names)}")
@@ -124,7 +146,8 @@ def _too_empty(
 
 
 def _to_keep(names: list[str]) -> str:
-    return f"To keep {'it' if len(names) == 1 else 'them'}, give {option('predictors', ...)} or {option('as_is')}."
+    pronoun = "it" if len(names) == 1 else "them"
+    return f"To keep {pronoun}, give {option('predictors', ...)} or {option('as_is')}."
 
 
 def is_filler(name: str, reason: str | None) -> bool:
@@ -141,25 +164,26 @@ def _suitable(table: FileTable, candidates: list[int]) -> dict[int, Column]:
         if reason is None:
             table.find(name)  # which refuses a name that two columns share
             column = columns.typed(table, at)
-            reason = (
-                columns.reason_against_levels(column) if is_factor(column) and table.guesses(at) else None
-            )
+            if is_factor(column) and table.guesses(at):
+                reason = columns.reason_against_levels(column)
         if reason is None:
             chosen[at] = column
         elif not is_filler(name, reason):
             left_out[reason, reason == unusable(table, at)].append(name)
     for (reason, is_unusable), names in left_out.items():
         remedy = _remedy(reason, names) if is_unusable else _to_keep(names)
-        table.note(
-            f"Left out {listing(names)}, {'each of ' * (len(names) > 1)}which {reason}. {remedy}".strip()
-        )
+        which = "which" if len(names) == 1 else "each of which"
+        table.note(f"Left out {listing(names)}, {which} {reason}. {remedy}".strip())
     return chosen
 
 
 def _remedy(reason: str, names: list[str]) -> str:
     factor = f"For a factor, give {option('categorical', names[:3])}."
-    trend = f"For a trend, use a formula with I((`{names[0]}` - `{names[0]}`.min()).dt.days). {factor}"
-    return trend if reason == DATES else f"Make it a number of seconds. {factor}" * ("durations" in reason)
+    if reason == DATES:
+        return f"For a trend, use a formula with I((`{names[0]}` - `{names[0]}`.min()).dt.days). {factor}"
+    if "durations" in reason:
+        return f"Make it a number of seconds. {factor}"
+    return ""
 
 
 def usable(table: FileTable, at: int, must_be_numeric: bool = False, dates: bool = False) -> Column:
@@ -169,20 +193,25 @@ def usable(table: FileTable, at: int, must_be_numeric: bool = False, dates: bool
     if dates and not must_be_numeric and (reason == DATES or table.columns[at].dtype.kind == "m"):
         return as_dates(table, at)
     if reason and reason != EMPTY:
-        raise table.error(f'"{name}" {reason}. {"" if must_be_numeric else _remedy(reason, [name])}'.strip())
+        remedy = "" if must_be_numeric else _remedy(reason, [name])
+        raise table.error(f'"{name}" {reason}. {remedy}'.strip())
     return columns.typed(table, at, must_be_numeric)
 
 
 def new_rows(table: FileTable, kinds: Columns) -> pd.DataFrame:
     """The columns that a fit had, each read as its kind there."""
-    found = {}
+    values = {}
     for name, kind in kinds.items():
         at = table.find(name)
-        if not is_factor(kind):
-            found[name] = as_dates(table, at) if kind.dtype.kind in "mM" else usable(table, at, True)
+        if kind.dtype.kind in "mM":
+            values[name] = as_dates(table, at)
+        elif not is_factor(kind):
+            values[name] = usable(table, at, must_be_numeric=True)
         elif kind.categories[0] == columns.UNTICKED and columns.are_ticks(list(kind.categories[1:])):
-            found[name] = np.where(columns.blanks_in(table.columns[at]), columns.UNTICKED, as_text(table, at))
+            values[name] = np.where(
+                columns.blanks_in(table.columns[at]), columns.UNTICKED, as_text(table, at)
+            )
         else:
-            found[name] = as_text(table, at)
+            values[name] = as_text(table, at)
     columns.warn_of_missing(table, [])
-    return pd.DataFrame(found, table.rows)
+    return pd.DataFrame(values, table.rows)

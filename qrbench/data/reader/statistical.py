@@ -40,7 +40,11 @@ def labelled_frame(content: bytes, form: str, wanted: str | None, response: str)
         frame, _ = pyreadstat.read_xport(
             io.BytesIO(content), dates_as_pandas_datetime=True, encoding="latin1"
         )
-    return Labelled(frame.apply(lambda own: own.map(_recoded) if own.dtype.kind == "O" else own), {})
+    return Labelled(frame.apply(_recoded_column), labels={})
+
+
+def _recoded_column(column: pd.Series) -> pd.Series:
+    return column.map(_recoded) if column.dtype.kind == "O" else column
 
 
 def _recoded(value: Any) -> Any:
@@ -54,8 +58,11 @@ def _recoded(value: Any) -> Any:
 def _from_stata(file: io.BytesIO) -> Labelled:
     with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
         frame = reader.read()
-        sets = reader.value_labels()
-        labels = {name: sets[own] for name, own in zip(frame, reader._lbllist, strict=True) if own in sets}
+        label_sets = reader.value_labels()
+        labels = {}
+        for name, set_name in zip(frame, reader._lbllist, strict=True):
+            if set_name in label_sets:
+                labels[name] = label_sets[set_name]
     for name in frame.select_dtypes("float32"):  # Stata's default type, in which 5.1 is 5.0999999
         frame[name] = frame[name].to_numpy().astype(str).astype(float)
     return Labelled(frame, labels)
@@ -76,14 +83,16 @@ def _from_r(content: bytes, wanted: str | None, response: str) -> Labelled:
                 return None
 
     classes: Any = {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES}
-    parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
+    extension = ".rda" if content.startswith(b"RD") else ".rds"
+    parsed = rdata.parser.parse_data(content, extension=extension)
     whole = DataOnly(classes, default_encoding="utf-8").convert(parsed)
     objects = whole if isinstance(whole, dict) else {"": whole}
-    frames = {
-        str(name): each.to_pandas() if hasattr(each, "to_pandas") else each  # a matrix with column names
-        for name, each in objects.items()
-    }
-    frames = {name: each for name, each in frames.items() if isinstance(each, pd.DataFrame)}
+    frames = {}
+    for name, value in objects.items():
+        if hasattr(value, "to_pandas"):  # a matrix with column names
+            value = value.to_pandas()
+        if isinstance(value, pd.DataFrame):
+            frames[str(name)] = value
     frame = frames[choose("data frame", list(frames), wanted, response, lambda name: frames[name].columns)]
     return Labelled(frame.reset_index(drop=True), frame.attrs.get("labels", {}))
 
@@ -96,15 +105,18 @@ class _WithLabels(NamedTuple):
 def _r_frame(columns: Any, attributes: Any) -> pd.DataFrame:
     import rdata
 
-    labels = {str(name): each.labels for name, each in columns.items() if isinstance(each, _WithLabels)}
+    labels = {}
     plain = {}
-    for name, each in columns.items():
-        values = each.values if isinstance(each, _WithLabels) else each
+    for name, values in columns.items():
+        if isinstance(values, _WithLabels):
+            labels[str(name)] = values.labels
+            values = values.values
         if getattr(values, "ndim", 1) != 2:
             plain[name] = values
             continue
-        for j, own in enumerate(np.asarray(values).T, 1):  # a matrix, as scale() and poly() make
-            plain[f"{name}.{j}" if values.shape[1] > 1 else name] = own
+        for j, column in enumerate(np.asarray(values).T, 1):  # a matrix, as scale() and poly() make
+            column_name = f"{name}.{j}" if values.shape[1] > 1 else name
+            plain[column_name] = column
     frame = rdata.conversion.dataframe_constructor(plain, attributes)
     frame.attrs["labels"] = labels
     return frame

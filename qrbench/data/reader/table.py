@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -46,17 +46,18 @@ class FileTable:
     labels: dict[int, Any] = field(default_factory=dict)
     typed: bool = True  # the file has types, so that every row is data
     suspects: list[tuple[float, str, int]] = field(default_factory=list)
-    infinite: dict[int, int] = field(default_factory=dict)  # a row that is, for each column that has one
+    infinite: dict[int, int] = field(default_factory=dict)  # by column, its first row that is infinite
 
     @classmethod
     def of(cls, frame: pd.DataFrame, label: str = "") -> "FileTable":
         """An index that has a name is a column."""
-        if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        if named:
             frame = frame.reset_index(named)
         if frame.empty:
             raise InputError("It has no rows of data.")
         names = [tidy(name) for name in frame.columns]
-        columns = [*map(_used, _columns_of(frame))]
+        columns = [*map(_without_unused_levels, _columns_of(frame))]
         texts = (cell for column in columns[:200] if column.dtype == object for cell in column[:150])
         decimal, _ = evidence(split(cell) for cell in texts if isinstance(cell, str))
         factors: dict[int, Any] = {at: {} for at, each in enumerate(columns) if is_factor(each)}
@@ -84,8 +85,8 @@ class FileTable:
         return InputError(f"{self.label}: {problem}")
 
     def keep(self, rows: Array) -> None:
-        kept = (column[rows] for column in self.columns)
-        self.columns, self.rows = [_used(column) for column in kept], self.rows[rows]
+        self.columns = [_without_unused_levels(column[rows]) for column in self.columns]
+        self.rows = self.rows[rows]
 
     @cached_property
     def _places(self) -> dict[str, list[int]]:
@@ -98,7 +99,8 @@ class FileTable:
         """The column of that name, in any letter case and spacing unless that is ambiguous."""
         found = self._places.get(name.strip())
         for key in (fold(name), fold(name).lstrip("#")):
-            found = found or [at for at, own in enumerate(self.names) if fold(own) == key]
+            if not found:
+                found = [at for at, candidate in enumerate(self.names) if fold(candidate) == key]
         if not found:
             hint = suggest(name, self.names)
             if not hint.startswith("Did"):
@@ -117,7 +119,7 @@ def _columns_of(frame: pd.DataFrame) -> list[Column]:
     return [_plain(column) for _, column in frame.items()]
 
 
-def _used(column: Column) -> Column:
+def _without_unused_levels(column: Column) -> Column:
     """Drop the categories that no row has."""
     return column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
 
@@ -128,7 +130,9 @@ def _plain(column: pd.Series) -> Column:
         return column.values
     if kind.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan) if column.hasnans else np.array(column.tolist())
-    return column.array if isinstance(kind, pd.DatetimeTZDtype) else column.to_numpy(object, na_value=None)
+    if isinstance(kind, pd.DatetimeTZDtype):
+        return column.array
+    return column.to_numpy(object, na_value=None)
 
 
 def read_table(path: Path, options: ReadOptions, response: str, sift: bool = False) -> FileTable:
@@ -140,14 +144,22 @@ def read_table(path: Path, options: ReadOptions, response: str, sift: bool = Fal
     """
     label = "standard input" if path == STANDARD_INPUT else str(path)
     try:
-        head = None if options.encoding or sift or path == STANDARD_INPUT else delimited.head_if_plain(path)
-        table = _from_text(path, head, options, response, []) if head else None
-        table = table or _from_content(path, options, response, regular=not (head or sift))
+        head = None
+        table = None
+        if not (options.encoding or sift or path == STANDARD_INPUT):
+            head = delimited.head_if_plain(path)
+        if head:
+            table = _from_text(path, head, options, response, notices=[])
+        if table is None:
+            table = _from_content(path, options, response, regular=not (head or sift))
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    table.label, table.options, table.decimal = label, options, options.decimal or table.decimal
+    table.label = label
+    table.options = options
     table.names = [name or f"Unnamed: {at}" for at, name in enumerate(table.names)]
-    table.settled |= bool(options.decimal)
+    if options.decimal:
+        table.decimal = options.decimal
+        table.settled = True
     return table
 
 
@@ -168,8 +180,9 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
         table.labels |= {at: labels[name] for at, name in enumerate(frame.columns) if name in labels}
         return table
     if form in workbooks.FORMATS:
-        wanted = options.sheet, response, options.decimal
-        text, decimal, notices = isolated(form, workbooks.sheet_as_csv, content, form, *wanted)
+        text, decimal, notices = isolated(
+            form, workbooks.sheet_as_csv, content, form, options.sheet, response, options.decimal
+        )
         options = options.model_copy(update={"delimiter": ",", "decimal": decimal})
     else:
         text = as_utf8(content, notices, f"give {option('encoding', ...)}", options.encoding)
@@ -178,9 +191,11 @@ def _from_content(path: Path, options: ReadOptions, response: str, regular: bool
             return FileTable.of(frames.json_frame(text))
         frames.refuse_json_under_comments(text)
     head = delimited.head_of(text)
-    quick = regular and len(text) > delimited.LARGE
-    found = _from_text(text, head, options, response, [*notices]) if quick else None
-    return found or _from_text(text, head, options, response, notices, sift=True)
+    if regular and len(text) > delimited.LARGE:
+        table = _from_text(text, head, options, response, notices.copy())
+        if table is not None:
+            return table
+    return _from_text(text, head, options, response, notices, sift=True)
 
 
 def _from_text(
@@ -189,10 +204,17 @@ def _from_text(
     """The table, or None if it turns out to need the sieve."""
     layout = find_layout(head, options, response, notices)
     decimal = options.decimal or delimited.decimal_mark(layout, notices)
-    given = source, layout, decimal or ".", set(map(fold, options.categorical))
-    parse = partial(delimited.parse_sifted, sieve=Sieve(layout, options, notices))
-    if (parsed := parse(*given) if sift else delimited.parse_regular(*given)) is None:
+    mark = decimal or "."
+    as_text = set(map(fold, options.categorical))
+    parsed: delimited.Parsed | None
+    if sift:
+        parsed = delimited.parse_sifted(source, layout, mark, as_text, Sieve(layout, options, notices))
+    else:
+        parsed = delimited.parse_regular(source, layout, mark, as_text)
+    if parsed is None:
         return None
-    columns = _columns_of(parsed[0])
-    settled = (layout.delimiter, decimal or ".") == (",", ".")
-    return FileTable(layout.names, columns, parsed[1], notices, decimal=decimal, settled=settled, typed=False)
+    frame, rows = parsed
+    settled = layout.delimiter == "," and mark == "."
+    return FileTable(
+        layout.names, _columns_of(frame), rows, notices, decimal=decimal, settled=settled, typed=False
+    )

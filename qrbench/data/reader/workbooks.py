@@ -40,15 +40,18 @@ def sheet_as_csv(
 
     name = choose("sheet", names, wanted, response, cells)
     rows: list[list[Any]] = sheets[name].to_python(skip_empty_area=False)
-    merged = _merged_in_ods(content, name) if form == ".ods" else sheets[name].merged_cell_ranges or []
-    notices = [f'Read the sheet "{name}". For another, give {option("sheet", ...)}.'] * (
-        len(names) > 1 and wanted is None
-    )
-    notices += ["Merged cells hold their value in every row."] * _fill(rows, merged)
+    notices = []
+    if len(names) > 1 and wanted is None:
+        notices.append(f'Read the sheet "{name}". For another, give {option("sheet", ...)}.')
+    merged = _merged_in_ods(content, name) if form == ".ods" else sheets[name].merged_cell_ranges
+    if _fill_merged(rows, merged or []):
+        notices.append("Merged cells hold their value in every row.")
     if form == ".xlsx":
         _mark_uncalculated(content, name, rows)
-    typed = (split(cell) for row in rows[:_HEADER_ROWS] for cell in row[:200] if isinstance(cell, str))
-    decimal = decimal or evidence(typed)[0] or "."
+    if not decimal:
+        texts = (cell for row in rows[:_HEADER_ROWS] for cell in row[:200] if isinstance(cell, str))
+        mark, _ = evidence(map(split, texts))
+        decimal = mark or "."
     text = io.StringIO()
     csv.writer(text).writerows([_spelt(cell, decimal) for cell in row] for row in rows)
     return text.getvalue().encode(errors="replace"), decimal, notices
@@ -65,33 +68,41 @@ def choose(
         return named[0]
     if not names:
         raise InputError(f"It holds no {kind}.")
-    holding = [
-        name
-        for name in names
-        if len(names) > 1 and response and fold(response) in (fold(str(each)) for each in cells(name))
-    ]
-    if kind != "sheet" and len(names) > 1 and not response:
+    if len(names) == 1:
+        return names[0]
+    if not response:
+        if kind == "sheet":
+            return names[0]
         raise InputError(f"It holds the {kind}s {', '.join(names)}. Choose with {option('sheet', names[0])}.")
+    key = fold(response)
+    holding = [name for name in names if any(fold(str(cell)) == key for cell in cells(name))]
     if len(holding) > 1:
         raise InputError(
             f'The {kind}s {", ".join(holding)} all have "{response}". Choose with {option("sheet", holding[0])}.'
         )
-    return (holding or names)[0]
+    return holding[0] if holding else names[0]
 
 
 def _spelt(cell: Any, decimal: str) -> Any:
     if type(cell) is not float:
         return cell
-    return int(cell) if cell.is_integer() and abs(cell) < 2**53 else repr(cell).replace(".", decimal)
+    if cell.is_integer() and abs(cell) < 2**53:
+        return int(cell)
+    return repr(cell).replace(".", decimal)
 
 
-def _fill(rows: list[list[Any]], merged: Iterable[Range]) -> bool:
-    """Give merged cells their value. Text is not repeated across, as that is how titles are centred."""
+def _fill_merged(rows: list[list[Any]], merged: Iterable[Range]) -> bool:
+    """Give merged cells their value, and say whether any spans several rows.
+
+    Text is not repeated across, as that is how titles are centred.
+    """
     filled = False
     for (top, left), (bottom, right) in merged:
-        value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        if top >= len(rows) or left >= len(rows[top]) or rows[top][left] == "":
+            continue
+        value = rows[top][left]
         width = 1 if isinstance(value, str) else min(right + 1, len(rows[top])) - left
-        for row in rows[top : bottom + 1] if value != "" else ():
+        for row in rows[top : bottom + 1]:
             row[left : left + width] = [value] * width
             filled |= bottom > top
     return filled
@@ -100,15 +111,17 @@ def _fill(rows: list[list[Any]], merged: Iterable[Range]) -> bool:
 def _merged_in_ods(content: bytes, name: str) -> Iterator[Range]:
     """python-calamine gives them for Excel's formats alone."""
     text = zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
-    tables = ElementTree.fromstring(text).iter(f"{_TABLE}table") if b"-spanned" in text else ()
-    for table in (each for each in tables if each.get(f"{_TABLE}name") == name):
+    if b"-spanned" not in text:
+        return
+    for table in ElementTree.fromstring(text).iter(f"{_TABLE}table"):
+        if table.get(f"{_TABLE}name") != name:
+            continue
         top = 0
         for row in table.iter(f"{_TABLE}table-row"):
             left = 0
             for cell in row:
-                height, width = (
-                    int(cell.get(f"{_TABLE}number-{axis}-spanned", 1)) or 1 for axis in ("rows", "columns")
-                )
+                height = int(cell.get(f"{_TABLE}number-rows-spanned", 1)) or 1
+                width = int(cell.get(f"{_TABLE}number-columns-spanned", 1)) or 1
                 if height * width > 1:
                     yield (top, left), (top + height - 1, left + width - 1)
                 left += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
@@ -119,9 +132,8 @@ def _mark_uncalculated(content: bytes, name: str, rows: list[list[Any]]) -> None
     """A program that writes formulas leaves their results out, or makes all of them 0."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     lacking = re.compile(rb"</f>(<v ?/>|<v>0?</v>)?</c>")
-    if not any(
-        lacking.search(archive.read(member)) for member in archive.namelist() if "worksheets/" in member
-    ):
+    worksheets = [member for member in archive.namelist() if "worksheets/" in member]
+    if not any(lacking.search(archive.read(member)) for member in worksheets):
         return
     import openpyxl
 
@@ -130,7 +142,8 @@ def _mark_uncalculated(content: bytes, name: str, rows: list[list[Any]]) -> None
     places = [
         (cell.row - 1, cell.column - 1) for row in sheet.iter_rows() for cell in row if cell.data_type == "f"
     ]
-    if all(rows[i][j] in ("", 0) for i, j in places if i < len(rows) and j < len(rows[i])):
-        for i, j in (place for place in places if place[0] < len(rows)):
+    places = [(i, j) for i, j in places if i < len(rows)]
+    if all(rows[i][j] in ("", 0) for i, j in places if j < len(rows[i])):
+        for i, j in places:
             rows[i] += [""] * (j + 1 - len(rows[i]))
             rows[i][j] = UNCALCULATED
