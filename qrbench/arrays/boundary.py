@@ -46,7 +46,9 @@ def _convert(name: str, values: Any) -> Array:
     if array.dtype.kind in "cmM":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
     if np.ma.is_masked(values):
-        array = np.where(values.mask, np.nan, array if array.dtype.kind in "biuf" else array.astype(object))
+        if array.dtype.kind not in "biuf":
+            array = array.astype(object)
+        array = np.where(values.mask, np.nan, array)
     if array.dtype == object:
         array = _with_missing_as_nan(name, array)
     with contextlib.suppress(TypeError, ValueError):
@@ -62,13 +64,25 @@ def _convert(name: str, values: Any) -> Array:
 def refuse_times(name: str, values: Any) -> None:
     """A frame may turn its dates into numbers on the way to an array, so ask its columns first."""
     names = column_names(values)
-    kinds = getattr(values, "dtypes", ()) if names else [getattr(values, "dtype", None)]
-    for column, kind in zip(names or [None], kinds, strict=False):
-        if getattr(kind, "kind", "") in ("m", "M") or getattr(kind, "is_temporal", bool)():
-            where = f' as in its column "{column}"' if names else ""
-            raise InputError(
-                f"{name} must hold real numbers, not {kind}{where}. Use a number, such as days since the first."
-            )
+    if names:
+        for column, dtype in zip(names, getattr(values, "dtypes", ()), strict=False):
+            if _is_time(dtype):
+                raise _times_error(name, f'{dtype} as in its column "{column}"')
+    elif _is_time(getattr(values, "dtype", None)):
+        raise _times_error(name, f"{values.dtype}")
+
+
+def _is_time(dtype: Any) -> bool:
+    """Whether a type of NumPy, pandas or Polars holds dates or durations."""
+    if getattr(dtype, "kind", "") in ("m", "M"):
+        return True
+    return hasattr(dtype, "is_temporal") and dtype.is_temporal()
+
+
+def _times_error(name: str, held: str) -> InputError:
+    return InputError(
+        f"{name} must hold real numbers, not {held}. Use a number, such as days since the first."
+    )
 
 
 def _with_missing_as_nan(name: str, objects: Array) -> Array:
@@ -78,15 +92,14 @@ def _with_missing_as_nan(name: str, objects: Array) -> Array:
     absent = {kind for kind in kinds if kind.__name__ in ("NAType", "MaskedConstant")}
     if not absent:
         return objects
-    return np.where(
-        np.reshape([type(value) in absent for value in objects.flat], objects.shape), np.nan, objects
-    )
+    missing = np.reshape([type(value) in absent for value in objects.flat], objects.shape)
+    return np.where(missing, np.nan, objects)
 
 
 def require_finite(name: str, values: Matrix) -> None:
     """Raise an error that gives the first NaN or infinity in `values`, if there is one."""
     if not _surely_finite(values):
-        _refuse(name, values, lambda own: ~np.isfinite(own))
+        _refuse(name, values, lambda entries: ~np.isfinite(entries))
 
 
 def incomplete_rows(name: str, values: Matrix) -> Array | None:
@@ -127,10 +140,11 @@ def column_names(table: Any) -> Names | None:
     """The labels of a pandas, Polars or Arrow table's columns."""
     if type(table) is np.ndarray:
         return None
-    names = getattr(
-        table, "column_names" if type(table).__module__.startswith("pyarrow") else "columns", None
-    )
-    return None if names is None or getattr(table, "ndim", 2) != 2 else tuple(names)
+    is_arrow = type(table).__module__.startswith("pyarrow")
+    names = getattr(table, "column_names" if is_arrow else "columns", None)
+    if names is None or getattr(table, "ndim", 2) != 2:
+        return None
+    return tuple(names)
 
 
 def in_order(table: Any, names: Names) -> Any:
@@ -138,27 +152,33 @@ def in_order(table: Any, names: Names) -> Any:
 
     A pandas Series that is labelled by the names is one row.
     """
-    if getattr(table, "ndim", 2) == 1 and hasattr(table, "iloc") and set(names) <= set(table.index):
-        table = table if _is_count(names) and len(names) == 1 else table.to_frame().T
+    if _is_series(table) and set(names) <= set(table.index):
+        one_unnamed_column = len(names) == 1 and _is_count(names)
+        if not one_unnamed_column:
+            table = table.to_frame().T
     given = column_names(table)
     if given is None or given == names or _is_count(given):
         return table
     places = {name: at for at, name in enumerate(given)}
     wanted = set(names)
-    if not wanted <= places.keys() or not sum(name in wanted for name in given) == len(wanted) == len(names):
+    occurrences = sum(name in wanted for name in given)
+    has_each_once = wanted <= places.keys() and occurrences == len(wanted) == len(names)
+    if not has_each_once:
         return table
-    return (
-        table.iloc[:, [places[name] for name in names]]
-        if hasattr(table, "iloc")
-        else table.select(list(names))
-    )
+    if hasattr(table, "iloc"):
+        return table.iloc[:, [places[name] for name in names]]
+    return table.select(list(names))
+
+
+def _is_series(table: Any) -> bool:
+    return getattr(table, "ndim", 2) == 1 and hasattr(table, "iloc")
 
 
 def matched(table: Any, names: Names) -> Any:
-    """`in_order`, with a word about a table whose columns can only be taken by position."""
+    """`in_order`, with a warning about a table whose columns can only be taken by position."""
     table = in_order(table, names)
     given = column_names(table)
-    if given is None and len(names) > 1 and getattr(table, "ndim", 2) == 1 and hasattr(table, "iloc"):
+    if given is None and len(names) > 1 and _is_series(table):
         given = tuple(table.index)
     if given is None or given == names or _is_count(given) or _is_count(names):
         return table

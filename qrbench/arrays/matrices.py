@@ -13,11 +13,11 @@ Matrix = Any
 MAX_CELLS = 10**9  # of a dense design: 8 GB of float64, five times the largest benchmark
 
 # About where the dense and the sparse solver's times cross. benchmarks/sweep.py checks them.
-_FEWEST_COLUMNS = 100
-_ALWAYS_COLUMNS = 200
+_FEWEST_COLUMNS = 100  # a narrower design is quicker dense
+_ALWAYS_COLUMNS = 200  # from here on, even a design with few rows is quicker sparse
 _LEAST_WORK = 2 * 10**7  # operations in a dense step
-_MOST_FILLED = 0.1
-_BULKY = 10**8  # values of a narrower design, from which the memory counts for more than the time
+_MOST_FILLED = 0.1  # the share of nonzeros up to which a design or a column counts as sparse
+_BULKY = 10**8  # values beyond which even a narrow design stays sparse, as memory counts for more than time
 _LONG = 10_000  # rows, under which a copy is not worth sparing
 
 
@@ -36,8 +36,9 @@ def as_sparse(X: Any) -> Matrix:
         X.eliminate_zeros()
     if max(X.nnz, *X.shape) >= 2**31:
         raise InputError(f"X has {X.nnz:,} nonzeros in the shape {X.shape}. Each must be under 2³¹.")
-    places = (each.astype(np.int32, copy=False) for each in (X.indices, X.indptr))
-    return sparse.csr_array((X.data, *places), shape=X.shape)
+    indices = X.indices.astype(np.int32, copy=False)
+    indptr = X.indptr.astype(np.int32, copy=False)
+    return sparse.csr_array((X.data, indices, indptr), shape=X.shape)
 
 
 def as_dense(X: Matrix) -> NDArray[Any]:
@@ -58,16 +59,22 @@ def compact(X: Matrix, lasso: bool = False) -> Matrix:
         return X
     if not is_sparse(X) or n * p <= _BULKY:
         small = p < _ALWAYS_COLUMNS and n * p * p < _LEAST_WORK
-        if p < _FEWEST_COLUMNS or small or (lasso and n < p and n * p < _LEAST_WORK):
+        small_wide_lasso = lasso and n < p and n * p < _LEAST_WORK
+        if p < _FEWEST_COLUMNS or small or small_wide_lasso:
             return as_dense(X)
     if is_sparse(X):
         mostly_zero = np.count_nonzero(column_counts(X) <= _MOST_FILLED * n)
-        return X if 2 * mostly_zero >= p or n * p > MAX_CELLS else X.toarray()
-    probe = X[:: 1 + n // 32]
-    few = (
-        np.count_nonzero(probe) <= _MOST_FILLED * probe.size and np.count_nonzero(X) <= _MOST_FILLED * X.size
-    )
-    return as_sparse(X) if few else X
+        if 2 * mostly_zero >= p or n * p > MAX_CELLS:
+            return X
+        return X.toarray()
+    some_rows = X[:: 1 + n // 32]  # which rule out most dense designs quickly
+    if _is_mostly_zero(some_rows) and _is_mostly_zero(X):
+        return as_sparse(X)
+    return X
+
+
+def _is_mostly_zero(X: NDArray[Any]) -> bool:
+    return bool(np.count_nonzero(X) <= _MOST_FILLED * X.size)
 
 
 def column_counts(X: Matrix) -> NDArray[Any]:
@@ -92,7 +99,9 @@ def moments(X: Matrix, ddof: int) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def bytes_of(X: Matrix) -> int:
-    return sum(each.nbytes for each in ((X.data, X.indices, X.indptr) if is_sparse(X) else (X,)))
+    if is_sparse(X):
+        return X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
+    return X.nbytes
 
 
 def rescaled(X: Matrix, centre: Any, scale: Any) -> Matrix:
@@ -116,10 +125,7 @@ def side_by_side(parts: list[Matrix]) -> Matrix:
 
 def joined(columns: list[Any]) -> NDArray[Any] | None:
     """A read-only view of long float columns as one matrix, if each starts in memory where the last one ends."""
-    if not columns or not all(
-        type(each) is np.ndarray and each.dtype == float and each.strides == (8,) and len(each) >= _LONG
-        for each in columns
-    ):
+    if not columns or not all(map(_is_long_and_contiguous, columns)):
         return None
     first = columns[0]
     if any(each.ctypes.data != first.ctypes.data + j * first.nbytes for j, each in enumerate(columns)):
@@ -129,6 +135,11 @@ def joined(columns: list[Any]) -> NDArray[Any] | None:
         "strides": (8, first.nbytes),
         "data": (first.ctypes.data, True),
     }
-    return np.asarray(
-        SimpleNamespace(__array_interface__=described, owners=columns)
-    )  # which keeps them all alive
+    # The view holds on to this object, which keeps every column alive.
+    holder = SimpleNamespace(__array_interface__=described, owners=columns)
+    return np.asarray(holder)
+
+
+def _is_long_and_contiguous(column: Any) -> bool:
+    is_floats = type(column) is np.ndarray and column.dtype == float
+    return is_floats and column.strides == (8,) and len(column) >= _LONG

@@ -26,14 +26,8 @@ class Smooth:
 
     @classmethod
     def of(cls, shape: Any = None, period: Any = None, df: Any = None, k: Any = None) -> "Smooth":
-        """A ValueError names what is wrong."""
-        shapes = () if shape is None else tuple(shape) if isinstance(shape, (list, tuple)) else (shape,)
-        for each in shapes:
-            if each not in SHAPES:
-                raise ValueError(f'the shape "{each}" is unknown. {suggest(each, SHAPES).rstrip(".")}')
-        for pair in (SHAPES[:2], SHAPES[2:]):
-            if set(pair) <= set(shapes):
-                raise ValueError(f"a curve cannot be both {pair[0]} and {pair[1]}")
+        """A smooth with these arguments, once they are checked. A ValueError names what is wrong."""
+        shapes = _checked_shapes(shape)
         if period is not None and not (isinstance(period, Real) and 0 < float(period) < math.inf):
             raise ValueError(f"the period must be a positive number, not {period!r}")
         if period and shapes:
@@ -46,9 +40,27 @@ class Smooth:
             raise ValueError(
                 f"k must be a whole number from {FEWEST_VALUES} to {_MOST_FUNCTIONS:,}, not {k!r}"
             )
-        period, df = (None if each is None else float(each) for each in (period, df))
-        return cls(shapes, period, df, None if k is None else int(k))
+        return cls(
+            shape=shapes,
+            period=None if period is None else float(period),
+            df=None if df is None else float(df),
+            k=None if k is None else int(k),
+        )
 
     @property
     def columns(self) -> range:
-        return range(self.column, self.column + 1 + bool(self.levels))
+        width = 2 if self.levels else 1
+        return range(self.column, self.column + width)
+
+
+def _checked_shapes(shape: Any) -> tuple[str, ...]:
+    if shape is None:
+        return ()
+    shapes = tuple(shape) if isinstance(shape, (list, tuple)) else (shape,)
+    for name in shapes:
+        if name not in SHAPES:
+            raise ValueError(f'the shape "{name}" is unknown. {suggest(name, SHAPES).rstrip(".")}')
+    for one, opposite in (("increasing", "decreasing"), ("convex", "concave")):
+        if one in shapes and opposite in shapes:
+            raise ValueError(f"a curve cannot be both {one} and {opposite}")
+    return shapes

@@ -16,7 +16,9 @@ def robust_centre_and_scale(values: Array) -> tuple[float, float]:
     centre = float(np.median(values))
     distances = np.abs(values - centre)
     distances = distances[distances > 0]
-    return centre, float(np.median(distances)) / _NORMAL_MAD if len(distances) else 1.0
+    if not len(distances):
+        return centre, 1.0
+    return centre, float(np.median(distances)) / _NORMAL_MAD
 
 
 def without_outliers(values: Array) -> Array:

@@ -30,9 +30,10 @@ class Dataset:
         path = self.path()
         if ".csv" in path.suffixes:
             frame = pd.read_csv(path)
-            return frame.astype(
-                {name: float if kind.kind in "if" else "category" for name, kind in frame.dtypes.items()}
-            )
+            types = {
+                name: float if dtype.kind in "if" else "category" for name, dtype in frame.dtypes.items()
+            }
+            return frame.astype(types)
         import rdata
 
         with warnings.catch_warnings():

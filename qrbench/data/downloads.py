@@ -20,13 +20,16 @@ class Download:
 
     def local(self) -> Path | None:
         """The file, if this machine has a good copy."""
-        chosen = os.environ.get("QRBENCH_DATA")
-        if chosen and (path := Path(chosen, self.name)).is_file():
+        folder = os.environ.get("QRBENCH_DATA")
+        if folder and Path(folder, self.name).is_file():
+            path = Path(folder, self.name)
             if checksum(path) != self.sha256:
                 raise InputError(f"{path} has the wrong SHA-256. Replace it with a copy of {self.url}")
             return path
         path = cache_folder() / self.name
-        return path if path.is_file() and checksum(path) == self.sha256 else None
+        if path.is_file() and checksum(path) == self.sha256:
+            return path
+        return None
 
     def fetch(self) -> Path:
         if path := self.local():
@@ -35,9 +38,8 @@ class Download:
 
         try:
             downloader = pooch.HTTPDownloader(timeout=20)
-            return Path(
-                pooch.retrieve(self.url, self.sha256, self.name, cache_folder(), downloader=downloader)
-            )
+            saved = pooch.retrieve(self.url, self.sha256, self.name, cache_folder(), downloader=downloader)
+            return Path(saved)
         except (OSError, ValueError) as error:
             cause = "its SHA-256 is wrong" if "SHA256" in str(error) else type(error).__name__
             raise Unavailable(

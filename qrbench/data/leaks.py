@@ -6,8 +6,11 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.errors import listing
 
-_FEWEST_ROWS = 20  # that must be in one order. Fewer may be by chance, where the noise is small
-_SCREENED = 64  # rows, which clear nearly every design
+_FEWEST_ROWS = 20  # with little noise, fewer rows may be in the response's order by chance
+_SCREENED = 64  # rows for a first look, which clears nearly every design
+_MOST_CANDIDATES = 50  # columns that pass the first look and are checked in every row
+_ENOUGH_VALUES = 50  # a monotone column needs this many distinct values, or as many as the response has
+_MOST_CELLS = 10**7  # of the rows on which an exact fit is confirmed
 _MOST_COLUMNS = 300  # of a design that is tried for an exact fit
 _EXACT = 1e-6  # of the response's range: what float32 rounds off
 
@@ -19,40 +22,49 @@ def leak(X: Matrix, y: Array, names: list[str], response: str) -> str | None:
     places = _monotone_in(X, y) or _fitting_exactly(X, y)
     if not places:
         return None
-    one = len(places) == 1
-    return (
-        f"The predictor{'s' * (not one)} {listing([names[j] for j in places], 5)} determine{'s' * one} the response. "
-        f'If {"it" if one else "one"} was computed from "{response}", that is target leakage: leave it out.'
-    )
+    listed = listing([names[j] for j in places], 5)
+    if len(places) == 1:
+        opening = f"The predictor {listed} determines the response. If it"
+    else:
+        opening = f"The predictors {listed} determine the response. If one"
+    return f'{opening} was computed from "{response}", that is target leakage: leave it out.'
 
 
 def _monotone_in(X: Matrix, y: Array) -> list[int]:
-    """A series that only grows is in the order of its time, and of every other such series, so it proves nothing."""
+    """The place of the first column that is a monotone function of y, in a list that is empty if none is."""
     if len(y) < _FEWEST_ROWS:
         return []
-    some = np.linspace(0, len(y) - 1, min(len(y), _SCREENED)).astype(int)
-    some = some[np.argsort(y[some])]
-    steps = np.diff(as_dense(X[some]), axis=0)[np.diff(y[some]) > 0]
+    rows = np.linspace(0, len(y) - 1, min(len(y), _SCREENED)).astype(int)
+    rows = rows[np.argsort(y[rows])]
+    steps = np.diff(as_dense(X[rows]), axis=0)[np.diff(y[rows]) > 0]
     rising = (steps > 0).any(axis=0)
     falling = (steps < 0).any(axis=0)
-    for j in np.flatnonzero(rising != falling)[:50]:
-        x = as_dense(X[:, [j]])[:, 0] * (1 if rising[j] else -1)
-        if (
-            len(np.unique(x)) < max(3, min(50, len(np.unique(y))))
-            or (np.diff(x[np.lexsort((x, y))]) < 0).any()
-        ):
+    for j in np.flatnonzero(rising != falling)[:_MOST_CANDIDATES]:
+        direction = 1 if rising[j] else -1
+        x = as_dense(X[:, [j]])[:, 0] * direction
+        if len(np.unique(x)) < max(3, min(_ENOUGH_VALUES, len(np.unique(y)))):
             continue
-        series = (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all()
-        if not series or (y.min() > 0 and np.corrcoef(x, np.log(y))[0, 1] > 1 - 1e-9):
+        in_order_of_y = x[np.lexsort((x, y))]
+        if (np.diff(in_order_of_y) < 0).any():
+            continue
+        # A series that only grows is in the order of its time, and of every other such series. So the order
+        # proves nothing there, and only the response's logarithm counts as a leak.
+        is_series = (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all()
+        if not is_series or _is_logarithm(x, y):
             return [int(j)]
     return []
 
 
+def _is_logarithm(x: Array, y: Array) -> bool:
+    return y.min() > 0 and np.corrcoef(x, np.log(y))[0, 1] > 1 - 1e-9
+
+
 def _fitting_exactly(X: Matrix, y: Array) -> list[int]:
+    """The columns with which least squares fits y exactly, first on a few rows and then on many."""
     n, p = X.shape
     if p > _MOST_COLUMNS or n < p + 4:
         return []
-    for count in sorted({min(n, p + _SCREENED), min(n, 10**7 // p)}):
+    for count in sorted({min(n, p + _SCREENED), min(n, _MOST_CELLS // p)}):
         rows = np.linspace(0, n - 1, count).astype(int)
         A = as_dense(X[rows])
         b = y[rows] - y[rows].mean()

@@ -8,6 +8,8 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, column_counts, is_sparse, moments, rescaled
 from qrbench.arrays.spread import robust_centre_and_scale
 
+_ROUNDING = 1e-14  # a standard deviation under this share of the mean is rounding error
+
 
 class Scaling(NamedTuple):
     """A centre and a scale, of the response or of each column. Without an intercept nothing is centred."""
@@ -19,20 +21,24 @@ class Scaling(NamedTuple):
     def of_columns(cls, X: Matrix, intercept: bool) -> "Scaling":
         """A column of zeros and ones stays as it is, and a sparse X's zeros mostly do."""
         continuous = is_continuous(X)
-        whole = (
-            X if is_sparse(X) else np.asfortranarray(X)
-        )  # whose columns NumPy sums pairwise, in any caller
-        means, variances = moments(whole, ddof=min(1, X.shape[0] - 1))
-        centred = continuous & (column_counts(X) > X.shape[0] / 2) if is_sparse(X) else continuous
-        varies = continuous & (variances > (1e-14 * means) ** 2)
+        n = X.shape[0]
+        if is_sparse(X):
+            centred = continuous & (column_counts(X) > n / 2)
+        else:
+            centred = continuous
+            X = np.asfortranarray(X)  # so that NumPy sums each column pairwise, whatever the caller's layout
+        means, variances = moments(X, ddof=min(1, n - 1))
+        varies = continuous & (variances > (_ROUNDING * means) ** 2)
         return cls(means * centred * intercept, np.where(varies, np.sqrt(variances), 1.0))
 
     @classmethod
     def of_response(cls, y: Array, intercept: bool, robust: bool = True) -> "Scaling":
         """A constant has scale 1."""
-        centre, scale = (
-            robust_centre_and_scale(y) if robust else (y.mean(), y.std(ddof=1) if np.ptp(y) else 1.0)
-        )
+        if robust:
+            centre, scale = robust_centre_and_scale(y)
+        else:
+            centre = y.mean()
+            scale = y.std(ddof=1) if np.ptp(y) else 1.0
         return cls(centre * intercept, scale)
 
     @property

@@ -1,5 +1,6 @@
 """Dividing the rows of real data into training, validation and test rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -13,6 +14,8 @@ from qrbench.errors import SettingError
 from qrbench.validation import Section
 
 Size = Annotated[int, Field(ge=0)] | Annotated[float, Field(gt=0, lt=1)]
+
+_DEFAULT_TRAIN = 0.75  # of the rows
 
 
 class Split(Section):
@@ -36,10 +39,8 @@ class Split(Section):
 
     def sizes(self, n: int) -> tuple[int, int]:
         """The training and validation rows of the smallest replication. Refuses what `n` rows cannot give."""
-        train, validation = (
-            rows if isinstance(rows, int) else round(rows * n)
-            for rows in (0.75 if self.train is None else self.train, self.validation)
-        )
+        train = _as_count(_DEFAULT_TRAIN if self.train is None else self.train, n)
+        validation = _as_count(self.validation, n)
         if self.split == "kfold":
             if self.train is not None:
                 raise SettingError(
@@ -47,19 +48,24 @@ class Split(Section):
                 )
             if not 2 <= self.folds <= n:
                 raise SettingError(("folds",), f"is {self.folds}, but must be from 2 to the data's {n} rows.")
-            train = n - -(-n // self.folds) - validation
-        most = n - (self.folds if self.split == "time" else 1)
+            largest_fold = math.ceil(n / self.folds)
+            train = n - largest_fold - validation
+        fewest_test_rows = self.folds if self.split == "time" else 1
+        most = n - fewest_test_rows
         if train < 1 or train + validation > most:
             also = f" and {validation} validation" if validation else ""
+            key = "validation" if self.split == "kfold" else "train"
             raise SettingError(
-                ("validation" if self.split == "kfold" else "train",),
+                (key,),
                 f"asks for {max(train, 0)} training{also} rows, but the data has {n}. "
                 f"Take from 1 to {most} in all, so that some are left to test on.",
             )
         return train, validation
 
     def check_groups(self, groups: Array) -> None:
-        needed = (self.folds if self.split == "kfold" else 2) + bool(self.validation)
+        needed = self.folds if self.split == "kfold" else 2
+        if self.validation:
+            needed += 1
         if groups.max() + 1 < needed:
             raise SettingError(
                 ("group",), f"has {groups.max() + 1} groups, and this split takes at least {needed}."
@@ -69,32 +75,26 @@ class Split(Section):
         """The training, validation and test rows of one replication, in whole groups, which are numbered from 0."""
         train, validation = self.sizes(len(groups))
         sizes = np.bincount(groups)
-
-        def parted(order: Array, shares: Sequence[float]) -> list[Array]:
-            """The groups in this order, cut nearest to these numbers of rows. No part is empty."""
-            ends = np.cumsum(sizes[order])
-            cuts = [0]
-            for k, rows in enumerate(shares):
-                cuts.append(
-                    int(np.clip(np.abs(ends - rows).argmin() + 1, cuts[-1] + 1, len(order) - len(shares) + k))
-                )
-            return np.split(order, cuts[1:])
-
+        validation_groups = np.empty(0, int)
         if self.split == "random":
-            *known, test = parted(
-                streams.generator("split").permutation(len(sizes)),
-                [train, train + validation][: 1 + bool(validation)],
-            )
+            order = streams.generator("split").permutation(len(sizes))
+            if validation:
+                train_groups, validation_groups, test_groups = _cut(order, sizes, [train, train + validation])
+            else:
+                train_groups, test_groups = _cut(order, sizes, [train])
         else:
-            order = replace(streams, rep=streams.rep // self.folds).generator("folds").permutation(len(sizes))
-            folds = parted(order, [len(groups) * k / self.folds for k in range(1, self.folds)])
-            test = folds.pop(streams.rep % self.folds)
-            rest = np.concatenate(folds)
-            known = parted(rest, [sizes[rest].sum() - validation][: bool(validation)])
-        parts = known[0], known[1] if validation else test[:0], test
-        return [
-            streams.generator("order").permutation(np.flatnonzero(np.isin(groups, part))) for part in parts
-        ]
+            order = self._fold_order(len(sizes), streams)
+            folds = _cut(order, sizes, [len(groups) * k / self.folds for k in range(1, self.folds)])
+            test_groups = folds.pop(streams.rep % self.folds)
+            train_groups = np.concatenate(folds)
+            if validation:
+                train_rows = sizes[train_groups].sum() - validation
+                train_groups, validation_groups = _cut(train_groups, sizes, [train_rows])
+        parts = []
+        for chosen in (train_groups, validation_groups, test_groups):
+            rows = np.flatnonzero(np.isin(groups, chosen))
+            parts.append(streams.generator("order").permutation(rows))
+        return parts
 
     def rows(self, n: int, streams: Streams) -> list[Array]:
         """The training, validation and test rows of one replication."""
@@ -105,8 +105,30 @@ class Split(Section):
             test = np.array_split(np.arange(train + validation, n), self.folds)[streams.rep]
             known = np.arange(test[0])
         else:
-            order = replace(streams, rep=streams.rep // self.folds).generator("folds").permutation(n)
+            order = self._fold_order(n, streams)
             held = np.arange(n) % self.folds == streams.rep % self.folds
             known = order[~held]
             test = order[held]
         return [*np.split(known, [len(known) - validation]), test]
+
+    def _fold_order(self, count: int, streams: Streams) -> Array:
+        """The shuffle that the replications of one round of folds share."""
+        round_streams = replace(streams, rep=streams.rep // self.folds)
+        return round_streams.generator("folds").permutation(count)
+
+
+def _as_count(size: float, n: int) -> int:
+    """A size, which may be a share of the `n` rows, as a number of rows."""
+    return size if isinstance(size, int) else round(size * n)
+
+
+def _cut(order: Array, sizes: Array, targets: Sequence[float]) -> list[Array]:
+    """The groups in this order, cut where their running total of rows is nearest each target. No part is empty."""
+    totals = np.cumsum(sizes[order])
+    cuts = [0]
+    for k, target in enumerate(targets):
+        nearest = np.abs(totals - target).argmin() + 1
+        earliest = cuts[-1] + 1
+        latest = len(order) - len(targets) + k
+        cuts.append(int(np.clip(nearest, earliest, latest)))
+    return np.split(order, cuts[1:])
