@@ -13,7 +13,6 @@ from qrbench.errors import InputError, listing, shortened, suggest
 from qrbench.model.equations import LinearForm, UnknownName, equations
 from qrbench.model.inference.inference import Inference
 
-
 _RANK_TOLERANCE = 1e-12  # a singular value under this share of the largest comes from a repeated constraint
 _SETTLED_VARIANCE = 1e-11  # a standardised contrast that varies less is fixed by the model's constraints
 _SINGULAR_RATIO = 1e-14  # of the least variance to the greatest, at which the covariance is singular

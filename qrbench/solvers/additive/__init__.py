@@ -39,31 +39,32 @@ _FEWEST_BEYOND_PER_DEGREE = 2
 class AdditiveFit(Fit):
     """The fit is `basis.rows(X) @ parameters`, and `covariance` is their Bayesian one.
 
-    `edf` has each curve's effective degrees of freedom, by its name. `dropped` lists the linear columns that were left
-    out as collinear, and `doubt` says why the bands cannot be trusted, if there is a reason.
+    `edf` has each curve's effective degrees of freedom, by its name. `doubt` says why the bands cannot be trusted, if
+    there is a reason.
     """
 
     basis: AdditiveBasis = field(repr=False)
     parameters: Array = field(repr=False)
     covariance: Array = field(repr=False)
     edf: dict[str, float]
-    dropped: tuple[int, ...] = field(default=(), repr=False)
     doubt: str | None = field(default=None, repr=False)
 
     def _predict(self, X: Array) -> Array:
         return np.concatenate([self.basis.rows(X[rows]) @ self.parameters for rows in blocks(max(len(X), 1))])
 
     def standard_errors(self, X: Array) -> Array:
-        """Those of the quantile at each row."""
-        parts = (self.basis.rows(X[rows]) for rows in blocks(len(X)))
-        return np.sqrt(
-            np.concatenate([(part * (part @ self.covariance)).sum(axis=1) for part in parts]).clip(0)
-        )
+        """The standard error of the quantile at each row."""
+        variances = []
+        for rows in blocks(len(X)):
+            design = self.basis.rows(X[rows])
+            variances.append((design * (design @ self.covariance)).sum(axis=1))
+        return np.sqrt(np.concatenate(variances).clip(0))
 
     def linear_part(self) -> tuple[Array, Array]:
         """The intercept and the linear columns' slopes in the data's units, and their covariance."""
         to_terms = np.diag(np.append(1.0, 1 / self.basis.scale))
-        to_terms[0, 1:], count = -self.basis.centre / self.basis.scale, len(to_terms)
+        to_terms[0, 1:] = -self.basis.centre / self.basis.scale
+        count = len(to_terms)
         return to_terms @ self.parameters[:count], to_terms @ self.covariance[:count, :count] @ to_terms.T
 
 
