@@ -11,14 +11,15 @@ from qrbench.solvers.types import Count
 
 
 def solve(problem, *, max_iter: Count = 50):
-    """Refit to the rows whose fitted quantile is above 0, until those stay the same."""
+    """Refit to the rows whose fitted quantile is above 0, until a set of rows comes up again."""
     kept = np.ones(len(problem.y), bool)
+    tried = []
     for _ in range(max_iter):
         fit = auto.solve(problem.take(kept))
-        above_zero = fit.predict(problem.X) > 0
-        if (above_zero == kept).all():
+        tried.append(kept)
+        kept = fit.predict(problem.X) > 0
+        if any((kept == earlier).all() for earlier in tried):
             return fit
-        kept = above_zero
     return replace(fit, converged=False)
 
 
