@@ -26,7 +26,13 @@ FLOORS = {
     ],
     "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
     "methods": ["*", "tuning peers blend", "recipe"],
-    "data": ["draws designs limits kinds", "formula incomplete leaks scaling", "rows", "reader", "*"],
+    "data": [
+        "correlation designs distributions draws kinds layout limits noise",
+        "formula incomplete leaks scaling",
+        "rows",
+        "reader equations",
+        "*",
+    ],
     "model": [
         "inference",
         "*",
@@ -37,7 +43,7 @@ FLOORS = {
         "fitting",
         "quantreg",
     ],
-    "experiment": ["config", "storage", "running"],
+    "experiment": ["config", "storage", "running", "*"],
     "report": ["tables", "papers", "claims figures", "ranking", "*"],
 }
 

@@ -7,7 +7,7 @@ import click
 def list_command() -> None:
     """List the shipped configs, the methods, the kinds of standard error, the data and the metrics."""
     from qrbench.data.datasets import DATASETS
-    from qrbench.data.simulations import MODELS
+    from qrbench.data.sources import MODELS
     from qrbench.display.text import notes
     from qrbench.experiment.config.catalogue import METRICS
     from qrbench.experiment.config.document import read_document

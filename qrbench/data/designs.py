@@ -1,6 +1,7 @@
 """What an estimator is told about the columns of X."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -49,7 +50,9 @@ class ArrayDesign:
 
     @cached_property
     def names(self) -> list[str]:
-        return self.labels or [f"x{j + 1}" for j in range(self.width)]
+        if self.labels is not None:
+            return self.labels
+        return [f"x{j + 1}" for j in range(self.width)]
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -67,3 +70,16 @@ class ArrayDesign:
 def with_intercept(names: list[str], intercept: bool) -> list[str]:
     """The names of the coefficients, of which an intercept comes first."""
     return [INTERCEPT, *names] if intercept else list(names)
+
+
+def variable_and_level(name: str, variables: Collection[str]) -> tuple[str, str | None]:
+    """The variable behind a design's column, and what the column is of it: g and b for g[T.b] or g=b.
+
+    A column that is a variable itself, or that is none of these `variables`' own, has no level.
+    """
+    if name not in variables:
+        for mark in re.finditer(r"\[T\.|=|(?=²$| \(missing\)$)", name):
+            if name[: mark.start()] in variables:
+                level = name[mark.end() :]
+                return name[: mark.start()], level.removesuffix("]") if mark[0] == "[T." else level
+    return name, None

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import Matrix
+from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.arrays.spread import robust_centre_and_scale
+from qrbench.data.designs import ArrayDesign
 
 
 class Sample(NamedTuple):
@@ -34,11 +35,30 @@ class Encoded(NamedTuple):
 
 @dataclass(frozen=True)
 class Truth:
-    """What a simulation knows: the quantile at each row of X and, if linear, its slopes at each τ."""
+    """What a simulation knows.
 
-    quantile: Callable[[Array, float], Array]
+    `quantile` gives the τ-quantile in each row, from X or from the draw's other `conditions`. `slopes` gives each
+    predictor's slope at a τ, with NaN for one whose slope is not the same in all rows. `informative` marks the
+    predictors that matter at any τ, where that is stated.
+    """
+
+    quantile: Callable[[Any, float], Array]
     slopes: Callable[[float], Array] | None = None
     informative: Array | None = None
+
+    def matters_at(self, tau: float) -> Array | None:
+        """Which predictors the τ-quantile depends on, if that is known."""
+        if self.slopes:
+            return self.slopes(tau) != 0
+        return self.informative
+
+
+class Variables(NamedTuple):
+    """A draw as named columns, for a method's formula. Each sample has the response and all that a formula may name."""
+
+    response: str
+    predictors: list[str]
+    samples: dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -50,7 +70,50 @@ class Draw:
     names: list[str] | None = None
     intercept: bool = True  # False if a formula leaves it out
     factors: Sequence[int] = ()  # the columns that hold codes
+    conditions: Mapping[str, Any] | None = (
+        None  # for each sample, what the truth depends on, if that is more than X
+    )
+    # These make the draw's other forms, when a method first asks for one.
     tabulate: Callable[[], "Draw"] | None = None
+    name_columns: Callable[[], Variables] | None = None
+
+    @property
+    def samples(self) -> dict[str, Sample]:
+        """Those that it has, by name."""
+        samples = {"train": self.train, "validation": self.validation, "test": self.test}
+        return {name: sample for name, sample in samples.items() if sample is not None}
+
+    @cached_property
+    def design(self) -> ArrayDesign:
+        return ArrayDesign(self.train.X.shape[1], self.names, self.intercept, self.factors)
+
+    @cached_property
+    def variables(self) -> Variables:
+        """A simulation that names no variables has x1, x2 and so on, and y."""
+        if self.name_columns:
+            return self.name_columns()
+        names = self.design.names
+        samples = {}
+        for name, (X, y) in self.samples.items():
+            samples[name] = dict(zip(names, as_dense(X).T, strict=True)) | {"y": y}
+        return Variables("y", names, samples)
+
+    def true_quantile(self, tau: float, sample: str = "test") -> Array:
+        assert self.truth
+        given = self.conditions[sample] if self.conditions else self.samples[sample].X
+        return self.truth.quantile(given, tau)
+
+    def true_intercept(self, tau: float) -> float:
+        """What the true slopes leave of the true quantile, if that is the same in all training rows, or else NaN."""
+        if not (self.truth and self.truth.slopes):
+            return np.nan
+        linear_part = self.train.X @ self.truth.slopes(tau)
+        rest = self.true_quantile(tau, "train") - linear_part
+        rounding = 1e-8 * (np.abs(linear_part).max() + np.abs(rest).max())
+        if not np.ptp(rest) <= rounding:
+            return np.nan
+        intercept = float(np.median(rest))
+        return 0.0 if abs(intercept) <= 1e-2 * rounding else intercept
 
     @cached_property
     def table(self) -> "Draw":
@@ -120,6 +183,7 @@ class Outline(NamedTuple):
     intercept: bool = True
     cautions: tuple[str, ...] = ()  # what makes any comparison on this data misleading
     unit: float | None = None  # about what 1 is in the response's own units, if it is standardised
+    standardised: bool = False  # whether the predictors are
 
 
 class Source(Protocol):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from qrbench.arrays.boundary import as_design, as_numbers
+from qrbench.arrays.boundary import Array, as_design, as_numbers
 from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth, same_draws
 from qrbench.data.limits import require_small_design
 from qrbench.data.simulations import Sizes
-from qrbench.errors import InputError, SettingError
+from qrbench.errors import InputError, SettingError, plural
 from qrbench.system.usercode import UserCode, check_keywords, global_streams
 
 
@@ -46,15 +46,18 @@ class Generated:
         y = np.array(as_numbers("y", made[1]))
         if X.shape[:1] != (n,) or X.ndim > 2 or y.shape != (n,):
             raise InputError(f"It was asked for {n} rows, but X has shape {X.shape} and y {y.shape}.")
-        X = X[:, None] if X.ndim == 1 else X
+        if X.ndim == 1:
+            X = X[:, None]
         cuts = [0, train, train + validation, n]
         samples = [Sample(X[start:end], y[start:end]) for start, end in pairwise(cuts)]
         held, test = (sample if len(sample.y) else None for sample in samples[1:])
-        return Draw(samples[0], held, test, _truth(*made[2:]))
+        return Draw(samples[0], held, test, _truth(X.shape[1], *made[2:]))
 
     def outline(self) -> Outline:
         try:
             first, second = (self.draw(Streams(0, "", 0)) for _ in range(2))
+            if first.truth:
+                first.truth.matters_at(0.5)  # which tries the true slopes
         except Exception as error:
             raise SettingError(
                 ("model",), f"failed on a trial draw. {type(error).__name__}: {error}"
@@ -73,12 +76,20 @@ class Generated:
         return self.code.checksums()
 
 
-def _truth(quantile: Any = None, slopes: Any = None) -> Truth | None:
+def _truth(width: int, quantile: Any = None, slopes: Any = None) -> Truth | None:
+    """The slopes are a list, or a function of τ that gives one."""
     if quantile is None:
         return None
-    known = None if slopes is None else np.asarray(slopes, dtype=float)
-    return Truth(
-        lambda X, tau: np.asarray(quantile(X, tau), dtype=float).reshape(X.shape[0]),
-        None if known is None else lambda tau: known,
-        None if known is None else known != 0,
-    )
+
+    def quantile_at(X: Any, tau: float) -> Array:
+        return np.asarray(quantile(X, tau), dtype=float).reshape(X.shape[0])
+
+    def slopes_at(tau: float) -> Array:
+        values = np.array(slopes(tau) if callable(slopes) else slopes, dtype=float).ravel()
+        if len(values) != width:
+            raise InputError(
+                f"It gives {len(values)} true slopes, but X has {width} {plural(width, 'column')}."
+            )
+        return values
+
+    return Truth(quantile_at, None if slopes is None else slopes_at)

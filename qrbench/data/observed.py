@@ -1,6 +1,8 @@
 """Replications of real data, from a named data set or a user's file: split the rows, then build the design."""
 
+import contextlib
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,7 +18,7 @@ from qrbench.arrays.matrices import Matrix, is_sparse, side_by_side
 from qrbench.data import rdatasets
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
-from qrbench.data.draws import Draw, Outline, Sample, Streams
+from qrbench.data.draws import Draw, Outline, Sample, Streams, Variables
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.tabular import TableEncoder, completed
@@ -32,7 +34,7 @@ from qrbench.data.rows import TableRows
 from qrbench.data.scaling import Scaling, is_continuous
 from qrbench.data.splits import Split
 from qrbench.data.twins import alike, repeats
-from qrbench.errors import SettingError, blaming, notify, suggest
+from qrbench.errors import InputError, SettingError, blaming, notify, suggest
 from qrbench.system.files import without_folders
 
 # A stored config has these keys only if they are set, so that a run without them has an earlier release's data.
@@ -95,9 +97,10 @@ class Observed:
     files: dict[str, str]
     cautions: tuple[str, ...]
     groups: Array | None
+    other_columns: Columns  # that only a method's formula, weights or cluster names
 
     @classmethod
-    def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str]) -> "Observed":
+    def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str], other_columns: Columns) -> "Observed":
         if smooths := rows.design.smooths:
             raise SettingError(
                 ("formula",),
@@ -106,10 +109,10 @@ class Observed:
         twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
         groups = twins if spec.group == "." else rows.clusters
         cautions = tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)]))
-        return cls(spec, rows.terms, rows.columns, rows.y, files, cautions, groups)
+        return cls(spec, rows.terms, rows.columns, rows.y, files, cautions, groups, other_columns)
 
     @classmethod
-    def of_dataset(cls, spec: DatasetSpec) -> "Observed":
+    def of_dataset(cls, spec: DatasetSpec, mentions: Sequence[str] = ()) -> "Observed":
         if spec.dataset not in DATASETS:
             raise SettingError(
                 ("dataset",), f'"{spec.dataset}" is unknown. {suggest(spec.dataset, DATASETS)}'
@@ -122,10 +125,10 @@ class Observed:
         with blaming("formula" if spec.formula else "dataset"):
             rows = chosen.rows(table)
         notify(table.label, [each for each in table.notices if each.startswith("Dropped")])
-        return cls.of(spec, rows, {path.name: checksum(path)})
+        return cls.of(spec, rows, {path.name: checksum(path)}, _mentioned_columns(table, rows, mentions))
 
     @classmethod
-    def of_rdataset(cls, spec: RdatasetSpec) -> "Observed":
+    def of_rdataset(cls, spec: RdatasetSpec, mentions: Sequence[str] = ()) -> "Observed":
         with blaming("rdataset"):
             path = rdatasets.path_of(spec.rdataset)
             table = FileTable.of(rdatasets.load(path), spec.rdataset)
@@ -133,11 +136,12 @@ class Observed:
         chosen = _select(table, spec, spec.response_column(), [])
         with blaming("formula" if spec.formula else "rdataset"):
             rows = chosen.rows(table)
+        other_columns = _mentioned_columns(table, rows, mentions)
         notify(table.label, table.notices)
-        return cls.of(spec, rows, {spec.rdataset: checksum(path)})
+        return cls.of(spec, rows, {spec.rdataset: checksum(path)}, other_columns)
 
     @classmethod
-    def of_file(cls, spec: FileSpec, folder: Path) -> "Observed":
+    def of_file(cls, spec: FileSpec, folder: Path, mentions: Sequence[str] = ()) -> "Observed":
         if spec.time and spec.split != "time":
             raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
         path = STANDARD_INPUT if spec.file == "-" else folder / Path(spec.file).expanduser()
@@ -156,9 +160,10 @@ class Observed:
             raise SettingError(
                 ("time",), f'cannot be used. Row {timeless[0]}, column "{spec.time}": the time is missing.'
             )
+        other_columns = _mentioned_columns(table, rows, mentions)
         notify(table.label, table.notices)
         sha = hashlib.sha256(raw_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
-        return cls.of(spec, rows, {without_folders(spec.file): sha})
+        return cls.of(spec, rows, {without_folders(spec.file): sha}, other_columns)
 
     def draw(self, streams: Streams) -> Draw:
         spec = self.spec
@@ -181,7 +186,24 @@ class Observed:
                 y
             )
         table = None if spec.formula else partial(self._table, y, parts, known)
-        return Draw(*_samples(X, y, parts), names=names, intercept=intercept, tabulate=table)
+        return Draw(
+            *_samples(X, y, parts),
+            names=names,
+            intercept=intercept,
+            tabulate=table,
+            name_columns=partial(self._variables, y, parts),
+        )
+
+    def _variables(self, y: Array, parts: Sequence[Array]) -> Variables:
+        """The columns as they were read, but for the response, which is the one that all methods are scored on."""
+        response = self.terms.response.label
+        predictors = list(dict.fromkeys(name for each in self.terms.expressions for name in each.columns))
+        columns = self.columns | self.other_columns
+        columns = {name: column for name, column in columns.items() if name != response} | {response: y}
+        named_parts = zip(("train", "validation", "test"), parts, strict=True)
+        return Variables(
+            response, predictors, {name: take(columns, rows) for name, rows in named_parts if len(rows)}
+        )
 
     def _table(self, y: Array, parts: Sequence[Array], known: Array) -> Draw:
         predictors = {name: self.columns[name] for name in self.terms.columns[1:]}
@@ -216,7 +238,15 @@ class Observed:
             robust = self.spec.standardise_response == "robust"
             unit = float(Scaling.of_response(self.response, intercept=True, robust=robust).scale)
         offers = {"test", "validation"} if validation else {"test"}
-        return Outline(train, offers, most_reps, self.terms.intercept, self.cautions, unit)
+        return Outline(
+            train,
+            offers,
+            most_reps,
+            self.terms.intercept,
+            self.cautions,
+            unit,
+            self.spec.standardise != "none",
+        )
 
     def resolved(self) -> dict[str, Any]:
         section = self.spec.model_dump()
@@ -234,6 +264,20 @@ class Observed:
 def _samples(X: Matrix, y: Array, parts: Sequence[Array]) -> tuple[Sample, Sample | None, Sample]:
     train, validation, test = (Sample(X[rows], y[rows]) for rows in parts)
     return train, validation if len(validation.y) else None, test
+
+
+def _mentioned_columns(table: FileTable, rows: TableRows, mentions: Sequence[str]) -> Columns:
+    """The table's other columns whose names occur in these texts, in the rows that are used. They cost no row."""
+    text = " ".join(mentions)
+    positions = pd.Index(table.rows).get_indexer(rows.index)
+    columns = {}
+    for at, name in enumerate(table.names):
+        if name in text and name not in rows.columns and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text):
+            with contextlib.suppress(
+                InputError
+            ):  # a method that needs it then says that there is no such column
+                columns[name] = usable(table, at, dates=True)
+    return take(columns, positions)
 
 
 def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:

@@ -9,6 +9,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, side_by_side
 from qrbench.data.correlation import correlate_as_ar1, correlate_equally
 from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth
+from qrbench.data.layout import Layout
 from qrbench.data.limits import require_small_design
 from qrbench.data.noise import Noise
 from qrbench.errors import SettingError, blaming
@@ -34,7 +35,7 @@ class Sizes(Section):
             offers.add("quantile")
         if truth and truth.slopes:
             offers.add("slopes")
-        if truth and truth.informative is not None:
+        if truth and (truth.slopes or truth.informative is not None):
             offers.add("informative")
         return Outline(self.train, offers)
 
@@ -72,7 +73,7 @@ class Simulation(Sizes):
 
     def sample(self, random: np.random.Generator, n: int) -> Sample:
         X = self.predictors_from(random, n)
-        y = self.location(X) + self.spread_at(X) * self.noise.sample(random, n)
+        y = self.location(X) + self.spread_at(X) * self.noise.sample(random, Layout(n))
         if self.noise_columns:
             X = side_by_side([X, random.standard_normal((n, self.noise_columns))])
         return Sample(X, y)
@@ -103,6 +104,7 @@ class Simulation(Sizes):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
+        self.noise.refuse_units()
         with blaming():
             require_small_design(self.train + self.validation + self.test, self.filled + self.noise_columns)
         return self
@@ -309,7 +311,7 @@ class Sparse(Simulation):
         return Truth(self.quantile, self.slopes, self.slopes() != 0)
 
 
-MODELS: dict[str, type[Simulation]] = {
+SIMULATIONS: dict[str, type[Simulation]] = {
     "linear": Linear,
     "heteroscedastic": Heteroscedastic,
     "surface": Surface,
