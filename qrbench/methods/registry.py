@@ -47,6 +47,8 @@ class Method:
     sweep_target: str | None = None
     # A function that gives the whole path in l1.
     path_target: str | None = None
+    # A function that gives the l1 at which every slope is zero, if its loss is not the check loss.
+    largest_l1_target: str | None = None
 
     @cached_property
     def solve(self) -> Callable[..., Any]:
@@ -59,6 +61,10 @@ class Method:
     @cached_property
     def path(self) -> Callable[..., Any] | None:
         return _load(self.path_target) if self.path_target else None
+
+    @cached_property
+    def largest_l1(self) -> Callable[..., float] | None:
+        return _load(self.largest_l1_target) if self.largest_l1_target else None
 
 
 def _load(target: str) -> Callable[..., Any]:
@@ -176,6 +182,13 @@ METHODS = {
         "lightgbm",
         estimator="blend",
         calibrated=True,
+    ),
+    "least-squares": Method(
+        "methods.least_squares:solve",
+        "Baseline: least squares, shifted to its residuals' quantile",
+        honours=("l1", "weights"),
+        sweep_target="methods.least_squares:sweep",
+        largest_l1_target="methods.least_squares:largest_l1",
     ),
     "r-quantreg": Method(
         "methods.peers.r:quantreg",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
+from qrbench.errors import NotInstalled
 from qrbench.methods.api import solve_all
 from qrbench.methods.options import takes
 from qrbench.methods.registry import Method
@@ -12,6 +13,12 @@ from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
 
 Setting = dict[str, Any]
+Attempt = list[Fit] | Exception
+
+
+def is_fatal(error: Exception) -> bool:
+    """Whether no other setting could do better. Ctrl-C comes out of compiled code as a SystemError."""
+    return isinstance(error, (NotInstalled, SystemError))
 
 
 @dataclass
@@ -39,6 +46,23 @@ class Candidates:
             for candidate in self._along_l1(replace(problem, l2=l2), solver_options, l1s):
                 self.seconds += candidate[0].seconds or 0.0
                 yield candidate
+
+    def attempts(self, problem: Problem, options: Setting, settings: Sequence[Setting]) -> Iterator[Attempt]:
+        """As `fits`, but a setting whose fit raises gives its exception, and the others are still tried."""
+        done = 0
+        try:
+            for candidate in self.fits(problem, options, settings):
+                done += 1
+                yield candidate
+        except Exception as error:
+            if is_fatal(error):
+                raise
+            if len(settings) == 1:
+                yield error
+                return
+            # Several settings may have been fitted in one call, so each is tried alone to find those at fault.
+            for setting in settings[done:]:
+                yield from self.attempts(problem, options, [setting])
 
     def _along_l1(self, problem: Problem, options: Setting, l1s: list[float]) -> Iterable[list[Fit]]:
         method = self.method

@@ -7,16 +7,21 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import moments
 from qrbench.arrays.spread import without_outliers
+from qrbench.methods.registry import Method
 from qrbench.solvers.kernels import default_width, landmarks, rbf, require_memory
 from qrbench.solvers.problem import Problem, quantile
 
 HAVE_DEFAULTS = ("l1", "l2", "C", "sigma")
 
 
-def default_grid(name: str, problem: Problem, options: dict[str, Any], points: int) -> list[float]:
+def default_grid(
+    name: str, problem: Problem, options: dict[str, Any], points: int, method: Method | None = None
+) -> list[float]:
     is_kernel = options.get("kernel") == "rbf"
     if name == "sigma":
         grid = default_width(problem.X) * np.geomspace(4, 1 / 16, points)
+    elif name == "l1" and method and method.largest_l1:
+        grid = method.largest_l1(problem) * np.geomspace(1, 1e-4, points)
     elif name == "l1":
         columns = _kernel_columns(problem.X, options) if is_kernel else problem.X
         grid = _largest_l1(problem, columns) * np.geomspace(1, 1e-4, points)

@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import mean_deviation
-from qrbench.errors import InputError, SettingError
+from qrbench.errors import FitWarning, InputError, SettingError, shortened, warn
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.predictions import predict_all
 from qrbench.methods.registry import Method
-from qrbench.methods.tuning.candidates import Candidates, Setting
+from qrbench.methods.tuning.candidates import Attempt, Candidates, Setting, is_fatal
 from qrbench.methods.tuning.criteria import criterion
 from qrbench.methods.tuning.grids import HAVE_DEFAULTS, beyond, default_grid
 from qrbench.solvers.fits import Fit
@@ -77,7 +77,7 @@ def tune(
     grids = dict(tuning.grids)
     automatic = [name for name, grid in grids.items() if grid == "auto"]
     for name in automatic:
-        grids[name] = default_grid(name, problem, options, tuning.points)
+        grids[name] = default_grid(name, problem, options, tuning.points, method)
     widened = automatic if tuning.widen else []
     if "l1" in widened and method.tuned_jointly:  # the losses of all τ pull on the one slope vector
         grids["l1"] = [len(taus) * value for value in grids["l1"]]
@@ -94,11 +94,20 @@ def tune(
             is_descending = grids[name][0] > grids[name][-1]
             grids[name] = sorted(grids[name] + further, reverse=is_descending)
 
+    search.warn_of_failures()
     ends = []
     for name, grid in grids.items():
         if name not in widened or search.is_falling(name, grid):
             ends += _grid_ends(name, search.chosen[name], grid)
     return [Estimate(fit, search.chosen, tuple(ends), candidates.seconds) for fit in search.winners()]
+
+
+class _Outcome(NamedTuple):
+    """A setting's score, with its fits to all the rows if those were made, or else the error that stopped it."""
+
+    score: float
+    fits: list[Fit]
+    error: Exception | None = None
 
 
 @dataclass
@@ -115,30 +124,44 @@ class _Search:
     chosen: Setting = field(default_factory=dict)
     lowest: float = np.inf
     fits: list[Fit] = field(default_factory=list)
+    failures: list[tuple[Setting, Exception]] = field(default_factory=list)
 
     def score(self, settings: list[Setting]) -> None:
         """Try these settings too."""
         tuning = self.tuning
-        scored_fits: Iterable[tuple[float, list[Fit]]]
+        outcomes: Iterable[_Outcome]
         if tuning.by == "cv":
-            losses = _cross_validate(
+            outcomes = _cross_validate(
                 self.candidates, self.problem, self.options, settings, tuning.folds, self.seed
             )
-            scored_fits = [(loss, []) for loss in losses]  # the winner is fitted to all rows at the end
-            self.chosen = self.chosen or settings[0]
             margin = 0.0
         else:
-            fits = self.candidates.fits(self.problem, self.options, settings)
-            scored_fits = _scores(fits, self.problem, tuning, self.validation)
+            attempts = self.candidates.attempts(self.problem, self.options, settings)
+            outcomes = _scores(attempts, self.problem, tuning, self.validation)
             margin = _EQUAL
-        for setting, (score, candidate) in zip(settings, scored_fits, strict=True):
-            self.scored.append((setting, score))
-            if score < self.lowest * (1 - margin):
+        for setting, outcome in zip(settings, outcomes, strict=True):
+            self.scored.append((setting, outcome.score))
+            if outcome.error is not None:
+                self.failures.append((setting, outcome.error))
+            elif outcome.score < self.lowest * (1 - margin) or (tuning.by == "cv" and not self.chosen):
                 self.chosen = setting
-                self.lowest = score
-                self.fits = candidate
+                self.lowest = outcome.score
+                self.fits = outcome.fits
+        if len(self.failures) == len(self.scored):
+            raise self.failures[0][1]
         if not self.chosen:
             raise InputError(f"No candidate has a finite {tuning.by} score. Widen the grid, or tune by cv.")
+
+    def warn_of_failures(self) -> None:
+        if not self.failures:
+            return
+        setting, error = self.failures[0]
+        values = ", ".join(f"{name}={value}" for name, value in setting.items())
+        warn(
+            f"Tuning skipped {len(self.failures)} of {len(self.scored)} settings, whose fits failed. "
+            f"At {values}: {type(error).__name__}: {shortened(str(error), 200)}",
+            FitWarning,
+        )
 
     def is_falling(self, name: str, grid: list[float]) -> bool:
         """Whether the choice is an end of the grid, and clearly better than any with the value next to it."""
@@ -173,24 +196,42 @@ def _settings(grids: dict[str, Any], candidates: Candidates, problem: Problem) -
     return [setting | {"l1": l1} for setting in settings for l1 in l1s(setting)]
 
 
-def _residuals(candidates: Iterator[list[Fit]], X: Array, y: Array) -> Iterator[list[tuple[Fit, Array]]]:
-    """Each candidate's fits, with their residuals on these rows."""
-    while batch := list(islice(candidates, _BATCH)):
-        all_fits = [fit for candidate in batch for fit in candidate]
-        residuals = iter(y - predict_all(all_fits, X))
-        for candidate in batch:
-            yield [(fit, next(residuals)) for fit in candidate]
+def _residuals(
+    attempts: Iterator[Attempt], X: Array, y: Array
+) -> Iterator[list[tuple[Fit, Array]] | Exception]:
+    """Each candidate's fits with their residuals on these rows, or the error of its fit or its predictions."""
+    while batch := list(islice(attempts, _BATCH)):
+        yield from _residuals_of_batch(batch, X, y)
+
+
+def _residuals_of_batch(
+    batch: list[Attempt], X: Array, y: Array
+) -> list[list[tuple[Fit, Array]] | Exception]:
+    fits = [fit for attempt in batch if not isinstance(attempt, Exception) for fit in attempt]
+    try:
+        residuals = iter(y - predict_all(fits, X) if fits else ())
+    except Exception as error:
+        if is_fatal(error):
+            raise
+        if len(batch) == 1:
+            return [error]
+        return [_residuals_of_batch([attempt], X, y)[0] for attempt in batch]
+    return [
+        attempt if isinstance(attempt, Exception) else [(fit, next(residuals)) for fit in attempt]
+        for attempt in batch
+    ]
 
 
 def _cross_validate(
     candidates: Candidates, problem: Problem, options: Setting, settings: list[Setting], folds: int, seed: int
-) -> Array:
+) -> list[_Outcome]:
     """Each setting's check loss on the held-out rows, summed over the folds and τ."""
     n = len(problem.y)
     if folds > n:
         raise InputError(f"{folds}-fold cross-validation needs at least {folds} rows, but there are {n}.")
     fold_of_row = np.random.default_rng(seed).permutation(n) % folds
     losses = np.zeros(len(settings))
+    errors: dict[int, Exception] = {}
     for fold in range(folds):
         train = problem.take(fold_of_row != fold)
         held_out = problem.take(fold_of_row == fold)
@@ -198,14 +239,18 @@ def _cross_validate(
         # How a user's method scales its own is not known.
         share = 1.0 if candidates.method.foreign else len(train.y) / n
         train = replace(train, l1=train.l1 * share, l2=train.l2 * share)
-        fits = candidates.fits(
-            train, _rescale(options, share), [_rescale(setting, share) for setting in settings]
-        )
-        for place, candidate in enumerate(_residuals(fits, held_out.X, held_out.y)):
-            losses[place] += sum(
-                check_loss(residual, fit.tau, held_out.weights) for fit, residual in candidate
-            )
-    return np.nan_to_num(losses, nan=np.inf)
+        rescaled = [_rescale(setting, share) for setting in settings]
+        attempts = candidates.attempts(train, _rescale(options, share), rescaled)
+        for place, candidate in enumerate(_residuals(attempts, held_out.X, held_out.y)):
+            if isinstance(candidate, Exception):
+                errors[place] = candidate
+                losses[place] = np.inf
+            else:
+                losses[place] += sum(
+                    check_loss(residual, fit.tau, held_out.weights) for fit, residual in candidate
+                )
+    losses[np.isnan(losses)] = np.inf
+    return [_Outcome(loss, [], errors.get(place)) for place, loss in enumerate(losses)]
 
 
 def _rescale(setting: Setting, share: float) -> Setting:
@@ -218,8 +263,8 @@ def _rescale(setting: Setting, share: float) -> Setting:
 
 
 def _scores(
-    candidates: Iterator[list[Fit]], problem: Problem, tuning: Tuning, validation: XAndY | None
-) -> Iterator[tuple[float, list[Fit]]]:
+    attempts: Iterator[Attempt], problem: Problem, tuning: Tuning, validation: XAndY | None
+) -> Iterator[_Outcome]:
     """Each candidate's loss on the validation rows, or its criterion on the training rows, with its fits."""
     rows = (problem.X, problem.y)
     if tuning.by == "validation":
@@ -233,9 +278,12 @@ def _scores(
             return check_loss(residual, fit.tau)
         return criterion(tuning.by, tuning.df, fit, residual, problem, spread)
 
-    for candidate in _residuals(candidates, *rows):
+    for candidate in _residuals(attempts, *rows):
+        if isinstance(candidate, Exception):
+            yield _Outcome(np.inf, [], candidate)
+            continue
         score = sum(score_of(fit, residual) for fit, residual in candidate)
-        yield float(np.nan_to_num(score, nan=np.inf, posinf=np.inf)), [fit for fit, _ in candidate]
+        yield _Outcome(np.inf if np.isnan(score) else float(score), [fit for fit, _ in candidate])
 
 
 def _grid_ends(name: str, value: Any, grid: list[Any]) -> list[str]:
