@@ -15,6 +15,7 @@ from qrbench.cli.check import check_command
 from qrbench.cli.claims import claims_command
 from qrbench.cli.compile import compile_command
 from qrbench.cli.debug import debug_command
+from qrbench.cli.draw import draw_command
 from qrbench.cli.fit import fit_command
 from qrbench.cli.init import init_command
 from qrbench.cli.listing import list_command
@@ -86,6 +87,7 @@ for command in (
     check_command,
     fit_command,
     init_command,
+    draw_command,
     debug_command,
     list_command,
     compile_command,

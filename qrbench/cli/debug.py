@@ -4,20 +4,12 @@ from typing import Any
 
 import click
 
-from qrbench.cli.planning import plan_options
-from qrbench.errors import InputError, suggest
+from qrbench.cli.planning import plan_options, replication_options, task_of
 
 
 @click.command("debug")
 @click.argument("config")
-@click.option(
-    "--rep",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="The replication, as in the records.",
-)
-@click.option("--scenario", help="The scenario.  [default: the first]")
+@replication_options
 @plan_options
 @click.option("--pdb", "post_mortem", is_flag=True, help="Open the debugger where a fit raises.")
 def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool, **changes: Any) -> None:
@@ -34,16 +26,12 @@ def debug_command(config: str, rep: int, scenario: str | None, post_mortem: bool
     from threadpoolctl import threadpool_limits
 
     from qrbench.display.formats import as_csv
-    from qrbench.experiment.config.plan import Task, load_plan
+    from qrbench.experiment.config.plan import load_plan
     from qrbench.experiment.running.replication import replicate
     from qrbench.experiment.storage.records import as_frame
 
     plan = load_plan(config, reps=rep + 1, **changes)
-    if scenario is None:
-        scenario = plan.config.scenario_names[0]
-    task = Task(scenario, rep)
-    if task.scenario not in plan.sources:
-        raise InputError(f'{config} has no scenario "{scenario}". {suggest(scenario, plan.config.scenarios)}')
+    task = task_of(plan, config, scenario, rep)
     faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in compiled code then shows its Python frames
     try:
         with threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):

@@ -21,8 +21,9 @@ format_option = click.option(
 @click.option("--compare", is_flag=True, help="Set the published value beside ours, with a verdict.")
 @click.option(
     "--spread",
-    type=click.Choice(["sd", "se", "none"]),
-    help="What brackets hold: standard deviations, Monte Carlo standard errors, or nothing.  [default: the config's]",
+    type=click.Choice(["sd", "se", "iqr", "none"]),
+    help="What brackets hold: standard deviations, Monte Carlo standard errors, interquartile ranges, or nothing.  "
+    "[default: the config's]",
 )
 def table_command(paths: tuple[Path, ...], form: str, compare: bool, spread: str | None) -> None:
     """Print the tables of stored runs.

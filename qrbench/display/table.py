@@ -27,6 +27,7 @@ class Table:
     blocks: list[list[list[Entry]]]
     legend: str
     notes: list[str]
+    tie_tests: str = "paired t and sign tests"
 
     @property
     def rows(self) -> list[list[Entry]]:
@@ -39,5 +40,5 @@ class Table:
         if BEST in marks:
             legend += f" {best} best."
         if TIED in marks:
-            legend += f" {tied} cannot be told from the best (paired t and sign tests, 5%)."
+            legend += f" {tied} cannot be told from the best ({self.tie_tests}, 5%)."
         return [line for line in (legend, *self.notes) if line]

@@ -44,13 +44,7 @@ def prepare(rows: Rows, request: Request) -> tuple[Estimator, Request]:
     """The estimator for these rows, and the request with what their design adds to it. Both have been checked."""
     request = replace(request, recipe=_suited_to(rows.design, request.recipe))
     estimator = estimator_for(request)
-    if request.uncertainty.frequencies and (rows.weights is None or (rows.weights % 1).any()):
-        raise InputError(
-            "Frequency weights count repeated rows, so they must be given, and be whole numbers."
-        )
-    errors = estimator.errors_for(request)
-    if errors is not None:
-        errors.check_rows(rows)
+    estimator.check_rows(rows, request)
     return estimator, request
 
 

@@ -15,7 +15,7 @@ from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.cells import Key, describe_place
 
 _UNCOMPARED = {*FIXED, DIGEST, "seconds", "grid_end", "unique"}  # a grid's end follows from the chosen value
-_COUNT = re.compile(r"trimmed\w*|nonzeros|selected_g\d+")
+_COUNT = re.compile(r"trimmed\w*|nonzeros|selected_g\d+|(true|false)_positive_rate|exact_recovery")
 _TREES = ("forest", "lightgbm", "xgboost", "sklearn-boost", "blend", "catboost", "chimeraboost")
 _SHARES = ("coverage", "interval_coverage", "crossing")
 _SEVERITY = dict(zip(STATUSES, (0, 1, 3, 2), strict=True))  # to be skipped is better than to fail
@@ -41,7 +41,7 @@ _UNCONVERGED = Slack(share=0.5, coverage=0.25, counts=np.inf)  # such iterates c
 _MEAN_SHARE = (
     0.05  # the share by which a method's losses may move on average, where one of them may move further
 )
-_LOSSES = {"mad", "check_loss", "closeness", "rmse", "interval_score"}
+_LOSSES = {"mad", "rmise", "crps", "check_loss", "closeness", "rmse", "interval_score"}
 _COVERAGE_PER_SHARE = _CERTIFIED.coverage / _CERTIFIED.share  # turns a user's share into a slack for coverage
 
 _WORK_SHARE = 2 / 3  # iterations and memory may change threefold
@@ -244,8 +244,10 @@ def _allowed(metric: str, size: pd.Series, slack: pd.DataFrame) -> pd.Series:
         return slack["coverage"]
     if _COUNT.fullmatch(metric):
         return slack["counts"] + _ZERO
-    if re.fullmatch(r"bias(_\d+)?", metric):  # A bias may be near zero by chance.
+    if re.fullmatch(r"bias(_\d+)?|rmse_\d+", metric):  # One coefficient's error may be near zero by chance.
         size = size.clip(lower=slack["rmse"])
+    if metric == "squared_error":  # A square moves by twice the share that its root does.
+        size = 2 * size
     return slack["share"] * size + slack["zero"]
 
 

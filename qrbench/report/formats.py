@@ -18,7 +18,7 @@ _COLUMNS = ["experiment", "scenario", "method", "tau", "metric", "mean", "sd", "
 
 
 def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: str | None = None) -> str:
-    """`spread` overrides what the brackets hold. In CSV, "se" adds a column."""
+    """`spread` overrides what the brackets hold. In CSV, "se" adds a column, and "iqr" or a table of medians two."""
     if form in WRITERS:
         return _document(runs, WRITERS[form], with_papers, spread)
     rows = [row for run in runs for row in _rows(run, with_papers)]
@@ -29,6 +29,8 @@ def render(runs: Sequence[Run], form: str, with_papers: bool = False, spread: st
         columns += ["published", "verdict"]
     if spread == "se":
         columns.append("se")
+    if spread == "iqr" or any(table.statistic == "median" for run in runs for table in run.config.tables):
+        columns += ["median", "iqr"]
     return as_csv(pd.DataFrame(rows, columns=columns))
 
 
@@ -82,6 +84,8 @@ def _rows(run: Run, with_papers: bool) -> list[dict[str, Any]]:
             "failed": cell.failed,
             "skipped": cell.skipped,
             "partial": bool(run.unfinished),
+            "median": cell.median,
+            "iqr": cell.iqr,
         }
         if with_papers:
             row |= _paper_fields(compared.get(key))

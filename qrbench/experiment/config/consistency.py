@@ -2,19 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from qrbench.data.draws import Outline
 from qrbench.errors import SettingError, suggest
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, METRICS, describe, interval_pairs
 from qrbench.experiment.config.document import Place
+from qrbench.experiment.config.entries import Entry
 from qrbench.experiment.config.schema import Claim, Config, FigureSpec, KnownDifference, TableSpec
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
 from qrbench.validation import inside
 
+_FEWEST_CRPS_TAUS = 9
 _LACKS = {
     "test": "test rows. Set data.test",
     "quantile": "test rows with known true quantiles, as in a simulation. Use check_loss",
-    "slopes": "known true slopes, as in a linear simulation. Use check_loss",
+    "slopes": "known true slopes, as in a simulation whose quantile is linear in a predictor. Use check_loss",
     "informative": "a simulation that knows which predictors matter. Use trimmed",
 }
 
@@ -93,10 +97,10 @@ def _unmet_need(config: Config, metric: str) -> str | None:
     if metric.startswith("ci_"):
         has_errors = any("se" in entry.others or "level" in entry.others for entry in config.methods.values())
         if not has_errors:
-            return "a method with standard errors, as in {method: auto, se: sandwich}"
+            return "a method with standard errors, as in {method: auto, se: auto}"
     if metric in ACROSS_TAUS:
         taus_by_scenario = map(config.taus_of, config.scenario_names)
-        if metric == "crossing":
+        if metric in ("crossing", "crps"):
             possible = any(len(taus) > 1 for taus in taus_by_scenario)
         else:
             possible = any(interval_pairs(taus) for taus in taus_by_scenario)
@@ -105,16 +109,38 @@ def _unmet_need(config: Config, metric: str) -> str | None:
     return None
 
 
-def check_figures(config: Config, recipes: Mapping[str, Recipe]) -> None:
+def check_figures(config: Config, entries: Mapping[str, Entry]) -> None:
     for index, figure in enumerate(config.figures):
-        for label in recipes.keys() & set(figure.methods):
-            method = recipes[label].method
-            options = recipes[label].options
+        place = ("figures", index, "methods")
+        for label in entries.keys() & set(figure.methods):
+            request, specification = entries[label]
+            if specification.given:
+                key = next(iter(specification.given))
+                raise SettingError(
+                    place, f'names "{label}", which has the key {key}. A figure draws plain fits alone.'
+                )
+            method = request.recipe.method
+            options = request.recipe.options
             linear = options.get("kernel") != "rbf" and options.get("learner") != "stump"
             has_curves = takes(method, "history") or (figure.kind == "paths" and "l1" in method.honours)
             if not linear or not (has_curves or figure.kind == "coefficients"):
-                problem = f'names "{label}", which has no linear {figure.kind} to draw.'
-                raise SettingError(("figures", index, "methods"), problem)
+                raise SettingError(place, f'names "{label}", which has no linear {figure.kind} to draw.')
+
+
+def cautions_on_taus(config: Config) -> list[str]:
+    """The CRPS is an integral over τ, for which a mean over a few or uneven τ is a poor stand-in."""
+    if "crps" not in config.shown or "crps" in config.metrics:
+        return []
+    for taus in map(config.taus_of, config.scenario_names):
+        gaps = np.diff([0, *sorted(taus), 1])
+        inner = gaps[1:-1]
+        is_even = len(taus) > 1 and np.ptp(inner) < 1e-9 and max(gaps[0], gaps[-1]) < inner[0] + 1e-9
+        if len(taus) < _FEWEST_CRPS_TAUS or not is_even:
+            return [
+                "The CRPS is twice the mean check loss over the config's τ, so it is rough unless they are "
+                f"{_FEWEST_CRPS_TAUS} or more, evenly spread from 0 to 1."
+            ]
+    return []
 
 
 def _check_names(place: Place, names: list[str] | None, known: Collection[str], kind: str) -> None:
@@ -155,7 +181,7 @@ def check_against_data(
     for index, table in enumerate(config.tables):
         offered = set.union(*(outlines[name].offers for name in table.scenarios or outlines))
         for position, name in enumerate(table.metrics):
-            metric = describe(name)
+            metric = config.describe(name)
             if metric and metric.needs and metric.needs not in offered:
                 raise SettingError(
                     ("tables", index, "metrics", position), f'"{name}" needs {_LACKS[metric.needs]}.'

@@ -1,55 +1,104 @@
-"""An entry of a config's `methods`, as a request to an estimator."""
+"""An entry of a config's `methods`: a request to an estimator, and the model that it is to fit."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from qrbench.errors import InputError, blaming, speaking
+from qrbench.errors import InputError, SettingError, blaming, speaking
 from qrbench.experiment.config.schema import Config, MethodEntry
-from qrbench.methods.recipe import Recipe
+from qrbench.experiment.config.specification import Specification
+from qrbench.methods.options import refusal
+from qrbench.methods.recipe import Recipe, split_off_cv
 from qrbench.model.choice import estimator_for
 from qrbench.model.inference.uncertainty import AUTO, NONE, Uncertainty
 from qrbench.model.request import Request
-from qrbench.system.usercode import UserCode
+from qrbench.system.usercode import UserCode, keywords_of, takes_any_keyword
 
 _KEYS_OF_ERRORS = ("se", "level", "resamples")
 
 
-def request_of(entry: MethodEntry, code: UserCode | None, config: Config) -> Request:
-    """Check an entry. A user's own method, whose `code` is given, gets all of its keys as options."""
-    options = dict(entry.others)
-    of_errors = {key: options.pop(key) for key in _KEYS_OF_ERRORS if key in options and not code}
+class Entry(NamedTuple):
+    """A replication sets the request's τ and its seed."""
+
+    request: Request
+    specification: Specification
+
+    @classmethod
+    def parse(cls, entry: MethodEntry, code: UserCode | None, config: Config) -> "Entry":
+        """`code` is that of a user's own method."""
+        options = dict(entry.others)
+        specification = Specification.parse(
+            _popped(options, _keys_for_us(list(Specification.model_fields), code))
+        )
+        of_errors = {} if code else _popped(options, _KEYS_OF_ERRORS)
+        recipe = _recipe(entry, options, code, config)
+        if specification.weights and "weights" not in recipe.method.honours:
+            raise refusal("weights")
+        request = Request(
+            recipe=recipe,
+            uncertainty=Uncertainty(
+                NONE, frequencies=specification.weight_type == "frequency", shows_progress=False
+            ),
+            standardise=specification.standardise,
+            constraints=specification.constraints,
+            clustered=specification.cluster is not None,
+            min_time=config.benchmark.min_time,
+        )
+        with speaking("config"):
+            if specification.constraints is not None:
+                with blaming("constraints"):
+                    estimator_for(request)
+            if of_errors and of_errors.get("se") != NONE:
+                with blaming(next(iter(of_errors))):
+                    request = _with_errors(request, of_errors)
+        return cls(request, specification)
+
+    def resolved(self) -> dict[str, Any]:
+        """The entry with the defaults of its options written out."""
+        keys = self.request.recipe.resolved() | self.specification.given
+        uncertainty = self.request.uncertainty
+        if uncertainty.kind != NONE:
+            keys |= {"se": uncertainty.kind, "level": uncertainty.level, "resamples": uncertainty.resamples}
+        return keys
+
+
+def _popped(options: dict[str, Any], keys: Any) -> dict[str, Any]:
+    return {key: options.pop(key) for key in keys if key in options}
+
+
+def _keys_for_us(keys: list[str], code: UserCode | None) -> list[str]:
+    """A user's own method keeps any key that it takes itself, such as the weights of a nearest-neighbours class."""
+    if code is None:
+        return keys
+    target = code.load()
+    if takes_any_keyword(target):
+        return []
+    return [key for key in keys if key not in keywords_of(target, positional=0)]
+
+
+def _recipe(entry: MethodEntry, options: dict[str, Any], code: UserCode | None, config: Config) -> Recipe:
+    """As in `quantreg`, the value "cv" tunes an option of a built-in method."""
     tuning = entry.tune
+    if code is None:
+        fixed, by_cv = split_off_cv(options)
+        if by_cv and tuning:
+            key = next(key for key in options if key not in fixed)
+            raise SettingError((key,), f"is cv beside the key tune. Put it there, as {key}: auto.")
+        options = fixed
+        tuning = by_cv or tuning
     if tuning is not None:
         tuning = {
             "widen": config.paper is None
         } | tuning  # a paper's grids are part of what it is compared on
-    request = Request(
-        recipe=Recipe.parse(entry.method, options, tuning, code=code),
-        uncertainty=Uncertainty(NONE),
-        min_time=config.benchmark.min_time,
-    )
-    if not of_errors or of_errors.get("se") == NONE:
-        return request
-    with blaming(next(iter(of_errors))), speaking("config"):
-        return _with_errors(request, of_errors)
+    return Recipe.parse(entry.method, options, tuning, code=code)
 
 
 def _with_errors(request: Request, keys: dict[str, Any]) -> Request:
     """Only `se: auto` may stand on a method that has no standard errors."""
     settings = {key: value for key, value in keys.items() if key != "se"}
     request = replace(
-        request, uncertainty=Uncertainty(keys.get("se", AUTO), **settings, shows_progress=False)
+        request, uncertainty=replace(request.uncertainty, kind=keys.get("se", AUTO), **settings)
     )
     estimator = estimator_for(request)
     if estimator.errors_for(request) is None and keys.get("se") != AUTO:
         raise InputError(f"{estimator.why_no_errors(request)} Leave it out.")
-    return replace(request, uncertainty=replace(request.uncertainty, kind=estimator.kind_of_errors(request)))
-
-
-def written_out(request: Request) -> dict[str, Any]:
-    """The entry with every default written out."""
-    entry = request.recipe.resolved()
-    uncertainty = request.uncertainty
-    if uncertainty.kind != NONE:
-        entry |= {"se": uncertainty.kind, "level": uncertainty.level, "resamples": uncertainty.resamples}
-    return entry
+    return request

@@ -83,7 +83,7 @@ def expanded(config: Config) -> Config:
             )
         names_by_entry[base] = [", ".join(filter(None, [base, name])) for name in points]
         for name, point in zip(names_by_entry[base], points.values(), strict=True):
-            scenarios[name] = entry.model_copy(update=_keys(point, config.data | entry.others))
+            scenarios[name] = entry.model_copy(update=replaced_keys(point, config.data | entry.others))
 
     def written_out(section: Any) -> Any:
         names: list[str] = []
@@ -96,8 +96,8 @@ def expanded(config: Config) -> Config:
     return config.model_copy(update={"scenarios": scenarios, "tables": tables, "claims": claims})
 
 
-def _keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
-    """The keys of `data` that a point replaces. A dotted one, such as noise.df, changes part of a mapping."""
+def replaced_keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a section that a point replaces. A dotted one, such as noise.df, changes part of a mapping."""
     keys: dict[str, Any] = {}
     for path in sorted(point, key=lambda path: path.count(".")):
         first, dot, rest = path.partition(".")
@@ -108,15 +108,15 @@ def _keys(point: Point, data: dict[str, Any]) -> dict[str, Any]:
         if first == "noise" and isinstance(whole, str):
             whole = {"distribution": whole}
         if not isinstance(whole, dict):
-            raise SettingError(("grid", path), f"names a part of data.{first}, which is not a mapping.")
-        keys[first] = whole | _keys({rest: point[path]}, whole)
+            raise SettingError(("grid", path), f"names a part of {first}, which is not a mapping.")
+        keys[first] = whole | replaced_keys({rest: point[path]}, whole)
     return keys
 
 
 def _check(config: Config) -> None:
     reserved = config.grid.keys() & {"scenario", "tau", "taus", "method", "methods", "metric"}
     if reserved:
-        problem = "is not a key of data. Every scenario has all of taus and methods."
+        problem = "is not a key of data. To vary a method's option, write methods.LABEL.OPTION."
         raise SettingError(("grid", reserved.pop()), problem)
     sizes = [len(values) for values in config.grid.values()]
     count = math.prod(sizes)
@@ -130,8 +130,12 @@ def _check(config: Config) -> None:
             f"at most {MOST_SCENARIOS:,} scenarios and {MOST_RECORDS:,} fits. Use fewer values or reps.",
         )
     for key, values in config.grid.items():
-        seen = set()
-        for index, label in enumerate(map(label_of, values)):
-            if label in seen:
-                raise SettingError(("grid", key, index), f"repeats {label}. Remove one.")
-            seen.add(label)
+        check_distinct(key, values)
+
+
+def check_distinct(key: str, values: list[Any]) -> None:
+    seen = set()
+    for index, label in enumerate(map(label_of, values)):
+        if label in seen:
+            raise SettingError(("grid", key, index), f"repeats {label}. Remove one.")
+        seen.add(label)

@@ -8,6 +8,7 @@ from typing import Any
 from qrbench.errors import InputError, option, worded
 from qrbench.experiment.config.document import Document, Place, parse_document
 from qrbench.experiment.config.grid import expanded
+from qrbench.experiment.config.method_grid import MethodGrid
 from qrbench.experiment.config.schema import Claim, Config, KnownDifference
 
 
@@ -35,6 +36,8 @@ def names_before(data: dict[str, Any]) -> tuple[set[str], set[str]]:
     with contextlib.suppress(InputError):
         only = {key: data[key] for key in ("methods", "data", "scenarios", "grid") if key in data}
         config = Config.parse(copy.deepcopy(only))
+        config = MethodGrid(config).config
+        methods |= set(config.methods)
         scenarios |= set(expanded(config).scenario_names)
     return methods, scenarios
 

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,39 +10,14 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.data.draws import Draw
 from qrbench.errors import InputError, SettingError, blaming
-from qrbench.experiment.config.catalogue import describe
+from qrbench.experiment.config.catalogue import is_reserved
 from qrbench.experiment.config.document import Document, Place
-from qrbench.solvers.fits import Fit
 from qrbench.system.usercode import UserCode, is_reference, keywords_of
 
 _TAKEN = {"scenario", "rep", "tau", "method", "status", "message", "grid_end", "draw_tau"}
-
-
-def _test_design(draw: Draw, fit: Fit) -> Any:
-    return draw.test.X if draw.test else None
-
-
-def _true_quantile(draw: Draw, fit: Fit) -> Any:
-    if draw.truth and draw.test:
-        return draw.truth.quantile(draw.test.X, fit.tau)
-    return None
-
-
-def _true_slopes(draw: Draw, fit: Fit) -> Any:
-    if draw.truth and draw.truth.slopes:
-        return draw.truth.slopes(fit.tau)
-    return None
-
-
-# The further arguments that a metric may ask for by name. Each is None where the data has no such thing.
-_EXTRAS: dict[str, Callable[[Draw, Fit], Any]] = {
-    "X": _test_design,
-    "fit": lambda draw, fit: fit,
-    "true_quantile": _true_quantile,
-    "true_slopes": _true_slopes,
-}
+# The further arguments that a metric may ask for by name. Each is None where the data or the method has no such thing.
+_EXTRAS = ("X", "fit", "slopes", "true_quantile", "true_slopes")
 
 
 @dataclass(frozen=True)
@@ -52,7 +27,7 @@ class OwnMetric:
 
     @classmethod
     def parse(cls, name: str, reference: str, find: Callable[[str], UserCode]) -> "OwnMetric":
-        if not name.isidentifier() or describe(name) or name in _TAKEN:
+        if not name.isidentifier() or is_reserved(name) or name in _TAKEN:
             raise SettingError(
                 (), "needs a name of letters, digits and _ that is not one of qrbench's own columns."
             )
@@ -67,11 +42,11 @@ class OwnMetric:
             ) from None
         return cls(name, code)
 
-    def of(self, fit: Fit, predicted: Array, draw: Draw) -> float:
-        assert draw.test
-        extras = {key: _EXTRAS[key](draw, fit) for key in _asked(self.code)}
+    def of(self, y: Array, predicted: Array, tau: float, offers: Mapping[str, Callable[[], Any]]) -> float:
+        """`offers` has a function for each of the further arguments, so that only those asked for are worked out."""
+        extras = {key: offers[key]() for key in _asked(self.code)}
         try:
-            value = self.code.load()(draw.test.y.copy(), predicted.copy(), fit.tau, **extras)
+            value = self.code.load()(y.copy(), predicted.copy(), tau, **extras)
         except Exception as error:
             raise InputError(f"the metric {self.name} raised {type(error).__name__}: {error}") from error
         if isinstance(value, (np.ndarray, np.generic)) and value.size == 1:

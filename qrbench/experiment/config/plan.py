@@ -9,19 +9,24 @@ from typing import Any, NamedTuple
 
 from qrbench.data.draws import Draw, Outline, Source, Streams
 from qrbench.errors import InputError, SettingError, blaming, listing, named, suggest, worded
-from qrbench.experiment.config.catalogue import ACROSS_TAUS
-from qrbench.experiment.config.consistency import check_against_data, check_figures, check_references
+from qrbench.experiment.config.consistency import (
+    cautions_on_taus,
+    check_against_data,
+    check_figures,
+    check_references,
+)
 from qrbench.experiment.config.document import Document, read_document
-from qrbench.experiment.config.entries import request_of, written_out
+from qrbench.experiment.config.entries import Entry
 from qrbench.experiment.config.grid import expanded
+from qrbench.experiment.config.method_grid import MethodGrid
 from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
 from qrbench.experiment.config.scenarios import open_scenarios
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
+from qrbench.experiment.config.trials import try_specifications
 from qrbench.methods.recipe import Recipe
 from qrbench.model.inference.uncertainty import NONE
-from qrbench.model.request import Request
 from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
 
@@ -45,7 +50,7 @@ class Plan:
     name: str
     config: Config
     sources: dict[str, Source]
-    requests: dict[str, Request]  # by each method's label. A replication sets their τ and their seed
+    entries: dict[str, Entry]  # by each method's label
     metrics: list[OwnMetric] = field(default_factory=list)
     figure_sources: dict[int, Source] = field(default_factory=dict)  # of the figures with data of their own
     folder: Path = Path()  # that the config's paths are relative to
@@ -56,7 +61,7 @@ class Plan:
 
     @cached_property
     def recipes(self) -> dict[str, Recipe]:
-        return {label: request.recipe for label, request in self.requests.items()}
+        return {label: entry.request.recipe for label, entry in self.entries.items()}
 
     def tasks(self) -> list[Task]:
         """Replication by replication, so that a partial run covers every scenario."""
@@ -77,7 +82,7 @@ class Plan:
     def resolved(self) -> dict[str, Any]:
         """The config with every default written out. It is a valid config itself."""
         config = self.config.model_dump()
-        config["methods"] = {label: written_out(request) for label, request in self.requests.items()}
+        config["methods"] = {label: entry.resolved() for label, entry in self.entries.items()}
         for metric in self.metrics:
             config["metrics"][metric.name]["metric"] = metric.code.label
         config["data"] = {} if self.config.scenarios else self.sources[""].resolved()
@@ -103,7 +108,7 @@ def units_of(config: Config, recipes: Mapping[str, Recipe], scenario: str) -> li
     for label in config.methods_of(scenario):
         if label not in recipes:
             continue
-        if config.shown & ACROSS_TAUS:
+        if config.scores_across_taus:
             units.append(Unit(label, tuple(taus)))
         else:
             units += [Unit(label, group) for group in recipes[label].groups(taus)]
@@ -118,8 +123,12 @@ def load_plan(
     methods: Sequence[str] = (),
     overrides: Iterable[str] = (),
     added: Mapping[str, UserCode] | None = None,
+    data_only: bool = False,
 ) -> Plan:
-    """Read and check a config, with the caller's own methods `added`. A mistake names its file and line."""
+    """Read and check a config, with the caller's own methods `added`. A mistake names its file and line.
+
+    A plan that is `data_only` is for drawing. Its config needs no methods, and only its data is checked.
+    """
     path = locate(config)
     document = read_document(path)
     added = added or {}
@@ -135,11 +144,23 @@ def load_plan(
             document.data[key] = value
             document.mark((key,), named(key))
     declare_own_metrics(document)
+    if data_only:
+        document.data.setdefault("methods", {"exact": "auto"})
     try:
-        whole = without_lapsed(expanded(Config.parse(document.data)), names)
+        method_grid = MethodGrid(Config.parse(document.data))
+        whole = without_lapsed(expanded(method_grid.config), names)
+        if data_only:
+            sources = open_scenarios(whole, path.parent, mentions=()).sources
+            return Plan(path.stem, whole, sources, entries={}, folder=path.parent)
         check_references(whole)
-        chosen = _only(whole, [*methods, *added], path) if methods else whole
-        plan = _checked(chosen, path, added)
+        chosen = _only(whole, method_grid.labels_for([*methods, *added]), path) if methods else whole
+        added = {
+            variant: code for label, code in added.items() for variant in method_grid.labels_for([label])
+        }
+        try:
+            plan = _checked(chosen, path, added)
+        except SettingError as error:
+            raise method_grid.placed(error) from None
     except SettingError as error:
         raise document.blame(error) from None
     has_fewer_reps = isinstance(planned_reps, (int, float)) and whole.reps < planned_reps
@@ -148,36 +169,38 @@ def load_plan(
 
 def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
     find = partial(_find_code, path)
-    requests = {}
+    entries = {}
     for label, entry in config.methods.items():
         with inside("methods", label):
             code = added.get(label)
             if code is None and is_reference(entry.method):
                 with blaming("method"):
                     code = find(entry.method)
-            requests[label] = request_of(entry, code, config)
+            entries[label] = Entry.parse(entry, code, config)
     metrics = []
     for name, metric in config.metrics.items():
         with inside("metrics", name):
             metrics.append(OwnMetric.parse(name, metric.metric, find))
-    recipes = {label: request.recipe for label, request in requests.items()}
-    check_figures(config, recipes)
+    recipes = {label: entry.request.recipe for label, entry in entries.items()}
+    check_figures(config, entries)
 
-    scenarios = open_scenarios(config, path.parent)
+    mentions = [text for entry in entries.values() for text in entry.specification.texts]
+    scenarios = open_scenarios(config, path.parent, mentions)
     outlines = scenarios.outlines
     check_against_data(config, recipes, outlines)
+    try_specifications(config, entries, scenarios.sources, outlines)
     if not config.tables:
-        with_errors = [label for label, request in requests.items() if request.uncertainty.kind != NONE]
+        with_errors = [label for label, entry in entries.items() if entry.request.uncertainty.kind != NONE]
         config = config.model_copy(update={"tables": _usual_tables(config, outlines, with_errors)})
     return Plan(
         name=path.stem,
         config=config,
         sources=scenarios.sources,
-        requests=requests,
+        entries=entries,
         metrics=metrics,
         figure_sources=scenarios.figure_sources,
         folder=path.parent,
-        cautions=_cautions(outlines),
+        cautions=_cautions(outlines) + cautions_on_taus(config),
         response_units={name: outline.unit for name, outline in outlines.items() if outline.unit},
     )
 

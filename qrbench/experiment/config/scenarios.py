@@ -1,5 +1,6 @@
 """Opening the data of each scenario, and blaming a mistake in it on the line that made it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,14 +20,14 @@ class Scenarios(NamedTuple):
     figure_sources: dict[int, Source]
 
 
-def open_scenarios(config: Config, folder: Path) -> Scenarios:
-    """The config must be expanded. Its paths are relative to `folder`."""
+def open_scenarios(config: Config, folder: Path, mentions: Sequence[str]) -> Scenarios:
+    """The config must be expanded. Its paths are relative to `folder`. `mentions` may name more of a file's columns."""
     scenarios = Scenarios({}, {}, {})
     already_read: dict[str, Any] = {}
     for name, point in factors_of(config).items():
         try:
             with blaming():
-                source = open_source(_section(config, name), folder, already_read)
+                source = open_source(_section(config, name), folder, already_read, mentions)
                 scenarios.outlines[name] = source.outline()
         except SettingError as error:
             raise _placed(error, config, name, point) from None
@@ -35,7 +36,7 @@ def open_scenarios(config: Config, folder: Path) -> Scenarios:
         if figure.data:
             section = _section(config, figure.scenario or config.scenario_names[0]) | figure.data
             with inside("figures", index, "data"), blaming():
-                scenarios.figure_sources[index] = open_source(section, folder, already_read)
+                scenarios.figure_sources[index] = open_source(section, folder, already_read, mentions)
     return scenarios
 
 
@@ -49,7 +50,13 @@ def _section(config: Config, scenario: str) -> dict[str, Any]:
     shared = config.data
     if any(kind in changes for kind in KINDS):  # such as a file in place of a model
         shared = {key: value for key, value in shared.items() if key not in KINDS}
-    return shared | changes
+    section = shared | changes
+    both_have_constants = all(isinstance(keys.get("constants"), dict) for keys in (shared, changes))
+    if (
+        section.get("model") == "equations" and both_have_constants
+    ):  # a scenario names only those that it changes
+        section["constants"] = shared["constants"] | changes["constants"]
+    return section
 
 
 def _placed(error: SettingError, config: Config, scenario: str, point: Point) -> SettingError:

@@ -2,10 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from qrbench.errors import SettingError
-from qrbench.experiment.config.catalogue import Metric, describe
+from qrbench.experiment.config.catalogue import ACROSS_TAUS, Metric, describe
 from qrbench.validation import Section
 
 
@@ -102,11 +110,25 @@ class TableSpec(Section):
     layout: Literal["across", "down"] = "down"
     rows: Names | None = None
     columns: Names | None = None
-    spread: Literal["sd", "se", "none"] = "sd"
+    statistic: Literal["mean", "median"] = "mean"
+    spread: Literal["sd", "se", "iqr", "none"] = "sd"
     pool_taus: bool = False
     rep: Annotated[int, Field(ge=0)] | None = None
     headings: dict[str, str] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spread_of_medians(cls, data: Any) -> Any:
+        """Medians are for heavy tails, where a standard deviation says little."""
+        if isinstance(data, dict) and data.get("statistic") == "median":
+            return {"spread": "iqr"} | data
+        return data
+
+    @model_serializer(mode="wrap")
+    def _without_default_statistic(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a config without the key is stored as earlier releases stored it."""
+        return {key: value for key, value in serialise(self).items() if (key, value) != ("statistic", "mean")}
 
 
 class FigureSpec(Section):
@@ -243,6 +265,11 @@ class Config(Section):
         in_tables = {name for table in self.tables for name in table.metrics}
         in_claims = {claim.metric for claim in self.claims}
         return in_tables | in_claims
+
+    @property
+    def scores_across_taus(self) -> bool:
+        """Whether it asks for a metric of several τ together. A user's own metric may have the name of one."""
+        return bool((self.shown - self.metrics.keys()) & ACROSS_TAUS)
 
     def describe(self, metric: str) -> Metric | None:
         if metric in self.metrics:

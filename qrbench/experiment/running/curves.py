@@ -90,7 +90,7 @@ def _trace(label: str, recipe: Recipe, draw: Draw, spec: FigureSpec) -> list[Pan
         upper_label = "Smoothed objective"
         upper_series = {label: _smoothed(residuals, spec.tau, recipe.resolved()["alpha"]).mean(axis=1)}
     else:
-        names = _names(draw)
+        names = draw.design.names
         upper_label = "Slopes"
         upper_series = {names[j]: slopes[:, j] for j in _largest(slopes)}
 
@@ -99,7 +99,7 @@ def _trace(label: str, recipe: Recipe, draw: Draw, spec: FigureSpec) -> list[Pan
     fitted = intercepts + slopes @ X.T
     if spec.kind == "iterations" and draw.truth:
         lower_label = "MAD on the test rows"
-        errors = np.abs(fitted - draw.truth.quantile(X, spec.tau)).mean(axis=1)
+        errors = np.abs(fitted - draw.true_quantile(spec.tau, "test" if draw.test else "train")).mean(axis=1)
     else:
         lower_label = f"Check loss on the {sample} rows"
         errors = np.array([check_loss(y - row, spec.tau) / len(row) for row in fitted])
@@ -127,7 +127,7 @@ def _l1_path(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array, 
         breakpoints = candidates.keep_path(problem).l1
         l1s = breakpoints[_thinned(len(breakpoints))]
     else:
-        l1s = default_grid("l1", problem, options, 2)[0] * np.linspace(1, 0, _POINTS) ** 2
+        l1s = default_grid("l1", problem, options, 2, recipe.method)[0] * np.linspace(1, 0, _POINTS) ** 2
     fits = [each[0] for each in candidates.fits(problem, options, [{"l1": l1} for l1 in l1s])]
     coefs = np.array([np.append(fit.intercept, fit.coef) for fit in fits])  # type: ignore[arg-type]
     if spec.against == "norm":
@@ -145,7 +145,7 @@ def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float],
         ]
         slopes[label] = np.array([fit.coef for fit in fits], dtype=float)
     shown = _largest(np.vstack(list(slopes.values())))
-    names = _names(draw)
+    names = draw.design.names
     return [
         _panel(
             f"τ = {tau:g}",
@@ -157,10 +157,6 @@ def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float],
         )
         for index, tau in enumerate(taus)
     ]
-
-
-def _names(draw: Draw) -> list[str]:
-    return draw.names or [f"x{j + 1}" for j in range(draw.train.X.shape[1])]
 
 
 def _largest(slopes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The confidence intervals of one fit's slopes, as the subject of a study."""
+"""The confidence intervals of one fit's coefficients, as the subject of a study."""
 
 import time
 import warnings
@@ -7,42 +7,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrbench.data.designs import INTERCEPT
 from qrbench.data.draws import Draw
 from qrbench.errors import FitWarning
+from qrbench.experiment.config.method_rows import MethodRows
+from qrbench.experiment.config.schema import Config
+from qrbench.experiment.running.coefficients import Matching, numbered, true_coefficients
 from qrbench.model.inference.inference import Inference
 from qrbench.model.result import Result
 
 
-class ScoredIntervals(NamedTuple):
-    metrics: dict[str, float]
+class TimedInference(NamedTuple):
+    inference: Inference | None
     seconds: float
     warnings: list[str]
 
 
-def score_intervals(infer: Callable[[], Inference | None], result: Result, draw: Draw) -> ScoredIntervals:
-    """Work out and score the intervals of a result at one τ. A slope that gets no interval is not covered."""
+def timed_inference(infer: Callable[[], Inference | None]) -> TimedInference:
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         inference = infer()
     seconds = time.perf_counter() - start
-    messages = [str(warning.message) for warning in caught if warning.category is FitWarning]
-    metrics = {"ci_warned": float(bool(messages))}
+    return TimedInference(
+        inference, seconds, [str(each.message) for each in caught if each.category is FitWarning]
+    )
 
-    column_of = {name: j for j, name in enumerate(result.design.names)}
-    lower = np.full(len(column_of), np.nan)
-    upper = np.full(len(column_of), np.nan)
+
+def score_intervals(
+    inference: Inference | None, result: Result, rows: MethodRows, draw: Draw, config: Config
+) -> dict[str, float]:
+    """Score the coefficients that a result at one τ estimates. One that gets no interval is not covered."""
+    if rows.transformation:  # whose coefficients are not on the scale of the true ones
+        return {}
+    bounds = np.full((2, len(result.terms)), np.nan)
     if inference is not None:
-        terms = result.terms
-        for place, j in enumerate(result.shown):
-            if terms[j] != INTERCEPT:
-                lower[column_of[terms[j]]] = inference.lower[0, place]
-                upper[column_of[terms[j]]] = inference.upper[0, place]
-    given = ~np.isnan(lower)
-    if given.any():
-        metrics["ci_length"] = float((upper - lower)[given].mean())
-    if draw.truth and draw.truth.slopes and len(lower):
-        slopes = draw.truth.slopes(result.taus[0])
-        metrics["ci_coverage"] = float(np.mean((lower <= slopes) & (slopes <= upper)))
-    return ScoredIntervals(metrics, seconds, messages)
+        bounds[:, result.shown] = [inference.lower[0], inference.upper[0]]
+    matching = Matching.of(result, rows, draw)
+    lower, upper = np.where(matching.is_estimated, [matching.arranged(side) for side in bounds], np.nan)
+
+    by_coefficient = {"ci_length": upper - lower}
+    truth = true_coefficients(draw, result.taus[0], config)
+    if truth is not None:
+        covers = (lower <= truth) & (truth <= upper)
+        by_coefficient["ci_coverage"] = np.where(matching.is_estimated & ~np.isnan(truth), covers, np.nan)
+    metrics: dict[str, float] = {}
+    for name, values in by_coefficient.items():
+        metrics |= numbered(name, values, config)
+        if not np.isnan(values[1:]).all():
+            metrics[name] = np.nanmean(values[1:])
+    return {name: float(value) for name, value in metrics.items() if not np.isnan(value)}

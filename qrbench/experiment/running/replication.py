@@ -12,22 +12,24 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import bytes_of, is_sparse
-from qrbench.data.designs import ArrayDesign
 from qrbench.data.draws import Draw
 from qrbench.data.generated import Generated
-from qrbench.data.rows import Rows
-from qrbench.errors import NotInstalled, speaking
-from qrbench.experiment.config.catalogue import ACROSS_TAUS
+from qrbench.errors import InputError, NotInstalled, shortened, speaking
+from qrbench.experiment.config.method_rows import MethodRows, method_rows
+from qrbench.experiment.config.own_metrics import OwnMetric
 from qrbench.experiment.config.plan import Plan, Task, Unit
+from qrbench.experiment.config.specification import INFORMATIVE
 from qrbench.experiment.running.clock import warmed
-from qrbench.experiment.running.intervals import score_intervals
-from qrbench.experiment.running.metrics import across_taus, score
+from qrbench.experiment.running.intervals import score_intervals, timed_inference
+from qrbench.experiment.running.metrics import across_taus, matched_coefficients, score
 from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST, Record, unfitted
 from qrbench.model.choice import prepare
 from qrbench.model.estimators.base import Estimator
 from qrbench.model.request import Request
 from qrbench.model.result import Result
+from qrbench.model.units import in_column_units
 from qrbench.system.usercode import global_streams
+from qrbench.validation import inside
 
 # Users' code may draw from the global random streams. Each use gets its own, from the method's seed and one of these.
 _PREDICTING = 1
@@ -45,8 +47,9 @@ def replicate(
     for unit in units:
         try:
             if replication is None:
-                draw = _protected(plan.draw(task))
-                replication = _Replication(plan, task, draw, plan.streams(task).method_seed(), notify)
+                draw = plan.draw(task)
+                _protect(draw)
+                replication = _Replication(plan, task, draw, plan.streams(task).method_seed(), notify, strict)
             with speaking("config"):
                 records = replication.records_of(unit)
         except NotInstalled as error:
@@ -62,15 +65,14 @@ def replicate(
 
 
 class _Call(NamedTuple):
-    """One call of an estimator, and the draw in the form that it takes."""
+    """One call of an estimator."""
 
     estimator: Estimator
-    rows: Rows
     request: Request
-    draw: Draw
+    given: MethodRows
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Replication:
     """One draw, which all methods share. `notify` hears when the clock of a time limit starts and stops."""
 
@@ -79,6 +81,9 @@ class _Replication:
     draw: Draw
     seed: int
     notify: Callable[[str], None]
+    strict: bool
+    # The label, the rows and the warnings of the last method, whose next τ can mostly use them again.
+    _last: tuple[str, MethodRows, list[str]] | None = None
 
     def records_of(self, unit: Unit) -> list[Record]:
         records = []
@@ -87,28 +92,29 @@ class _Replication:
             for record, predicted in self._fit_and_score(Unit(unit.label, taus)):
                 records.append(record)
                 predictions[record["tau"]] = predicted
-        if self.draw.test and self.plan.config.shown & ACROSS_TAUS:
+        if self.draw.test and self.plan.config.scores_across_taus:
             joint = across_taus(predictions, self.draw)
-            return [record | joint[record["tau"]] for record in records]
+            return [joint[record["tau"]] | record for record in records]
         return records
 
-    def _call_for(self, unit: Unit) -> _Call:
-        request = self.plan.requests[unit.label]
-        request = replace(request, taus=unit.taus, uncertainty=replace(request.uncertainty, seed=self.seed))
-        draw = self.draw
-        if request.recipe.method.tabular:
-            draw = _protected(draw.table)
-        X, y = draw.train
-        intercept = draw.intercept and request.recipe.has_intercept
-        design = ArrayDesign(X.shape[1], draw.names, intercept, draw.factors)
-        rows = Rows(design=design, X=X, y=y, validation=draw.validation)
-        estimator, request = prepare(rows, request)
-        return _Call(estimator, rows, request, draw)
+    def _rows_for(self, unit: Unit) -> tuple[MethodRows, list[str]]:
+        """The rows as the method's entry asks for them, and any warnings about that."""
+        request, specification = self.plan.entries[unit.label]
+        if self._last is None or self._last[0] != unit.label or specification.predictors == INFORMATIVE:
+            with _recorded_warnings() as caught, inside("methods", unit.label):
+                given = method_rows(specification, request.recipe, self.draw, unit.taus)
+            if request.recipe.method.tabular:
+                _protect(self.draw.table)
+            self._last = (unit.label, given, [str(each.message) for each in caught])
+        return self._last[1:]
 
     def _fit_and_score(self, unit: Unit) -> list[tuple[Record, Any]]:
         """One call of a method. Each record comes with its predictions."""
-        call = self._call_for(unit)
-        estimator, rows, request, draw = call
+        given, of_rows = self._rows_for(unit)
+        rows = given.rows
+        request = self.plan.entries[unit.label].request
+        request = replace(request, taus=unit.taus, uncertainty=replace(request.uncertainty, seed=self.seed))
+        estimator, request = prepare(rows, request)
         recipe = request.recipe
         if recipe.code:
             recipe.code.load()  # off the clock
@@ -119,18 +125,18 @@ class _Replication:
             result = warmed(partial(estimator.fit, rows, request), self.notify, cold)
         with self._seeded(_PREDICTING, only_if=bool(recipe.code)):
             with _recorded_warnings() as of_predicting:
-                predictions = _predictions(result, draw)
+                predictions = _predictions(result, given)
             with _recorded_warnings() as diagnostics:
                 estimator.warn_about(rows, request, result)
-        messages = dict.fromkeys(str(each.message) for each in diagnostics + of_fitting + of_predicting)
+        messages = [str(each.message) for each in diagnostics + of_fitting + of_predicting]
 
-        records = unfitted(self.task, unit, "ok", BETWEEN_WARNINGS.join(messages))
-        if (
-            self.plan.config.shows("memory") and result.fits[0].seconds is None
-        ):  # a peer's cannot be seen from here
+        records = unfitted(self.task, unit, "ok", _joined(*dict.fromkeys(messages + of_rows)))
+        is_peer = result.fits[0].seconds is not None  # whose memory cannot be seen from here
+        if self.plan.config.shows("memory") and not is_peer:
             peak = _peak_bytes(partial(estimator.fit, rows, replace(request, min_time=0.0)))
             for record in records:
-                record["memory"] = peak / bytes_of(rows.X)
+                record["memory"] = peak / bytes_of(self.draw.train.X)
+        call = _Call(estimator, request, given)
         for place, record in enumerate(records):
             self._add_metrics(record, call, result.at(place), predictions[place])
         return list(zip(records, predictions, strict=True))
@@ -143,32 +149,69 @@ class _Replication:
             count = "" if fit.iterations is None else f" after {fit.iterations} iterations"
             record["status"] = "not_converged"
             record["message"] = _joined(f"Not converged{count}.", record["message"])
-        # Every method is scored with the same streams, as a generator's true quantile may be simulated.
-        with self._seeded(_SCORING, only_if=isinstance(self.plan.sources[self.task.scenario], Generated)):
-            record |= score(result, predicted, call.draw, self.plan.config)
         record["seconds"] = estimate.seconds
         record |= {f"chosen_{name}": value for name, value in estimate.chosen.items()}
         if estimate.grid_ends:
             record["grid_end"] = "; ".join(estimate.grid_ends)
+        # Every method is scored with the same streams, as a generator's true quantile may be simulated.
+        with self._seeded(_SCORING, only_if=isinstance(self.plan.sources[self.task.scenario], Generated)):
+            record |= score(result, call.given, predicted, self.draw, self.plan.config)
+            if call.estimator.errors_for(call.request):
+                self._add_intervals(record, call, result)
         for metric in self.plan.metrics:
+            self._add_own_metric(record, metric, call.given, result, predicted)
+
+    def _add_intervals(self, record: Record, call: _Call, result: Result) -> None:
+        infer = partial(call.estimator.infer, call.given.rows, call.request, result)
+        inference, seconds, messages = warmed(partial(timed_inference, infer), self.notify, cold=False)
+        record |= score_intervals(inference, result, call.given, self.draw, self.plan.config)
+        record["ci_warned"] = float(bool(messages))
+        record["seconds"] += seconds
+        record["message"] = _joined(record["message"], *messages)
+
+    def _add_own_metric(
+        self, record: Record, metric: OwnMetric, given: MethodRows, result: Result, predicted: Array
+    ) -> None:
+        """A metric that fails is NA, with a note, and costs the fit none of its other metrics."""
+        assert self.draw.test
+        try:
             with self._seeded(_OWN_METRICS):
-                record[metric.name] = metric.of(fit, predicted, call.draw)
-        if call.estimator.errors_for(call.request):
-            infer = partial(call.estimator.infer, call.rows, call.request, result)
-            intervals = warmed(partial(score_intervals, infer, result, call.draw), self.notify, cold=False)
-            record |= intervals.metrics
-            record["seconds"] += intervals.seconds
-            record["message"] = _joined(record["message"], *intervals.warnings)
+                offers = _offers_to_metrics(result, given, self.draw)
+                record[metric.name] = metric.of(self.draw.test.y, predicted, result.taus[0], offers)
+        except InputError as error:
+            if self.strict:
+                raise
+            record[metric.name] = np.nan
+            record["message"] = _joined(record["message"], shortened(f"NA is recorded, since {error}", 300))
 
     def _seeded(self, purpose: int, only_if: bool = True) -> AbstractContextManager[Any]:
         return global_streams(self.seed ^ purpose) if only_if else nullcontext()
 
 
-def _predictions(result: Result, draw: Draw) -> Array | list[None]:
+def _offers_to_metrics(result: Result, given: MethodRows, draw: Draw) -> dict[str, Callable[[], Any]]:
+    """What a user's metric may ask for. `fit` predicts from `X`, and if it is linear both are in the data's units."""
+    fit = result.fits[0]
+    is_linear = fit.slopes is not None
+    truth = draw.truth
+
+    def slopes() -> Array | None:
+        coefficients = matched_coefficients(result, given, draw)
+        return None if coefficients is None else coefficients[1:]
+
+    return {
+        "X": lambda: given.test_X if is_linear else result.scaling.apply(given.test_X),
+        "fit": lambda: in_column_units(fit, result.scaling) if is_linear else fit,
+        "slopes": slopes,
+        "true_quantile": lambda: draw.true_quantile(fit.tau) if truth else None,
+        "true_slopes": lambda: truth.slopes(fit.tau) if truth and truth.slopes else None,
+    }
+
+
+def _predictions(result: Result, given: MethodRows) -> Array | list[None]:
     """The quantiles at the test rows for each τ, or None for each if there are no test rows."""
-    if not draw.test:
+    if given.test_X is None:
         return [None] * len(result.estimates)
-    predictions = result.predict(draw.test.X)
+    predictions = given.as_response(result.predict(given.test_X))
     if not np.isfinite(predictions).all():
         raise ValueError("the fit predicts NaN or infinity")
     return predictions
@@ -183,16 +226,15 @@ def _recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def _joined(*messages: str) -> str:
-    return BETWEEN_WARNINGS.join(filter(None, messages))
+    return BETWEEN_WARNINGS.join(" ".join(message.split()) for message in messages if message)
 
 
-def _protected(draw: Draw) -> Draw:
+def _protect(draw: Draw) -> None:
     """All methods share the draw, so none may change it."""
-    for sample in filter(None, (draw.train, draw.validation, draw.test)):
+    for sample in draw.samples.values():
         for array in sample:
             stored: Any = array.data if is_sparse(array) else array
             stored.setflags(write=False)
-    return draw
 
 
 def _peak_bytes(call: Callable[[], object]) -> int:

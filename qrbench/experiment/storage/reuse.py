@@ -98,7 +98,7 @@ def reusable(plan: Plan, manifest: dict[str, Any], stored: Run) -> Reuse:
 def _on_demand(config: Config) -> set[str]:
     """The metrics that are recorded because this config asks for them."""
     metrics = set(filter(is_on_demand, config.shown))
-    if config.shown & ACROSS_TAUS:
+    if config.scores_across_taus:
         metrics |= ACROSS_TAUS
     return metrics
 
@@ -171,7 +171,7 @@ def _change_to_call(plan: Plan, unit: Unit, old: list[Record | None], same_taus:
     if not any(old):
         return "the τ is new, or the method is new to its scenario"
     # A metric across τ may have tied the τ together in the stored run, though each was fitted by itself.
-    apart = not (plan.recipes[unit.label].is_joint or plan.config.shown & ACROSS_TAUS)
+    apart = not (plan.recipes[unit.label].is_joint or plan.config.scores_across_taus)
     if not all(old) or not (same_taus or apart):
         return f'the τ have changed, and "{unit.label}" is fitted or scored at all of them together'
     if any(row and row["status"] in ("failed", "skipped") for row in old):

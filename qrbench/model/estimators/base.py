@@ -64,6 +64,16 @@ class Estimator:
                 f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."
             )
 
+    def check_rows(self, rows: Rows, request: Request) -> None:
+        """Refuse, before the fit, rows that do not suit the request."""
+        if request.uncertainty.frequencies and (rows.weights is None or (rows.weights % 1).any()):
+            raise InputError(
+                "Frequency weights count repeated rows, so they must be given, and be whole numbers."
+            )
+        errors = self.errors_for(request)
+        if errors is not None:
+            errors.check_rows(rows)
+
     def fit(self, rows: Rows, request: Request) -> Result:
         """The estimates at each τ."""
         scaling = column_scaling(rows, request)

@@ -63,6 +63,10 @@ class ConstrainedEstimator(Estimator):
             raise InputError(f"{named('constraints')} is for linear fits by the method auto, with no tuning.")
         super().check(request)
 
+    def check_rows(self, rows: Rows, request: Request) -> None:
+        super().check_rows(rows, request)
+        parse_constraints(request.constraints, rows.design)
+
     def fit(self, rows: Rows, request: Request) -> ConstrainedResult:
         system = parse_constraints(request.constraints, rows.design)
         rows = replace(rows, X=as_dense(rows.X))

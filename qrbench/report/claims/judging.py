@@ -115,12 +115,13 @@ def _judge(run: Run, claim: Claim) -> Judged:
     if not values:
         return Judged(run, claim, UNCLEAR, {})
     both = _paired(values, pairs)
-    is_rmse = claim.metric == "rmse"
-    if is_rmse:  # Squares are averaged, and not their roots.
+    metric = run.config.describe(claim.metric)
+    is_root = metric is not None and metric.is_root
+    if is_root:  # Squares are averaged, and not their roots.
         both = both**2
     units = np.abs(both[:, :, 1].mean(axis=-1, keepdims=True))
     differences = (both[:, :, 0] - both[:, :, 1]) / np.ma.where(units > 0, units, 1.0)
-    if is_rmse:  # By the delta method, a root moves by half the share that its square does.
+    if is_root:  # By the delta method, a root moves by half the share that its square does.
         differences = differences / 2
 
     places = {}
@@ -131,7 +132,7 @@ def _judge(run: Run, claim: Claim) -> Judged:
     shortfalls = [np.nan_to_num(_shortfall(claim, effect.mean), nan=-np.inf) for effect in effects]
     worst = int(np.argmax(shortfalls))
     means = both[:, worst].mean(axis=(0, 2)).filled(np.nan)
-    if is_rmse:
+    if is_root:
         means = means**0.5
     method, rival = pairs[worst]
     return Judged(

@@ -30,6 +30,10 @@ def advice(run: Run, plan: Plan) -> str | None:
         return None
     if any("target leakage" in caution for caution in run.cautions):
         return "No method is recommended, since the predictors determine the response."
+    best = standings.frame["method"].iloc[0]
+    specification = plan.entries[best].specification
+    if specification.given.keys() - {"standardise"}:  # Its entry already says which model it is.
+        return _verdict(standings, run.config.reps)
     if data.get("exclude"):  # The command has no flag to exclude columns, so it names the others.
         if data.get("formula"):
             return None
@@ -37,8 +41,8 @@ def advice(run: Run, plan: Plan) -> str | None:
     words = ["qrbench", "fit", _from_here(plan.config.data["file"], plan.folder)]
     words += _data_flags(data)
     words += _flag("tau", ",".join(f"{tau:g}" for tau in run.config.taus))
-    words += _method_flags(run, plan, label=standings.frame["method"].iloc[0])
-    if data["standardise"] != "none":
+    words += _method_flags(run, plan, best)
+    if data["standardise"] != "none" or specification.standardise:
         words.append("--standardise")
     return f"{_verdict(standings, run.config.reps)} To fit it to all the rows:\n  {shlex.join(words)}"
 

@@ -102,7 +102,7 @@ def standings(runs: Sequence[Run], name: str | None = None, among: str | None = 
         # NumPy warns of means over nothing, which are NaN as they should be.
         warnings.simplefilter("ignore", RuntimeWarning)
         methods_with_values = int(counts.any(axis=0).sum())
-        means, bounds = _resampled(scenarios, metric, name, fewest=min(2, methods_with_values))
+        means, bounds = _resampled(scenarios, metric, fewest=min(2, methods_with_values))
         losses = np.vstack(means)
         logs = _log_ratios(losses, metric)
         present = ~np.isnan(losses)
@@ -146,9 +146,7 @@ def standings(runs: Sequence[Run], name: str | None = None, among: str | None = 
     )
 
 
-def _resampled(
-    scenarios: list[Scenario], metric: Metric, name: str, fewest: int
-) -> tuple[list[np.ndarray], np.ndarray]:
+def _resampled(scenarios: list[Scenario], metric: Metric, fewest: int) -> tuple[list[np.ndarray], np.ndarray]:
     """Each scenario's means by τ and method, and the bounds on the relative losses.
 
     A problem with fewer methods than `fewest` is left out, as a method alone has beaten nobody.
@@ -162,7 +160,7 @@ def _resampled(
         reps = min(scenario.values.shape[1], _MOST_BLOCKS)
         resamples = random.multinomial(reps, np.full(reps, 1 / reps), _RESAMPLES)
         counts = np.vstack([np.ones(reps), resamples])  # The first row is the sample itself.
-        losses = _losses(scenario, counts, metric, name)
+        losses = _losses(scenario, counts, metric)
         methods_by_tau = (~np.isnan(losses[:, 0])).sum(axis=1)
         losses[methods_by_tau < fewest] = np.nan
         logs = _log_ratios(losses[:, 1:], metric)
@@ -172,13 +170,13 @@ def _resampled(
     return means, np.exp(np.nanquantile(log_sums / problems, [0.025, 0.975], axis=0))
 
 
-def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -> np.ndarray:
+def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric) -> np.ndarray:
     """The means by τ, row of `counts` and method.
 
     A method that lacks some replications is measured against the others on those that it has, so that easy draws
     do not help it.
     """
-    values = scenario.values**2 if name == "rmse" else scenario.values
+    values = scenario.values**2 if metric.is_root else scenario.values
     known = ~np.isnan(values)
     starts = np.arange(counts.shape[1]) * values.shape[1] // counts.shape[1]
     complete = known.all(axis=1, keepdims=True)
@@ -198,7 +196,7 @@ def _losses(scenario: Scenario, counts: np.ndarray, metric: Metric, name: str) -
     difficulty = mean(usual, known) / mean(usual, ~np.isnan(usual))
     unadjusted = complete | ~(difficulty > 0) | np.isinf(difficulty)
     means = means / np.where(unadjusted, 1.0, difficulty)
-    return np.sqrt(means) if name == "rmse" else means
+    return np.sqrt(means) if metric.is_root else means
 
 
 def _log_ratios(means: np.ndarray, metric: Metric) -> np.ndarray:

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qrbench.experiment.config.catalogue import Metric
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.relative import with_relative_metrics
 
 POOLED = 0.0  # the τ of a cell that holds every τ
+_NORMAL_95 = 1.96
 
 
 class Key(NamedTuple):
@@ -55,6 +57,43 @@ class Cell:
         """The Monte Carlo standard error of the mean."""
         return self.sd / math.sqrt(max(self.reps, 1))
 
+    @cached_property
+    def median(self) -> float:
+        return float(np.median(self.values)) if self.reps else math.nan
+
+    @property
+    def iqr(self) -> float:
+        """The interquartile range."""
+        return self._between_quantiles(0.25, 0.75)
+
+    @property
+    def se_of_median(self) -> float:
+        """The Monte Carlo standard error of the median, by Siddiqui's difference quotient of the quantiles."""
+        # The quantiles are those of the median's distribution-free 95% interval.
+        half_width = min(0.5, _NORMAL_95 / (2 * math.sqrt(max(self.reps, 1))))
+        sparsity = self._between_quantiles(0.5 - half_width, 0.5 + half_width) / (2 * half_width)
+        return sparsity / (2 * math.sqrt(max(self.reps, 1)))
+
+    def centre(self, statistic: str) -> float:
+        return self.median if statistic == "median" else self.mean
+
+    def spread(self, kind: str, statistic: str = "mean") -> float | None:
+        """The "sd", the "iqr", or the "se" of the statistic. "none" has none."""
+        match kind:
+            case "sd":
+                return self.sd
+            case "iqr":
+                return self.iqr
+            case "se":
+                return self.se_of_median if statistic == "median" else self.se
+        return None
+
+    def _between_quantiles(self, low: float, high: float) -> float:
+        if self.reps < 2:
+            return math.nan
+        with np.errstate(invalid="ignore"):
+            return float(np.ptp(np.quantile(self.values, [low, high])))
+
 
 class RootMeanSquare(Cell):
     """Squares are averaged, and not their roots. The deviation follows by the delta method."""
@@ -78,17 +117,17 @@ def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[
     records = with_relative_metrics(run.records, run.config)
     if rep is not None:
         records = records[records["rep"] == rep]
-    records = records.assign(draw_tau=records["tau"])
+    taus = records["tau"].to_numpy()
     if pool_taus:
         records = records.assign(tau=POOLED)
     metrics = [
         name for name in records if run.config.describe(name) and pd.api.types.is_numeric_dtype(records[name])
     ]
     values = records[metrics].to_numpy(dtype=float)
-    reps = records.groupby(["rep", "draw_tau"]).ngroup().to_numpy()
+    reps = records["rep"].to_numpy()
     statuses = records["status"].to_numpy()
     unrecorded = [name for name in tabled_metrics(run) if name not in metrics]
-    best = {name: getattr(run.config.describe(name), "best", None) for name in metrics + unrecorded}
+    described = {name: run.config.describe(name) or Metric(name) for name in metrics + unrecorded}
     cells = {}
     for (scenario, tau, method), rows in records.groupby(["scenario", "tau", "method"]).indices.items():
         not_converged = int((statuses[rows] == "not_converged").sum())
@@ -97,18 +136,37 @@ def cells_of(run: Run, rep: int | None = None, pool_taus: bool = False) -> dict[
         for index, metric in enumerate(metrics + unrecorded):
             column = values[rows, index] if index < len(metrics) else np.full(len(rows), np.nan)
             known = ~np.isnan(column)
-            kind = RootMeanSquare if metric == "rmse" else Cell
+            is_root = described[metric].is_root
+            by_rep = column[known]
+            at = reps[rows][known]
+            if pool_taus:
+                by_rep, at = _pooled(by_rep, at, len(set(taus[rows][known])), is_root)
+            kind = RootMeanSquare if is_root else Cell
             cells[Key(scenario, method, float(tau), metric)] = kind(
-                values=column[known],
-                at=reps[rows][known],
+                values=by_rep,
+                at=at,
                 not_converged=not_converged,
                 failed=failed,
                 skipped=skipped,
-                best=best[metric],
+                best=described[metric].best,
             )
     scenario_order, method_order = run.config.places()
     keys = sorted(cells, key=lambda key: (scenario_order[key.scenario], method_order[key.method]))
     return {key: cells[key] for key in keys}
+
+
+def _pooled(values: Any, reps: Any, tau_count: int, is_root: bool) -> tuple[Any, Any]:
+    """Each replication's mean over τ, and which replications those are.
+
+    The τ of one replication share its data, so they are not independent, and must count once. A replication that
+    lacks one of the τ is left out, since its mean would be of other τ than the rest.
+    """
+    distinct, places, counts = np.unique(reps, return_inverse=True, return_counts=True)
+    means = np.bincount(places, values**2 if is_root else values, len(distinct)) / counts
+    if is_root:
+        means = np.sqrt(means)
+    complete = counts == tau_count
+    return means[complete], distinct[complete]
 
 
 def tabled_metrics(run: Run) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -21,9 +22,11 @@ _LAYOUTS = {
     "down": ["scenario", "tau", "method", "metric"],
 }
 # The metrics that are in the units of the response.
-_IN_UNITS = ("check_loss", "objective", "interval_width", "interval_score", "ci_length")
+_IN_UNITS = ("check_loss", "objective", "interval_width", "interval_score", "ci_length", "crps")
 # The fields whose values can head a column without the field's name.
 _SELF_EVIDENT = ("scenario", "method", "metric")
+
+_SPREADS = {"sd": " (sd)", "se": " (se)", "iqr": " (interquartile range)", "none": ""}
 
 Labels = dict[str, dict[Any, str]]  # for each field, the text of each of its values, in the table's order
 
@@ -47,8 +50,8 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     }
     styles = {}
     for name in spec.metrics:
-        means = [cell.mean for key, cell in shown.items() if key.metric == name]
-        styles[name] = Style.suiting(name, means)
+        centres = [cell.centre(spec.statistic) for key, cell in shown.items() if key.metric == name]
+        styles[name] = Style.suiting(name, centres, run.config.describe(name))
     taus = sorted({key.tau for key in shown})
     labels = _labels(run, spec, scenarios=scenarios, taus=taus, methods=methods, styles=styles)
 
@@ -61,7 +64,7 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     if spec.rep is not None:
         records = records[records["rep"] == spec.rep]
     reps = records["rep"].nunique()
-    marks = rank(shown, cells) if reps >= FEWEST_REPS else {}
+    marks = rank(shown, cells, spec.statistic) if reps >= FEWEST_REPS else {}
 
     point_labels = {}
     for name, point in scenarios.items():
@@ -69,7 +72,7 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     entries = []
     for key, cell in shown.items():
         fields = key._asdict() | point_labels[key.scenario]
-        text = cell_text(cell, styles[key.metric], spec.spread)
+        text = cell_text(cell, styles[key.metric], spec.spread, spec.statistic)
         entries.append((fields, Entry(text, marks.get(key, ""))))
     header, blocks = _arrange(entries, labels, down, across)
 
@@ -80,7 +83,10 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
         legend += " Marks compare methods on the draws that both have."
     legend += _units(run, spec, list(scenarios))
     notes = [*caveats(records, with_coverage="coverage" in spec.metrics), *spec.notes]
-    return Table(title=spec.title, header=header, stubs=len(down), blocks=blocks, legend=legend, notes=notes)
+    table = Table(title=spec.title, header=header, stubs=len(down), blocks=blocks, legend=legend, notes=notes)
+    if spec.statistic == "median":
+        return replace(table, tie_tests="paired sign test")
+    return table
 
 
 def _labels(
@@ -174,15 +180,15 @@ def _subject(constant: list[str], labels: Labels) -> str:
 def _legend(spec: TableSpec, reps: int) -> str:
     if reps == 1 and not spec.pool_taus:
         return f"Replication {spec.rep or 0} alone."
-    spread = "" if spec.spread == "none" else f" ({spec.spread})"
-    pooled = " and all τ" if spec.pool_taus else ""
-    return f"Mean{spread} of {reps} {plural(reps, 'replication')}{pooled}."
+    spread = _SPREADS[spec.spread]
+    pooled = ", each averaged over τ" if spec.pool_taus else ""
+    return f"{spec.statistic.capitalize()}{spread} of {reps} {plural(reps, 'replication')}{pooled}."
 
 
 def _units(run: Run, spec: TableSpec, scenarios: list[str]) -> str:
     """What to say if the table has values in the units of a standardised response."""
     scaled = [name for name in scenarios if run.config.data_of(name).get("standardise_response")]
-    has_units = any(name in _IN_UNITS or name.startswith("coef_") for name in spec.metrics)
+    has_units = any(name in _IN_UNITS or name.startswith(("coef_", "ci_length_")) for name in spec.metrics)
     if not (scaled and has_units):
         return ""
     where = f" in {listing(scaled, 3)}" if len(scaled) < len(scenarios) else ""
@@ -196,15 +202,14 @@ def _units(run: Run, spec: TableSpec, scenarios: list[str]) -> str:
     )
 
 
-def cell_text(cell: Cell, style: Style, spread: str) -> str:
+def cell_text(cell: Cell, style: Style, spread: str, statistic: str = "mean") -> str:
     if not cell.reps:
         if cell.failed:
             return f"failed{INCOMPLETE}"
         if cell.skipped:
             return f"skipped{INCOMPLETE}"
         return "NA"
-    spreads = {"sd": cell.sd, "se": cell.se}
-    text = style.write(cell.mean, spreads.get(spread))
+    text = style.write(cell.centre(statistic), cell.spread(spread, statistic))
     if cell.not_converged:
         text += UNCONVERGED
     if cell.failed or cell.skipped:

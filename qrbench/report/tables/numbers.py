@@ -23,8 +23,8 @@ class Style:
     unit: float = 1.0
 
     @classmethod
-    def suiting(cls, name: str, means: list[float]) -> "Style":
-        metric = describe(name) or Metric(name)
+    def suiting(cls, name: str, means: list[float], metric: Metric | None = None) -> "Style":
+        metric = metric or describe(name) or Metric(name)
         sizes = [abs(mean) for mean in means if math.isfinite(mean) and mean != 0]
         if not sizes:
             sizes = [1.0]
