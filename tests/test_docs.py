@@ -10,8 +10,15 @@ from pathlib import Path
 import pytest
 
 import qrbench
+from qrbench.data.equations.evaluation import OF_PANELS
+from qrbench.data.equations.functions import FUNCTIONS
+from qrbench.data.equations.generators import GENERATORS
+from qrbench.data.equations.section import EquationsSection
+from qrbench.data.noise import Noise
+from qrbench.experiment.config.catalogue import METRICS
 from qrbench.experiment.config.plan import load_plan
-from qrbench.experiment.config.schema import Config
+from qrbench.experiment.config.schema import Config, TableSpec
+from qrbench.experiment.config.specification import Specification
 from qrbench.methods.options import defaults
 from qrbench.methods.registry import METHODS
 from tests.model.data import survey
@@ -28,6 +35,22 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
+def assert_prints(printed, shown):
+    """The shown lines are among the printed ones, in order. Another processor may move a figure a little."""
+    figure = r"-?\d+\.\d+(?:e-\d+)?"
+
+    def wording(line):
+        return re.sub(rf"{figure}|[-*~\s]", "", line)
+
+    remaining = iter(printed.splitlines())
+    for line in shown.splitlines():
+        real = next((each for each in remaining if wording(each) == wording(line)), None)
+        assert real is not None, line
+        expected = [float(number) for number in re.findall(figure, line)]
+        found = [float(number) for number in re.findall(figure, real)]
+        assert found == pytest.approx(expected, rel=0.1, abs=0.011), line
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "leaves"),
@@ -39,6 +62,10 @@ def blocks(page):
         ("smooths.md", ["abalone.png"]),
         ("blend.md", []),
         ("studies.md", ["results/tails/tables.md", "report.html"]),
+        (
+            "simulations.md",
+            ["sparse.csv", "results/growth/tables.md", "results/series/tables.md", "panel.dta"],
+        ),
         ("python.md", ["studies/sim5/tables.md"]),
     ],
 )
@@ -48,13 +75,18 @@ def test_a_guide_runs_as_written(page, leaves):
         shutil.copytree(ROOT / "results/real-data", "results/real-data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     session = [("python", "\n".join(code for _, code in blocks(page)))]
+    printed = ""
     for language, code in session if page in ("tutorial.md", "models.md", "smooths.md") else blocks(page):
-        if named := re.match(r"# (\w+\.py)\n", code):
+        if language == "text":
+            assert_prints(printed, code)
+            continue
+        if named := re.match(r"# (\w+\.(py|yaml))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-Pc", code]
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
+        printed = done.stdout + done.stderr
     assert all(Path(path).is_file() for path in leaves)
 
 
@@ -68,6 +100,18 @@ def test_the_tasks_of_other_programs_run_in_ours():
 
 def test_the_example_config_is_valid(config):
     assert load_plan(config(text=blocks("config.md")[0][1])).config.scenario_names == ["small", "large"]
+
+
+def test_the_example_equations_are_valid(config):
+    for _, code in blocks("equations.md"):
+        assert "slopes" in load_plan(config(text=code), data_only=True).sources[""].outline().offers
+
+
+def test_every_function_key_and_metric_of_a_simulation_is_documented():
+    names = [*FUNCTIONS, *GENERATORS, *OF_PANELS, *EquationsSection.model_fields.keys() - {"model"}]
+    assert [name for name in names if not re.search(rf"`{name}[`(]", text("equations.md"))] == []
+    keys = [*Specification.model_fields, *Noise.model_fields, *TableSpec.model_fields, *METRICS]
+    assert [key for key in keys if f"`{key}`" not in text("config.md")] == []
 
 
 def test_every_key_method_and_option_is_documented():
