@@ -61,7 +61,7 @@ class TrueQuantiles:
         if not is_finite.all():
             faulty = np.flatnonzero(~is_finite)
             likeliest = faulty[np.argmin(np.abs(_LEVELS[faulty] - 0.5))]
-            fault = "is NaN" if np.isnan(responses[likeliest]).any() else "overflows"
+            fault = "is NaN" if np.isnan(responses[likeliest]).any() else "is infinite"
             raise InputError(
                 f"It {fault} when the noise is {self._noise_values[likeliest]:.4g}, "
                 f"which is its {_LEVELS[likeliest]:.6g} quantile. Change the equation or the noise."

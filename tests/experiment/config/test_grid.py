@@ -90,3 +90,40 @@ def test_tables_lay_factors_out_and_the_report_draws_along_them(config, cli, tmp
 def test_a_papers_claims_and_differences_do_not_stand_in_the_way_of_a_change(changes, claims, differences):
     config = load_plan("sim2", overrides=changes).config
     assert (len(config.claims), len(config.known_differences)) == (claims, differences)
+
+
+def test_a_grid_over_an_option_gives_a_method_for_each_value_on_the_same_draws(config, cli):
+    extra = """
+        grid: {methods.I.P.l1: [0, 5], train: [30, 60], methods.I.P.standardise: [true]}
+        claims: [{claim: Boosting is better, metric: mad, methods: BS, than: I.P}]
+    """
+    path = config({"IP:": "I.P:", "title: Accuracy,": "methods: [BS, I.P],"}, extra)
+    variants = ["I.P, l1=0, standardise=true", "I.P, l1=5, standardise=true"]
+    plan = load_plan(path)
+    assert list(plan.sources) == ["train=30", "train=60"]
+    assert [plan.recipes[label].options["l1"] for label in variants] == [0, 5]
+    assert plan.config.tables[0].methods == ["BS", *variants]
+    assert plan.config.claims[0].than == variants
+    assert list(load_plan(path, methods=["I.P"]).recipes) == variants
+    assert list(load_plan(path, methods=variants[1:]).recipes) == variants[1:]
+
+    assert variants[1] in cli("run", path, "--jobs", 1).stdout
+    more = cli("run", path, "--jobs", 1, "--extend", "--set", "grid.methods.I.P.l1=[0, 5, 9]")
+    assert "48 records are kept, and 16 are to be made" in more.stderr
+    assert "not paired" not in more.stdout
+
+
+@pytest.mark.parametrize(
+    ("grid", "cause"),
+    [
+        ("methods.PI.l1: [1]", '"PI", which is not a method label'),
+        ("methods.IP: [auto]", "must name an option too"),
+        ("methods.IP.l3: [1]", 'has no option "l3"'),
+        ("methods.IP.l1: [1, -1]", r"\[1\] must be greater than or equal to 0"),
+        ("methods.IP.l1: [1, 1]", "repeats 1"),
+        ("methods.IP.method: [auto, 3]", "must be text"),
+    ],
+)
+def test_a_mistake_in_a_grid_of_methods_names_the_grid(config, grid, cause):
+    with pytest.raises(InputError, match=f"line 15: grid.*{cause}"):
+        load_plan(config(extra=f"grid: {{{grid}}}"))

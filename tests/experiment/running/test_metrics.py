@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import qrbench
 from qrbench.experiment.config.plan import Task, load_plan
@@ -100,3 +101,69 @@ def test_a_bad_metric_is_named(config):
     ):
         with pytest.raises(qrbench.InputError, match=cause):
             load_plan(config(changes, extra))
+
+
+def test_the_errors_of_the_quantile_and_of_the_slopes(config):
+    changes = {"{method: interior}": "{method: auto, l1: 6}", TABLE: "[rmise, bias_0, rmse_3]"}
+    draw, records = first_records(config(changes))
+    fit = qrbench.fit(*draw.train, 0.25, l1=6)
+    record = records.loc["IP", 0.25]
+    intercept = stats.norm.ppf(0.25)
+    errors = fit.predict(draw.test.X) - intercept - draw.test.X @ [2, 0, 1]
+    assert record.rmise == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert record.squared_error == pytest.approx(np.sum((fit.coef - [2, 0, 1]) ** 2))
+    assert [record.bias_0, record.rmse_3] == pytest.approx([fit.intercept - intercept, abs(fit.coef[2] - 1)])
+    assert record.true_positive_rate == np.mean(fit.coef[[0, 2]] != 0)
+    assert record.false_positive_rate == (fit.coef[1] != 0)
+    assert record.exact_recovery == ((fit.coef != 0).tolist() == [True, False, True])
+
+
+def test_the_crps_of_the_true_quantiles_is_that_of_the_normal(config):
+    Path("mine.py").write_text(
+        "from scipy.stats import norm\ndef fit(X, y, tau): return [norm.ppf(tau), 2, 0, 1]"
+    )
+    taus = str(((np.arange(100) + 0.5) / 100).tolist())
+    path = config(
+        {
+            "[0.25, 0.5]": taus,
+            "{method: interior}": "mine.py:fit",
+            "boost, step: 0.1": "auto",
+            TABLE: "[crps]",
+        }
+    )
+    draw, records = first_records(path)
+    z = draw.test.y - draw.test.X @ [2, 0, 1]
+    closed_form = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
+    assert records.loc["IP"].crps.to_numpy() == pytest.approx(closed_form.mean(), rel=1e-3)
+    assert load_plan(path).cautions == []
+    assert "it is rough" in load_plan(config({TABLE: "[crps]"})).cautions[0]
+
+
+def test_a_generators_slopes_may_depend_on_tau(config):
+    Path("mine.py").write_text(
+        "def draw(rng, n):\n"
+        "    X = rng.uniform(size=(n, 2))\n"
+        "    quantile = lambda X, tau: X[:, 0] * (tau - 0.5)\n"
+        "    return X, quantile(X, rng.uniform(size=n)), quantile, lambda tau: [tau - 0.5, 0]\n"
+    )
+    changes = {"model: linear\n  coef: [2, 0, 1]": "model: mine.py:draw", TABLE: "[coef_1, bias_1]"}
+    records = first_records(config(changes | {"interior}": "auto, predictors: informative}"}))[1].loc["IP"]
+    assert (records.coef_1 - records.bias_1).to_dict() == pytest.approx({0.25: -0.25, 0.5: 0})
+    assert records.nonzeros.to_dict() == {0.25: 1, 0.5: 0}
+
+
+def test_a_metric_that_raises_costs_the_fit_no_other_metric(config):
+    Path("mine.py").write_text(METRICS)
+    path = config({"boost, step: 0.1": "forest, trees: 5"}, "metrics: [mine.py:slope, mine.py:worst]")
+    record = first_records(path, strict=False)[1].loc["BS", 0.5]
+    assert record.status == "ok"
+    assert np.isnan(record.slope)
+    assert np.isfinite([record.worst, record.mad]).all()
+    assert "the metric slope raised TypeError" in record.message
+
+
+@pytest.mark.parametrize("name", ["crps", "squared_error", "rmse_1"])
+def test_a_users_metric_keeps_a_name_that_earlier_releases_left_free(config, name):
+    Path("mine.py").write_text("def seven(y, predicted, tau): return 7")
+    path = config({TABLE: f"[{name}, crossing]"}, f"metrics: {{{name}: mine.py:seven}}")
+    assert set(first_records(path)[1][name]) == {7}

@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import qrbench
 from qrbench.experiment.config.plan import Task, load_plan
+from qrbench.methods import least_squares
 from qrbench.methods.recipe import Recipe
+from qrbench.methods.registry import METHODS
 from qrbench.methods.tuning.grids import default_grid
 from qrbench.solvers.problem import Problem
 from tests import oracles
@@ -122,3 +126,37 @@ def test_an_automatic_grid_is_widened_while_the_loss_falls_at_its_end():
         narrow.fit, *VALIDATION
     )
     assert not load_plan("newton-sim1").recipes["L1 N-QReg"].tuning.widen
+
+
+FRAGILE = """
+import qrbench
+
+def fit(X, y, tau, l1=0.0, fails="fit"):
+    if l1 < 1 and fails == "fit":
+        raise ArithmeticError("singular")
+    return (lambda X: 1 / 0) if l1 < 1 else qrbench.fit(X, y, tau, l1=l1)
+"""
+
+
+@pytest.mark.parametrize("fails", ["fit", "predict"])
+@pytest.mark.parametrize("by", ["cv", "validation"])
+def test_a_value_that_fails_is_skipped_with_a_warning(by, fails):
+    Path("fragile.py").write_text(FRAGILE)
+    with pytest.warns(qrbench.FitWarning, match="Tuning skipped 2 of 6 settings.*At l1=0.5: .*Error"):
+        [estimate] = tuned("fragile.py:fit", {"by": by, "l1": GRID}, fails=fails)
+    assert estimate.chosen == tuned("fragile.py:fit", {"by": by, "l1": GRID[2:]})[0].chosen
+    with pytest.raises(ArithmeticError):
+        tuned("fragile.py:fit", {"by": by, "l1": GRID[:2]}, fails=fails)
+
+
+def test_a_sweep_that_fails_loses_only_the_value_at_fault(monkeypatch):
+    method = METHODS["least-squares"]
+
+    def sweep(problem, l1s, **options):
+        if 4.0 in l1s:
+            raise ArithmeticError("singular")
+        return least_squares.sweep(problem, l1s, **options)
+
+    monkeypatch.setitem(vars(method), "sweep", sweep)
+    with pytest.warns(qrbench.FitWarning, match="skipped 1 of 6 settings.*At l1=4.0"):
+        tuned("least-squares", {"by": "validation", "l1": GRID})

@@ -1,11 +1,14 @@
 import io
 import json
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from qrbench.display.table import BEST
+from qrbench.display.table import BEST, TIED
 from qrbench.report.formats import render
+from qrbench.report.tables.cells import POOLED, Key, cells_of
 from qrbench.report.tables.layout import tables_of
 from tests.report.runs import made_up
 
@@ -91,3 +94,44 @@ def test_a_standardised_response_is_named_with_its_unit():
     for metric, said in (("check_loss", True), ("coverage", False)):
         run = made_up({"a": [0.1, 0.2]}, metric=metric, data=data, manifest={"response_units": {"": 276.5}})
         assert ("not in its units: 1 is about 276" in tables_of(run)[0].legend) == said
+
+
+def at_several_taus(values_by_tau, **keys):
+    runs = [
+        made_up(values, tau=tau, taus=list(values_by_tau), **keys) for tau, values in values_by_tau.items()
+    ]
+    return replace(runs[0], records=pd.concat([run.records for run in runs], ignore_index=True))
+
+
+def test_pooling_the_same_values_at_many_taus_changes_no_error_and_no_mark():
+    random = np.random.default_rng(0)
+    first = random.normal(10, 1, 20)
+    values = {"A": first.tolist(), "B": (first + 0.3 + np.resize([1, -1], 20)).tolist()}
+    table = {"metrics": ["mad"], "spread": "se"}
+    alone = tables_of(made_up(values, tables=[table]))[0]
+    run = at_several_taus(dict.fromkeys(np.arange(1, 10) / 10, values), tables=[table | {"pool_taus": True}])
+    assert [row[-1] for row in tables_of(run)[0].rows] == [row[-1] for row in alone.rows]
+    assert [row[-1].mark for row in alone.rows] == [BEST, TIED]
+
+
+def test_a_pooled_replication_needs_every_tau_and_averages_a_roots_squares():
+    run = at_several_taus({0.1: {"A": [1.0, 2.0, 90.0]}, 0.9: {"A": [7.0, 2.0, None]}}, metric="rmse")
+    assert cells_of(run, pool_taus=True)[Key("", "A", POOLED, "rmse")].values.tolist() == [5, 2]
+
+
+def test_a_table_of_medians_is_not_swayed_by_one_wild_replication():
+    values = {"A": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 1e6], "B": [2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]}
+    run = made_up(values, tables=[{"metrics": ["mad"], "statistic": "median"}])
+    text = render([run], "text")
+    assert line_of(text, "A").endswith("4.000 (3.000)*")
+    assert line_of(text, "B").endswith("5.000 (3.000)")
+    assert "Median (interquartile range) of 7 replications" in text
+    assert pd.read_csv(io.StringIO(render([run], "csv")))["median"].tolist() == [4, 5]
+    assert "median" not in render([made_up(values)], "csv")
+
+
+def test_the_standard_error_of_a_median_is_that_of_the_theory():
+    values = np.random.default_rng(0).standard_cauchy((40, 400))
+    cells = cells_of(made_up({f"m{k}": row.tolist() for k, row in enumerate(values)}))
+    errors = [cell.spread("se", "median") for cell in cells.values()]
+    assert np.mean(errors) == pytest.approx(np.pi / (2 * np.sqrt(400)), rel=0.1)
