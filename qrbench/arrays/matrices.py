@@ -123,6 +123,17 @@ def side_by_side(parts: list[Matrix]) -> Matrix:
     return as_sparse(sparse.hstack([as_sparse(part) for part in parts], "csr"))
 
 
+def one_under_another(parts: list[Matrix]) -> Matrix:
+    """The rows of designs that are all dense or all sparse."""
+    if len(parts) == 1:
+        return parts[0]
+    if not is_sparse(parts[0]):
+        return np.vstack(parts)
+    from scipy import sparse
+
+    return as_sparse(sparse.vstack(parts, "csr"))
+
+
 def joined(columns: list[Any]) -> NDArray[Any] | None:
     """A read-only view of long float columns as one matrix, if each starts in memory where the last one ends."""
     if not columns or not all(map(_is_long_and_contiguous, columns)):

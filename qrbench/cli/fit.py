@@ -138,7 +138,7 @@ def fit_command(
         constraints=constraints,
         clustered=bool(reading["cluster"]),
     )
-    has_errors = estimator_for(request).errors_for(request) is not None
+    has_errors = estimator_for(request).chosen_errors(request) is not None
     if (against or by) and not plot:
         raise InputError("--against and --by are for --plot, as in --plot chart.png --against age.")
     if interval and not (new and has_errors):

@@ -14,7 +14,14 @@ from qrbench.errors import InputError, SettingError, suggest
 # Our names for distributions that SciPy spells otherwise.
 _IN_SCIPY = {"normal": "norm", "exponential": "expon", "lognormal": "lognorm"}
 _DEFAULT_SHAPES = {"lognormal": {"s": 1.0}}
-_IN_OTHER_PROGRAMS = {
+_OTHER_NAMES = {
+    "chisq": "chi2",
+    "chisquare": "chi2",
+    "gaussian": "normal",
+    "student": "t",
+    "exp": "exponential",
+}
+_OTHER_KEYS = {
     "sd": "scale",
     "std": "scale",
     "sigma": "scale",
@@ -211,11 +218,9 @@ def _scipy_family(name: str) -> Callable[..., Any]:
             ("distribution",),
             f'"{name}" is discrete, and the noise must be continuous. For whole numbers, round the response.',
         )
-    hint = suggest(name, [*_FIRST_FIVE, *_IN_SCIPY, *families])
-    if not hint.startswith("Did"):
-        hint = (
-            "Use normal, or the name of a continuous distribution in scipy.stats, such as t, chi2 or gamma."
-        )
+    hint = suggest(_OTHER_NAMES.get(name.lower(), name), [*_FIRST_FIVE, *_IN_SCIPY, *families])
+    if "(" in name or not hint.startswith("Did"):
+        hint = "Name a continuous distribution of scipy.stats, with its parameters, as in {distribution: t, df: 3}."
     raise SettingError(("distribution",), f'"{name}" is unknown. {hint}')
 
 
@@ -236,7 +241,7 @@ def _check_shapes(name: str, shapes: dict[str, Any]) -> None:
     for key, value in shapes.items():
         if key not in needed:
             keys = [*needed, "loc", "scale", "standardise"]
-            hint = f'Use "{_IN_OTHER_PROGRAMS[key]}".' if key in _IN_OTHER_PROGRAMS else suggest(key, keys)
+            hint = f'Use "{_OTHER_KEYS[key]}".' if key in _OTHER_KEYS else suggest(key, keys)
             raise SettingError(
                 (key,), f'has no key "{key}" for the distribution {name}. {hint}', about_key=True
             )

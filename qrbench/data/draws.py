@@ -13,6 +13,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.data.designs import ArrayDesign
+from qrbench.data.scaling import Scaling
 
 
 class Sample(NamedTuple):
@@ -59,6 +60,12 @@ class Variables(NamedTuple):
     response: str
     predictors: list[str]
     samples: dict[str, dict[str, Any]]
+    # False if the predictors are simply all the variables, and so include any column of weights or clusters.
+    are_listed: bool = True
+    # The samples whose means and standard deviations standardise a design, if the data asks for that.
+    standardising: tuple[str, ...] = ()
+    # For real data, each sample's rows by their numbers in the file.
+    row_numbers: dict[str, Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,9 +77,9 @@ class Draw:
     names: list[str] | None = None
     intercept: bool = True  # False if a formula leaves it out
     factors: Sequence[int] = ()  # the columns that hold codes
-    conditions: Mapping[str, Any] | None = (
-        None  # for each sample, what the truth depends on, if that is more than X
-    )
+    scaling: Scaling | None = None  # that has standardised the columns of real data
+    # For each sample, what the truth depends on, if that is more than X.
+    conditions: Mapping[str, Any] | None = None
     # These make the draw's other forms, when a method first asks for one.
     tabulate: Callable[[], "Draw"] | None = None
     name_columns: Callable[[], Variables] | None = None
@@ -183,7 +190,6 @@ class Outline(NamedTuple):
     intercept: bool = True
     cautions: tuple[str, ...] = ()  # what makes any comparison on this data misleading
     unit: float | None = None  # about what 1 is in the response's own units, if it is standardised
-    standardised: bool = False  # whether the predictors are
 
 
 class Source(Protocol):

@@ -13,7 +13,7 @@ from qrbench.errors import SettingError, blaming
 from qrbench.validation import Section
 
 # A stored config has these keys only if they are set, so that a run without them has an earlier release's data.
-_WRITTEN_IF_SET = ("loc", "standardise", "mixture", "ar", "within_unit")
+_WRITTEN_IF_SET = ("loc", "standardise", "centre_at", "mixture", "ar", "within_unit")
 _LEAST_LEVEL = 1e-15  # a copula's levels keep this far from 0 and 1, whose quantiles may be infinite
 
 
@@ -27,6 +27,7 @@ class _Variable(Section):
     df: Annotated[float, Field(gt=0)] | None = None
     loc: float = 0.0
     standardise: bool = False
+    centre_at: Annotated[float, Field(gt=0, lt=1)] | None = None  # the τ whose quantile is moved to 0
 
     @model_validator(mode="after")
     def _check_law(self) -> Self:
@@ -46,6 +47,9 @@ class _Variable(Section):
         if self.standardise:
             with blaming("standardise"):
                 standard = standardised(standard)
+        if self.centre_at:
+            quantile = standard.quantile(np.array([self.centre_at]))[0]
+            standard = Affine(standard, loc=-quantile, scale=1.0)
         return Affine(standard, self.loc, self.scale)
 
     def _standard_law(self) -> Distribution:

@@ -98,6 +98,7 @@ class Observed:
     cautions: tuple[str, ...]
     groups: Array | None
     other_columns: Columns  # that only a method's formula, weights or cluster names
+    row_numbers: Array
 
     @classmethod
     def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str], other_columns: Columns) -> "Observed":
@@ -109,7 +110,10 @@ class Observed:
         twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
         groups = twins if spec.group == "." else rows.clusters
         cautions = tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)]))
-        return cls(spec, rows.terms, rows.columns, rows.y, files, cautions, groups, other_columns)
+        row_numbers = rows.index.to_numpy()
+        return cls(
+            spec, rows.terms, rows.columns, rows.y, files, cautions, groups, other_columns, row_numbers
+        )
 
     @classmethod
     def of_dataset(cls, spec: DatasetSpec, mentions: Sequence[str] = ()) -> "Observed":
@@ -174,22 +178,25 @@ class Observed:
         known = np.arange(n) if spec.standardise == "all" else train  # the rows that means are taken from
         X, names = self._fixed_design or self._design(train if spec.formula else known)
         squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
+        scaling = None
         if spec.standardise != "none":
-            X = Scaling.of_columns(X[known], intercept).apply(X)
+            scaling = Scaling.of_columns(X[known], intercept)
+            X = scaling.apply(X)
         if len(squared):
             squares = X[:, squared].power(2) if is_sparse(X) else X[:, squared] ** 2
             X = side_by_side([X, squares])
             names = names + [f"{names[j]}²" for j in squared]
+            scaling = scaling and scaling.with_unscaled(len(squared))
         y = self.response
         if spec.standardise_response:
-            y = Scaling.of_response(y[known], intercept, robust=spec.standardise_response == "robust").apply(
-                y
-            )
+            is_robust = spec.standardise_response == "robust"
+            y = Scaling.of_response(y[known], intercept, is_robust).apply(y)
         table = None if spec.formula else partial(self._table, y, parts, known)
         return Draw(
             *_samples(X, y, parts),
             names=names,
             intercept=intercept,
+            scaling=scaling,
             tabulate=table,
             name_columns=partial(self._variables, y, parts),
         )
@@ -200,9 +207,18 @@ class Observed:
         predictors = list(dict.fromkeys(name for each in self.terms.expressions for name in each.columns))
         columns = self.columns | self.other_columns
         columns = {name: column for name, column in columns.items() if name != response} | {response: y}
-        named_parts = zip(("train", "validation", "test"), parts, strict=True)
+        rows_of = {
+            name: rows for name, rows in zip(("train", "validation", "test"), parts, strict=True) if len(rows)
+        }
+        standardising = {"none": (), "train": ("train",), "all": tuple(rows_of)}[self.spec.standardise]
+        formula = self.spec.parsed_formula()
         return Variables(
-            response, predictors, {name: take(columns, rows) for name, rows in named_parts if len(rows)}
+            response,
+            predictors,
+            samples={name: take(columns, rows) for name, rows in rows_of.items()},
+            are_listed=not formula.has_dot if formula else self.spec.predictors is not None,
+            standardising=standardising,
+            row_numbers={name: self.row_numbers[rows] for name, rows in rows_of.items()},
         )
 
     def _table(self, y: Array, parts: Sequence[Array], known: Array) -> Draw:
@@ -245,7 +261,6 @@ class Observed:
             self.terms.intercept,
             self.cautions,
             unit,
-            self.spec.standardise != "none",
         )
 
     def resolved(self) -> dict[str, Any]:
@@ -273,9 +288,8 @@ def _mentioned_columns(table: FileTable, rows: TableRows, mentions: Sequence[str
     columns = {}
     for at, name in enumerate(table.names):
         if name in text and name not in rows.columns and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text):
-            with contextlib.suppress(
-                InputError
-            ):  # a method that needs it then says that there is no such column
+            # If it is unusable, a method that needs it says that there is no such column.
+            with contextlib.suppress(InputError):
                 columns[name] = usable(table, at, dates=True)
     return take(columns, positions)
 

@@ -17,6 +17,7 @@ from qrbench.data.formula.tabular import TableEncoder, as_table
 from qrbench.data.incomplete import absent_in, complete_rows
 from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
 from qrbench.data.leaks import leak
+from qrbench.data.scaling import Scaling
 from qrbench.errors import Alarm, InputError, listing
 
 # The weights and the clusters travel among the columns under these names, so that they lose the same rows.
@@ -32,7 +33,7 @@ class Rows:
     """What an estimator learns from.
 
     `y` is the response less any `offset`. `clusters` numbers each row's cluster from 0. `validation` has other rows
-    of the same design, for tuning.
+    of the same design, for tuning. `prior_scaling` is how a run's data has already standardised the columns.
     """
 
     design: Design
@@ -42,6 +43,7 @@ class Rows:
     weights: Array | None = None
     clusters: Array | None = None
     validation: Sample | None = None
+    prior_scaling: Scaling | None = None
 
     def count(self, frequencies: bool) -> int:
         """The number of observations, which is the sum of the weights if those are `frequencies`."""

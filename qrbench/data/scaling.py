@@ -45,6 +45,13 @@ class Scaling(NamedTuple):
     def changes_nothing(self) -> bool:
         return not (np.any(self.centre) or np.any(self.scale != 1))
 
+    def take(self, columns: list[int]) -> "Scaling":
+        return Scaling(self.centre[columns], self.scale[columns])
+
+    def with_unscaled(self, count: int) -> "Scaling":
+        """For a design with that many more columns, which stay as they are."""
+        return Scaling(np.append(self.centre, np.zeros(count)), np.append(self.scale, np.ones(count)))
+
     def apply(self, values: Matrix) -> Matrix:
         return values if self.changes_nothing else rescaled(values, self.centre, self.scale)
 

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,12 +35,14 @@ def frame_of(draw: Draw, taus: Sequence[float]) -> pd.DataFrame:
         added = {}
         if draw.truth:
             added = {_unused(f"q{tau:g}", columns): draw.true_quantile(tau, sample) for tau in taus}
-        frames.append(pd.DataFrame({_unused("sample", columns): sample} | columns | added))
+        labels: dict[str, Any] = {_unused("sample", columns): sample}
+        if row_numbers := draw.variables.row_numbers:
+            labels[_unused("row", columns)] = row_numbers[sample]
+        frames.append(pd.DataFrame(labels | columns | added))
     frame = pd.concat(frames, ignore_index=True)
     for name in frame.select_dtypes("category"):
-        if (
-            frame[name].cat.categories.dtype.kind == "i"
-        ):  # a panel's unit, which other programs want as a number
+        # Other programs want a panel's unit as a number.
+        if frame[name].cat.categories.dtype.kind == "i":
             frame[name] = frame[name].astype("Int64" if frame[name].hasnans else "int64")
     return frame
 

@@ -263,7 +263,13 @@ METHODS = {
 }
 
 
+def _hint_for(name: object) -> str:
+    if name in ("rq", "qreg", "quantreg"):
+        return 'The exact linear fit is "auto", and R\'s own is "r-quantreg".'
+    return suggest(name, METHODS)
+
+
 def lookup(name: str) -> Method:
     if not isinstance(name, str) or name not in METHODS:
-        raise SettingError(("method",), f'"{name}" is unknown. {suggest(name, METHODS)}')
+        raise SettingError(("method",), f'"{name}" is unknown. {_hint_for(name)}')
     return METHODS[name]

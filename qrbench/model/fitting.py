@@ -21,7 +21,7 @@ def fit_model(rows: TableRows, request: Request) -> Model:
     """Fit the request at its τ in rising order. A few small fits by the default solver need no compiling."""
     estimator, request = prepare(rows, replace(request, taus=sorted(set(request.taus))))
     work = partial(_fit_model, estimator, rows, request)
-    errors = estimator.errors_for(request)
+    errors = estimator.chosen_errors(request)
     if not estimator.is_quick(request) or (errors is not None and errors.refits_often):
         return work()
     return sparing_the_compiler(work, (rows.X.shape, tuple(request.taus), "model"))
@@ -53,7 +53,7 @@ def _fit_model(estimator: Estimator, rows: TableRows, request: Request) -> Model
         design=rows.design,
         result=replace(result, estimates=scored),
         uncertainty=inference.uncertainty if inference else request.uncertainty,
-        standard_errors=estimator.errors_for(request),
+        standard_errors=estimator.chosen_errors(request),
         inference=inference,
         in_sample=InSample(rows.index, response, fitted, rows.count(request.uncertainty.frequencies)),
         plot_sample=PlotSample(rows.response_encoder, rows.plotted_columns(), plotted_rows(response)),

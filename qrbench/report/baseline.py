@@ -38,9 +38,8 @@ _TREE_BASED = Slack(share=0.25, coverage=0.1, counts=0)
 _OTHER_OPTIMUM = Slack(share=0.25, coverage=0.1, counts=np.inf)
 _SAME_OBJECTIVE = 1e-8
 _UNCONVERGED = Slack(share=0.5, coverage=0.25, counts=np.inf)  # such iterates can be chaotic
-_MEAN_SHARE = (
-    0.05  # the share by which a method's losses may move on average, where one of them may move further
-)
+# The share by which a method's losses may move on average, where one of them may move further.
+_MEAN_SHARE = 0.05
 _LOSSES = {"mad", "rmise", "crps", "check_loss", "closeness", "rmse", "interval_score"}
 _COVERAGE_PER_SHARE = _CERTIFIED.coverage / _CERTIFIED.share  # turns a user's share into a slack for coverage
 

@@ -29,7 +29,7 @@ def test_the_file_has_the_rows_of_the_run_and_their_true_quantiles(cli, config, 
     path = config(text=DESIGN)
     done = cli("draw", path, "--scenario", "noise.scale=2", "--rep", 1, "--seed", 4, "--out", f"rows{suffix}")
     assert done.exit_code == 0
-    assert "-1.349" in done.stderr
+    assert "-1.349" in done.stdout
     rows = READERS[suffix](f"rows{suffix}")
     assert rows["sample_"].value_counts().to_dict() == {"train": 40, "test": 20}
     quantile = rows["größe1"] + rows["sample"] + (1 + rows["größe2"]) * stats.norm.ppf(0.25, scale=2)
@@ -70,3 +70,21 @@ def test_bad_usage_exits_2(cli, config, arguments, cause):
     assert done.exit_code == 2
     assert cause in done.stderr
     assert Path("rows.csv").read_text() == text
+
+
+def test_without_a_file_it_prints_the_truth_and_writes_nothing(cli, config):
+    path = config(text=DESIGN)
+    before = set(Path().iterdir())
+    done = cli("draw", path)
+    assert "-0.67449" in done.stdout
+    assert "give --out FILE" in done.stderr
+    assert set(Path().iterdir()) == before
+
+
+def test_real_data_has_its_row_numbers_and_the_columns_that_methods_name(cli, config):
+    rows = pd.DataFrame({"x": [k % 7 for k in range(60)], "y": [k % 5 for k in range(60)], "w": range(1, 61)})
+    rows.to_csv("rows.csv", index=False)
+    text = "data: {file: rows.csv, response: y, predictors: [x]}\nmethods: {it: {method: auto, weights: w}}"
+    drawn = pd.read_csv(io.StringIO(cli("draw", config(text=text), "--out", "-").stdout))
+    assert sorted(drawn["row"]) == list(range(2, 62))  # the header is row 1
+    assert (drawn["w"] == drawn["row"] - 1).all()

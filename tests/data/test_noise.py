@@ -40,6 +40,7 @@ def test_the_released_kinds_are_drawn_and_stored_as_they_were(noise, released):
         ({"distribution": "laplace_asymmetric", "kappa": 2}, stats.laplace_asymmetric(2)),
         ({"distribution": "t", "df": 5, "standardise": True, "scale": 2}, stats.t(5, scale=2 * 0.6**0.5)),
         ({"distribution": "exponential", "standardise": True, "loc": 3}, stats.expon(2)),
+        ({"distribution": "exponential", "centre_at": 0.5, "scale": 2}, stats.expon(-2 * np.log(2), 2)),
         ({"distribution": "logistic", "ar": 0.3}, stats.logistic()),
         ({"mixture": [{"weight": 0.5, "loc": 4e6}, {"weight": 0.5, "loc": 4e6 + 1e-9}]}, stats.norm(4e6)),
     ],

@@ -7,7 +7,10 @@ functions   the functions that are not random
 generators  the functions that draw
 evaluation  a tree's value
 system      all the equations in order, for one replication
+predictors  the variables that methods get
+dependence  which variables move with a predictor
 trial       some rows to check the equations on
-truth       the true quantiles and slopes
+quantiles   the true quantiles
+slopes      the true slopes
 source      the draws that a run asks for
 """

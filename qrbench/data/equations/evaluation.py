@@ -2,7 +2,9 @@
 
 import ast
 import inspect
+import re
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache, partial, reduce
 from itertools import pairwise
@@ -54,15 +56,23 @@ _COMPARISONS: dict[type, Any] = {
 }
 OF_PANELS = ("per_unit", "per_period", "unit_mean")
 _IN_OTHER_PROGRAMS = {
-    **{
-        "rnorm": "normal",
-        "runif": "uniform",
-        "rbinom": "binomial",
-        "rpois": "poisson",
-        "rexp": "exponential",
-    },
-    **{"rt": "t", "rchisq": "chi2", "pnorm": "Phi", "qnorm": "Phi_inv", "plogis": "expit", "qlogis": "logit"},
-    **{"ifelse": "where", "pmax": "maximum", "pmin": "minimum", "ln": "log", "rep": "repeat", "c": "[a, b]"},
+    "rnorm": "normal",
+    "runif": "uniform",
+    "rbinom": "binomial",
+    "rpois": "poisson",
+    "rexp": "exponential",
+    "rt": "t",
+    "rchisq": "chi2",
+    "pnorm": "Phi",
+    "qnorm": "Phi_inv",
+    "plogis": "expit",
+    "qlogis": "logit",
+    "ifelse": "where",
+    "pmax": "maximum",
+    "pmin": "minimum",
+    "ln": "log",
+    "rep": "repeat",
+    "c": "a list in square brackets, as in x @ [1, 2, 3]",
 }
 
 
@@ -86,13 +96,24 @@ class Scope:
         block, column = place
         return self.values[block][:, column : column + 1]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.values or self.place_in_block(name) is not None
+
+    def assign(self, name: str, value: Value) -> None:
+        """The name of a block's column replaces that column, in place."""
+        place = self.place_in_block(name)
+        if place is None:
+            self.values[name] = value
+        else:
+            block, column = place
+            self.values[block][:, column] = value[:, 0]
+
     def place_in_block(self, name: str) -> tuple[str, int] | None:
         """The block that has a column of this name, and the column's place in it."""
         for block in self.blocks:
-            number = name.removeprefix(block)
-            is_numbered = number != name and number.isascii() and number.isdigit() and number[0] != "0"
-            if is_numbered and int(number) <= width_of(self.values[block]):
-                return block, int(number) - 1
+            column = column_of(block, width_of(self.values[block]), name)
+            if column is not None:
+                return block, column
         return None
 
     @property
@@ -109,8 +130,19 @@ class Scope:
             return [variable]
         return [f"{variable}{number}" for number in range(1, width_of(self.values[variable]) + 1)]
 
+    def copy(self) -> "Scope":
+        return deepcopy(self)
+
     def take(self, rows: Any) -> "Scope":
         return Scope({name: take_rows(value, rows) for name, value in self.values.items()}, self.blocks)
+
+
+def column_of(block: str, width: int, name: str) -> int | None:
+    """The place of the column with this name in a block of this width, if it has one."""
+    match = re.fullmatch(rf"{re.escape(block)}([1-9][0-9]{{0,15}})", name)
+    if match and int(match[1]) <= width:
+        return int(match[1]) - 1
+    return None
 
 
 class Randomness(NamedTuple):
@@ -160,6 +192,7 @@ class _Evaluation:
                 return looked_up(self.value(table), [self.value(each) for each in indices])
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, node)
+        # Of what `parse` lets through, only a tuple is left.
         raise InputError(f'"{ast.unparse(node)}" has commas outside a call. Write a list as [a, b].')
 
     def _comparison(self, node: ast.Compare) -> Array:
@@ -185,10 +218,10 @@ class _Evaluation:
                 f"{name}() is for a variable. Define one with it under variables, and use that here."
             )
         if name in OF_PANELS:
-            return _called(name, partial(_over_panel, name, self.randomness), arguments, keywords)
+            return _called(name, _over_panel, arguments, keywords, name, self.randomness)
         columns = whole_number(keywords.pop("columns"), "columns") if "columns" in keywords else None
         sampler = Sampler(next(self.randomness.streams), self.randomness.layout, columns)
-        return _called(name, partial(GENERATORS[name], sampler), arguments, keywords)
+        return _called(name, GENERATORS[name], arguments, keywords, sampler)
 
     def _keyword_value(self, keyword: ast.keyword) -> Value:
         """structure=equal needs no quotes."""
@@ -213,7 +246,7 @@ class _Evaluation:
     def _hint_for(self, name: str) -> str:
         if name in _IN_OTHER_PROGRAMS:
             return f"Ours is {_IN_OTHER_PROGRAMS[name]}."
-        if name in self.scope.values or self.scope.place_in_block(name):
+        if name in self.scope:
             return f"A product needs its *, as in {name} * (...)."
         return suggest(name, [*GENERATORS, *OF_PANELS, *FUNCTIONS])
 
@@ -242,42 +275,41 @@ def as_number(number: Any) -> Array:
 
 
 def _called(
-    name: str, function: Callable[..., Value], arguments: list[Value], keywords: dict[str, Value]
+    name: str,
+    function: Callable[..., Value],
+    arguments: list[Value],
+    keywords: dict[str, Value],
+    *context: Any,
 ) -> Value:
-    signature = _signature(function)
+    """Call a function with the equation's arguments, after any `context` of ours."""
+    _check_arguments(name, _parameters_of(function)[len(context) :], len(arguments), list(keywords))
     try:
-        signature.bind(*arguments, **keywords)
-    except TypeError as error:
-        raise InputError(
-            f"{name} takes ({', '.join(signature.parameters)}), but {_mismatch(error)}."
-        ) from None
-    try:
-        return function(*arguments, **keywords)
+        return function(*context, *arguments, **keywords)
     except InputError as error:
         raise InputError(f"In {name}(): {error}") from None
 
 
-def _signature(function: Callable[..., Value]) -> inspect.Signature:
-    """That of the arguments which the equation gives."""
-    if not isinstance(function, partial):
-        return _whole_signature(function)
-    signature = _whole_signature(function.func)
-    return signature.replace(parameters=list(signature.parameters.values())[len(function.args) :])
+@cache
+def _parameters_of(function: Callable[..., Value]) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())
 
 
-_whole_signature = cache(inspect.signature)
-
-
-def _mismatch(error: TypeError) -> str:
-    text = str(error)
-    if "'" not in text:
-        return "it is given too many arguments"
-    parameter = text.split("'")[1]
-    if text.startswith("missing"):
-        return f"{parameter} is missing"
-    if text.startswith("multiple"):
-        return f"{parameter} is given twice"
-    return f"it is given {parameter}"
+def _check_arguments(name: str, parameters: list[inspect.Parameter], count: int, keywords: list[str]) -> None:
+    """Refuse a call with `count` positional arguments and these keywords, if it does not fit the parameters."""
+    named = [each for each in parameters if each.kind is not each.VAR_POSITIONAL]
+    names = [each.name for each in named]
+    by_position = [each.name for each in named if each.kind is not each.KEYWORD_ONLY][:count]
+    given = by_position + keywords
+    faults = [f"it is given {keyword}" for keyword in keywords if keyword not in names]
+    faults += [f"{each} is given twice" for each in names if given.count(each) > 1]
+    faults += [
+        f"{each.name} is missing" for each in named if each.default is each.empty and each.name not in given
+    ]
+    takes_any_number = len(named) < len(parameters)
+    if count > len(by_position) and not takes_any_number:
+        faults.append(f"only {len(by_position)} can be given without a name")
+    if faults:
+        raise InputError(f"{name} takes ({', '.join(names)}), but {faults[0]}.")
 
 
 def _over_panel(name: str, randomness: Randomness, x: Value) -> Value:

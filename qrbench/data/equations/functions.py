@@ -108,37 +108,10 @@ def _as_it_is(x: Value) -> Array:
     return numbers(x)
 
 
-_FROM_NUMPY = (
-    *(
-        "abs",
-        "sign",
-        "sqrt",
-        "cbrt",
-        "square",
-        "exp",
-        "expm1",
-        "log",
-        "log1p",
-        "log2",
-        "log10",
-        "floor",
-        "ceil",
-    ),
-    *(
-        "sin",
-        "cos",
-        "tan",
-        "arcsin",
-        "arccos",
-        "arctan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "arcsinh",
-        "arccosh",
-        "arctanh",
-    ),
-)
+_POWERS = ("sqrt", "cbrt", "square", "exp", "expm1", "log", "log1p", "log2", "log10")
+_TRIGONOMETRIC = ("sin", "cos", "tan", "arcsin", "arccos", "arctan")
+_HYPERBOLIC = ("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh")
+_FROM_NUMPY = ("abs", "sign", "floor", "ceil", *_POWERS, *_TRIGONOMETRIC, *_HYPERBOLIC)
 _FROM_SCIPY = {"Phi": special.ndtr, "Phi_inv": special.ndtri, "expit": special.expit, "logit": special.logit}
 ACROSS_COLUMNS: dict[str, Any] = {
     "sum": np.sum,

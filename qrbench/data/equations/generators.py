@@ -212,9 +212,17 @@ def _level_names(levels: Value) -> tuple[str, ...]:
 
 
 GENERATORS: dict[str, Callable[..., Value]] = {
-    generator.__name__: generator
-    for generator in (
-        *(normal, uniform, bernoulli, binomial, poisson, t, chi2),
-        *(lognormal, exponential, gamma, beta, ar1, factor),
-    )
+    "normal": normal,
+    "uniform": uniform,
+    "bernoulli": bernoulli,
+    "binomial": binomial,
+    "poisson": poisson,
+    "t": t,
+    "chi2": chi2,
+    "lognormal": lognormal,
+    "exponential": exponential,
+    "gamma": gamma,
+    "beta": beta,
+    "ar1": ar1,
+    "factor": factor,
 }

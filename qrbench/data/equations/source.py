@@ -10,14 +10,16 @@ import pandas as pd
 from qrbench.arrays.boundary import Array
 from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth, Variables
 from qrbench.data.equations.evaluation import Scope
+from qrbench.data.equations.predictors import Predictor, names_of, predictors_of
+from qrbench.data.equations.quantiles import TrueQuantiles
 from qrbench.data.equations.section import EquationsSection
+from qrbench.data.equations.slopes import collinear_predictors, true_slopes
 from qrbench.data.equations.system import NOISE, PERIOD, RESPONSE, UNIT, System
 from qrbench.data.equations.trial import trial_rows
-from qrbench.data.equations.truth import Predictor, TrueQuantiles, true_slopes
-from qrbench.data.equations.values import FactorColumn, varies_by_row, width_of
+from qrbench.data.equations.values import FactorColumn, varies_by_row
 from qrbench.data.kinds import Columns
 from qrbench.data.limits import require_room
-from qrbench.errors import SettingError, blaming, suggest
+from qrbench.errors import blaming, listing
 
 _TRIAL_TAUS = (0.5, 0.3)  # a design offers true slopes if it has one at either
 
@@ -39,8 +41,8 @@ class Equations:
         trial = trial_rows(system)
         with blaming("response"):
             quantiles.require_monotone(trial)
-        predictors = _predictors(system, trial)
-        names = _design_names(trial, predictors)
+        predictors = predictors_of(system, trial)
+        names = [name for predictor in predictors for name in predictor.design_names(trial)]
         with blaming("predictors" if system.section.predictors else "variables"):
             require_room(system.section.arrangement().layout.rows, len(names))
         return cls(quantiles, predictors, names)
@@ -79,7 +81,16 @@ class Equations:
             offers |= {"test", "quantile"}
         if any(np.isfinite(self.slopes(tau)).any() for tau in _TRIAL_TAUS):
             offers.add("slopes")
-        return Outline(section.training_rows, offers)
+        return Outline(section.training_rows, offers, cautions=self._cautions())
+
+    def _cautions(self) -> tuple[str, ...]:
+        collinear = collinear_predictors(self.system, trial_rows(self.system), self.predictors)
+        if not collinear:
+            return ()
+        return (
+            f"{listing(collinear)} is a linear combination of other predictors, so no fit can find the true slopes. "
+            "Every variable is a predictor unless data.predictors lists them. List the others there.",
+        )
 
     def resolved(self) -> dict[str, Any]:
         return self.system.section.model_dump()
@@ -89,7 +100,7 @@ class Equations:
 
     def _samples(self, scope: Scope, coded: bool) -> tuple[Sample, Sample | None, Sample | None]:
         """The training, validation and test rows. A factor is its indicators, or if `coded` one column of codes."""
-        parts = [_columns_of(scope, predictor, coded) for predictor in self.predictors]
+        parts = [predictor.values(scope, coded) for predictor in self.predictors]
         X = parts[0] if len(parts) == 1 else np.hstack(parts)
         y = scope[RESPONSE][:, 0]
         places = self.system.section.arrangement().samples
@@ -98,13 +109,14 @@ class Equations:
 
     def _table(self, draw: Draw, scope: Scope) -> Draw:
         train, validation, test = self._samples(scope, coded=True)
-        names = _predictor_names(scope, self.predictors)
+        names = names_of(self.predictors, scope)
         factors = [j for j, name in enumerate(names) if isinstance(scope[name], FactorColumn)]
         return replace(draw, train=train, validation=validation, test=test, names=names, factors=factors)
 
     def _variables(self, scopes: dict[str, Scope]) -> Variables:
         samples = {name: _named_columns(scope) for name, scope in scopes.items()}
-        return Variables(RESPONSE, _predictor_names(scopes["train"], self.predictors), samples)
+        predictors = names_of(self.predictors, scopes["train"])
+        return Variables(RESPONSE, predictors, samples, are_listed=self.system.section.predictors is not None)
 
 
 def _named_columns(scope: Scope) -> Columns:
@@ -119,68 +131,3 @@ def _named_columns(scope: Scope) -> Columns:
         elif varies_by_row(value) and variable not in (UNIT, PERIOD, NOISE):
             columns |= dict(zip(scope.column_names(variable), value.T, strict=True))
     return columns
-
-
-def _columns_of(scope: Scope, predictor: Predictor, coded: bool) -> Array:
-    value = scope[predictor.variable]
-    if isinstance(value, FactorColumn):
-        if coded:
-            return value.codes.astype(float)
-        return (value.codes == np.arange(1, len(value.levels))).astype(float)
-    is_whole = predictor.columns == list(range(width_of(value)))
-    return value if is_whole else value[:, predictor.columns]
-
-
-def _predictors(system: System, scope: Scope) -> list[Predictor]:
-    """Those that the section lists, or else every variable. Neighbouring columns of one block are taken together."""
-    variables = [name for name in system.variables if name in scope.values]
-    predictors: list[Predictor] = []
-    taken: set[str] = set()
-    for index, name in enumerate(system.section.predictors or variables):
-        predictor = _predictor(name, scope, variables, place=("predictors", index))
-        columns = set(_predictor_names(scope, [predictor]))
-        if columns & taken:
-            raise SettingError(("predictors", index), f'names "{min(columns & taken)}" a second time.')
-        taken |= columns
-        if predictors and predictors[-1].variable == predictor.variable:
-            predictors[-1].columns.extend(predictor.columns)
-        else:
-            predictors.append(predictor)
-    return predictors
-
-
-def _predictor(name: str, scope: Scope, variables: list[str], place: tuple[str, int]) -> Predictor:
-    if name == UNIT and UNIT in scope.values:
-        raise SettingError(
-            place, "cannot be the unit. For its effects, give a method a formula such as y ~ x + C(unit)."
-        )
-    if name in (*variables, PERIOD):
-        value = scope[name]
-        return Predictor(name, [] if isinstance(value, FactorColumn) else list(range(width_of(value))))
-    if in_block := scope.place_in_block(name):
-        block, column = in_block
-        return Predictor(block, [column])
-    raise SettingError(place, f'"{name}" is not a variable. {suggest(name, [*variables, PERIOD])}')
-
-
-def _predictor_names(scope: Scope, predictors: list[Predictor]) -> list[str]:
-    """A name for each column of numbers, and for each factor."""
-    names = []
-    for variable, columns in predictors:
-        if variable in scope.blocks:
-            names += [f"{variable}{column + 1}" for column in columns]
-        else:
-            names.append(variable)
-    return names
-
-
-def _design_names(scope: Scope, predictors: list[Predictor]) -> list[str]:
-    """An indicator is named as a formula would name it."""
-    names = []
-    for predictor in predictors:
-        value = scope[predictor.variable]
-        if isinstance(value, FactorColumn):
-            names += [f"{predictor.variable}[T.{level}]" for level in value.levels[1:]]
-        else:
-            names += _predictor_names(scope, [predictor])
-    return names

@@ -13,22 +13,21 @@ _SIGNS = re.compile(rf"{_TEXT}|%\*%|\^|&+|\|+|!(?!=)|#|[−×·≤≥≠]")
 _IN_PYTHON = {"%*%": "@", "^": "**", "&": " and ", "|": " or ", "!": " not ", "&&": " and ", "||": " or "}
 _AS_PRINTED = {"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 
-_ALLOWED = (
-    *(
-        ast.Expression,
-        ast.Name,
-        ast.Load,
-        ast.Constant,
-        ast.List,
-        ast.Subscript,
-        ast.Tuple,
-        ast.Call,
-        ast.keyword,
-    ),
-    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.MatMult),
-    *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not, ast.BoolOp, ast.And, ast.Or),
-    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+_OPERANDS = (
+    ast.Expression,
+    ast.Name,
+    ast.Load,
+    ast.Constant,
+    ast.List,
+    ast.Subscript,
+    ast.Tuple,
+    ast.Call,
+    ast.keyword,
 )
+_ARITHMETIC = (ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.MatMult)
+_SIGNS_AND_LOGIC = (ast.UnaryOp, ast.UAdd, ast.USub, ast.Not, ast.BoolOp, ast.And, ast.Or)
+_COMPARISONS = (ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn)
+_ALLOWED = _OPERANDS + _ARITHMETIC + _SIGNS_AND_LOGIC + _COMPARISONS
 _ADVICE = {
     ast.Attribute: "Write a function by its name alone, as in exp(x), and no name with a dot.",
     ast.IfExp: "Write a choice as where(condition, a, b).",

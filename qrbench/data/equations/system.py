@@ -19,6 +19,7 @@ from qrbench.data.equations.evaluation import (
     Scope,
     UnknownVariable,
     as_number,
+    column_of,
     evaluate,
     has_numbered_columns,
 )
@@ -78,6 +79,13 @@ class System:
                     "Write the error term as noise, and give its distribution under the key noise."
                 )
         return cls(section, _constants(section), variables, response)
+
+    @property
+    def used_names(self) -> set[str]:
+        """Every name in an equation, those of the constants included."""
+        of_constants = re.findall(r"\w+", str(list(self.section.constants.values())))
+        trees = [*self.variables.values(), self.response]
+        return {*of_constants, *(name for tree in trees for name in names_in(tree))}
 
     def draw(self, streams: Streams) -> Scope:
         """Every variable, the noise and the response, in the rows of all the samples.
@@ -190,6 +198,8 @@ def _constant(given: Any, scope: Scope) -> Value:
 
 
 def _constant_list(items: list[Any], scope: Scope) -> Value:
+    """A list of words that name no constant is one of levels. Any use of it as numbers is refused later."""
+
     def is_level(item: Any) -> bool:
         return isinstance(item, str) and item.isidentifier() and item not in scope.values
 
@@ -209,14 +219,13 @@ def _define(scope: Scope, name: str, value: Value, tree: ast.expr, rows: int) ->
     if not isinstance(value, FactorColumn):
         value = _as_columns(value, rows)
         _require_finite(value)
-    if place := scope.place_in_block(name):
-        block, column = place
+    place = scope.place_in_block(name)
+    if place:
+        block, _ = place
         if isinstance(value, FactorColumn) or width_of(value) > 1:
             raise InputError(f"It replaces a column of {block}, so it must be one column of numbers.")
-        scope.values[block][:, column] = value[:, 0]
-        return
-    if isinstance(value, FactorColumn):
-        scope.values[name] = value
+    if place or isinstance(value, FactorColumn):
+        scope.assign(name, value)
         return
 
     require_room(rows, scope.column_count + width_of(value))
@@ -237,13 +246,12 @@ def _as_columns(value: Value, rows: int) -> Array:
 
 def _refuse_taken_names(scope: Scope, block: str) -> None:
     """A new block's columns must have names of their own."""
-    as_block = Scope(scope.values, {block})
     others = [name for name in scope.values if name != block]
     for other in scope.blocks:
         if other.startswith(block) or block.startswith(other):
             others += scope.column_names(other)
     for name in others:
-        if as_block.place_in_block(name):
+        if column_of(block, width_of(scope.values[block]), name) is not None:
             raise InputError(f'Its columns are numbered, and one would be called "{name}", which is taken.')
 
 
@@ -252,7 +260,10 @@ def _require_finite(values: Array) -> None:
         if np.isfinite(values.sum()):
             return
     faults = {
-        "is NaN": (np.isnan, "Look for the logarithm or root of a negative number, or for 0 / 0."),
+        "is NaN": (
+            np.isnan,
+            "Look for 0 / 0, the logarithm or root of a negative number, or Phi_inv or logit outside (0, 1).",
+        ),
         "is infinite": (np.isinf, "Look for an overflow, a division by 0 or the logarithm of 0."),
     }
     for fault, (is_faulty, advice) in faults.items():

@@ -54,7 +54,7 @@ def numbers(value: Value) -> Array:
     if isinstance(value, ConstantMatrix):
         raise InputError("A list of lists is only for a correlation, for x @ matrix, or for matrix[g, h].")
     if isinstance(value, (str, list)):
-        raise InputError(f"{value!r} is text, where a number is needed.")
+        raise InputError(f"{value!r} is text, or names no constant, where a number is needed.")
     return np.asarray(value, float)
 
 

@@ -10,55 +10,59 @@ from qrbench.data.formula.parsing import Terms
 from qrbench.errors import InputError
 
 _BUILT_INS = {"abs", "min", "max", "round", "float", "int", "str", "bool"}
-# These compute from their arguments alone. None opens a file, or looks a function up by its name.
-_ATTRIBUTES = {
-    *(
-        "mean",
-        "median",
-        "std",
-        "var",
-        "min",
-        "max",
-        "sum",
-        "quantile",
-        "rank",
-        "cumsum",
-        "abs",
-        "round",
-        "clip",
-    ),
-    *(
-        "where",
-        "mask",
-        "isin",
-        "between",
-        "map",
-        "replace",
-        "astype",
-        "fillna",
-        "isna",
-        "notna",
-        "ffill",
-        "bfill",
-    ),
-    *("shift", "diff", "rolling", "cut", "qcut", "pi", "e", "inf", "nan"),
-    *("dt", "year", "quarter", "month", "day", "dayofweek", "dayofyear", "hour", "days", "total_seconds"),
-    *("str", "lower", "upper", "strip", "startswith", "endswith", "len"),
-    *("treatment", "poly", "helmert", "SAS"),
+# These attributes compute from their arguments alone. None opens a file, or looks a function up by its name.
+_STATISTICS = {"mean", "median", "std", "var", "min", "max", "sum", "quantile", "rank", "cumsum"}
+_RECODINGS = {
+    "abs",
+    "round",
+    "clip",
+    "where",
+    "mask",
+    "isin",
+    "between",
+    "map",
+    "replace",
+    "astype",
+    "cut",
+    "qcut",
 }
-_SYNTAX = (
-    *(ast.Expression, ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Call, ast.Subscript, ast.Slice),
-    *(
-        ast.BinOp,
-        ast.UnaryOp,
-        ast.BoolOp,
-        ast.Compare,
-        ast.operator,
-        ast.unaryop,
-        ast.boolop,
-        ast.cmpop,
-        ast.Load,
-    ),
+_GAPS_AND_LAGS = {"fillna", "isna", "notna", "ffill", "bfill", "shift", "diff", "rolling"}
+_OF_DATES = {
+    "dt",
+    "year",
+    "quarter",
+    "month",
+    "day",
+    "dayofweek",
+    "dayofyear",
+    "hour",
+    "days",
+    "total_seconds",
+}
+_OF_TEXT = {"str", "lower", "upper", "strip", "startswith", "endswith", "len"}
+_CONSTANTS_AND_CONTRASTS = {"pi", "e", "inf", "nan", "treatment", "poly", "helmert", "SAS"}
+_ATTRIBUTES = _STATISTICS | _RECODINGS | _GAPS_AND_LAGS | _OF_DATES | _OF_TEXT | _CONSTANTS_AND_CONTRASTS
+
+_OPERANDS = (
+    ast.Expression,
+    ast.Load,
+    ast.Constant,
+    ast.List,
+    ast.Tuple,
+    ast.Dict,
+    ast.Call,
+    ast.Subscript,
+    ast.Slice,
+)
+_OPERATIONS = (
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.BoolOp,
+    ast.Compare,
+    ast.operator,
+    ast.unaryop,
+    ast.boolop,
+    ast.cmpop,
 )
 
 
@@ -83,7 +87,7 @@ def _is_harmless(node: ast.AST) -> bool:
         return node.attr in _ATTRIBUTES or isinstance(vars(np).get(node.attr), np.ufunc)
     if isinstance(node, ast.keyword):
         return node.arg is not None and not node.arg.startswith("_")
-    return isinstance(node, _SYNTAX)
+    return isinstance(node, _OPERANDS + _OPERATIONS)
 
 
 def _described(node: ast.AST) -> str:

@@ -18,6 +18,7 @@ class Metric(NamedTuple):
     needs: Literal["test", "quantile", "slopes", "informative"] | None = None
     decimals: int | None = None
     is_root: bool = False
+    is_rate: bool = False  # it counts events that happen or not, so only its mean says how often
 
 
 METRICS = {
@@ -32,16 +33,16 @@ METRICS = {
     "nonzeros": Metric("Nonzeros", decimals=1),
     "true_positive_rate": Metric("TPR", "high", "informative", 3),
     "false_positive_rate": Metric("FPR", "low", "informative", 3),
-    "exact_recovery": Metric("Exact recovery", "high", "informative", 2),
+    "exact_recovery": Metric("Exact recovery", "high", "informative", 2, is_rate=True),
     "closeness": Metric("Closeness", "low", "slopes"),
     "bias": Metric("Bias", needs="slopes"),
     "rmse": Metric("RMSE", "low", "slopes", is_root=True),
     "squared_error": Metric("Squared error", "low", "slopes"),
-    "ci_coverage": Metric("CI coverage", needs="slopes", decimals=3),
+    "ci_coverage": Metric("CI coverage", needs="slopes", decimals=3, is_rate=True),
     "band_coverage": Metric("Band coverage", needs="quantile", decimals=3),
-    "band_warned": Metric("Warned", needs="quantile", decimals=2),
+    "band_warned": Metric("Warned", needs="quantile", decimals=2, is_rate=True),
     "ci_length": Metric("CI length"),
-    "ci_warned": Metric("Warned", decimals=2),
+    "ci_warned": Metric("Warned", decimals=2, is_rate=True),
     "interval_coverage": Metric("Interval coverage", needs="test", decimals=3),
     "interval_width": Metric("Interval width", needs="test"),
     "interval_score": Metric("Interval score", "low", "test"),
@@ -49,7 +50,7 @@ METRICS = {
     "crossing": Metric("Crossing", "low", "test"),
     "objective": Metric("Objective"),
     "gap": Metric("Gap"),
-    "unique": Metric("Unique"),
+    "unique": Metric("Unique", is_rate=True),
     "iterations": Metric("Iterations", decimals=0),
     "seconds": Metric("Time (s)", "low"),
     "memory": Metric("Memory / X"),
@@ -64,7 +65,7 @@ _OF_ONE_COEFFICIENT = {
     "coef": Metric("β{}", decimals=4),
     "bias": Metric("Bias of β{}", needs="slopes"),
     "rmse": Metric("RMSE of β{}", "low", "slopes", is_root=True),
-    "ci_coverage": Metric("CI coverage of β{}", needs="slopes", decimals=3),
+    "ci_coverage": Metric("CI coverage of β{}", needs="slopes", decimals=3, is_rate=True),
     "ci_length": Metric("CI length of β{}"),
 }
 _NUMBERED = re.compile(rf"({'|'.join(_OF_ONE_COEFFICIENT)})_(0|[1-9]\d*)")

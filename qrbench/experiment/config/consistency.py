@@ -12,13 +12,15 @@ from qrbench.experiment.config.entries import Entry
 from qrbench.experiment.config.schema import Claim, Config, FigureSpec, KnownDifference, TableSpec
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
+from qrbench.model.choice import estimator_for
+from qrbench.model.inference.uncertainty import NONE
 from qrbench.validation import inside
 
 _FEWEST_CRPS_TAUS = 9
 _LACKS = {
     "test": "test rows. Set data.test",
     "quantile": "test rows with known true quantiles, as in a simulation. Use check_loss",
-    "slopes": "known true slopes, as in a simulation whose quantile is linear in a predictor. Use check_loss",
+    "slopes": "known true slopes, as of a quantile that is linear in a predictor. Use mad, or coef_1 for a slope",
     "informative": "a simulation that knows which predictors matter. Use trimmed",
 }
 
@@ -127,6 +129,16 @@ def check_figures(config: Config, entries: Mapping[str, Entry]) -> None:
                 raise SettingError(place, f'names "{label}", which has no linear {figure.kind} to draw.')
 
 
+def cautions_on_errors(entries: Mapping[str, Entry]) -> list[str]:
+    """`se: auto` is allowed on any method, but one that has no standard errors then has nothing to score."""
+    cautions = []
+    for label, (request, _) in entries.items():
+        estimator = estimator_for(request)
+        if request.uncertainty.kind != NONE and estimator.chosen_errors(request) is None:
+            cautions.append(f'"{label}" has no intervals to score. {estimator.why_no_errors(request)}')
+    return cautions
+
+
 def cautions_on_taus(config: Config) -> list[str]:
     """The CRPS is an integral over τ, for which a mean over a few or uneven τ is a poor stand-in."""
     if "crps" not in config.shown or "crps" in config.metrics:
@@ -149,8 +161,15 @@ def _check_names(place: Place, names: list[str] | None, known: Collection[str], 
 
 
 def _check_name(place: Place, name: str, known: Collection[str], kind: str) -> None:
-    if name not in known:
-        raise SettingError(place, f'"{name}" is not a {kind}. {suggest(name, known)}')
+    if name in known:
+        return
+    hint = suggest(name, known)
+    family = name.rpartition("_")[0]
+    if kind == "metric" and describe(f"{family}_1") and family != "chosen":
+        hint = f"A coefficient goes by its number, as in {family}_1. `qrbench draw` lists the numbers."
+    elif name.startswith("methods."):
+        hint = 'A grid over an option makes methods, so lay out "method".'
+    raise SettingError(place, f'"{name}" is not a {kind}. {hint}')
 
 
 def _check_method_against_data(recipe: Recipe, outline: Outline) -> None:

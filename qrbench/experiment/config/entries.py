@@ -26,6 +26,12 @@ class Entry(NamedTuple):
     def parse(cls, entry: MethodEntry, code: UserCode | None, config: Config) -> "Entry":
         """`code` is that of a user's own method."""
         options = dict(entry.others)
+        for key, value in options.items():
+            if value is None and key.endswith(")"):  # YAML has cut a formula at a comma
+                problem = (
+                    f'has no key "{key}". Within YAML\'s {{ }}, put a formula that has a comma in quotes.'
+                )
+                raise SettingError((key,), problem, about_key=True)
         specification = Specification.parse(
             _popped(options, _keys_for_us(list(Specification.model_fields), code))
         )
@@ -99,6 +105,6 @@ def _with_errors(request: Request, keys: dict[str, Any]) -> Request:
         request, uncertainty=replace(request.uncertainty, kind=keys.get("se", AUTO), **settings)
     )
     estimator = estimator_for(request)
-    if estimator.errors_for(request) is None and keys.get("se") != AUTO:
+    if estimator.chosen_errors(request) is None and keys.get("se") != AUTO:
         raise InputError(f"{estimator.why_no_errors(request)} Leave it out.")
     return request

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import Matrix, is_sparse
+from qrbench.arrays.matrices import Matrix, is_sparse, one_under_another
 from qrbench.data.designs import ArrayDesign, variable_and_level
 from qrbench.data.draws import Draw, Sample
 from qrbench.data.formula.encoder import Encoder
-from qrbench.data.formula.parsing import Formula
+from qrbench.data.formula.expressions import Expression
+from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.safety import require_known_functions
 from qrbench.data.kinds import Column, Columns, absent, as_floats, is_factor
 from qrbench.data.rows import Rows, TableRows
+from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, SettingError, blaming, listing, suggest, warn
 from qrbench.experiment.config.specification import INFORMATIVE, Specification
 from qrbench.methods.inputs import as_weights
 from qrbench.methods.recipe import Recipe
+from qrbench.model.estimators.base import with_scaled_columns
 
 _FITTED_RESPONSE = "(response)"  # the column that a method's formula is fitted to
 
@@ -70,10 +73,12 @@ def method_rows(
     with blaming("cluster"):
         cluster = _training_column(draw, specification.cluster)
     chosen = _chosen_columns(specification, draw, taus)
-    if specification.formula is None:
-        return _of_shared_design(draw, recipe, chosen, weights, cluster)
-    with blaming("formula"):
-        return _of_formula(specification, draw, recipe, chosen, weights, cluster)
+    if specification.formula is not None:
+        with blaming("formula"):
+            return _of_formula(specification, draw, recipe, chosen, weights, cluster)
+    if recipe.method.tabular:
+        return _of_shared_design(draw.table, recipe, _in_table(draw, chosen), weights, cluster)
+    return _of_shared_design(draw, recipe, chosen, weights, cluster)
 
 
 def _training_column(draw: Draw, name: str | None) -> Column:
@@ -101,7 +106,7 @@ def _weights(draw: Draw, name: str | None) -> Array | None:
 def _chosen_columns(specification: Specification, draw: Draw, taus: Sequence[float]) -> list[int] | None:
     """The places in the shared design of the method's `predictors`, or None for all."""
     if specification.predictors is None:
-        return None
+        return _without_weights_and_cluster(specification, draw)
     if specification.predictors == INFORMATIVE:
         if draw.truth is None or draw.truth.matters_at(taus[0]) is None:
             raise SettingError(
@@ -124,26 +129,40 @@ def _chosen_columns(specification: Specification, draw: Draw, taus: Sequence[flo
     return sorted(chosen)
 
 
+def _without_weights_and_cluster(specification: Specification, draw: Draw) -> list[int] | None:
+    """As in `qrbench fit`, those two columns are no predictors unless they are listed as such."""
+    reserved = {specification.weights, specification.cluster} - {None}
+    if not reserved or draw.variables.are_listed or reserved.isdisjoint(draw.variables.predictors):
+        return None
+    variables = _variables_of(draw, range(draw.design.width))
+    return [j for j, variable in enumerate(variables) if variable not in reserved]
+
+
 def _variables_of(draw: Draw, columns: Sequence[int]) -> list[str]:
     """The variable behind each of these columns of the shared design."""
     names = draw.design.names
-    if draw.name_columns is None:
+    if draw.names is None:  # a simulation of plain columns, x1, x2 and so on
         return [names[j] for j in columns]
     known = set(draw.variables.predictors)
     return [variable_and_level(names[j], known)[0] for j in columns]
 
 
+def _in_table(draw: Draw, columns: list[int] | None) -> list[int] | None:
+    """The places of these columns' variables in the draw's table, where a factor is one column."""
+    if columns is None:
+        return None
+    wanted = set(_variables_of(draw, columns))
+    return [j for j, name in enumerate(draw.table.design.names) if name in wanted]
+
+
 def _of_shared_design(
     draw: Draw, recipe: Recipe, chosen: list[int] | None, weights: Array | None, cluster: Column
 ) -> MethodRows:
-    if recipe.method.tabular:
-        if chosen is not None:
-            wanted = set(_variables_of(draw, chosen))
-            chosen = [j for j, name in enumerate(draw.table.design.names) if name in wanted]
-        draw = draw.table
     design = draw.design
     samples = draw.samples
+    scaling = draw.scaling
     if chosen is not None:
+        scaling = scaling and scaling.take(chosen)
         factors = [place for place, j in enumerate(chosen) if j in design.categorical]
         design = ArrayDesign(len(chosen), [design.names[j] for j in chosen], design.intercept, factors)
         samples = {name: Sample(X[:, chosen], y) for name, (X, y) in samples.items()}
@@ -156,6 +175,7 @@ def _of_shared_design(
         weights=weights,
         clusters=None if cluster is None else pd.factorize(np.asarray(cluster), sort=True)[0],
         validation=samples.get("validation"),
+        prior_scaling=scaling,
     )
     return MethodRows(rows, samples["test"].X if "test" in samples else None)
 
@@ -177,13 +197,14 @@ def _of_formula(
     }
     train = variables.samples["train"] | {_FITTED_RESPONSE: responses["train"]}
     in_dot = variables.predictors if chosen is None else list(dict.fromkeys(_variables_of(draw, chosen)))
-    in_dot = [name for name in in_dot if name not in (specification.weights, specification.cluster)]
-    terms = Formula(f"`{_FITTED_RESPONSE}`", formula.terms).bind(train, others=in_dot)
+    terms = _terms(formula, variables.samples["train"], in_dot)
     require_known_functions(terms)
 
     notices: list[str] = []
     index = pd.RangeIndex(len(draw.train.y))
     rows = TableRows.of(terms, train, index, notices, weights, cluster, recipe.method.tabular)
+    if variables.response in rows.design.columns and (leak := rows.leak()):
+        notices.append(leak)
     for notice in notices:
         warn(notice, FitWarning)
     if draw.validation:
@@ -195,7 +216,40 @@ def _of_formula(
     test_X = test_offset = None
     if draw.test:
         test_X, test_offset = _encoded(rows.design, variables.samples["test"], len(draw.test.y), "test")
-    return MethodRows(rows, test_X, test_offset, transformation, rows.design.columns)
+    made = MethodRows(rows, test_X, test_offset, transformation, rows.design.columns)
+    if variables.standardising and not recipe.method.tabular:
+        return _standardised(made, variables.standardising)
+    return made
+
+
+def _terms(formula: Formula, columns: Columns, in_dot: list[str]) -> Terms:
+    """The formula's right-hand side, for the fitted response."""
+    for word in re.findall(r"(?<![\w.`])[^\W\d]\w*(?![\w(`=])", formula.terms):
+        if word not in columns and f"{word}1" in columns:
+            raise InputError(
+                f"{word} is a block of columns. Name each, as in {word}1 + {word}2, or write a dot for all."
+            )
+    response = Expression(formula.response, (_FITTED_RESPONSE,))
+    with_stand_in = Formula(response="I(0)", terms=formula.terms)
+    terms = with_stand_in.bind(columns, others=in_dot)
+    used = [name for expression in terms.expressions for name in expression.columns]
+    return replace(terms, response=response, columns=list(dict.fromkeys([_FITTED_RESPONSE, *used])))
+
+
+def _standardised(made: MethodRows, known_samples: Sequence[str]) -> MethodRows:
+    """Standardise a formula's design as the data does the shared one, so that all methods' slopes have one unit."""
+    rows = made.rows
+    designs = {"train": rows.X, "test": made.test_X}
+    if rows.validation:
+        designs["validation"] = rows.validation.X
+    known = [designs[name] for name in known_samples]
+    scaling = Scaling.of_columns(one_under_another(known), rows.design.intercept)
+    for smooth in rows.design.smooths:  # a curve needs its own x, and the numbers of its levels after that
+        of_smooth = slice(smooth.column, smooth.column + (2 if smooth.levels else 1))
+        scaling.centre[of_smooth] = 0.0
+        scaling.scale[of_smooth] = 1.0
+    rows = replace(with_scaled_columns(rows, scaling), prior_scaling=scaling)
+    return replace(made, rows=rows, test_X=scaling.apply(made.test_X))
 
 
 def _transformation_in(formula: Formula, response: str) -> Transformation | None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from qrbench.data.draws import Draw, Outline, Source, Streams
 from qrbench.errors import InputError, SettingError, blaming, listing, named, suggest, worded
 from qrbench.experiment.config.consistency import (
+    cautions_on_errors,
     cautions_on_taus,
     check_against_data,
     check_figures,
@@ -150,8 +151,7 @@ def load_plan(
         method_grid = MethodGrid(Config.parse(document.data))
         whole = without_lapsed(expanded(method_grid.config), names)
         if data_only:
-            sources = open_scenarios(whole, path.parent, mentions=()).sources
-            return Plan(path.stem, whole, sources, entries={}, folder=path.parent)
+            return _for_drawing(whole, path)
         check_references(whole)
         chosen = _only(whole, method_grid.labels_for([*methods, *added]), path) if methods else whole
         added = {
@@ -165,6 +165,19 @@ def load_plan(
         raise document.blame(error) from None
     has_fewer_reps = isinstance(planned_reps, (int, float)) and whole.reps < planned_reps
     return replace(plan, abridged=has_fewer_reps or len(plan.recipes) < len(whole.methods))
+
+
+def _for_drawing(config: Config, path: Path) -> Plan:
+    """Real data also gets the columns that a method's entry or a `group` names."""
+    sections = [
+        config.data,
+        *(entry.others for entry in (*config.scenarios.values(), *config.methods.values())),
+    ]
+    keys = ("formula", "weights", "cluster", "group")
+    mentions = [str(section[key]) for section in sections for key in keys if key in section]
+    scenarios = open_scenarios(config, path.parent, mentions)
+    cautions = _cautions(scenarios.outlines)
+    return Plan(path.stem, config, scenarios.sources, entries={}, folder=path.parent, cautions=cautions)
 
 
 def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
@@ -200,7 +213,7 @@ def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
         metrics=metrics,
         figure_sources=scenarios.figure_sources,
         folder=path.parent,
-        cautions=_cautions(outlines) + cautions_on_taus(config),
+        cautions=_cautions(outlines) + cautions_on_taus(config) + cautions_on_errors(entries),
         response_units={name: outline.unit for name, outline in outlines.items() if outline.unit},
     )
 

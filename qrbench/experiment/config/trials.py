@@ -42,9 +42,6 @@ def _try(entry: Entry, draw: Draw, outline: Outline, taus: list[float]) -> None:
             "are in the data's units, but its response is standardised. Remove data.standardise_response."
         )
         raise SettingError(("constraints",), problem)
-    if specification.constraints is not None and outline.standardised and specification.formula is None:
-        problem = "are in the data's units, but its predictors are standardised. Set data.standardise: none."
-        raise SettingError(("constraints",), problem)
 
     recipe = entry.request.recipe
     groups = recipe.groups(taus)

@@ -60,11 +60,9 @@ def _by_variable(terms: list[str], names: list[str], used: list[str], variables:
         variable, level = variable_and_level(
             re.sub(r"^(?:C|factor)\((\w+)\)(?=\[T\.)", r"\1", name), variables
         )
-        return variable, None if level in (
-            "1",
-            "1.0",
-            "True",
-        ) else level  # the indicator of a 0 or 1 is itself
+        if level in ("1", "1.0", "True"):  # the indicator of a column of zeros and ones is that column
+            return variable, None
+        return variable, level
 
     place_of = {key(term): place for place, term in enumerate(terms)}
     in_formula = set(used)

@@ -156,7 +156,7 @@ class _Replication:
         # Every method is scored with the same streams, as a generator's true quantile may be simulated.
         with self._seeded(_SCORING, only_if=isinstance(self.plan.sources[self.task.scenario], Generated)):
             record |= score(result, call.given, predicted, self.draw, self.plan.config)
-            if call.estimator.errors_for(call.request):
+            if call.estimator.chosen_errors(call.request):
                 self._add_intervals(record, call, result)
         for metric in self.plan.metrics:
             self._add_own_metric(record, metric, call.given, result, predicted)

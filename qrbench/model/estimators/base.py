@@ -22,11 +22,11 @@ from qrbench.model.standard_errors.base import StandardErrors
 from qrbench.model.units import in_column_units, in_response_units
 from qrbench.solvers.problem import Problem
 
-# "sandwich" was the default before "auto" was, so programs name it for fits that have no standard errors too.
+# These ask for no kind in particular. Earlier releases called the default "sandwich", so their users' programs may
+# pass that word for a lasso or a forest too.
 _DEFAULT_KINDS = (AUTO, "sandwich")
-_NARROW_ALPHA = (
-    0.05  # for a standardised response, where the default of 0.2 moves an outer quantile by a tenth
-)
+# For a standardised response, where the default of 0.2 moves an outer quantile by a tenth.
+_NARROW_ALPHA = 0.05
 
 
 class Estimator:
@@ -37,32 +37,12 @@ class Estimator:
 
     def check(self, request: Request) -> None:
         """Refuse, before any work, what it cannot honour."""
-        kind = request.uncertainty.kind
-        if kind == NONE:
+        if request.uncertainty.kind == NONE:
             return
-        offered = self.offered_errors(request)
-        if not offered:
-            if request.clustered or kind not in _DEFAULT_KINDS:
-                asked = named("cluster") if kind in _DEFAULT_KINDS else option("se", kind)
-                raise InputError(f"{asked} cannot be honoured. {self.why_no_errors(request)} Leave it out.")
-            return
-
-        if kind != AUTO and kind not in offered:
-            raise InputError(
-                f"{option('se', kind)} does not hold for this model, which has its own standard errors. "
-                f"Leave it out, or use {_either(list(offered))}."
-            )
-        kind = self.kind_of_errors(request)
-        if request.clustered and not offered[kind].takes_clusters:
-            able = [name for name, errors in offered.items() if errors.takes_clusters]
-            if not able:
-                raise InputError(
-                    f"{named('cluster')} cannot be honoured. This model has its own standard errors, which take "
-                    "the rows as independent. Leave it out."
-                )
-            raise InputError(
-                f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."
-            )
+        if self.available_errors(request):
+            self._check_kind(request)
+        else:
+            self._refuse_any_errors(request)
 
     def check_rows(self, rows: Rows, request: Request) -> None:
         """Refuse, before the fit, rows that do not suit the request."""
@@ -70,7 +50,7 @@ class Estimator:
             raise InputError(
                 "Frequency weights count repeated rows, so they must be given, and be whole numbers."
             )
-        errors = self.errors_for(request)
+        errors = self.chosen_errors(request)
         if errors is not None:
             errors.check_rows(rows)
 
@@ -78,7 +58,9 @@ class Estimator:
         """The estimates at each τ."""
         scaling = column_scaling(rows, request)
         estimates = fit_recipe(with_scaled_columns(rows, scaling), request)
-        return Result(design=rows.design, estimates=with_planes(estimates, rows, scaling), scaling=scaling)
+        return Result(
+            design=rows.design, estimates=with_coefficients(estimates, rows, scaling), scaling=scaling
+        )
 
     def warn_about(self, rows: Rows, request: Request, result: Result) -> None:
         """Warn of fits that may mislead, from how they do on their own rows."""
@@ -88,19 +70,21 @@ class Estimator:
 
     def infer(self, rows: Rows, request: Request, result: Result) -> Inference | None:
         """The standard errors that were asked for, if there are any."""
-        errors = self.errors_for(request)
-        # With the option intercept=False, a formula's intercept stays in the table as a 0, and no errors are given.
-        if errors is None or request.recipe.has_intercept != rows.design.intercept:
+        errors = self.chosen_errors(request)
+        if errors is None:
+            return None
+        if rows.design.intercept and not request.recipe.has_intercept:
+            # `--option intercept=false` leaves the intercept in the table as a 0, which no kind of error allows for.
             return None
         threads = request.recipe.options.get("threads") or 1
-        uncertainty = replace(request.uncertainty, kind=self.kind_of_errors(request), threads=threads)
+        uncertainty = replace(request.uncertainty, kind=self.name_of_chosen_errors(request), threads=threads)
         return errors.infer(rows, result, uncertainty)
 
     def is_quick(self, request: Request) -> bool:
         """Whether a small fit takes less time as plain Python than compiling its kernels would."""
         return False
 
-    def offered_errors(self, request: Request) -> Mapping[str, StandardErrors]:
+    def available_errors(self, request: Request) -> Mapping[str, StandardErrors]:
         """Its `standard_errors`, unless a penalty or tuning shapes the fit, which none of them allows for."""
         return {} if request.recipe.is_regularised else self.standard_errors
 
@@ -112,15 +96,47 @@ class Estimator:
             "They are for unpenalised linear fits and additive models."
         )
 
-    def kind_of_errors(self, request: Request) -> str:
+    def name_of_chosen_errors(self, request: Request) -> str:
         """The name of the kind that is asked for, where "auto" is the first that is offered."""
         kind = request.uncertainty.kind
         if kind == AUTO:
-            return next(iter(self.offered_errors(request)), AUTO)
+            return next(iter(self.available_errors(request)), AUTO)
         return kind
 
-    def errors_for(self, request: Request) -> StandardErrors | None:
-        return self.offered_errors(request).get(self.kind_of_errors(request))
+    def chosen_errors(self, request: Request) -> StandardErrors | None:
+        """The kind that the request gets, if it gets any."""
+        return self.available_errors(request).get(self.name_of_chosen_errors(request))
+
+    def _refuse_any_errors(self, request: Request) -> None:
+        kind = request.uncertainty.kind
+        if kind not in _DEFAULT_KINDS:
+            raise InputError(
+                f"{option('se', kind)} cannot be honoured. {self.why_no_errors(request)} Leave it out."
+            )
+        if request.clustered:
+            raise InputError(
+                f"{named('cluster')} cannot be honoured. {self.why_no_errors(request)} Leave it out."
+            )
+
+    def _check_kind(self, request: Request) -> None:
+        available = self.available_errors(request)
+        kind = self.name_of_chosen_errors(request)
+        if kind not in available:
+            raise InputError(
+                f"{option('se', kind)} does not hold for this model, which has its own standard errors. "
+                f"Leave it out, or use {_either(list(available))}."
+            )
+        if not request.clustered or available[kind].takes_clusters:
+            return
+        able = [name for name, errors in available.items() if errors.takes_clusters]
+        if able:
+            raise InputError(
+                f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."
+            )
+        raise InputError(
+            f"{named('cluster')} cannot be honoured. This model has its own standard errors, which take "
+            "the rows as independent. Leave it out."
+        )
 
 
 def column_scaling(rows: Rows, request: Request) -> Scaling:
@@ -148,6 +164,7 @@ def fit_recipe(rows: Rows, request: Request) -> list[Estimate]:
     if request.standardise and recipe.method.in_units:
         response = Scaling.of_response(rows.y, recipe.has_intercept)
         if takes(recipe.method, "alpha") and "alpha" not in recipe.tuned:
+            # The smoothed loss gets a narrower default, which the user's own alpha still replaces.
             recipe = replace(recipe, options={"alpha": _NARROW_ALPHA} | recipe.options)
     train = Sample(rows.X, response.apply(rows.y))
     validation = rows.validation
@@ -162,7 +179,7 @@ def fit_recipe(rows: Rows, request: Request) -> list[Estimate]:
     return [replace(estimate, fit=in_response_units(estimate.fit, response)) for estimate in estimates]
 
 
-def with_planes(estimates: list[Estimate], rows: Rows, scaling: Scaling) -> list[Estimate]:
+def with_coefficients(estimates: list[Estimate], rows: Rows, scaling: Scaling) -> list[Estimate]:
     """Give each estimate whose fit is linear its coefficients, in the data's units."""
     completed = []
     for estimate in estimates:

@@ -12,7 +12,7 @@ from qrbench.methods.estimate import Estimate
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.timing import timed
 from qrbench.model.constraints import on_scaled_columns, parse_constraints
-from qrbench.model.estimators.base import Estimator, column_scaling, with_planes
+from qrbench.model.estimators.base import Estimator, column_scaling, with_coefficients
 from qrbench.model.estimators.linear import LINEAR_ERRORS
 from qrbench.model.request import Request
 from qrbench.model.result import Result
@@ -25,7 +25,7 @@ from qrbench.solvers.problem import Problem
 
 @dataclass(frozen=True, kw_only=True)
 class ConstrainedResult(Result):
-    """`system` has the constraints on the coefficients in the data's units."""
+    """`system` has the constraints on the coefficients, in the units of the rows that were fitted."""
 
     system: Constraints
 
@@ -69,6 +69,8 @@ class ConstrainedEstimator(Estimator):
 
     def fit(self, rows: Rows, request: Request) -> ConstrainedResult:
         system = parse_constraints(request.constraints, rows.design)
+        if rows.prior_scaling:
+            system = on_scaled_columns(system, rows.prior_scaling)
         rows = replace(rows, X=as_dense(rows.X))
         scaling = column_scaling(rows, request)
         options = request.recipe.options
@@ -87,7 +89,7 @@ class ConstrainedEstimator(Estimator):
             estimates += timed(partial(_solve, replace(problem, tau=tau), on_scaled), request.min_time)
         return ConstrainedResult(
             design=rows.design,
-            estimates=with_planes(estimates, rows, scaling),
+            estimates=with_coefficients(estimates, rows, scaling),
             scaling=scaling,
             system=system,
         )

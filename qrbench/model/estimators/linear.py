@@ -39,7 +39,7 @@ class LinearEstimator(Estimator):
         """The columns of each factor that is too large to list. A method that needs a dense X lists them all."""
         if not (is_sparse(rows.X) and request.recipe.method.sparse):
             return {}
-        errors = self.errors_for(request)
+        errors = self.chosen_errors(request)
         if errors is not None and not errors.absorbs_effects:
             return {}
         factors = rows.design.factor_groups

@@ -22,9 +22,8 @@ from qrbench.solvers.numerics.normal import Normal, normal_equations
 from qrbench.solvers.numerics.sparse_columns import diagonal_block
 from qrbench.solvers.problem import Problem
 
-_DENSITY_FLOOR = (
-    1e-6  # of the mean density. A level with no row near the fit is then centred on its plain mean
-)
+# Of the mean density. A level with no row near the fit is then centred on its plain mean.
+_DENSITY_FLOOR = 1e-6
 _ENOUGH_BETWEEN = 10  # rows of a level between the sandwich's two fits, for a density of its own
 _ENOUGH_IN_LARGE_LEVELS = 0.95  # the share of rows from which the small levels hardly matter
 _TAU_STEP = 0.15  # towards the median, over which the slopes' change is measured

@@ -48,9 +48,10 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
         for key, cell in cells.items()
         if key.scenario in scenarios and key.method in methods and key.metric in spec.metrics
     }
+    statistics = {name: _statistic(run, spec, name) for name in spec.metrics}
     styles = {}
     for name in spec.metrics:
-        centres = [cell.centre(spec.statistic) for key, cell in shown.items() if key.metric == name]
+        centres = [cell.centre(statistics[name]) for key, cell in shown.items() if key.metric == name]
         styles[name] = Style.suiting(name, centres, run.config.describe(name))
     taus = sorted({key.tau for key in shown})
     labels = _labels(run, spec, scenarios=scenarios, taus=taus, methods=methods, styles=styles)
@@ -64,7 +65,7 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     if spec.rep is not None:
         records = records[records["rep"] == spec.rep]
     reps = records["rep"].nunique()
-    marks = rank(shown, cells, spec.statistic) if reps >= FEWEST_REPS else {}
+    marks = rank(shown, cells, statistics) if reps >= FEWEST_REPS else {}
 
     point_labels = {}
     for name, point in scenarios.items():
@@ -72,11 +73,13 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     entries = []
     for key, cell in shown.items():
         fields = key._asdict() | point_labels[key.scenario]
-        text = cell_text(cell, styles[key.metric], spec.spread, spec.statistic)
+        statistic = statistics[key.metric]
+        spread = "se" if statistic != spec.statistic and spec.spread == "iqr" else spec.spread
+        text = cell_text(cell, styles[key.metric], spread, statistic)
         entries.append((fields, Entry(text, marks.get(key, ""))))
     header, blocks = _arrange(entries, labels, down, across)
 
-    legend = _subject(constant, labels) + _legend(spec, reps)
+    legend = _subject(constant, labels) + _legend(spec, reps) + _of_medians(spec, statistics, labels)
     if reps < FEWEST_REPS and rivalries(shown):
         legend += f" Too few to tell methods apart, so none is marked: that takes {FEWEST_REPS}."
     if marks and any(cell.failed for cell in shown.values()):
@@ -84,9 +87,32 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     legend += _units(run, spec, list(scenarios))
     notes = [*caveats(records, with_coverage="coverage" in spec.metrics), *spec.notes]
     table = Table(title=spec.title, header=header, stubs=len(down), blocks=blocks, legend=legend, notes=notes)
-    if spec.statistic == "median":
+    if set(statistics.values()) == {"median"}:
         return replace(table, tie_tests="paired sign test")
+    if spec.statistic == "median":
+        return replace(table, tie_tests="paired sign test, and for a mean a t test too")
     return table
+
+
+def _statistic(run: Run, spec: TableSpec, name: str) -> str:
+    """A rate stays a mean in a table of medians, since the median of zeros and ones is one or the other."""
+    metric = run.config.describe(name)
+    return "mean" if metric and metric.is_rate else spec.statistic
+
+
+def _of_medians(spec: TableSpec, statistics: dict[str, str], labels: Labels) -> str:
+    """What a legend must add if the table has medians."""
+    if spec.statistic != "median":
+        return ""
+    sentences = ""
+    for name, statistic in statistics.items():
+        heading = labels["metric"][name]
+        if statistic == "mean":
+            spread = " (se)" if spec.spread == "iqr" else ""
+            sentences += f" {heading} is a rate, so it is a mean{spread}."
+        elif name.startswith("rmse_"):
+            sentences += f" {heading} is here the median absolute error."
+    return sentences
 
 
 def _labels(

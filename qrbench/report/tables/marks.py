@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,11 @@ def rivalries(cells: dict[Key, Cell]) -> list[dict[Key, Cell]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def rank(shown: dict[Key, Cell], cells: dict[Key, Cell], statistic: str = "mean") -> dict[Key, str]:
-    """The marks of the cells that are `shown`. The run's other `cells` say where coverage rests on ties."""
+def rank(shown: dict[Key, Cell], cells: dict[Key, Cell], statistics: Mapping[str, str]) -> dict[Key, str]:
+    """The marks of the cells that are `shown`, by each metric's mean or median.
+
+    The run's other `cells` say where coverage rests on ties.
+    """
 
     def rests_on_ties(key: Key) -> bool:
         share = cells.get(key._replace(metric="on_prediction"))
@@ -37,7 +41,8 @@ def rank(shown: dict[Key, Cell], cells: dict[Key, Cell], statistic: str = "mean"
     marks: dict[Key, str] = {}
     for group in rivalries(shown):
         if not any(map(rests_on_ties, group)):
-            marks |= _rank_group(group, statistic)
+            metric = next(iter(group)).metric
+            marks |= _rank_group(group, statistics[metric])
     return marks
 
 

@@ -97,6 +97,8 @@ NOISE = ("normal\n", 12)
         (CONSTANTS, "{slopes: 2 * p}", '"p" is not an earlier constant'),
         (CONSTANTS, "{slopes: [[1, 2], [3]]}", "equally long"),
         (NOISE, "{distribution: cauchy, standardise: true}\n", "no finite variance"),
+        (NOISE, "chisq\n", 'Did you mean "chi2"'),
+        (NOISE, "t(3)\n", "with its parameters, as in"),
         (NOISE, "{within_unit: 0.5}\n", "needs a panel"),
     ],
 )
@@ -116,6 +118,16 @@ def test_a_mistake_names_its_line_and_its_cause(config, place, text, cause):
         ({"noise: normal": "predictors: [x, x2]"}, 'line 12: .*"x2" a second time'),
         ({"noise: normal": "predictors: [z]"}, 'line 12: .*"z" is not a variable'),
         ({"noise: normal": "panel: {units: 2, periods: 2}"}, "line 4: .*beside a panel"),
+        ({"noise: normal": "test: 5\ngrid: {constants.slope: [1]}"}, 'line 13: .*Did you mean "slopes"'),
+        ({"noise: normal": "test: 5\ngrid: {slopes: [1]}"}, 'line 13: .*Did you mean "constants.slopes"'),
+        (
+            {"x @ slopes +": "x1 +", "noise: normal": "test: 5\ngrid: {constants.slopes: [1]}"},
+            "line 13: .*no equation uses",
+        ),
+        (
+            {"noise: normal": "noise: laplace\nscenarios: {s: {noise: {ar: 0.5}}}"},
+            "line 13: .*no longer laplace.*noise.ar",
+        ),
         ({"noise: normal": "test: 5\ngrid: {variables.a: [1, log(-1)]}"}, "line 13: grid.*is NaN"),
         (
             {"noise: normal": "test: 5\nscenarios: {s: {variables: {z: normal(0, 1)}, response: noise}}"},
@@ -157,3 +169,12 @@ def test_a_scenario_names_only_the_constants_that_it_changes(config):
     changes = {"{slopes: [1, 2]}": "{slopes: [1, 2], shift: 0}", "+ noise": "+ shift + noise"}
     plan = load_plan(config(changes, "scenarios: {a: {}, b: {constants: {shift: 3}}}", text=STUDY))
     assert plan.sources["b"].resolved()["constants"] == {"slopes": [1, 2], "shift": 3}
+
+
+def test_a_scenarios_dotted_key_changes_only_that_part(config):
+    scenarios = "scenarios: {s: {noise.ar: 0.5, variables.b: 2 * a, constants.slopes: [3]}}"
+    plan = load_plan(config({"noise: normal": "noise: laplace"}, scenarios, text=STUDY))
+    section = plan.sources["s"].resolved()
+    assert [section["noise"]["distribution"], section["noise"]["ar"]] == ["laplace", 0.5]
+    assert list(section["variables"].items())[2:] == [("a", "uniform()"), ("b", "2 * a")]
+    assert section["constants"] == {"slopes": [3]}

@@ -106,3 +106,30 @@ def test_the_slopes_of_a_wide_design():
         variables={"x": "normal(columns=3000)"}, response="x @ [2, 0, 1] - x2999 + noise"
     ).slopes(0.5)
     assert {j: slopes[j] for j in np.flatnonzero(slopes)} == {0: 2, 2: 1, 2998: -1}
+
+
+def test_only_the_predictors_behind_such_a_part_lose_their_slopes():
+    variables = {"x": "normal(columns=3)", "mean": "x1 + x2", "x1": "Phi(x1)"}
+    slopes = source_of(variables=variables, predictors=["x"], response="mean + 3 * x3 + noise").slopes(0.5)
+    assert slopes == pytest.approx([np.nan, np.nan, 3], nan_ok=True)
+
+
+def test_a_hidden_column_that_is_replaced_is_followed():
+    variables = {"x": "normal(columns=2)", "z": "normal(columns=2)", "z1": "2 * x1"}
+    slopes = source_of(variables=variables, predictors=["x"], response="z1 + z2 + x2 + noise").slopes(0.5)
+    assert slopes.tolist() == [2, 1]
+
+
+def test_a_function_of_a_hidden_variable_in_the_response_is_informative_but_has_no_slope():
+    variables = {"z": "normal()", "w": "exp(z)", "x": "normal()"}
+    truth = draw_of(variables=variables, predictors=["w", "x"], response="z + x + noise").truth
+    assert truth.slopes(0.5) == pytest.approx([np.nan, 1], nan_ok=True)
+    assert truth.matters_at(0.5).all()
+
+
+@pytest.mark.parametrize(
+    ("helper", "warns"), [("x @ [2, 1]", True), ("x1 * x2", False), ("x1 + normal()", False)]
+)
+def test_a_predictor_that_is_a_sum_of_others_gets_a_warning(helper, warns):
+    source = source_of(variables={"x": "normal(columns=2)", "mean": helper}, response="mean + noise")
+    assert bool(source.outline().cautions) == warns

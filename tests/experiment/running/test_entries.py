@@ -32,6 +32,15 @@ methods:
 tables:
   - metrics: [coef_0, coef_1, coef_2, coef_3, coef_4, coef_5, coef_6, bias_0, rmse_4]
 """
+ENGEL = """\
+taus: [0.3]
+data: {dataset: engel}
+methods:
+  it: {method: auto, ENTRY}
+  other: {method: auto, se: auto}
+tables:
+  - metrics: [coef_0, coef_1, ci_length_1]
+"""
 NAMES = ["x1", "x2", "x3", "d", "g[T.b]", "g[T.c]"]
 WHOLE = "y ~ x1 + x2 + x3 + d + g"
 
@@ -173,6 +182,7 @@ def test_a_users_method_gets_a_formulas_design_and_keeps_the_keys_that_it_takes(
     assert [record[f"coef_{j}"] for j in range(5)] == [8, 0, 0, 2, 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*Dropped 1 of 300")
 def test_a_formula_on_a_file_can_name_any_of_its_columns(config):
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"size m²": random.uniform(30, 90, 300), "town": random.choice(["a", "b"], 300)})
@@ -218,6 +228,9 @@ def test_a_formula_on_a_file_can_name_any_of_its_columns(config):
         ("method: auto, cluster: unit, se: iid", "takes the rows as independent"),
         ("method: auto, constraints: z >= 0", '"z" is not a term'),
         ("method: mm, constraints: x1 >= 0", "for linear fits by the method auto"),
+        ("method: auto, formula: y ~ x", "x is a block of columns"),
+        ("method: auto, formula: y ~ ns(x1, df=3)", "put a formula that has a comma in quotes"),
+        ("method: rq", 'The exact linear fit is "auto"'),
         ("method: auto, l1: cv, tune: {l2: auto}", "is cv beside the key tune"),
     ],
 )
@@ -230,12 +243,12 @@ def test_a_mistake_is_refused_before_any_work(config, entry, cause):
     ("entry", "cause"),
     [
         ("predictors: informative", "does not know which predictors matter"),
-        ("constraints: income >= 1", "Set data.standardise: none"),
+        ("constraints: income >= 1", "Remove data.standardise_response"),
     ],
 )
 def test_what_real_data_cannot_give_is_refused(config, entry, cause):
     with pytest.raises(qrbench.InputError, match=cause):
-        load_plan(config(text=f"data: {{dataset: engel}}\nmethods: {{it: {{method: auto, {entry}}}}}"))
+        load_plan(config({"ENTRY": entry, "engel": "engel, standardise_response: true"}, text=ENGEL))
 
 
 def test_a_stored_run_has_the_entry_and_can_be_run_again(config):
@@ -245,3 +258,46 @@ def test_a_stored_run_has_the_entry_and_can_be_run_again(config):
     Path("again.yaml").write_text(pd.Series(stored).to_json(double_precision=15))
     [record], _, _ = first_replication("again.yaml")
     assert record["check_loss"] == pytest.approx(records["check_loss"][0])
+
+
+@pytest.mark.parametrize("standardise", ["train", "all", "none"])
+@pytest.mark.parametrize("keys", ["se: auto", "l1: 30"])
+def test_on_real_data_a_formula_has_the_units_of_the_shared_design(config, standardise, keys):
+    data = {"engel": f"engel, standardise: {standardise}"}
+    [shared, _], _, _ = first_replication(config(data | {"ENTRY": keys}, text=ENGEL))
+    [by_formula, _], _, _ = first_replication(
+        config(data | {"ENTRY": f"{keys}, formula: foodexp ~ income"}, text=ENGEL)
+    )
+    for metric in {"coef_0", "coef_1", "check_loss", "ci_length_1"} & shared.keys():
+        assert by_formula[metric] == pytest.approx(shared[metric])
+
+
+@pytest.mark.parametrize("data", ["engel", "engel, standardise: none"])
+@pytest.mark.parametrize("keys", ["predictors: [income]", "formula: foodexp ~ income"])
+@pytest.mark.parametrize("constraints", ["income >= 0.7", "(Intercept) = 10", "income <= 5"])
+def test_on_real_data_constraints_are_in_the_datas_units(config, data, keys, constraints):
+    changes = {"engel": data, "ENTRY": f"{keys}, constraints: {constraints}"}
+    [record, _], samples, _ = first_replication(config(changes, text=ENGEL))
+    model = qrbench.quantreg("foodexp ~ income", samples["train"], 0.3, constraints=constraints)
+    predicted = model.predict(samples["test"]).to_numpy()[:, 0]
+    assert record["check_loss"] == pytest.approx(check_loss(samples["test"]["foodexp"], predicted))
+
+
+def test_a_constraint_holds_beside_the_squares(config):
+    changes = {"engel": "engel, squares: true", "ENTRY": "constraints: income = 0.7"}
+    [record, _], samples, _ = first_replication(config(changes, text=ENGEL))
+    assert record["coef_1"] == pytest.approx(0.7 * samples["train"]["income"].std())
+
+
+@pytest.mark.parametrize("formula", ["", ", formula: y ~ ."])
+def test_a_column_of_weights_is_no_predictor_unless_it_is_listed(config, formula):
+    changes = {"ENTRY": f"method: auto, weights: w{formula}"}
+    [unlisted], _, _ = first_replication(config(changes | {"  predictors: [x, d, g]\n": ""}, text=PANEL))
+    [listed], _, _ = first_replication(config(changes | {"[x, d, g]": "[x, d, g, w]"}, text=PANEL))
+    assert [unlisted["nonzeros"], listed["nonzeros"]] == [6, 7]
+
+
+def test_asking_for_the_default_errors_of_a_method_without_any_gets_a_warning(config):
+    [caution] = load_plan(config({"ENTRY": "method: auto, l1: 1, se: auto"}, text=PANEL)).cautions
+    assert '"it" has no intervals to score' in caution
+    assert not load_plan(config({"ENTRY": "method: auto, se: auto"}, text=PANEL)).cautions

@@ -130,6 +130,16 @@ def test_a_table_of_medians_is_not_swayed_by_one_wild_replication():
     assert "median" not in render([made_up(values)], "csv")
 
 
+def test_a_rate_stays_a_mean_in_a_table_of_medians():
+    run = made_up(
+        {"A": [1.0, 1.0, 1.0, 0.0]}, tables=[{"metrics": ["exact_recovery"], "statistic": "median"}]
+    )
+    run.records["exact_recovery"] = run.records["mad"]
+    text = render([run], "text")
+    assert line_of(text, "A").endswith("0.75 (0.25)")
+    assert "Exact recovery is a rate" in text
+
+
 def test_the_standard_error_of_a_median_is_that_of_the_theory():
     values = np.random.default_rng(0).standard_cauchy((40, 400))
     cells = cells_of(made_up({f"m{k}": row.tolist() for k, row in enumerate(values)}))
