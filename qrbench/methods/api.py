@@ -297,14 +297,14 @@ def _interpret_if_small(
 
 def _checked_options(name: str, method: Method, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
     """The validated options, once the method is known to honour the whole problem."""
-    for part, is_asked in (
-        ("l1", problem.l1),
-        ("l2", problem.l2),
-        ("weights", problem.weights is not None),
-        ("intercept", not problem.intercept),
-    ):
-        if is_asked and part not in method.honours:
-            raise refusal(part).under(name)
+    if problem.l1 and "l1" not in method.honours:
+        raise refusal("l1").under(name)
+    if problem.l2 and "l2" not in method.honours:
+        raise refusal("l2").under(name)
+    if problem.weights is not None and "weights" not in method.honours:
+        raise refusal("weights").under(name)
+    if not problem.intercept and "intercept" not in method.honours:
+        raise refusal("intercept").under(name)
     if not options:
         return options
     with inside(name):
@@ -323,13 +323,14 @@ def _warn_and_label(
     fits: Sequence[Fit], problem: Problem, method: Method, names: Names | None
 ) -> Sequence[Fit]:
     """Give any warnings about the fits, and return them with their column names."""
-    unconverged = [each.tau for each in fits if not each.converged]
-    if unconverged:
-        warn(
-            f"The fit at τ = {unconverged[0]:g} did not converge, so it may be far from the optimum. "
-            "Standardise the data, raise max_iter, or use another method.",
-            FitWarning,
-        )
+    for each in fits:
+        if not each.converged:
+            warn(
+                f"The fit at τ = {each.tau:g} did not converge, so it may be far from the optimum. "
+                "Standardise the data, raise max_iter, or use another method.",
+                FitWarning,
+            )
+            break
     warn_about(fits, problem, method, names)
     if names is None:
         return fits

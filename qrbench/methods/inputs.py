@@ -10,6 +10,8 @@ from qrbench.arrays.matrices import compact
 from qrbench.errors import InputError, named
 from qrbench.solvers.problem import Problem
 
+_NUMBER_TYPES = (float, int, np.floating, np.integer)
+
 
 def as_problem(
     X: Any,
@@ -79,7 +81,7 @@ def as_penalty(name: str, penalty: Any) -> float:
 
 def _scalar(value: Any) -> float:
     """A number as a float, and anything else as NaN, which no range holds."""
-    if isinstance(value, (float, int, np.floating, np.integer)):
+    if isinstance(value, _NUMBER_TYPES):
         return float(value)
     return math.nan
 

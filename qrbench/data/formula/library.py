@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -31,18 +31,19 @@ class MultiColumn(NamedTuple):
     spare: int | None = None
 
 
-def expanded(text: str, others: list[str]) -> list[list[str]]:
+@lru_cache(maxsize=64)  # a run or a bootstrap parses one formula many times
+def expanded(text: str, others: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
     """The terms of a right-hand side of plain words, each as its factors. A dot stands for the `others`."""
     import formulaic
 
     try:
-        terms = formulaic.Formula(text, _context={"__formulaic_variables_available__": others})
+        terms = formulaic.Formula(text, _context={"__formulaic_variables_available__": list(others)})
     except Exception as error:
         message = _HIGHLIGHTING.sub("", str(error)).strip()
         raise ValueError(message.split("\n")[0]) from None
     if not isinstance(terms, formulaic.SimpleFormula):
         raise InputError("A formula has one ~, and no |. For fixed effects, add C(group) as a term.")
-    return [[factor.expr for factor in term.factors] for term in terms]
+    return tuple(tuple(factor.expr for factor in term.factors) for term in terms)
 
 
 @cache

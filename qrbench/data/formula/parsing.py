@@ -142,7 +142,8 @@ class Formula:
         """The terms that a `_skeleton` multiplies out to. The intercept is a term without factors."""
         expressions = {word: expression for expression, word in placeholders.items()}
         _warn_of_powers(skeleton, expressions)
-        dotted_words = [placeholders[expression] for expression in dotted]
+        dotted_words = tuple(placeholders[expression] for expression in dotted)
+        products: Sequence[Sequence[str]]
         try:
             if self.terms == ".":
                 products = [["1"]] + [[word] for word in dotted_words]
@@ -190,7 +191,7 @@ def _warn_of_powers(skeleton: str, expressions: dict[str, Expression]) -> None:
         )
 
 
-def _term(words: list[str], expressions: dict[str, Expression]) -> Term:
+def _term(words: Sequence[str], expressions: dict[str, Expression]) -> Term:
     """The product of these words, each of which is a placeholder or a number."""
     factors = tuple(expressions[word] for word in words if word in expressions)
     scale = math.prod(float(word) for word in words if word not in expressions)

@@ -27,7 +27,7 @@ def test_only_one_module_imports_formulaic():
 
 
 def test_its_parser_takes_the_columns_of_a_dot_from_a_private_context():
-    assert library.expanded(". - a + b:c", ["a", "b"]) == [["1"], ["b"], ["b", "c"]]
+    assert library.expanded(". - a + b:c", ("a", "b")) == (("1",), ("b",), ("b", "c"))
 
 
 def test_its_transforms_are_marked_as_stateful_and_wrap_their_results():
