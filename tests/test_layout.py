@@ -27,8 +27,8 @@ FLOORS = {
     "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
     "methods": ["*", "tuning peers blend", "recipe"],
     "data": [
-        "correlation designs distributions draws kinds layout limits noise",
-        "formula incomplete leaks scaling",
+        "correlation designs distributions draws kinds layout limits noise scaling",
+        "formula incomplete leaks",
         "rows",
         "reader equations",
         "*",

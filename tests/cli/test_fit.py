@@ -46,7 +46,9 @@ def test_json_has_the_fit_at_full_precision(fit, options):
 def test_any_method_fits_and_only_plain_ones_get_errors(fit, method):
     result = fit("--method", method, "--tau", "0.25,0.75")
     assert result.exit_code == 0
-    assert ("Std. error" in result.stdout) == (method not in ("boost", "svm", "forest", "composite", "blend"))
+    assert ("Std. error" in result.stdout) == (
+        method not in ("boost", "svm", "forest", "composite", "blend", "least-squares")
+    )
 
 
 @pytest.mark.parametrize("form", ["markdown", "latex", "csv"])
