@@ -71,6 +71,10 @@ class NotInstalled(InputError):
     """A method needs software that is missing. A run records it as skipped."""
 
 
+class Crash(RuntimeError):
+    """Another program has stopped in the middle of a fit, and has taken all that it held with it."""
+
+
 class CollinearityWarning(UserWarning):
     """A column is constant or a combination of others, so it was dropped, and its coefficient is 0.
 

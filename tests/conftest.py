@@ -1,5 +1,8 @@
 import os
+import shutil
+import subprocess
 import textwrap
+from functools import cache
 
 import pytest
 from click.testing import CliRunner
@@ -77,6 +80,22 @@ def cli():
 def missing(reason):
     """Skip for want of something that CI is meant to have."""
     (pytest.fail if os.environ.get("QRBENCH_TEST_ALL") else pytest.skip)(reason)
+
+
+@cache
+def _has_quantreg():
+    command = ["Rscript", "-e", "stopifnot(nzchar(system.file(package = 'quantreg')))"]
+    return bool(shutil.which("Rscript")) and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def need_r():
+    if not _has_quantreg():
+        missing("R with the package quantreg is not installed")
+
+
+def need_pdflatex():
+    if not shutil.which("pdflatex"):
+        missing("pdflatex is not installed")
 
 
 def need_dataset(name):

@@ -21,6 +21,7 @@ from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.specification import Specification
 from qrbench.methods.options import defaults
 from qrbench.methods.registry import METHODS
+from tests.conftest import need_pdflatex, need_r
 from tests.model.data import survey
 
 ROOT = Path(__file__).parents[1]
@@ -66,11 +67,15 @@ def assert_prints(printed, shown):
             "simulations.md",
             ["sparse.csv", "results/growth/tables.md", "results/series/tables.md", "panel.dta"],
         ),
+        ("manuscript.md", ["tables/errors.tex", "paper.pdf"]),
         ("python.md", ["studies/sim5/tables.md"]),
     ],
 )
 def test_a_guide_runs_as_written(page, leaves):
     shutil.copytree(ROOT / "qrbench/data/bundled", "qrbench/data/bundled")
+    if page == "manuscript.md":
+        need_r()
+        need_pdflatex()
     if page == "your-method.md":
         shutil.copytree(ROOT / "results/real-data", "results/real-data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -80,7 +85,7 @@ def test_a_guide_runs_as_written(page, leaves):
         if language == "text":
             assert_prints(printed, code)
             continue
-        if named := re.match(r"# (\w+\.(py|yaml))\n", code):
+        if named := re.match(r"[#%] (\w+\.(py|yaml|R|csv|tex))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-Pc", code]

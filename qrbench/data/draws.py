@@ -15,6 +15,8 @@ from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.data.designs import ArrayDesign
 from qrbench.data.scaling import Scaling
 
+EVERY_COLUMN = "(every column)"  # among the texts that name columns of real data, it asks for all
+
 
 class Sample(NamedTuple):
     X: Matrix

@@ -12,7 +12,7 @@ from qrbench.data.draws import Draw, Outline, Sample, Streams, Truth, same_draws
 from qrbench.data.limits import require_small_design
 from qrbench.data.simulations import Sizes
 from qrbench.errors import InputError, SettingError, plural
-from qrbench.system.usercode import UserCode, check_keywords, global_streams
+from qrbench.system.usercode import UserCode, global_streams
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Generated:
         sizes = Sizes.parse({key: value for key, value in section.items() if key in Sizes.model_fields})
         require_small_design(sizes.train + sizes.validation + sizes.test, 1)
         options = {key: value for key, value in section.items() if key not in Sizes.model_fields}
-        check_keywords(code.load(), options, positional=2, also=Sizes.model_fields)
+        code.signature.check(options, positional=2, also=Sizes.model_fields)
         return cls(code, sizes, options)
 
     def draw(self, streams: Streams) -> Draw:

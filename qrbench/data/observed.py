@@ -18,7 +18,7 @@ from qrbench.arrays.matrices import Matrix, is_sparse, side_by_side
 from qrbench.data import rdatasets
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
-from qrbench.data.draws import Draw, Outline, Sample, Streams, Variables
+from qrbench.data.draws import EVERY_COLUMN, Draw, Outline, Sample, Streams, Variables
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.tabular import TableEncoder, completed
@@ -287,7 +287,8 @@ def _mentioned_columns(table: FileTable, rows: TableRows, mentions: Sequence[str
     positions = pd.Index(table.rows).get_indexer(rows.index)
     columns = {}
     for at, name in enumerate(table.names):
-        if name in text and name not in rows.columns and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text):
+        is_mentioned = name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
+        if name not in rows.columns and (is_mentioned or EVERY_COLUMN in mentions):
             # If it is unusable, a method that needs it says that there is no such column.
             with contextlib.suppress(InputError):
                 columns[name] = usable(table, at, dates=True)

@@ -34,6 +34,7 @@ class Rows:
 
     `y` is the response less any `offset`. `clusters` numbers each row's cluster from 0. `validation` has other rows
     of the same design, for tuning. `prior_scaling` is how a run's data has already standardised the columns.
+    `variables` has every column of these rows, if the method has asked for them.
     """
 
     design: Design
@@ -44,6 +45,11 @@ class Rows:
     clusters: Array | None = None
     validation: Sample | None = None
     prior_scaling: Scaling | None = None
+    variables: Columns | None = None
+
+    def frame(self) -> pd.DataFrame:
+        """The variables, for a user's method."""
+        return pd.DataFrame(self.variables)
 
     def count(self, frequencies: bool) -> int:
         """The number of observations, which is the sum of the weights if those are `frequencies`."""
@@ -127,6 +133,10 @@ class TableRows(Rows):
             dropped=offered_rows - len(index),
             response_encoder=Encoder.learn(response_alone, columns, len(index), evaluated),
         )
+
+    def frame(self) -> pd.DataFrame:
+        """Outside a run, the variables are those that the formula names."""
+        return pd.DataFrame(self.variables or self.columns)
 
     def plotted_columns(self) -> Columns:
         """A copy of the predictors in the rows that a chart shows. It is empty if there are very many."""

@@ -10,7 +10,7 @@ from qrbench.data.equations.source import Equations
 from qrbench.data.generated import Generated
 from qrbench.data.observed import DatasetSpec, FileSpec, Observed, RdatasetSpec
 from qrbench.data.simulations import SIMULATIONS
-from qrbench.errors import SettingError, blaming, speaking, suggest
+from qrbench.errors import InputError, SettingError, blaming, speaking, suggest
 from qrbench.system.usercode import UserCode, is_reference
 
 MODELS: dict[str, Any] = {"equations": Equations, **SIMULATIONS}
@@ -28,7 +28,7 @@ def open_source(
     """Check a `data` section and load its data.
 
     Paths in the section are relative to `folder`. Sections that are given one dict as `read` share their rows.
-    Real data also loads any other column whose name occurs in the `mentions`.
+    Real data also loads any other column whose name occurs in the `mentions`, or all if one of those is EVERY_COLUMN.
     """
     if sum(kind in section for kind in KINDS) != 1:
         raise SettingError((), f"needs exactly one of these keys: {', '.join(KINDS)}.")
@@ -38,6 +38,8 @@ def open_source(
     name = section["model"]
     if is_reference(name):
         with blaming("model"):
+            if ".r:" in name.lower():
+                raise InputError("A generator must be in Python. Most designs can be written as equations.")
             code = UserCode.find(name, folder)
         return Generated.parse(code, section)
     if not isinstance(name, str) or name not in MODELS:

@@ -1,69 +1,90 @@
-"""A user's method: a function `fit(X, y, tau, **options)`, or a scikit-learn style estimator class."""
+"""A user's method: a function `fit(X, y, tau, **options)` in Python or R, or a scikit-learn style class."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError, SettingError, suggest
+from qrbench.methods.custom_fits import (  # noqa: F401  (released pickles look for two of these here)
+    CustomFit,
+    _linear_predictions,
+    as_fit,
+    one_for_each,
+)
 from qrbench.methods.registry import Method
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
-from qrbench.system.usercode import UserCode, check_keywords, global_streams, keywords_of, takes_any_keyword
+from qrbench.system.signatures import Signature
+from qrbench.system.usercode import UserCode, global_streams
 
 QUANTILE_KEY = "quantile_parameter"
 _QUANTILE_NAMES = ("quantile", "tau", "q")
 _SEED_NAMES = ("seed", "random_state")
+_LEADING = 3  # the arguments X, y and tau
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CustomFit(Fit):
-    predictor: Callable[[Array], Any] = field(repr=False)
+class TrainingRows(NamedTuple):
+    """What is known of the rows besides X and y: the `names` of X's columns, and a frame of all the variables."""
 
-    def _predict(self, X: Array) -> Array:
-        predicted = np.asarray(self.predictor(X.copy()), dtype=float)
-        if predicted.size != len(X):
-            raise InputError(f"The method predicted an array of shape {predicted.shape} for {len(X)} rows.")
-        return predicted.reshape(len(X))
+    names: Sequence[str] | None = None
+    data: Any = None
+
+    def take(self, rows: Array) -> "TrainingRows":
+        if self.data is None:
+            return self
+        return self._replace(data=self.data[rows].reset_index(drop=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class CustomMethod(Method):
-    """A user's function or estimator class, as a method.
+    """A user's function or estimator class in Python, as a method.
 
-    Its options go to the user's code as they are. `passed` are those of l1, l2 and intercept that were set.
+    Its options go to the user's code as they are. `given` names those that are set or tuned.
     """
 
     code: UserCode
-    passed: tuple[str, ...]
+    given: frozenset[str]
 
     @classmethod
     def of(cls, code: UserCode, given: set[str]) -> "CustomMethod":
-        passed = tuple(given & {"l1", "l2", "intercept"})
-        return cls(code.label, summary="", foreign=True, code=code, passed=passed)
+        signature = code.signature
+        takes_all_taus = signature.names[2:3] == ("taus",) and not signature.is_class and "taus" not in given
+        return cls(
+            code.label,
+            summary="",
+            foreign=True,
+            joint=takes_all_taus,
+            code=code,
+            given=frozenset(given),
+        )
 
     @property
     def solve(self) -> Callable[..., Any]:
-        return self._fit
+        return self._fit_all if self.joint else self._fit_one
+
+    @property
+    def asks_for_data(self) -> bool:
+        signature = self.code.signature
+        return not signature.is_class and "data" not in self.given and signature.asks_for("data", _LEADING)
 
     def check(self, options: dict[str, Any]) -> dict[str, Any]:
-        target = self.code.load()
-        if inspect.isclass(target):
-            check_keywords(target, options.keys() - {QUANTILE_KEY}, positional=0, also=[QUANTILE_KEY])
+        signature = self.code.signature
+        if signature.is_class:
+            signature.check(options.keys() - {QUANTILE_KEY}, positional=0, also=[QUANTILE_KEY])
         else:
-            check_keywords(target, options, positional=3)
+            signature.check(options, _LEADING)
         return options
 
     def check_form(self, options: dict[str, Any]) -> None:
         """Refuse, before any work, code that could not be called as a method."""
         target = self.code.load()
         if not inspect.isclass(target):
+            keywords = {"taus": "taus"} if self.joint else {}
+            positional = ["X", "y"] if self.joint else ["X", "y", "tau"]
             try:
-                inspect.signature(target).bind_partial("X", "y", "tau")
+                inspect.signature(target).bind_partial(*positional, **keywords)
             except TypeError:
                 raise SettingError(("method",), f"{self.target} must take (X, y, tau) first.") from None
             return
@@ -71,32 +92,67 @@ class CustomMethod(Method):
             raise SettingError(
                 ("method",), f"{self.target} is a class, so it needs fit(X, y) and predict(X)."
             )
-        name = _quantile_name(target, options)
+        name = _quantile_name(self.code.signature, options)
         if name in options:
             raise SettingError((name,), "is set to each τ by the run. Remove it.")
 
-    def _fit(self, problem: Problem, *, stream_seed: int = 0, **options: Any) -> Fit:
-        target = self.code.load()
-        is_class = inspect.isclass(target)
-        options |= {name: getattr(problem, name) for name in self.passed}
+    def _fit_one(self, problem: Problem, **options: Any) -> Fit:
+        return self._fit_all(problem, [problem.tau], **options)[0]
+
+    def _fit_all(
+        self,
+        problem: Problem,
+        taus: Sequence[float],
+        *,
+        stream_seed: int = 0,
+        training_rows: TrainingRows | None = None,
+        **options: Any,
+    ) -> list[Fit]:
+        """The user's code gets the τ in rising order."""
+        signature = self.code.signature
+        rows = training_rows or TrainingRows()
+        options |= {name: getattr(problem, name) for name in self.given & {"l1", "l2", "intercept"}}
         if not options.keys() & _SEED_NAMES:
-            known = keywords_of(target, 0 if is_class else 3)
-            options |= {name: stream_seed for name in _SEED_NAMES if name in known}
+            known = signature.keywords(0 if signature.is_class else _LEADING)
+            options |= {name: self._as_seed(stream_seed) for name in _SEED_NAMES if name in known}
+        if self.asks_for_data:
+            if rows.data is None:
+                raise InputError(f"{self.target} asks for data, but only X and y are known here.")
+            options["data"] = rows.data.copy()
+        rising = sorted(set(taus))
+        fits = dict(zip(rising, self._call(problem, rising, options, rows.names, stream_seed), strict=True))
+        return [fits[tau] for tau in taus]
+
+    def _as_seed(self, seed: int) -> int:
+        return seed
+
+    def _call(
+        self,
+        problem: Problem,
+        taus: list[float],
+        options: dict[str, Any],
+        names: Sequence[str] | None,
+        seed: int,
+    ) -> list[Fit]:
+        target = self.code.load()
         X = problem.X.copy()
         y = problem.y.copy()
-        with global_streams(stream_seed):
-            if not is_class:
-                return _as_fit(target(X, y, problem.tau, **options), problem)
-            options[_quantile_name(target, options)] = problem.tau
-            options.pop(QUANTILE_KEY, None)
-            model = target(**options)
-            model.fit(X, y)
-        return _as_fit(model, problem)
+        with global_streams(seed), self.code.among_its_files():
+            if self.joint:
+                results = one_for_each(target(X, y, taus=list(taus), **options), taus)
+            elif inspect.isclass(target):
+                options[_quantile_name(self.code.signature, options)] = taus[0]
+                options.pop(QUANTILE_KEY, None)
+                results = [target(**options)]
+                results[0].fit(X, y)
+            else:
+                results = [target(X, y, taus[0], **options)]
+        return [as_fit(result, tau, X.shape[1]) for result, tau in zip(results, taus, strict=True)]
 
 
-def _quantile_name(estimator: type, options: dict[str, Any]) -> str:
+def _quantile_name(signature: Signature, options: dict[str, Any]) -> str:
     """The parameter of an estimator class that takes τ."""
-    known = keywords_of(estimator, 0)
+    known = signature.names
     given = options.get(QUANTILE_KEY)
     if given is None:
         for name in _QUANTILE_NAMES:
@@ -107,64 +163,8 @@ def _quantile_name(estimator: type, options: dict[str, Any]) -> str:
             f"must name the parameter that takes τ, as in {QUANTILE_KEY}: alpha. "
             "Set its loss too, as in loss: quantile or objective: quantile, or it will fit the mean.",
         )
-    if not isinstance(given, str) or not (given in known or takes_any_keyword(estimator)):
+    if not isinstance(given, str) or not (given in known or signature.takes_any):
         raise SettingError(
             (QUANTILE_KEY,), f'"{given}" is not a parameter of the class. {suggest(given, known)}'
         )
     return given
-
-
-def _as_fit(result: Any, problem: Problem) -> Fit:
-    """A fit from what the user's code returned: one of ours, a model, a function, or coefficients."""
-    if isinstance(result, Fit):
-        return result
-    p = problem.X.shape[1]
-    predictor = getattr(result, "predict", result)
-    if callable(predictor):
-        intercept = _attribute(result, "intercept")
-        coef = _attribute(result, "coef")
-    else:
-        intercept, coef = _coefficients(result, p)
-        predictor = partial(_linear_predictions, intercept, coef)
-
-    iterations = _attribute(result, "n_iter", "iterations")
-    converged = _attribute(result, "converged")
-    fit = CustomFit(
-        tau=problem.tau,
-        n_features=p,
-        converged=converged is None or bool(converged),
-        iterations=int(iterations) if isinstance(iterations, (int, np.integer)) else None,
-        predictor=predictor,
-    )
-    if coef is None or np.size(coef) != p:
-        return fit
-    if intercept is None:
-        intercept = 0.0
-    return replace(fit, intercept=float(np.ravel(intercept)[0]), coef=np.ravel(coef).astype(float))
-
-
-def _linear_predictions(intercept: float, coef: Array, X: Array) -> Array:
-    return intercept + X @ coef
-
-
-def _attribute(model: Any, *names: str) -> Any:
-    """The first of these that the model has, with or without scikit-learn's trailing underscore."""
-    for name in names:
-        for spelling in (f"{name}_", name):
-            value = getattr(model, spelling, None)
-            if value is not None:
-                return value
-    return None
-
-
-def _coefficients(result: Any, p: int) -> tuple[float, Array]:
-    try:
-        values = np.hstack(list(result)).astype(float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.shape != (p + 1,):
-        raise InputError(
-            f"The method returned {type(result).__name__} with {values.size} numbers. It must return a model with "
-            f"predict(X), a function of X, or {p + 1} coefficients with the intercept first."
-        )
-    return values[0], values[1:]

@@ -7,15 +7,16 @@ from typing import Any
 
 from qrbench.errors import SettingError, blaming, interruptible
 from qrbench.methods.api import solve_all
-from qrbench.methods.custom import CustomMethod
+from qrbench.methods.custom import CustomMethod, TrainingRows
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import check_options, defaults, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.methods.tabular import by_position
-from qrbench.methods.timing import timed
+from qrbench.methods.timing import self_timed, timed
 from qrbench.methods.tuning.search import Tuning, XAndY, tune
 from qrbench.system.machine import versions_of
+from qrbench.system.references import find_code
 from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
 
@@ -45,7 +46,7 @@ class Recipe:
         """A user's file is looked for relative to `folder`, unless the `code` is given."""
         if code is None and is_reference(name):
             with blaming("method"):
-                code = UserCode.find(name, folder)
+                code = find_code(name, folder)
         recipe = cls(code.label if code else name, options, code=code)
         if tuning is not None:
             with inside("tune"):
@@ -87,9 +88,20 @@ class Recipe:
 
     @property
     def method(self) -> Method:
-        if self.code:
-            return CustomMethod.of(self.code, {*self.options, *self.tuned})
-        return lookup(self.name)
+        if self.code is None:
+            return lookup(self.name)
+        given = {*self.options, *self.tuned}
+        if self.code.language == "R":
+            from qrbench.methods.custom_r import RMethod
+
+            return RMethod.of(self.code, given)
+        return CustomMethod.of(self.code, given)
+
+    @property
+    def asks_for_data(self) -> bool:
+        """Whether it is a user's function that wants every variable of the training rows."""
+        method = self.method
+        return isinstance(method, CustomMethod) and method.asks_for_data
 
     @property
     def is_regularised(self) -> bool:
@@ -149,12 +161,15 @@ class Recipe:
         seed: int,
         min_time: float = 0.0,
         weights: Any = None,
+        training_rows: TrainingRows | None = None,
     ) -> list[Estimate]:
         """The fits for one of the `groups`, each with its seconds. The call is repeated until `min_time` is spent."""
         method = self.method
         if weights is not None and "weights" not in method.honours:
             raise refusal("weights").under(self.name)
         options = self._solver_options(seed, min_time)
+        if self.code:
+            options["training_rows"] = training_rows
         l1 = options.pop("l1", 0.0)
         l2 = options.pop("l2", 0.0)
         intercept = options.pop("intercept", True)
@@ -172,6 +187,8 @@ class Recipe:
 
         if takes(method, "min_time"):  # a peer repeats and times itself
             return call()
+        if method.times_itself:
+            return self_timed(call, min_time)
         return timed(call, min_time)
 
     def _solver_options(self, seed: int, min_time: float) -> dict[str, Any]:

@@ -33,6 +33,8 @@ class Method:
     in_units: bool = False
     # It is a user's own, and so may not be a quantile method at all.
     foreign: bool = False
+    # Its fits have the seconds of one call, which ran outside Python.
+    times_itself: bool = False
     # Its quantiles are calibrated out of fold, so its training rows say nothing of their calibration.
     calibrated: bool = False
     # It checks X for NaN and infinity, in a pass that it makes anyway.

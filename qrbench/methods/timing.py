@@ -28,3 +28,16 @@ def timed(call: Callable[[], list[Estimate]], min_time: float) -> list[Estimate]
     """The estimates that `call` makes, each with its `median_time`."""
     estimates, seconds = median_time(call, min_time)
     return [replace(estimate, seconds=seconds) for estimate in estimates]
+
+
+def self_timed(call: Callable[[], list[Estimate]], min_time: float) -> list[Estimate]:
+    """As `timed`, but by the seconds that each call reports, which leave out the way to another program and back."""
+    times = []
+
+    def noted() -> list[Estimate]:
+        estimates = call()
+        times.append(estimates[0].seconds)
+        return estimates
+
+    estimates, _ = median_time(noted, min_time)
+    return [replace(estimate, seconds=statistics.median(times)) for estimate in estimates]

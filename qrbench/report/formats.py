@@ -59,7 +59,7 @@ def _document(runs: Sequence[Run], writer: Any, with_papers: bool, spread: str |
             body = [writer.notes(["No published table mirrors this run."])]
         parts += [writer.heading(title_of(run)), *body]
     if all_comparisons:
-        parts += [writer.heading("All runs"), writer.table(counts_by_paper(all_comparisons))]
+        parts += [writer.heading("All runs"), writer.table(counts_by_paper(all_comparisons, runs))]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

@@ -25,8 +25,9 @@ def objections(run: Run) -> Iterator[str]:
         for recorded in moved_from(run, published.key, cell):
             yield f"{ours}, but known_differences records {recorded:.4g}."
         if comparison.verdict == DIFFERS and not comparison.reason and not could_be_noise(comparison):
+            table = "the paper" if published.is_users else f"Table {published.table}"
             yield (
-                f"{ours}, and Table {published.table} has {published.mean}. It is not under known_differences, "
+                f"{ours}, and {table} has {published.mean}. It is not under known_differences, "
                 f"where it would be {as_entry(published.key, cell)}"
             )
 

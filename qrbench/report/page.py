@@ -54,7 +54,9 @@ def build_page(runs: Sequence[Run], figures: Path | None, on_run: Callable[[], o
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    counts = [counts_by_paper(comparisons), counts_by_experiment(comparisons)] if comparisons else []
+    counts = (
+        [counts_by_paper(comparisons, runs), counts_by_experiment(comparisons, runs)] if comparisons else []
+    )
     template = environment.get_template("page.html")
     return template.render(
         version=__version__,
@@ -122,6 +124,7 @@ def _config_text(run: Run) -> str:
         return value
 
     config = pruned(run.manifest["config"])
+    config.pop("published", None)  # The page has those values in a table.
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
 
 

@@ -15,21 +15,23 @@ import inspect
 import pickle
 import random
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, cast
+from typing import Any, ClassVar, Self
 
 import cloudpickle
 import numpy as np
 
-from qrbench.errors import InputError, SettingError, suggest
+from qrbench.errors import InputError, suggest
+from qrbench.system.bundles import FileBundle
 from qrbench.system.files import without_folders
+from qrbench.system.signatures import Signature
 
-_STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+_UNKNOWN = Signature()
 
 
 @contextlib.contextmanager
@@ -47,7 +49,7 @@ def global_streams(seed: int) -> Iterator[None]:
 
 
 def is_reference(name: object) -> bool:
-    return isinstance(name, str) and (":" in name or name.endswith(".py"))
+    return isinstance(name, str) and (":" in name or name.endswith((".py", ".R", ".r")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class UserCode:
     """A user's function or class, in a form that can be sent to a worker.
 
     `sources` maps the name of each bundled module to its path and text. Live code is `pickled` instead.
+    `listed` has the checksum of each other file that it is said to depend on, and `files` carries those to the workers.
     """
 
     label: str
@@ -62,6 +65,10 @@ class UserCode:
     attribute: str
     sources: dict[str, tuple[Path, bytes]]
     pickled: bytes = b""
+    signature: Signature = _UNKNOWN
+    listed: tuple[tuple[str, str], ...] = ()
+    files: FileBundle | None = None
+    language: ClassVar[str] = "Python"
 
     @classmethod
     def of(cls, target: Any, label: str | None = None) -> "UserCode":
@@ -73,12 +80,15 @@ class UserCode:
         if not callable(target):
             raise InputError(f"{label} is neither a function nor a class.")
         try:
-            return cls(label, module="", attribute=name, sources={}, pickled=cloudpickle.dumps(target))
+            pickled = cloudpickle.dumps(target)
         except Exception as error:
             raise InputError(
                 f"{label} cannot be sent to the workers, as it uses something that cannot be pickled ({error}). "
                 "Make that inside the function."
             ) from None
+        return cls(
+            label, module="", attribute=name, sources={}, pickled=pickled, signature=Signature.of(target)
+        )
 
     @classmethod
     def find(cls, reference: str, folder: Path) -> "UserCode":
@@ -111,13 +121,32 @@ class UserCode:
             raise InputError(f"{place} cannot be imported. {type(error).__name__}: {error}") from None
         if not callable(target):
             raise InputError(f"{reference} is neither a function nor a class.")
-        return code
+        return replace(code, signature=Signature.of(target))
+
+    def with_files(self, names: Sequence[str], folder: Path) -> Self:
+        """The code with other files that it depends on, whose paths are relative to `folder`."""
+        paths = {without_folders(name): folder / Path(name).expanduser() for name in names}
+        for path in paths.values():
+            if not path.is_file():
+                raise InputError(f"There is no file {path}. A path in a config is relative to the config.")
+        listed = [(name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in paths.items()]
+        files = FileBundle.read([*(path for path, _ in self.sources.values()), *paths.values()])
+        return replace(self, listed=tuple(listed), files=files)
+
+    def among_its_files(self) -> contextlib.AbstractContextManager[Any]:
+        """If this machine lacks the listed files, work in a copy of them."""
+        if self.files and (home := self.files.located(self.files.home)) != self.files.home:
+            return contextlib.chdir(home)
+        return contextlib.nullcontext()
 
     def load(self) -> Any:
         if self.pickled:
             return _unpickled(self.pickled)
-        _FINDER.offer(self.sources)
-        with contextlib.redirect_stdout(sys.stderr):  # stdout is for results
+        sources = self.sources
+        if self.files:
+            sources = {name: (self.files.located(path), text) for name, (path, text) in sources.items()}
+        _FINDER.offer(sources)
+        with self.among_its_files(), contextlib.redirect_stdout(sys.stderr):  # stdout is for results
             module = importlib.import_module(self.module)
         try:
             return reduce(getattr, self.attribute.split("."), module)
@@ -136,7 +165,7 @@ class UserCode:
             texts = [str(getattr(package, "__version__", "")).encode()]
             with contextlib.suppress(TypeError, OSError):
                 texts.append(Path(inspect.getfile(self.load())).read_bytes())
-        return {self.label: hashlib.sha256(b"\0".join(texts)).hexdigest()}
+        return {self.label: hashlib.sha256(b"\0".join(texts)).hexdigest()} | dict(self.listed)
 
 
 def _is_running_script(path: Path) -> bool:
@@ -214,38 +243,3 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 _FINDER = _Finder()
-
-
-def _parameters(target: Callable[..., Any]) -> list[inspect.Parameter] | None:
-    try:
-        return list(inspect.signature(target).parameters.values())
-    except (TypeError, ValueError):
-        return None
-
-
-def keywords_of(target: Callable[..., Any], positional: int) -> list[str]:
-    """The names of the parameters after the first `positional`."""
-    parameters = _parameters(target) or []
-    named = [parameter.name for parameter in parameters[positional:] if parameter.kind not in _STARRED]
-    if inspect.isclass(target) and hasattr(target, "get_params") and takes_any_keyword(target):
-        with contextlib.suppress(Exception):  # XGBoost's classes name theirs only in this way
-            named += cast(Any, target)().get_params(deep=False)
-    return named
-
-
-def takes_any_keyword(target: Callable[..., Any]) -> bool:
-    parameters = _parameters(target)
-    return parameters is None or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-
-
-def check_keywords(
-    target: Callable[..., Any], given: Iterable[str], positional: int, also: Iterable[str] = ()
-) -> None:
-    if takes_any_keyword(target):
-        return
-    known = keywords_of(target, positional)
-    for key in given:
-        if key not in known:
-            raise SettingError(
-                (key,), f'has no option "{key}". {suggest(key, [*known, *also])}', about_key=True
-            )

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
@@ -14,7 +13,7 @@ from qrbench.experiment.storage.records import read_records
 from qrbench.experiment.storage.store import find_runs, read_run
 from qrbench.report.formats import render
 from qrbench.report.page import build_page
-from tests.conftest import missing
+from tests.conftest import need_pdflatex
 from tests.report.runs import made_up
 
 HTML = '<script>alert("x")</script> <img src=x onerror=1>'
@@ -85,8 +84,7 @@ def test_spreadsheet_cells_and_the_way_back(run, tmp_path):
 
 
 def test_latex_compiles_with_hostile_text_and_with_every_stored_run(run):
-    if not shutil.which("pdflatex"):
-        missing("pdflatex is not installed")
+    need_pdflatex()
     stored = [read_run(folder) for folder in find_runs(Path(__file__).parents[2] / "results")]
     body = render([run, *stored], "latex") + render(stored, "latex", with_papers=True)
     assert body.isascii() and r"\input" not in body

@@ -9,11 +9,19 @@ from qrbench.errors import SettingError, suggest
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, METRICS, describe, interval_pairs
 from qrbench.experiment.config.document import Place
 from qrbench.experiment.config.entries import Entry
-from qrbench.experiment.config.schema import Claim, Config, FigureSpec, KnownDifference, TableSpec
+from qrbench.experiment.config.schema import (
+    Claim,
+    Config,
+    FigureSpec,
+    KnownDifference,
+    MethodEntry,
+    TableSpec,
+)
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
 from qrbench.model.choice import estimator_for
 from qrbench.model.inference.uncertainty import NONE
+from qrbench.system.usercode import is_reference
 from qrbench.validation import inside
 
 _FEWEST_CRPS_TAUS = 9
@@ -49,9 +57,17 @@ def check_references(config: Config) -> None:
     for index, claim in enumerate(config.claims):
         with inside("claims", index):
             _check_claim(config, claim)
+    labels = [table.label for table in config.tables]
     for index, table in enumerate(config.tables):
         with inside("tables", index):
             _check_table(config, table)
+            if table.label and table.label in labels[:index]:
+                raise SettingError(("label",), f'repeats "{table.label}". Each table needs its own.')
+            for name in table.digits if isinstance(table.digits, dict) else ():
+                _check_name(("digits", name), name, table.metrics, "metric of this table")
+    for metric in dict.fromkeys(cell.metric for cell in config.published_cells):
+        if need := _unmet_need(config, metric):
+            raise SettingError(("published",), f'has the metric "{metric}", which needs {need}.')
     for index, figure in enumerate(config.figures):
         with inside("figures", index):
             _check_figure(config, figure)
@@ -91,15 +107,18 @@ def _check_claim(config: Config, claim: Claim) -> None:
         raise SettingError(("than",), f'compares "{on_both_sides.pop()}" with itself.')
 
 
+def _may_have_intervals(entry: MethodEntry) -> bool:
+    """Whether a user's fit has any is not known until it is made."""
+    return "se" in entry.others or "level" in entry.others or is_reference(entry.method)
+
+
 def _unmet_need(config: Config, metric: str) -> str | None:
     if metric in config.metrics:
         return None
     if metric.startswith("selected_g") and int(metric.removeprefix("selected_g")) > len(config.groups):
         return 'that many lists under "groups", as in groups: [[1, 2], [3]]'
-    if metric.startswith("ci_"):
-        has_errors = any("se" in entry.others or "level" in entry.others for entry in config.methods.values())
-        if not has_errors:
-            return "a method with standard errors, as in {method: auto, se: auto}"
+    if metric.startswith("ci_") and not any(map(_may_have_intervals, config.methods.values())):
+        return "a method with standard errors, as in {method: auto, se: auto}"
     if metric in ACROSS_TAUS:
         taus_by_scenario = map(config.taus_of, config.scenario_names)
         if metric in ("crossing", "crps"):
@@ -115,7 +134,7 @@ def check_figures(config: Config, entries: Mapping[str, Entry]) -> None:
     for index, figure in enumerate(config.figures):
         place = ("figures", index, "methods")
         for label in entries.keys() & set(figure.methods):
-            request, specification = entries[label]
+            request, specification, _ = entries[label]
             if specification.given:
                 key = next(iter(specification.given))
                 raise SettingError(
@@ -132,7 +151,8 @@ def check_figures(config: Config, entries: Mapping[str, Entry]) -> None:
 def cautions_on_errors(entries: Mapping[str, Entry]) -> list[str]:
     """`se: auto` is allowed on any method, but one that has no standard errors then has nothing to score."""
     cautions = []
-    for label, (request, _) in entries.items():
+    for label, entry in entries.items():
+        request = entry.request
         estimator = estimator_for(request)
         if request.uncertainty.kind != NONE and estimator.chosen_errors(request) is None:
             cautions.append(f'"{label}" has no intervals to score. {estimator.why_no_errors(request)}')

@@ -1,9 +1,11 @@
 """An entry of a config's `methods`: a request to an estimator, and the model that it is to fit."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from qrbench.errors import InputError, SettingError, blaming, speaking
+from qrbench.experiment.config.custom_keys import CustomKeys
 from qrbench.experiment.config.schema import Config, MethodEntry
 from qrbench.experiment.config.specification import Specification
 from qrbench.methods.options import refusal
@@ -11,20 +13,21 @@ from qrbench.methods.recipe import Recipe, split_off_cv
 from qrbench.model.choice import estimator_for
 from qrbench.model.inference.uncertainty import AUTO, NONE, Uncertainty
 from qrbench.model.request import Request
-from qrbench.system.usercode import UserCode, keywords_of, takes_any_keyword
+from qrbench.system.usercode import UserCode
 
 _KEYS_OF_ERRORS = ("se", "level", "resamples")
 
 
 class Entry(NamedTuple):
-    """A replication sets the request's τ and its seed."""
+    """A replication sets the request's τ and its seed. Only a user's method has `custom` keys."""
 
     request: Request
     specification: Specification
+    custom: CustomKeys | None = None
 
     @classmethod
-    def parse(cls, entry: MethodEntry, code: UserCode | None, config: Config) -> "Entry":
-        """`code` is that of a user's own method."""
+    def parse(cls, entry: MethodEntry, code: UserCode | None, config: Config, folder: Path) -> "Entry":
+        """`code` is that of a user's own method, and the `files` that it lists are relative to `folder`."""
         options = dict(entry.others)
         for key, value in options.items():
             if value is None and key.endswith(")"):  # YAML has cut a formula at a comma
@@ -35,7 +38,16 @@ class Entry(NamedTuple):
         specification = Specification.parse(
             _popped(options, _keys_for_us(list(Specification.model_fields), code))
         )
-        of_errors = {} if code else _popped(options, _KEYS_OF_ERRORS)
+        of_errors = {}
+        custom = None
+        if code:
+            custom = CustomKeys.parse(_popped(options, _keys_for_us(list(CustomKeys.model_fields), code)))
+            custom = custom.with_shared(options, folder)
+            if custom.files:
+                with blaming("files"):
+                    code = code.with_files(custom.files, folder)
+        else:
+            of_errors = _popped(options, _KEYS_OF_ERRORS)
         recipe = _recipe(entry, options, code, config)
         if specification.weights and "weights" not in recipe.method.honours:
             raise refusal("weights")
@@ -56,11 +68,19 @@ class Entry(NamedTuple):
             if of_errors and of_errors.get("se") != NONE:
                 with blaming(next(iter(of_errors))):
                     request = _with_errors(request, of_errors)
-        return cls(request, specification)
+        return cls(request, specification, custom)
+
+    @property
+    def asks_for_intervals(self) -> bool:
+        if self.custom:
+            return self.custom.se == AUTO
+        return self.request.uncertainty.kind != NONE
 
     def resolved(self) -> dict[str, Any]:
         """The entry with the defaults of its options written out."""
         keys = self.request.recipe.resolved() | self.specification.given
+        if self.custom:
+            keys = self.custom.given | keys
         uncertainty = self.request.uncertainty
         if uncertainty.kind != NONE:
             keys |= {"se": uncertainty.kind, "level": uncertainty.level, "resamples": uncertainty.resamples}
@@ -72,13 +92,15 @@ def _popped(options: dict[str, Any], keys: Any) -> dict[str, Any]:
 
 
 def _keys_for_us(keys: list[str], code: UserCode | None) -> list[str]:
-    """A user's own method keeps any key that it takes itself, such as the weights of a nearest-neighbours class."""
+    """A user's own method keeps any key that it takes itself, such as the weights of a nearest-neighbours class.
+
+    R's `...` takes none of ours, since many functions have it and ignore what it holds.
+    """
     if code is None:
         return keys
-    target = code.load()
-    if takes_any_keyword(target):
+    if code.signature.takes_any and code.language == "Python":
         return []
-    return [key for key in keys if key not in keywords_of(target, positional=0)]
+    return [key for key in keys if key not in code.signature.names]
 
 
 def _recipe(entry: MethodEntry, options: dict[str, Any], code: UserCode | None, config: Config) -> Recipe:

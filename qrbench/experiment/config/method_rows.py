@@ -16,7 +16,7 @@ from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.safety import require_known_functions
-from qrbench.data.kinds import Column, Columns, absent, as_floats, is_factor
+from qrbench.data.kinds import Column, Columns, absent, as_floats, is_factor, take
 from qrbench.data.rows import Rows, TableRows
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, SettingError, blaming, listing, suggest, warn
@@ -68,6 +68,18 @@ def method_rows(
     specification: Specification, recipe: Recipe, draw: Draw, taus: Sequence[float]
 ) -> MethodRows:
     """A mistake is blamed on the key of the specification that made it."""
+    made = _without_variables(specification, recipe, draw, taus)
+    if not recipe.asks_for_data:
+        return made
+    variables = draw.variables.samples["train"]
+    if isinstance(made.rows, TableRows):  # A formula may have dropped some rows.
+        variables = take(variables, made.rows.index.to_numpy())
+    return replace(made, rows=replace(made.rows, variables=variables))
+
+
+def _without_variables(
+    specification: Specification, recipe: Recipe, draw: Draw, taus: Sequence[float]
+) -> MethodRows:
     with blaming("weights"):
         weights = _weights(draw, specification.weights)
     with blaming("cluster"):

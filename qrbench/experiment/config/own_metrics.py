@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_dense
 from qrbench.errors import InputError, SettingError, blaming
 from qrbench.experiment.config.catalogue import is_reserved
 from qrbench.experiment.config.document import Document, Place
-from qrbench.system.usercode import UserCode, is_reference, keywords_of
+from qrbench.methods.custom_fits import model_of
+from qrbench.system.r.code import RCode
+from qrbench.system.r.values import Kept
+from qrbench.system.usercode import UserCode, is_reference
 
 _TAKEN = {"scenario", "rep", "tau", "method", "status", "message", "grid_end", "draw_tau"}
 # The further arguments that a metric may ask for by name. Each is None where the data or the method has no such thing.
-_EXTRAS = ("X", "fit", "slopes", "true_quantile", "true_slopes")
+_EXTRAS = ("X", "fit", "model", "slopes", "true_quantile", "true_slopes")
 
 
 @dataclass(frozen=True)
@@ -33,20 +37,18 @@ class OwnMetric:
             )
         with blaming():
             code = find(reference)
-        try:
-            signature = inspect.signature(code.load())
-            signature.bind("y", "predicted", "tau", **dict.fromkeys(_asked(code)))
-        except (TypeError, ValueError):
-            raise SettingError(
-                (), f"must take (y, predicted, tau), and may take {', '.join(_EXTRAS)} too."
-            ) from None
+        if not _can_be_called(code):
+            raise SettingError((), f"must take (y, predicted, tau), and may take {', '.join(_EXTRAS)} too.")
         return cls(name, code)
 
     def of(self, y: Array, predicted: Array, tau: float, offers: Mapping[str, Callable[[], Any]]) -> float:
         """`offers` has a function for each of the further arguments, so that only those asked for are worked out."""
         extras = {key: offers[key]() for key in _asked(self.code)}
         try:
-            value = self.code.load()(y.copy(), predicted.copy(), tau, **extras)
+            if isinstance(self.code, RCode):
+                value = _call_in_r(self.code, [y, predicted, tau], extras)
+            else:
+                value = self.code.load()(y.copy(), predicted.copy(), tau, **extras)
         except Exception as error:
             raise InputError(f"the metric {self.name} raised {type(error).__name__}: {error}") from error
         if isinstance(value, (np.ndarray, np.generic)) and value.size == 1:
@@ -57,7 +59,36 @@ class OwnMetric:
 
 
 def _asked(code: UserCode) -> list[str]:
-    return [key for key in keywords_of(code.load(), positional=3) if key in _EXTRAS]
+    """A parameter `model` that has a value of its own keeps it, as it did before there was that argument."""
+    asked = [key for key in code.signature.keywords(positional=3) if key in _EXTRAS]
+    return [key for key in asked if key != "model" or key not in code.signature.preset]
+
+
+def _can_be_called(code: UserCode) -> bool:
+    if isinstance(code, RCode):
+        return len(code.signature.names) >= 3 or code.signature.takes_any
+    try:
+        inspect.signature(code.load()).bind("y", "predicted", "tau", **dict.fromkeys(_asked(code)))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _call_in_r(code: RCode, leading: list[Any], extras: dict[str, Any]) -> Any:
+    """R gets the object that an R method returned, or else a list of the fit's numbers."""
+    for key in extras.keys() & {"fit", "model"}:
+        fit = extras[key]
+        model = model_of(fit)
+        if isinstance(model, Kept):
+            extras[key] = model
+        else:
+            extras[key] = {
+                name: getattr(fit, name, None) for name in ("tau", "intercept", "coef", "objective")
+            }
+    if extras.get("X") is not None:
+        extras["X"] = as_dense(extras["X"])
+    seed = np.random.randint(2**31)  # A run has seeded the global stream.
+    return code.call(leading, extras, seed).value
 
 
 def declare_own_metrics(document: Document) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qrbench.data.draws import Draw, Outline, Source, Streams
+from qrbench.data.draws import EVERY_COLUMN, Draw, Outline, Source, Streams
 from qrbench.errors import InputError, SettingError, blaming, listing, named, suggest, worded
 from qrbench.experiment.config.consistency import (
     cautions_on_errors,
@@ -22,12 +22,13 @@ from qrbench.experiment.config.grid import expanded
 from qrbench.experiment.config.method_grid import MethodGrid
 from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
+from qrbench.experiment.config.published_file import Removed, with_published_cells
 from qrbench.experiment.config.scenarios import open_scenarios
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
 from qrbench.experiment.config.trials import try_specifications
 from qrbench.methods.recipe import Recipe
-from qrbench.model.inference.uncertainty import NONE
+from qrbench.system.references import find_code
 from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
 
@@ -56,6 +57,7 @@ class Plan:
     figure_sources: dict[int, Source] = field(default_factory=dict)  # of the figures with data of their own
     folder: Path = Path()  # that the config's paths are relative to
     abridged: bool = False  # it has fewer replications or methods than its file asks for
+    overridden: Path | None = None  # the config file, if `--set` has changed it
     cautions: list[str] = field(default_factory=list)  # about the data
     response_units: dict[str, float] = field(default_factory=dict)  # of the scenarios that standardise it
     kept: dict[Task, frozenset[Unit]] = field(default_factory=dict)  # work whose records are there already
@@ -152,6 +154,9 @@ def load_plan(
         whole = without_lapsed(expanded(method_grid.config), names)
         if data_only:
             return _for_drawing(whole, path)
+        removed = Removed(*names, any_tau=any("taus" in each.partition("=")[0] for each in overrides))
+        folder = _folder_of(whole.published, path) if isinstance(whole.published, str) else path.parent
+        whole = with_published_cells(whole, folder, removed)
         check_references(whole)
         chosen = _only(whole, method_grid.labels_for([*methods, *added]), path) if methods else whole
         added = {
@@ -164,7 +169,8 @@ def load_plan(
     except SettingError as error:
         raise document.blame(error) from None
     has_fewer_reps = isinstance(planned_reps, (int, float)) and whole.reps < planned_reps
-    return replace(plan, abridged=has_fewer_reps or len(plan.recipes) < len(whole.methods))
+    abridged = has_fewer_reps or len(plan.recipes) < len(whole.methods)
+    return replace(plan, abridged=abridged, overridden=path if overrides else None)
 
 
 def _for_drawing(config: Config, path: Path) -> Plan:
@@ -189,7 +195,9 @@ def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
             if code is None and is_reference(entry.method):
                 with blaming("method"):
                     code = find(entry.method)
-            entries[label] = Entry.parse(entry, code, config)
+            entries[label] = Entry.parse(
+                entry, code, config, _folder_of(entry.method.rpartition(":")[0], path)
+            )
     metrics = []
     for name, metric in config.metrics.items():
         with inside("metrics", name):
@@ -198,12 +206,14 @@ def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
     check_figures(config, entries)
 
     mentions = [text for entry in entries.values() for text in entry.specification.texts]
+    if any(recipe.asks_for_data for recipe in recipes.values()):
+        mentions.append(EVERY_COLUMN)
     scenarios = open_scenarios(config, path.parent, mentions)
     outlines = scenarios.outlines
     check_against_data(config, recipes, outlines)
     try_specifications(config, entries, scenarios.sources, outlines)
     if not config.tables:
-        with_errors = [label for label, entry in entries.items() if entry.request.uncertainty.kind != NONE]
+        with_errors = [label for label, entry in entries.items() if entry.asks_for_intervals]
         config = config.model_copy(update={"tables": _usual_tables(config, outlines, with_errors)})
     return Plan(
         name=path.stem,
@@ -219,10 +229,14 @@ def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
 
 
 def _find_code(config: Path, reference: str) -> UserCode:
+    return find_code(reference, _folder_of(reference.rpartition(":")[0], config))
+
+
+def _folder_of(file: str, config: Path) -> Path:
     """Look beside the config. A shipped config has nothing of a user's there, so the working folder comes next."""
     is_shipped = config.resolve() in shipped_configs().values()
-    is_beside = (config.parent / reference.rpartition(":")[0]).is_file()
-    return UserCode.find(reference, Path() if is_shipped and not is_beside else config.parent)
+    is_beside = (config.parent / file).is_file()
+    return Path() if is_shipped and not is_beside else config.parent
 
 
 def _cautions(outlines: Mapping[str, Outline]) -> list[str]:

@@ -1,5 +1,7 @@
 """The keys of a config. The `data` section and a method's options are checked by their own packages."""
 
+import re
+from itertools import accumulate
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -102,8 +104,46 @@ class Benchmark(Section):
     targets: dict[str, float] = Field(default_factory=dict)
 
 
+def _check_latex(latex: str) -> str:
+    """Refuse the slips that would stop a whole manuscript from compiling."""
+    bare = re.sub(r"\\.", "", latex)
+    depths = list(accumulate(1 if sign == "{" else -1 for sign in re.findall(r"[{}]", bare)))
+    if not latex.isprintable():
+        raise SettingError(
+            (), "has a control character. Put LaTeX in single quotes, in which a backslash stays one."
+        )
+    if depths and (min(depths) < 0 or depths[-1] != 0):
+        raise SettingError((), "has a { or a } without its partner.")
+    if bare.count("$") % 2:
+        raise SettingError((), "has a $ without its partner.")
+    if sign := re.search(r"[%&#]", bare):
+        raise SettingError((), f"has a bare {sign[0]}. Write \\{sign[0]}.")
+    return latex
+
+
+class TextWithLatex(Section):
+    """The `latex` is set as it is written. Every other format shows the `text`."""
+
+    text: str
+    latex: Annotated[str, AfterValidator(_check_latex)]
+
+
+def _check_label(label: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_:.-]{0,99}", label):
+        raise SettingError(
+            (), "names a file too, so it may have only letters, digits and _ : . - as in tab:errors."
+        )
+    return label
+
+
+Wording = str | TextWithLatex
+Digits = Annotated[int, Field(ge=0, le=15)]
+
+
 class TableSpec(Section):
-    title: str = ""
+    title: Wording = ""
+    label: Annotated[str, AfterValidator(_check_label)] | None = None
+    digits: Digits | dict[str, Digits] | None = None
     metrics: Names
     methods: Names | None = None
     scenarios: Names | None = None
@@ -114,8 +154,8 @@ class TableSpec(Section):
     spread: Literal["sd", "se", "iqr", "none"] = "sd"
     pool_taus: bool = False
     rep: Annotated[int, Field(ge=0)] | None = None
-    headings: dict[str, str] = Field(default_factory=dict)
-    notes: list[str] = Field(default_factory=list)
+    headings: dict[str, Wording] = Field(default_factory=dict)
+    notes: list[Wording] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -126,9 +166,10 @@ class TableSpec(Section):
         return data
 
     @model_serializer(mode="wrap")
-    def _without_default_statistic(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """So that a config without the key is stored as earlier releases stored it."""
-        return {key: value for key, value in serialise(self).items() if (key, value) != ("statistic", "mean")}
+    def _without_unset_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a config without these keys is stored as earlier releases stored it."""
+        unset = [("statistic", "mean"), ("label", None), ("digits", None)]
+        return {key: value for key, value in serialise(self).items() if (key, value) not in unset}
 
 
 class FigureSpec(Section):
@@ -156,6 +197,29 @@ class KnownCell(Section):
     tau: Tau
     ours: float
     sd: Annotated[float, Field(ge=0)] = 0.0
+
+
+def _check_printed(number: str) -> str:
+    if not re.fullmatch(r"(-?\d+(\.\d+)?)?", number):
+        raise SettingError((), f'must be a number as text, such as "0.310", not "{number}".')
+    return number
+
+
+Printed = Annotated[str, AfterValidator(_check_printed)]
+
+
+class PublishedCell(Section):
+    """A value in a paper's table. `mean` and `spread` are text, since their digits say how they were rounded."""
+
+    table: str = ""
+    scenario: str = ""
+    method: str
+    tau: Tau
+    metric: str
+    mean: Annotated[Printed, Field(min_length=1)]
+    spread: Printed = ""
+    spread_kind: Literal["sd", "se"] = "sd"
+    reps: Count | None = None
 
 
 class Draws(Section):
@@ -234,6 +298,7 @@ class Config(Section):
     figures: list[FigureSpec] = Field(default_factory=list)
     claims: list[Claim] = Field(default_factory=list)
     known_differences: list[KnownDifference] = Field(default_factory=list)
+    published: str | list[PublishedCell] | None = None  # a file, until a plan has read its cells
     benchmark: Benchmark = Benchmark()
     jobs: Count | None = None
     time_limit: Annotated[float, Field(gt=0)] | None = None
@@ -244,6 +309,15 @@ class Config(Section):
         if isinstance(data, dict) and isinstance(data.get("taus"), (int, float)):
             return data | {"taus": [data["taus"]]}
         return data
+
+    @model_serializer(mode="wrap")
+    def _without_unset_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a config without `published` is stored as earlier releases stored it."""
+        return {key: value for key, value in serialise(self).items() if (key, value) != ("published", None)}
+
+    @property
+    def published_cells(self) -> list[PublishedCell]:
+        return self.published if isinstance(self.published, list) else []
 
     @property
     def scenario_names(self) -> list[str]:
@@ -264,7 +338,7 @@ class Config(Section):
         """The metrics that are asked for. Some are recorded only then."""
         in_tables = {name for table in self.tables for name in table.metrics}
         in_claims = {claim.metric for claim in self.claims}
-        return in_tables | in_claims
+        return in_tables | in_claims | {cell.metric for cell in self.published_cells}
 
     @property
     def scores_across_taus(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from numba.core import event
 
 from qrbench.solvers.numerics.compiled import always_compile
+from qrbench.system.r.process import late_loads
 
 Result = TypeVar("Result")
 
@@ -54,9 +55,14 @@ def warmed(call: Callable[[], Result], notify: Callable[[str], None], cold: bool
     return result
 
 
+def _loads() -> tuple[int, int]:
+    """Counts that rise when a module of Python's or a package of R's is loaded."""
+    return len(sys.modules), late_loads()
+
+
 def _watched(call: Callable[[], Result], notify: Callable[[str], None], start: str) -> tuple[Result, bool]:
     """The result of `call`, and whether it loaded any code. The clock is stopped while numba works."""
-    modules = len(sys.modules)
+    loads = _loads()
     loading = _Watch(begin=lambda: notify(STOPPED), end=lambda: notify(start))
     with (
         event.install_listener("numba:compiler_lock", loading),
@@ -65,7 +71,7 @@ def _watched(call: Callable[[], Result], notify: Callable[[str], None], start: s
         notify(start)
         try:
             result = call()
-            imported = len(sys.modules) != modules
+            imported = _loads() != loads
             return result, loading.seen or imported
         finally:
             notify(STOPPED)

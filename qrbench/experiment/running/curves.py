@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qrbench.arrays.boundary import Array
 from qrbench.data.draws import Draw
 from qrbench.experiment.config.plan import Plan, Task
 from qrbench.experiment.config.schema import FigureSpec
+from qrbench.methods.custom import TrainingRows
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.options import takes
 from qrbench.methods.recipe import Recipe
@@ -138,10 +140,12 @@ def _l1_path(recipe: Recipe, draw: Draw, spec: FigureSpec) -> tuple[str, Array, 
 def _coefficients(recipes: dict[str, Recipe], draw: Draw, taus: Sequence[float], seed: int) -> list[Panel]:
     slopes = {}
     for label, recipe in recipes.items():
+        data = pd.DataFrame(draw.variables.samples["train"]) if recipe.asks_for_data else None
+        rows = TrainingRows(draw.design.names, data)
         fits = [
             each.fit
             for group in recipe.groups(taus)
-            for each in recipe.fit(draw.train, group, draw.validation, seed)
+            for each in recipe.fit(draw.train, group, draw.validation, seed, training_rows=rows)
         ]
         slopes[label] = np.array([fit.coef for fit in fits], dtype=float)
     shown = _largest(np.vstack(list(slopes.values())))

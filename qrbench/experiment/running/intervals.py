@@ -7,41 +7,55 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.data.draws import Draw
 from qrbench.errors import FitWarning
 from qrbench.experiment.config.method_rows import MethodRows
 from qrbench.experiment.config.schema import Config
 from qrbench.experiment.running.coefficients import Matching, numbered, true_coefficients
+from qrbench.methods.custom_fits import CustomFit
 from qrbench.model.inference.inference import Inference
 from qrbench.model.result import Result
 
 
-class TimedInference(NamedTuple):
-    inference: Inference | None
+class TimedBounds(NamedTuple):
+    bounds: Array
     seconds: float
     warnings: list[str]
 
 
-def timed_inference(infer: Callable[[], Inference | None]) -> TimedInference:
+def timed_bounds(find: Callable[[], Array]) -> TimedBounds:
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        inference = infer()
+        bounds = find()
     seconds = time.perf_counter() - start
-    return TimedInference(
-        inference, seconds, [str(each.message) for each in caught if each.category is FitWarning]
-    )
+    return TimedBounds(bounds, seconds, [str(each.message) for each in caught if each.category is FitWarning])
+
+
+def bounds_of(inference: Inference | None, result: Result) -> Array:
+    """The lower and the upper bound of each term of a result at one τ, in two rows. NaN is no interval."""
+    bounds = np.full((2, len(result.terms)), np.nan)
+    if inference is not None:
+        bounds[:, result.shown] = [inference.lower[0], inference.upper[0]]
+    return bounds
+
+
+def own_bounds(fit: CustomFit, result: Result, level: float) -> Array:
+    """The same from a user's fit, which may have been made on standardised columns."""
+    bounds = fit.bounds(level)
+    bounds[:, 1:] /= result.scaling.scale
+    if np.any(result.scaling.centre):  # Its intercept is then another than the data's.
+        bounds[:, 0] = np.nan
+    return bounds
 
 
 def score_intervals(
-    inference: Inference | None, result: Result, rows: MethodRows, draw: Draw, config: Config
+    bounds: Array, result: Result, rows: MethodRows, draw: Draw, config: Config
 ) -> dict[str, float]:
     """Score the coefficients that a result at one τ estimates. One that gets no interval is not covered."""
     if rows.transformation:  # whose coefficients are not on the scale of the true ones
         return {}
-    bounds = np.full((2, len(result.terms)), np.nan)
-    if inference is not None:
-        bounds[:, result.shown] = [inference.lower[0], inference.upper[0]]
     matching = Matching.of(result, rows, draw)
     lower, upper = np.where(matching.is_estimated, [matching.arranged(side) for side in bounds], np.nan)
 

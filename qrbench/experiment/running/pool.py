@@ -8,6 +8,7 @@ import contextlib
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from qrbench.experiment.running.clock import COMPILING, STARTED, STARTED_COLD
 from qrbench.experiment.storage.journal import Finished
 from qrbench.experiment.storage.records import Record, unfitted
 from qrbench.system.machine import WORKERS
+from qrbench.system.scratch import SCRATCH, unused_path
 
 _ONE_THREAD = dict.fromkeys(
     (
@@ -47,6 +49,7 @@ class Worker:
         self._closed = False
         self._timed_out = False
         self._starting = threading.Lock()
+        self._scratch = unused_path()
 
     def run(self, task: Task, backwards: bool = False) -> Finished:
         units = list(self._plan.pending(task))
@@ -77,11 +80,18 @@ class Worker:
         if process:
             _kill(process)
             process.wait()
-            _close_pipes(process)
+            self._clear_away(process)
+
+    def _clear_away(self, process: Any) -> None:
+        for pipe in (process.stdin, process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _start(self) -> None:
         import_path = os.pathsep.join(map(os.path.abspath, sys.path))
-        environment = os.environ | _ONE_THREAD | {WORKERS: str(self._workers), "PYTHONPATH": import_path}
+        settings = {WORKERS: str(self._workers), SCRATCH: str(self._scratch), "PYTHONPATH": import_path}
+        environment = os.environ | _ONE_THREAD | settings
         with self._starting:
             if self._closed:
                 raise InterruptedError
@@ -134,18 +144,12 @@ class Worker:
             process.wait(1)
         _kill(process)
         code = process.wait()
-        _close_pipes(process)
+        self._clear_away(process)
         if self._timed_out:
             self._timed_out = False
             return f"The fit passed the time limit of {self._plan.config.time_limit:g} s."
         cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
         return f"The worker crashed ({cause})."
-
-
-def _close_pipes(process: Any) -> None:
-    for pipe in (process.stdin, process.stdout):
-        with contextlib.suppress(OSError):
-            pipe.close()
 
 
 def _kill(process: Any) -> None:

@@ -15,16 +15,19 @@ from qrbench.arrays.matrices import bytes_of, is_sparse
 from qrbench.data.draws import Draw
 from qrbench.data.generated import Generated
 from qrbench.errors import InputError, NotInstalled, shortened, speaking
+from qrbench.experiment.config.custom_keys import CustomKeys
 from qrbench.experiment.config.method_rows import MethodRows, method_rows
 from qrbench.experiment.config.own_metrics import OwnMetric
 from qrbench.experiment.config.plan import Plan, Task, Unit
 from qrbench.experiment.config.specification import INFORMATIVE
 from qrbench.experiment.running.clock import warmed
-from qrbench.experiment.running.intervals import score_intervals, timed_inference
+from qrbench.experiment.running.intervals import bounds_of, own_bounds, score_intervals, timed_bounds
 from qrbench.experiment.running.metrics import across_taus, matched_coefficients, score
 from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST, Record, unfitted
+from qrbench.methods.custom_fits import CustomFit, FitAndModel, model_of
 from qrbench.model.choice import prepare
 from qrbench.model.estimators.base import Estimator
+from qrbench.model.inference.uncertainty import NONE
 from qrbench.model.request import Request
 from qrbench.model.result import Result
 from qrbench.model.units import in_column_units
@@ -35,6 +38,7 @@ from qrbench.validation import inside
 _PREDICTING = 1
 _SCORING = 2
 _OWN_METRICS = 3
+_OWN_INTERVALS = 4
 
 _called: set[str] = set()  # the methods that this process has called
 
@@ -70,6 +74,7 @@ class _Call(NamedTuple):
     estimator: Estimator
     request: Request
     given: MethodRows
+    custom: CustomKeys | None
 
 
 @dataclass
@@ -99,7 +104,7 @@ class _Replication:
 
     def _rows_for(self, unit: Unit) -> tuple[MethodRows, list[str]]:
         """The rows as the method's entry asks for them, and any warnings about that."""
-        request, specification = self.plan.entries[unit.label]
+        request, specification, _ = self.plan.entries[unit.label]
         if self._last is None or self._last[0] != unit.label or specification.predictors == INFORMATIVE:
             with _recorded_warnings() as caught, inside("methods", unit.label):
                 given = method_rows(specification, request.recipe, self.draw, unit.taus)
@@ -136,7 +141,7 @@ class _Replication:
             peak = _peak_bytes(partial(estimator.fit, rows, replace(request, min_time=0.0)))
             for record in records:
                 record["memory"] = peak / bytes_of(self.draw.train.X)
-        call = _Call(estimator, request, given)
+        call = _Call(estimator, request, given, self.plan.entries[unit.label].custom)
         for place, record in enumerate(records):
             self._add_metrics(record, call, result.at(place), predictions[place])
         return list(zip(records, predictions, strict=True))
@@ -158,13 +163,38 @@ class _Replication:
             record |= score(result, call.given, predicted, self.draw, self.plan.config)
             if call.estimator.chosen_errors(call.request):
                 self._add_intervals(record, call, result)
+        if call.custom and call.custom.se != NONE:
+            self._add_own_intervals(record, call, result)
         for metric in self.plan.metrics:
             self._add_own_metric(record, metric, call.given, result, predicted)
 
     def _add_intervals(self, record: Record, call: _Call, result: Result) -> None:
         infer = partial(call.estimator.infer, call.given.rows, call.request, result)
-        inference, seconds, messages = warmed(partial(timed_inference, infer), self.notify, cold=False)
-        record |= score_intervals(inference, result, call.given, self.draw, self.plan.config)
+        self._score_intervals(record, call, result, lambda: bounds_of(infer(), result))
+
+    def _add_own_intervals(self, record: Record, call: _Call, result: Result) -> None:
+        """Those of a user's fit. If they fail, their metrics are NA, and the fit keeps its others."""
+        fit = result.fits[0]
+        assert call.custom
+        try:
+            if isinstance(fit, CustomFit) and fit.conf_int:
+                with self._seeded(_OWN_INTERVALS):
+                    self._score_intervals(
+                        record, call, result, partial(own_bounds, fit, result, call.custom.level)
+                    )
+            elif call.custom.se:
+                raise InputError("the fit has no conf_int(level).")
+        except Exception as error:
+            if self.strict:
+                raise
+            note = f"Its intervals are NA, since {type(error).__name__}: {error}"
+            record["message"] = _joined(record["message"], shortened(note, 300))
+
+    def _score_intervals(
+        self, record: Record, call: _Call, result: Result, find: Callable[[], Array]
+    ) -> None:
+        bounds, seconds, messages = warmed(partial(timed_bounds, find), self.notify, cold=False)
+        record |= score_intervals(bounds, result, call.given, self.draw, self.plan.config)
         record["ci_warned"] = float(bool(messages))
         record["seconds"] += seconds
         record["message"] = _joined(record["message"], *messages)
@@ -194,13 +224,25 @@ def _offers_to_metrics(result: Result, given: MethodRows, draw: Draw) -> dict[st
     is_linear = fit.slopes is not None
     truth = draw.truth
 
+    def fit_for_metric() -> Any:
+        if not is_linear:
+            converted = fit
+        elif isinstance(fit, CustomFit) and not result.scaling.changes_nothing:
+            converted = replace(
+                in_column_units(fit, result.scaling), predictor=lambda X: result.predict(X)[0]
+            )
+        else:
+            converted = in_column_units(fit, result.scaling)
+        return FitAndModel(converted) if isinstance(converted, CustomFit) else converted
+
     def slopes() -> Array | None:
         coefficients = matched_coefficients(result, given, draw)
         return None if coefficients is None else coefficients[1:]
 
     return {
         "X": lambda: given.test_X if is_linear else result.scaling.apply(given.test_X),
-        "fit": lambda: in_column_units(fit, result.scaling) if is_linear else fit,
+        "fit": fit_for_metric,
+        "model": lambda: model_of(fit),
         "slopes": slopes,
         "true_quantile": lambda: draw.true_quantile(fit.tau) if truth else None,
         "true_slopes": lambda: truth.slopes(fit.tau) if truth and truth.slopes else None,

@@ -25,6 +25,7 @@ from qrbench.experiment.storage.records import as_frame
 from qrbench.experiment.storage.reuse import Reuse, reusable
 from qrbench.experiment.storage.store import Run, holds_run, read_run
 from qrbench.experiment.storage.workspace import Workspace
+from qrbench.system.r.process import stop_shared
 
 
 def execute(
@@ -123,4 +124,6 @@ def _figures(plan: Plan) -> list[dict[str, Any]]:
             warnings.warn(
                 f"{plan.name}: figure {index + 1} is left out. {type(error).__name__}: {error}", stacklevel=1
             )
+    if figures:
+        stop_shared()  # A figure may have started R.
     return [figure for figure in figures if figure]

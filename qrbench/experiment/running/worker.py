@@ -3,11 +3,14 @@
 import os
 import pickle
 import queue
+import shutil
 import signal
 import sys
 import threading
 import time
 from typing import Any, BinaryIO
+
+from qrbench.system.scratch import SCRATCH
 
 
 def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
@@ -16,6 +19,7 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[bytes]") -> None:
         while True:
             inbox.put(pickle.load(requests))
     finally:
+        shutil.rmtree(os.environ[SCRATCH], ignore_errors=True)
         if sys.platform != "win32" and os.getpgrp() == os.getpid():
             os.killpg(0, signal.SIGKILL)  # with any process that a method started
         os._exit(0)

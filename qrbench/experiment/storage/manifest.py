@@ -16,7 +16,7 @@ from qrbench.experiment.storage.identity import identity
 from qrbench.experiment.storage.store import FORMAT
 from qrbench.system.machine import versions_of
 
-_NO_EFFECT_ON_RECORDS = ("title", "notes", "figures", "claims", "known_differences", "jobs")
+_NO_EFFECT_ON_RECORDS = ("title", "notes", "figures", "claims", "known_differences", "published", "jobs")
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn")
 
 
@@ -43,8 +43,8 @@ def new_manifest(plan: Plan, jobs: int) -> dict[str, Any]:
 def _fingerprint(manifest: dict[str, Any]) -> str:
     """A digest of all that the records depend on. Only work with the same one is resumed."""
     config = {key: value for key, value in manifest["config"].items() if key not in _NO_EFFECT_ON_RECORDS}
-    claimed = {claim["metric"] for claim in manifest["config"]["claims"]}
-    asked = sorted(filter(is_on_demand, claimed))
+    entries = [*manifest["config"]["claims"], *manifest["config"].get("published", [])]
+    asked = sorted(filter(is_on_demand, {entry["metric"] for entry in entries}))
     text = json.dumps([config, asked, manifest["checksums"], manifest["versions"]])
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 

@@ -1,10 +1,8 @@
-"""Peers from R. Numbers reach the fixed script fit.R through binary files and arguments, never as code."""
+"""Peers from R. The script fit.R calls and times them."""
 
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,10 +16,7 @@ from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.kernels import KernelFit, default_width, rbf, require_memory
 from qrbench.solvers.problem import Problem, check_loss
 from qrbench.solvers.types import NonNegative, Positive
-
-_SCRIPT = Path(__file__).with_name("fit.R")
-_NO_PACKAGE = 3  # the exit status of fit.R when the package is not installed
-_ERROR_CHARACTERS = 300  # that are quoted from the end of R's error output
+from qrbench.system.r.process import Script, advice_on, shared
 
 
 def quantreg(
@@ -130,36 +125,26 @@ def _with_penalty_rows(problem: Problem) -> tuple[Matrix, Array]:
     return design, np.pad(problem.y, (0, design.shape[0] - len(problem.y)))
 
 
-def _design_files(X: Matrix) -> dict[str, Array]:
-    """The arrays that fit.R reads a design from, by file name."""
-    if is_sparse(X):  # R counts from 1.
-        return {"x": X.data, "columns": X.indices + 1.0, "starts": X.indptr + 1.0}
-    return {"x": X}
+def _for_r(X: Matrix) -> Array | dict[str, Any]:
+    """A sparse design goes as its parts. R counts from 1."""
+    if is_sparse(X):
+        return {"values": X.data, "columns": X.indices + 1.0, "starts": X.indptr + 1.0, "shape": X.shape}
+    return X
 
 
 def call_r(
     package: str, algorithm: str, X: Matrix, y: Array, jobs: Array, seed: int, min_time: float
 ) -> Array:
     """A row of (seconds, converged, coefficients) for each row of `jobs`, which is τ and then parameters."""
-    advice = f'Install R, then install.packages("{package}"). On Debian: apt-get install r-cran-{package}'
-    rscript = shutil.which("Rscript")
-    if rscript is None:
-        raise NotInstalled(f"Rscript is not on the PATH. {advice}")
-    with tempfile.TemporaryDirectory(prefix="qrbench-") as name:
-        folder = Path(name)
-        arrays = _design_files(X) | {"y": y, "jobs": jobs}
-        for file, array in arrays.items():
-            array.ravel("F").tofile(folder / file)
-        arguments = [package, algorithm, *X.shape, *jobs.shape, seed % 2**31, min_time]
-        done = subprocess.run(
-            [rscript, "--no-save", "--no-restore", _SCRIPT, *map(str, arguments)],
-            cwd=folder,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-        if done.returncode == _NO_PACKAGE:
-            raise NotInstalled(f"The R package {package} is not installed. {advice}")
-        if done.returncode:
-            raise RuntimeError(f"R stopped: {done.stderr.strip()[-_ERROR_CHARACTERS:]}")
-        return np.fromfile(folder / "answers").reshape(len(jobs), -1)
+    try:
+        process = shared()
+    except NotInstalled as error:
+        raise NotInstalled(f"{error}. Then install {package}. {advice_on(package)}") from None
+    arguments = [package, algorithm, _for_r(X), y, jobs, seed % 2**31, min_time]
+    answers = process.call("solve_jobs", arguments, script=_script(), quiet=True).value
+    return answers.reshape(len(jobs), -1)
+
+
+@cache
+def _script() -> Script:
+    return Script.of_ours(Path(__file__).with_name("fit.R"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-from qrbench.errors import NotInstalled
+from qrbench.errors import Crash, NotInstalled
 from qrbench.methods.api import solve_all
 from qrbench.methods.options import takes
 from qrbench.methods.registry import Method
@@ -18,7 +18,7 @@ Attempt = list[Fit] | Exception
 
 def is_fatal(error: Exception) -> bool:
     """Whether no other setting could do better. Ctrl-C comes out of compiled code as a SystemError."""
-    return isinstance(error, (NotInstalled, SystemError))
+    return isinstance(error, (NotInstalled, Crash, SystemError))
 
 
 @dataclass

@@ -240,7 +240,10 @@ def _cross_validate(
         share = 1.0 if candidates.method.foreign else len(train.y) / n
         train = replace(train, l1=train.l1 * share, l2=train.l2 * share)
         rescaled = [_rescale(setting, share) for setting in settings]
-        attempts = candidates.attempts(train, _rescale(options, share), rescaled)
+        fold_options = _rescale(options, share)
+        if options.get("training_rows"):  # which only a user's method has
+            fold_options["training_rows"] = options["training_rows"].take(fold_of_row != fold)
+        attempts = candidates.attempts(train, fold_options, rescaled)
         for place, candidate in enumerate(_residuals(attempts, held_out.X, held_out.y)):
             if isinstance(candidate, Exception):
                 errors[place] = candidate

@@ -11,6 +11,7 @@ from qrbench.data.draws import Sample
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling
 from qrbench.errors import InputError, named, option
+from qrbench.methods.custom import TrainingRows
 from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.options import takes
@@ -171,9 +172,15 @@ def fit_recipe(rows: Rows, request: Request) -> list[Estimate]:
     if validation is not None:
         validation = Sample(validation.X, response.apply(validation.y))
 
+    training_rows = None
+    if recipe.code:
+        training_rows = TrainingRows(rows.design.names, rows.frame() if recipe.asks_for_data else None)
+
     estimates = []
     for taus in recipe.groups(request.taus):
-        estimates += recipe.fit(train, taus, validation, request.seed, request.min_time, rows.weights)
+        estimates += recipe.fit(
+            train, taus, validation, request.seed, request.min_time, rows.weights, training_rows
+        )
     if response.changes_nothing:
         return estimates
     return [replace(estimate, fit=in_response_units(estimate.fit, response)) for estimate in estimates]

@@ -24,16 +24,20 @@ _BAND = f"On the line they agree, and the band is ±{NEAR_SHARE:.0%}."
 
 def overall(comparisons: Sequence[Comparison]) -> Iterator[Chart]:
     shown = [each for each in _comparable(comparisons) if each.published.value > 0 and each.cell.mean > 0]
-    papers = [paper for paper in PAPERS if any(each.published.paper == paper for each in shown)]
+    sources = [each.published.source for each in shown]
+    papers = [paper for paper in dict.fromkeys([*PAPERS.values(), *sources]) if paper in sources]
     if not papers:
         return
-    figure, axes = grid(1, len(papers), 2.9)
-    for paper, panel in zip(papers, axes.flat, strict=True):
-        cells = [each for each in shown if each.published.paper == paper]
+    columns = min(len(papers), _MOST_PANELS)
+    figure, axes = grid(math.ceil(len(papers) / columns), columns, 2.9)
+    for spare in axes.flat[len(papers) :]:
+        spare.remove()
+    for paper, panel in zip(papers, axes.flat, strict=False):
+        cells = [each for each in shown if each.published.source == paper]
         for verdict, look in _VERDICT_LOOKS.items():
             _scatter(panel, [each for each in cells if each.verdict == verdict], look)
         logarithmic(panel, "xy")
-        _diagonal(panel, PAPERS[paper])
+        _diagonal(panel, paper)
     legend(figure, _VERDICT_LOOKS)
     yield Chart(
         "published", f"Ours against published, for every comparable cell that is not zero. {_BAND}", figure

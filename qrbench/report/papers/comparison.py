@@ -3,24 +3,31 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from qrbench.display.table import Entry, Table
 from qrbench.experiment.storage.store import Run
-from qrbench.report.papers.published import PAPERS, Published, published_cells
+from qrbench.report.papers.published import Published, all_published
 from qrbench.report.papers.verdicts import VERDICTS, Comparison
 from qrbench.report.tables.caveats import caveats
-from qrbench.report.tables.layout import cell_text
+from qrbench.report.tables.layout import cell_text, usual_label
 from qrbench.report.tables.numbers import Style
 
 
-def comparison_tables(run: Run, comparisons: list[Comparison], spread: str | None = None) -> list[Table]:
+def comparison_tables(
+    run: Run, comparisons: list[Comparison], spread: str | None = None, with_advice: bool = True
+) -> list[Table]:
     """One for each of the paper's tables. Brackets hold what the paper's do, or else `spread`."""
     by_table = groupby(comparisons, lambda comparison: comparison.published.table)
-    return [_table(run, list(group), spread) for _, group in by_table]
+    tables = [_table(run, list(group), spread, with_advice) for _, group in by_table]
+    return [
+        replace(table, label=usual_label(run, f"published-{number}"))
+        for number, table in enumerate(tables, 1)
+    ]
 
 
-def _table(run: Run, comparisons: list[Comparison], spread: str | None) -> Table:
+def _table(run: Run, comparisons: list[Comparison], spread: str | None, with_advice: bool) -> Table:
     keys = [comparison.published.key for comparison in comparisons]
     first = comparisons[0].published
     if not spread:
@@ -43,12 +50,12 @@ def _table(run: Run, comparisons: list[Comparison], spread: str | None) -> Table
     remarks = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
     fits = run.records[run.records["method"].isin({key.method for key in keys})]
     return Table(
-        title=f"{PAPERS[first.paper]}, Table {first.table}",
+        title=first.title,
         header=["Scenario", "Metric", "τ", "Method", "Ours", "Published", "Within", "Verdict"][skip:],
         stubs=4 - skip,
         blocks=[[row[skip:] for row in block] for block in blocks if block],
         legend=f"{averages} Within: the tolerance of a match. A loose one is over 10% off.",
-        notes=[*caveats(fits), *remarks],
+        notes=[*caveats(fits, with_advice=with_advice), *remarks],
     )
 
 
@@ -62,6 +69,8 @@ def _row(comparison: Comparison, spread: str, reasons: list[str], first_of_block
     published = comparison.published
     key = comparison.published.key
     decimals = None if key.metric == "seconds" else published.decimals
+    if published.is_users and decimals is not None:
+        decimals = max(decimals, 2)  # so that our mean and its tolerance show beside a whole number
     style = Style(Style.suiting(key.metric, []).heading, decimals)
     theirs = published.mean
     if published.spread and spread == published.spread_kind:
@@ -82,12 +91,14 @@ def _row(comparison: Comparison, spread: str, reasons: list[str], first_of_block
     return [*map(Entry, texts), Entry(verdict, mark=comparison.verdict)]
 
 
-def counts_by_paper(comparisons: Sequence[Comparison]) -> Table:
-    return _counts("Verdicts", "Paper", comparisons, lambda cell: PAPERS[cell.paper])
+def counts_by_paper(comparisons: Sequence[Comparison], runs: Sequence[Run] = ()) -> Table:
+    return _counts("Verdicts", "Paper", comparisons, all_published(runs), lambda cell: cell.source)
 
 
-def counts_by_experiment(comparisons: Sequence[Comparison]) -> Table:
-    return _counts("Verdicts by experiment", "Experiment", comparisons, lambda cell: cell.experiment)
+def counts_by_experiment(comparisons: Sequence[Comparison], runs: Sequence[Run] = ()) -> Table:
+    return _counts(
+        "Verdicts by experiment", "Experiment", comparisons, all_published(runs), lambda cell: cell.experiment
+    )
 
 
 def _count_row(name: str, counts: list[int]) -> list[Entry]:
@@ -95,10 +106,14 @@ def _count_row(name: str, counts: list[int]) -> list[Entry]:
 
 
 def _counts(
-    title: str, subject: str, comparisons: Sequence[Comparison], group: Callable[[Published], str]
+    title: str,
+    subject: str,
+    comparisons: Sequence[Comparison],
+    cells: Sequence[Published],
+    group: Callable[[Published], str],
 ) -> Table:
     counts = Counter((group(comparison.published), comparison.verdict) for comparison in comparisons)
-    totals = Counter(map(group, published_cells()))
+    totals = Counter(map(group, cells))
     loose = Counter(group(comparison.published) for comparison in comparisons if comparison.is_loose)
     read_off = Counter(group(comparison.published) for comparison in comparisons if comparison.reading)
     rows = {}

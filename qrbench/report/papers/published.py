@@ -2,10 +2,12 @@
 
 import csv
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from qrbench.experiment.config.schema import PublishedCell
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.cells import Key
 
@@ -38,6 +40,19 @@ class Published:
     spread: str = ""
     spread_kind: str = ""
     reps: int | None = None
+    is_users: bool = False  # It comes from a config's `published`, and `paper` is then a name to show.
+
+    @property
+    def source(self) -> str:
+        return self.paper if self.is_users else PAPERS[self.paper]
+
+    @property
+    def title(self) -> str:
+        """The paper and the table."""
+        if not self.table:
+            return f"{self.source}: published values"
+        number = f"Table {self.table}" if self.table[0].isdigit() else self.table
+        return f"{self.source}, {number}"
 
     @property
     def value(self) -> float:
@@ -47,7 +62,7 @@ class Published:
     def reading(self) -> str:
         for scenario in ("", self.key.scenario):
             place = (self.paper, self.table, scenario)
-            if place in _READINGS:
+            if place in _READINGS and not self.is_users:
                 return _READINGS[place]
         return ""
 
@@ -55,8 +70,8 @@ class Published:
     def decimals(self) -> int:
         """The decimals to which the mean is exact."""
         printed = len(self.mean.partition(".")[2])
-        # A mean printed as a whole number stands among means with two decimals, so it is exact to those.
-        return printed if printed else 2
+        # In our papers, a whole number stands among means with two decimals, so it is exact to those.
+        return printed if printed or self.is_users else 2
 
     @property
     def rounding(self) -> float:
@@ -93,10 +108,34 @@ def _parse_cell(row: dict[str, str]) -> Published:
 
 
 def published_for(run: Run) -> list[Published]:
-    """The cells that a run mirrors, going by its name and its paper."""
+    """The cells that a run mirrors: its config's own, or else those that go by its name and its paper."""
+    if run.config.published is not None:
+        tables = [cell.table for cell in run.config.published_cells]
+        cells = sorted(run.config.published_cells, key=lambda cell: tables.index(cell.table))
+        return [_users_cell(run, cell) for cell in cells]
     return [
         cell for cell in published_cells() if (cell.paper, cell.experiment) == (run.config.paper, run.name)
     ]
+
+
+def _users_cell(run: Run, cell: PublishedCell) -> Published:
+    return Published(
+        paper=run.config.paper or run.name,
+        table=cell.table,
+        experiment=run.name,
+        key=Key(cell.scenario, cell.method, cell.tau, cell.metric),
+        mean=cell.mean,
+        spread=cell.spread,
+        spread_kind=cell.spread_kind if cell.spread else "",
+        reps=cell.reps,
+        is_users=True,
+    )
+
+
+def all_published(runs: Iterable[Run]) -> list[Published]:
+    """The cells of our papers, and those of these runs' own."""
+    cells = [cell for run in runs if run.config.published for cell in published_for(run)]
+    return [*published_cells(), *cells]
 
 
 def place_of(experiment: str) -> int:

@@ -95,7 +95,8 @@ def compare(run: Run) -> list[Comparison]:
             continue
         comparison = judge(published, cells[published.key])
         if changes and comparison.verdict != NOT_COMPARABLE:
-            reason = f"The run differs from the shipped config in {', '.join(changes)}."
+            original = "its config file" if published.is_users else "the shipped config"
+            reason = f"The run differs from {original} in {', '.join(changes)}."
             comparison = Comparison(published, comparison.cell, NOT_COMPARABLE, reason)
         elif comparison.verdict == DIFFERS:
             known = (entry.reason for entry in run.config.known_differences if covers(entry, published.key))

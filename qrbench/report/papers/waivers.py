@@ -1,6 +1,8 @@
 """A config's `known_differences`: which cells they excuse, and whether they still hold."""
 
+import json
 import math
+import re
 from collections.abc import Iterator
 
 from scipy.special import ndtri
@@ -60,9 +62,21 @@ def _allowed(run: Run, entry: KnownDifference, known: KnownCell, cell: Cell) -> 
 
 def as_entry(key: Key, cell: Cell) -> str:
     """The line that records this cell under `cells`."""
-    scenario = f"scenario: {key.scenario}, " if key.scenario else ""
+    scenario = f"scenario: {_in_yaml(key.scenario)}, " if key.scenario else ""
     sd = 0 if math.isnan(cell.sd) else cell.sd
     return (
-        f"{{{scenario}method: {key.method}, metric: {key.metric}, tau: {key.tau:g}, "
+        f"{{{scenario}method: {_in_yaml(key.method)}, metric: {key.metric}, tau: {key.tau:g}, "
         f"ours: {cell.mean:.4g}, sd: {sd:.2g}}}"
     )
+
+
+def _in_yaml(name: str) -> str:
+    """In quotes, unless YAML would read it as this text without them."""
+    is_plain = re.fullmatch(r"[^\W\d][\w =.-]*", name) and name.lower() not in (
+        "true",
+        "false",
+        "yes",
+        "no",
+        "null",
+    )
+    return name if is_plain else json.dumps(name, ensure_ascii=False)

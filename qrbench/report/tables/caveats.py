@@ -19,20 +19,27 @@ _MOST_KINDS = 3  # the most kinds of warning that are shown for one method
 _KIND_LETTERS = 20  # how much of a warning's opening decides its kind
 
 
-def caveats(records: pd.DataFrame, with_coverage: bool = False) -> Iterator[str]:
-    """A sentence for each method with unconverged, failed or skipped fits, warnings, or too short a grid."""
+def caveats(records: pd.DataFrame, with_coverage: bool = False, with_advice: bool = True) -> Iterator[str]:
+    """A sentence for each method with unconverged, failed or skipped fits.
+
+    The advice is for whoever ran the study: the causes of those, the fits' warnings, and too short a grid.
+    """
     for method, fits in records.groupby("method", sort=False):
         for status, group in fits[fits["status"] != "ok"].groupby("status"):
             share = f"{method}: {len(group)} of {len(fits)} fits"
             cause = group["message"].iloc[0]
             if status == "not_converged":
                 yield f"{UNCONVERGED} {share} did not converge. They are in the means."
+            elif not with_advice:
+                outcome = "failed, and are left out" if status == "failed" else "were skipped"
+                yield f"{INCOMPLETE} {share} {outcome}."
             elif status == "failed":
                 yield f"{INCOMPLETE} {share} failed, and are left out. The first: {cause}"
             else:
                 yield f"{INCOMPLETE} {share} were skipped. {cause}"
-        yield from _warnings(str(method), fits)
-        if "grid_end" in fits:
+        if with_advice:
+            yield from _warnings(str(method), fits)
+        if with_advice and "grid_end" in fits:
             yield from _grid_ends(str(method), fits)
     if DIGEST in records:
         digests = records.groupby(["scenario", "rep"])[DIGEST]

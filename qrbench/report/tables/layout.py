@@ -1,15 +1,17 @@
 """Laying cells out as a config's tables."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from qrbench.display.table import Entry, Table
+from qrbench.display.latex import joined
+from qrbench.display.table import Entry, Table, WithLatex
 from qrbench.errors import listing, plural
 from qrbench.experiment.config.grid import Point, factors_of, label_of
-from qrbench.experiment.config.schema import TableSpec
+from qrbench.experiment.config.schema import TableSpec, Wording
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.caveats import INCOMPLETE, UNCONVERGED, caveats
 from qrbench.report.tables.cells import POOLED, Cell, Key, cells_of
@@ -31,15 +33,28 @@ _SPREADS = {"sd": " (sd)", "se": " (se)", "iqr": " (interquartile range)", "none
 Labels = dict[str, dict[Any, str]]  # for each field, the text of each of its values, in the table's order
 
 
-def tables_of(run: Run, spread: str | None = None) -> list[Table]:
-    """The config's tables that have anything to show. `spread` overrides what their brackets hold."""
+def tables_of(run: Run, spread: str | None = None, with_advice: bool = True) -> list[Table]:
+    """The config's tables that have anything to show. `spread` overrides what their brackets hold.
+
+    Without advice, the notes have only what a reader of a paper needs.
+    """
     specs = [spec.model_copy(update={"spread": spread or spec.spread}) for spec in run.config.tables]
     cells = cache(partial(cells_of, run))
-    built = [_table(run, spec, cells(spec.rep, spec.pool_taus)) for spec in specs]
-    return [table for table in built if table.blocks]
+    tables = []
+    for number, spec in enumerate(specs, 1):
+        table = _table(run, spec, cells(spec.rep, spec.pool_taus), with_advice)
+        if table.blocks:
+            tables.append(replace(table, label=spec.label or usual_label(run, str(number))))
+    return tables
 
 
-def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
+def usual_label(run: Run, ending: str) -> str:
+    """A label for LaTeX, of a table that has none of its own."""
+    name = re.sub(r"[^A-Za-z0-9_-]+", "-", run.name)
+    return f"tab:{name}-{ending}"
+
+
+def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell], with_advice: bool) -> Table:
     all_points = factors_of(run.config)
     scenarios = {name: all_points[name] for name in spec.scenarios or all_points}
     methods = [label for label in spec.methods or run.config.methods if label in run.config.methods]
@@ -53,6 +68,9 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
     for name in spec.metrics:
         centres = [cell.centre(statistics[name]) for key, cell in shown.items() if key.metric == name]
         styles[name] = Style.suiting(name, centres, run.config.describe(name))
+        digits = spec.digits.get(name) if isinstance(spec.digits, dict) else spec.digits
+        if digits is not None:
+            styles[name] = replace(styles[name], decimals=digits)
     taus = sorted({key.tau for key in shown})
     labels = _labels(run, spec, scenarios=scenarios, taus=taus, methods=methods, styles=styles)
 
@@ -77,16 +95,27 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell]) -> Table:
         spread = "se" if statistic != spec.statistic and spec.spread == "iqr" else spec.spread
         text = cell_text(cell, styles[key.metric], spread, statistic)
         entries.append((fields, Entry(text, marks.get(key, ""))))
-    header, blocks = _arrange(entries, labels, down, across)
+    columns, blocks = _arrange(entries, labels, down, across)
+    names = {field: _name(field, spec) for field in labels}
+    levels = [[_heading(field, names[field], text) for field, text in column.items()] for column in columns]
+    header = [names[field] for field in down] + [", ".join(parts) for parts in levels]
 
-    legend = _subject(constant, labels) + _legend(spec, reps) + _of_medians(spec, statistics, labels)
-    if reps < FEWEST_REPS and rivalries(shown):
+    legend = _legend(spec, reps) + _of_medians(spec, statistics, labels)
+    if with_advice and reps < FEWEST_REPS and rivalries(shown):
         legend += f" Too few to tell methods apart, so none is marked: that takes {FEWEST_REPS}."
     if marks and any(cell.failed for cell in shown.values()):
         legend += " Marks compare methods on the draws that both have."
     legend += _units(run, spec, list(scenarios))
-    notes = [*caveats(records, with_coverage="coverage" in spec.metrics), *spec.notes]
-    table = Table(title=spec.title, header=header, stubs=len(down), blocks=blocks, legend=legend, notes=notes)
+    notes = [*caveats(records, "coverage" in spec.metrics, with_advice), *map(_worded, spec.notes)]
+    table = Table(
+        title=_worded(spec.title),
+        header=header,
+        levels=levels,
+        stubs=len(down),
+        blocks=blocks,
+        legend=joined([*_subject(constant, names, labels), legend]),
+        notes=notes,
+    )
     if set(statistics.values()) == {"median"}:
         return replace(table, tie_tests="paired sign test")
     if spec.statistic == "median":
@@ -126,14 +155,14 @@ def _labels(
     """The text of each value of each field. The table's `headings` replace the usual ones."""
 
     def headed(names: Iterable[str]) -> dict[Any, str]:
-        return {name: spec.headings.get(name, name) for name in names}
+        return {name: _worded(spec.headings.get(name, name)) for name in names}
 
     labels = {"scenario": headed(str(point["scenario"]) for point in scenarios.values())}
     for factor, values in run.config.grid.items():
         labels[factor] = headed(map(label_of, values))
     labels["tau"] = {tau: "all" if tau == POOLED else f"{tau:g}" for tau in taus}
     labels["method"] = headed(methods)
-    labels["metric"] = {name: spec.headings.get(name, styles[name].heading) for name in spec.metrics}
+    labels["metric"] = {name: _worded(spec.headings.get(name, styles[name].heading)) for name in spec.metrics}
     return labels
 
 
@@ -154,8 +183,8 @@ def _arrange(
     labels: Labels,
     down: list[str],
     across: list[str],
-) -> tuple[list[str], list[list[list[Entry]]]]:
-    """The header and blocks of a grid of entries, each placed by its fields, in the order of their labels."""
+) -> tuple[list[dict[str, str]], list[list[list[Entry]]]]:
+    """Place each entry by its fields, in the order of their labels. Return each column's labels, and the blocks."""
     places = {}
     texts = {}
     for field, text_of in labels.items():
@@ -176,31 +205,38 @@ def _arrange(
         numbers = [grid[row].get(column, Entry("")) for column in columns]
         block.append([*map(Entry, stubs), *numbers])
 
-    def heading(field: str, at: int) -> str:
-        if field in _SELF_EVIDENT:
-            return texts[field][at]
-        return f"{_name(field)} = {texts[field][at]}"
-
-    header = [_name(field) for field in down]
-    for column in columns:
-        header.append(", ".join(map(heading, across, column)))
-    return header, list(blocks.values())
+    of_columns = [
+        {field: texts[field][at] for field, at in zip(across, column, strict=True)} for column in columns
+    ]
+    return of_columns, list(blocks.values())
 
 
-def _name(field: str) -> str:
+def _worded(wording: Wording) -> str:
+    return wording if isinstance(wording, str) else WithLatex.of(wording.text, wording.latex)
+
+
+def _name(field: str, spec: TableSpec) -> str:
+    """The heading of a field itself."""
+    if field in spec.headings:
+        return _worded(spec.headings[field])
     if field == "tau":
         return "τ"
     return field.capitalize() if field in _SELF_EVIDENT else field
 
 
-def _subject(constant: list[str], labels: Labels) -> str:
-    """The opening of a legend, which names the fields that are the same on every row."""
-    subject = ""
+def _heading(field: str, name: str, text: str) -> str:
+    """The heading of the columns in which a field has one value."""
+    return text if field in _SELF_EVIDENT else joined([name, " = ", text])
+
+
+def _subject(constant: list[str], names: dict[str, str], labels: Labels) -> list[str]:
+    """The opening of a legend in parts, which names the fields that are the same on every row."""
+    parts = []
     for field in constant:
         for text in labels[field].values():
             if text:
-                subject += f"{field.capitalize()}: {text}. "
-    return subject
+                parts += [names[field], ": ", text, ". "]
+    return parts
 
 
 def _legend(spec: TableSpec, reps: int) -> str:
