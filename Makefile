@@ -54,7 +54,7 @@ results: $(VENV)/installed-peers ## Run the papers' configs and the other studie
 
 bench: $(VENV)/installed-peers ## Time the solvers against their peers, into results/ (use an idle machine)
 	$(QRBENCH) run $(BENCHMARKS)
-	for script in shapes waits smooths blend system draws page; do $(BIN)/python -m benchmarks.$$script || exit; done
+	for script in shapes waits smooths blend system draws r_calls page; do $(BIN)/python -m benchmarks.$$script || exit; done
 
 sweep: $(VENV)/installed-peers ## Look for a shape on which the default solver is slow (use an idle machine)
 	$(BIN)/python -m benchmarks.sweep

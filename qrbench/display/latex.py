@@ -61,6 +61,14 @@ def joined(parts: Sequence[str]) -> str:
     return WithLatex.of(text, "".join(map(_with_its_spaces, parts)))
 
 
+def with_subscript(heading: str) -> str:
+    """One of our own headings, in which a final β1 is set as β₁."""
+    match = re.fullmatch(r"(.*)β(\d+)", heading)
+    if not match:
+        return heading
+    return joined([match[1], WithLatex.of(f"β{match[2]}", f"$\\beta_{{{match[2]}}}$")])
+
+
 def _with_its_spaces(text: str) -> str:
     before = " " if text.startswith(" ") else ""
     after = " " if text.endswith(" ") else ""
@@ -149,15 +157,17 @@ def _page(table: Table, rows: list[str], is_first: bool, is_last: bool) -> list[
         r"\centering\small",
         *caption,
         r"\smallskip",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        r"\sbox0{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         f"\\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *_header(table),
         *rows,
         r"\bottomrule",
-        r"\end{tabular}}\par\smallskip",
-        r"\raggedright",
-        notes(footnotes),
+        r"\end{tabular}}}",
+        r"\usebox0\par\smallskip",
+        # The notes are as wide as the table, unless that is narrow.
+        r"\parbox{\ifdim\wd0<0.6\linewidth 0.6\linewidth\else\wd0\fi}{\raggedright",
+        notes(footnotes) + "}",
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError, SettingError, suggest
-from qrbench.methods.custom_fits import (  # noqa: F401  (released pickles look for two of these here)
+from qrbench.methods.custom_fits import (  # noqa: F401  (released pickles find the first two here)
     CustomFit,
     _linear_predictions,
     as_fit,
@@ -49,8 +49,9 @@ class CustomMethod(Method):
 
     @classmethod
     def of(cls, code: UserCode, given: set[str]) -> "CustomMethod":
-        signature = code.signature
-        takes_all_taus = signature.names[2:3] == ("taus",) and not signature.is_class and "taus" not in given
+        is_function = not code.signature.is_class
+        third_parameter = code.signature.names[2] if len(code.signature.names) > 2 else None
+        takes_all_taus = is_function and third_parameter == "taus" and "taus" not in given
         return cls(
             code.label,
             summary="",
@@ -69,7 +70,7 @@ class CustomMethod(Method):
         signature = self.code.signature
         return not signature.is_class and "data" not in self.given and signature.asks_for("data", _LEADING)
 
-    def check(self, options: dict[str, Any]) -> dict[str, Any]:
+    def check_options(self, options: dict[str, Any]) -> dict[str, Any]:
         signature = self.code.signature
         if signature.is_class:
             signature.check(options.keys() - {QUANTILE_KEY}, positional=0, also=[QUANTILE_KEY])
@@ -77,7 +78,7 @@ class CustomMethod(Method):
             signature.check(options, _LEADING)
         return options
 
-    def check_form(self, options: dict[str, Any]) -> None:
+    def check_can_be_called(self, options: dict[str, Any]) -> None:
         """Refuse, before any work, code that could not be called as a method."""
         target = self.code.load()
         if not inspect.isclass(target):
@@ -111,6 +112,7 @@ class CustomMethod(Method):
         """The user's code gets the τ in rising order."""
         signature = self.code.signature
         rows = training_rows or TrainingRows()
+        # A recipe puts these three into the problem, as it does for our own methods.
         options |= {name: getattr(problem, name) for name in self.given & {"l1", "l2", "intercept"}}
         if not options.keys() & _SEED_NAMES:
             known = signature.keywords(0 if signature.is_class else _LEADING)
@@ -120,8 +122,8 @@ class CustomMethod(Method):
                 raise InputError(f"{self.target} asks for data, but only X and y are known here.")
             options["data"] = rows.data.copy()
         rising = sorted(set(taus))
-        fits = dict(zip(rising, self._call(problem, rising, options, rows.names, stream_seed), strict=True))
-        return [fits[tau] for tau in taus]
+        fits = self._call(problem, rising, options, rows.names, stream_seed)
+        return [fits[rising.index(tau)] for tau in taus]
 
     def _as_seed(self, seed: int) -> int:
         return seed

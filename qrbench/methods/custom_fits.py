@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from qrbench.arrays.boundary import Array
 from qrbench.errors import InputError
 from qrbench.solvers.fits import Fit
+from qrbench.system.r.process import RObject
 from qrbench.system.signatures import Signature
 
 
@@ -51,34 +53,42 @@ class CustomFit(Fit):
         return vars(self) | {"model": None, "conf_int": None}
 
 
-class FitAndModel:
+class FitAndModel(CustomFit):
     """A user's fit as their metric sees it: our attributes where those have a value, and otherwise their object's."""
 
-    def __init__(self, fit: CustomFit) -> None:
-        self._fit = fit
+    @classmethod
+    def of(cls, fit: CustomFit) -> "FitAndModel":
+        return cls(**vars(fit))
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        if value is None and name in Fit.__dataclass_fields__:
+            return getattr(_with_attributes(self.model), name, None)
+        return value
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or name == "_fit":
+        if name.startswith("__"):
             raise AttributeError(name)
-        fit = self._fit
-        is_ours = hasattr(fit, name) and name != "model"
-        if is_ours and getattr(fit, name) is not None:
-            return getattr(fit, name)
-        if isinstance(fit.model, Mapping) and name in fit.model:
-            return fit.model[name]
-        return getattr(fit.model, name, None) if is_ours else getattr(fit.model, name)
+        return getattr(_with_attributes(self.model), name)
 
     def __getitem__(self, key: Any) -> Any:
-        return self._fit.model[key]
+        return self.model[key]
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._fit.model(*arguments, **keywords)
+        return self.model(*arguments, **keywords)
 
 
-def model_of(fit: Any) -> Any:
+def _with_attributes(model: Any) -> Any:
+    """The keys of a dict, or of a list in R, become attributes."""
+    if isinstance(model, RObject):
+        model = model.contents()
+    if isinstance(model, Mapping):
+        return SimpleNamespace(**{str(key): value for key, value in model.items()})
+    return model
+
+
+def model_of(fit: Fit) -> Any:
     """The very object that a user's method returned. For any other method it is the fit."""
-    if isinstance(fit, FitAndModel):
-        fit = fit._fit
     return fit.model if isinstance(fit, CustomFit) else fit
 
 
@@ -107,7 +117,9 @@ def as_fit(result: Any, tau: float, p: int) -> Fit:
     intercept = _attribute(result, "intercept")
     coef = _attribute(result, "coef")
     if not callable(predictor):
-        parts = result if coef is None else [part for part in (intercept, coef) if part is not None]
+        parts = result
+        if coef is not None and not isinstance(result, Sequence):
+            parts = [coef] if intercept is None else [intercept, coef]
         intercept, coef = _coefficients(parts, result, p)
         predictor = partial(_linear_predictions, intercept, coef)
 

@@ -14,10 +14,9 @@ from qrbench.methods.custom_fits import as_fit
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.problem import Problem
 from qrbench.system.r.code import RCode
-from qrbench.system.r.process import Script
+from qrbench.system.r.frames import as_data_frame
+from qrbench.system.r.process import Script, Sequel
 from qrbench.system.r.values import Vector
-
-_CHECKED_ROWS = 50  # on which a model's predictions are held to its fitted values and its coefficients
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +24,10 @@ class RMethod(CustomMethod):
     code: RCode
     times_itself: bool = True
 
-    def check_form(self, options: dict[str, Any]) -> None:
+    def check_can_be_called(self, options: dict[str, Any]) -> None:
         signature = self.code.signature
-        if len(signature.names) < 3 and not signature.takes_any:
+        is_swapped = [name.lower() for name in signature.positional(2)] == ["y", "x"]
+        if is_swapped or (len(signature.names) < 3 and not signature.takes_any):
             raise SettingError(("method",), f"{self.target} must take (X, y, tau) first.")
         for name in signature.positional(3):
             if name in options:
@@ -47,21 +47,16 @@ class RMethod(CustomMethod):
     ) -> list[Fit]:
         code = self.code
         p = problem.X.shape[1]
-        dimnames = {"dimnames": [None, list(names or [f"x{j + 1}" for j in range(p)]) or None]}
+        if names is None:
+            names = [f"x{j + 1}" for j in range(p)]
+        dimnames = {"dimnames": [None, list(names)]} if p else {}
         leading = [Vector(problem.X, dimnames), problem.y, np.array(taus)]
-        result, seconds = code.call(leading, options, seed, keep=True)
-
-        process = code.load()
-        arguments = {
-            "result": result,
-            "rows": Vector(problem.X[:_CHECKED_ROWS], dimnames),
-            "count": len(taus),
-            "script": process.load(code.script),
-            "design_name": next(iter(code.signature.positional(1)), "X"),
-        }
-        described = process.call(
-            "described_fits", named=arguments, script=_script(), seed=seed, near=code.script
-        ).value
+        if self.asks_for_data:
+            options["data"] = as_data_frame(options["data"])
+        settings = {"n_taus": len(taus), "design_name": next(iter(code.signature.positional(1)), "X")}
+        described, seconds = code.call(
+            leading, options, seed, Sequel(_describing_script(), "described_fits", settings)
+        )
         fits = []
         for tau, parts in zip(taus, described, strict=True):
             fit: Any = as_fit(parts, tau, p)
@@ -70,5 +65,5 @@ class RMethod(CustomMethod):
 
 
 @cache
-def _script() -> Script:
+def _describing_script() -> Script:
     return Script.of_ours(Path(__file__).with_name("custom_fits.R"))

@@ -83,6 +83,10 @@ def _diagnostics(tau: float, residual: Array, rows: Problem, problem: Problem) -
 
 
 def _remedy(method: Method) -> str:
+    if method.foreign and method.times_itself:  # It is in R, and so is no booster's class.
+        return (
+            "Check that it fits the τ-quantile of y itself, and that its coefficients are in the order of X."
+        )
     if method.foreign:
         return "If it is fitting the mean, set its loss too, as in loss: quantile or objective: quantile."
     exact = f"use {option('method', 'auto')}"

@@ -56,7 +56,7 @@ def refusal(part: str) -> SettingError:
 def check_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
     """The given options, validated."""
     if isinstance(method, CustomMethod):
-        return method.check(options)
+        return method.check_options(options)
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()}
     for part in _PROBLEM_TYPES:
         if part in given and part not in method.honours:

@@ -53,7 +53,7 @@ class Recipe:
                 recipe = replace(recipe, tuning=Tuning.parse(tuning))
         method = recipe.method
         if isinstance(method, CustomMethod):
-            method.check_form(options)
+            method.check_can_be_called(options)
         recipe = replace(recipe, options=check_options(method, options))
         with inside("tune"):
             recipe._check_grids()

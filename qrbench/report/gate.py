@@ -66,9 +66,20 @@ def could_be_noise(comparison: Comparison) -> bool:
 
 
 def remarks(run: Run) -> Iterator[str]:
-    """A line for each known difference that has nothing left to cover, or no bound."""
+    """A line for each known difference that has nothing left to cover, or no bound.
+
+    A cell that differs from a user's own value, but passes because the run is short, gets one too.
+    """
     comparisons = {comparison.published.key: comparison for comparison in compare(run)}
     published = [cell.key for cell in published_for(run)]
+
+    for key, comparison in comparisons.items():
+        is_unexplained = comparison.verdict == DIFFERS and not comparison.reason
+        if comparison.published.is_users and is_unexplained and could_be_noise(comparison):
+            yield (
+                f"{describe_place(run, key)}: it differs, but that fails only a run with the paper's "
+                f"{comparison.paper_reps} replications."
+            )
 
     def may_differ(key: Key) -> bool:
         comparison = comparisons.get(key)

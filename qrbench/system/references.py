@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
+from qrbench.system.r.code import RCode, is_r_script
 from qrbench.system.usercode import UserCode
 
 
 def find_code(reference: str, folder: Path) -> UserCode:
     """A path is relative to `folder`."""
-    if reference.endswith((".R", ".r")) or reference.rpartition(":")[0].endswith((".R", ".r")):
-        from qrbench.system.r.code import RCode  # which imports pandas
-
+    if is_r_script(reference) or is_r_script(reference.rpartition(":")[0]):
         return RCode.find(reference, folder)
     return UserCode.find(reference, folder)

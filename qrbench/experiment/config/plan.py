@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ from qrbench.experiment.config.grid import expanded
 from qrbench.experiment.config.method_grid import MethodGrid
 from qrbench.experiment.config.overrides import apply_override, names_before, without_lapsed
 from qrbench.experiment.config.own_metrics import OwnMetric, declare_own_metrics
-from qrbench.experiment.config.published_file import Removed, with_published_cells
+from qrbench.experiment.config.published import Removed, with_published_cells
 from qrbench.experiment.config.scenarios import open_scenarios
 from qrbench.experiment.config.schema import Config, TableSpec
 from qrbench.experiment.config.shipped import locate, shipped_configs
@@ -187,7 +187,7 @@ def _for_drawing(config: Config, path: Path) -> Plan:
 
 
 def _checked(config: Config, path: Path, added: Mapping[str, UserCode]) -> Plan:
-    find = partial(_find_code, path)
+    find = cache(partial(_find_code, path))  # A grid's methods share their code.
     entries = {}
     for label, entry in config.methods.items():
         with inside("methods", label):

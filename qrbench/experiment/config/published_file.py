@@ -1,160 +1,123 @@
-"""A config's `published`: the values of a user's own paper, to compare a run with."""
+"""Reading a file of published values. Its numbers are taken as text, since their digits say how they were rounded."""
 
-import math
 import re
-from collections.abc import Collection
+from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from qrbench.data.reader.cells import as_text
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.selection import usable
 from qrbench.data.reader.table import FileTable, read_table
 from qrbench.display.formats import without_apostrophes
-from qrbench.errors import InputError, SettingError, blaming, notify, suggest
-from qrbench.experiment.config.catalogue import METRICS, describe
-from qrbench.experiment.config.schema import Config, PublishedCell
+from qrbench.errors import Alarm, InputError, SettingError, listing, notify, shortened, suggest
+from qrbench.experiment.config.schema import PublishedCell
 
 _REQUIRED = ("method", "tau", "metric", "mean")
 _LABELS = ("table", "scenario", "method", "metric", "spread_kind")
-_PRINTED = ("mean", "spread", "sd", "se")  # the numbers whose digits matter
-_NUMBERS = ("tau", "reps", *_PRINTED)
-_DIGITS = re.compile(r"(?:[.,](\d*))?(?:[eE]([-+]?\d+))?\s*$")
-_MOST_DECIMALS = 20
+_NUMBERS = ("tau", "reps", "mean", "spread")
+_SPREADS = ("sd", "se")  # as `qrbench table --format csv` names its columns
+
+# A number as a table prints it, with any percent sign and marks of significance.
+_NUMBER = re.compile(r"([-+]?[\d.,]*\d\.?(?:[eE][-+]?\d{1,2})?) ?(%?)[*†‡~]*")
+_WITH_SPREAD = re.compile(r"(.+?) ?\((.+)\)[*†‡~]*")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-class Removed(NamedTuple):
-    """The labels, scenarios and τ that a config file has, but that `--set` may have taken away."""
-
-    methods: Collection[str] = ()
-    scenarios: Collection[str] = ()
-    any_tau: bool = False
-
-
-def with_published_cells(config: Config, folder: Path, removed: Removed) -> Config:
-    """The config with the cells of its file, each of which names a cell of the run."""
-    if config.published is None:
-        return config
-    with blaming("published"):
-        if isinstance(config.published, str):
-            placed = _read_cells(folder / Path(config.published).expanduser())
-        else:
-            placed = {f"Entry {number}": cell for number, cell in enumerate(config.published, 1)}
-        cells = []
-        first_places: dict[tuple[Any, ...], str] = {}
-        for place, cell in placed.items():
-            if _has_lapsed(cell, config, removed):
-                continue
-            try:
-                cell = _matched(cell, config)
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
-            first = first_places.setdefault((cell.scenario, cell.method, cell.tau, cell.metric), place)
-            if first != place:
-                raise InputError(f"{place} gives a second value for the cell of {first}.")
-            cells.append(cell)
-    return config.model_copy(update={"published": cells})
-
-
-def _has_lapsed(cell: PublishedCell, config: Config, removed: Removed) -> bool:
-    if cell.method in removed.methods and cell.method not in config.methods:
-        return True
-    if cell.scenario in removed.scenarios and cell.scenario not in config.scenario_names:
-        return True
-    return removed.any_tau and not any(math.isclose(cell.tau, tau) for tau in config.taus_of(cell.scenario))
-
-
-def _matched(cell: PublishedCell, config: Config) -> PublishedCell:
-    """The cell with the config's own τ, which a file may have rounded."""
-    scenarios = config.scenario_names
-    if not cell.scenario and len(scenarios) == 1:
-        cell = cell.model_copy(update={"scenario": scenarios[0]})
-    if cell.scenario not in scenarios:
-        hint = (
-            suggest(cell.scenario, scenarios)
-            if config.scenarios
-            else "The config has none, so leave it empty."
-        )
-        raise InputError(f'"{cell.scenario}" is not a scenario. {hint}')
-    if cell.method not in config.methods:
-        raise InputError(f'"{cell.method}" is not a method label. {suggest(cell.method, config.methods)}')
-    if cell.method not in config.methods_of(cell.scenario):
-        raise InputError(f'"{cell.method}" does not run in the scenario "{cell.scenario}".')
-    if config.describe(cell.metric) is None:
-        known = [*METRICS, *config.metrics, *filter(describe, config.shown)]
-        raise InputError(f'"{cell.metric}" is not a metric. {suggest(cell.metric, known)}')
-    nearest = min(config.taus_of(cell.scenario), key=lambda tau: abs(tau - cell.tau))
-    if not math.isclose(nearest, cell.tau, rel_tol=1e-6):
-        raise InputError(f"τ = {cell.tau:g} is not among the taus. The nearest is {nearest:g}.")
-    return cell.model_copy(update={"tau": nearest})
-
-
-def _read_cells(path: Path) -> dict[str, PublishedCell]:
+def read_cells(path: Path) -> dict[str, PublishedCell]:
     """Each row's cell, by its place in the file. A row without a mean is a gap in the paper's table."""
-    typed = read_table(path, ReadOptions(as_is=True), response="mean")
-    for name in _REQUIRED:
-        typed.find(name)
-    present = [name for name in (*_LABELS, *_NUMBERS) if name in map(str.lower, typed.names)]
+    table = read_table(path, ReadOptions(), response="mean")
+    names = _known_columns(table)
+    notify(table.label, table.notices)
     # Read as a number, 0.310 would lose its last digit, and the scenario 010 its first.
-    spelt = read_table(path, ReadOptions(as_is=True, categorical=present), response="mean")
-    texts = {name: _texts(spelt, name) for name in present}
-    numbers = {
-        name: usable(typed, typed.find(name), must_be_numeric=True) for name in _NUMBERS if name in present
-    }
-    notify(typed.label, typed.notices)
+    spelt = read_table(path, ReadOptions(categorical=list(names.values())), response="mean")
+    columns = {key: _texts(spelt, name, is_label=key in _LABELS) for key, name in names.items()}
 
     cells = {}
-    for at, row in enumerate(typed.rows):
-        keys: dict[str, Any] = {
-            name: texts[name][at] for name in _LABELS if name in texts and texts[name][at]
-        }
-        for name, column in numbers.items():
-            if not pd.isna(column[at]):
-                number = float(column[at])
-                keys[name] = _printed(number, texts[name][at]) if name in _PRINTED else number
-        if "mean" in keys:
-            place = f"{typed.label}, row {row}"
-            cells[place] = _cell(keys, place)
+    for at, row in enumerate(spelt.rows):
+        texts = {key: column[at] for key, column in columns.items() if column[at]}
+        if not texts.get("mean", "").strip("-–—"):
+            continue
+        place = f"{table.label}, row {row}"
+        try:
+            cells[place] = _cell(texts, has_decimal_comma=table.decimal == ",")
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
     if not cells:
-        raise typed.error("It has no row with a mean.")
+        raise table.error("It has no row with a mean.")
     return cells
 
 
-def _texts(table: FileTable, name: str) -> list[str]:
-    """A label such as None is a label here, and no missing value."""
+def _known_columns(table: FileTable) -> dict[str, str]:
+    """The file's name for each of our columns that it has. It may write se as S.E."""
+    known = (*_LABELS, *_NUMBERS, *_SPREADS)
+    keys = {name: name.lower().replace(".", "").replace(" ", "_").replace("τ", "tau") for name in table.names}
+    names = {key: name for name, key in keys.items() if key in known}
+    for key in _REQUIRED:
+        if key not in names:
+            raise table.error(
+                f'It has no column "{key}", but only {listing(table.names)}. '
+                "Give a row for each cell, under the header scenario, method, tau, metric, mean."
+            )
+    lacking = [key for key in (*_LABELS, *_NUMBERS) if key not in names]
+    for name, key in keys.items():
+        hint = suggest(key, lacking)
+        if key not in known and hint.startswith("Did"):
+            table.notices.append(Alarm(f'The column "{name}" is not used. {hint}'))
+    return names
+
+
+def _texts(table: FileTable, name: str, is_label: bool) -> list[str]:
+    """A missing value is empty, but a label such as None is a label."""
     at = table.find(name)
     texts = []
     for stored, text in zip(table.columns[at], as_text(table, at), strict=True):
         if not isinstance(text, str):
-            text = stored if isinstance(stored, str) else ""
+            text = stored if is_label and isinstance(stored, str) else ""
         texts.append(text.strip())
     return without_apostrophes(pd.Series(texts, dtype=object)).tolist()
 
 
-def _printed(number: float, text: str) -> str:
-    """The number with as many decimals as the file's text has."""
-    digits: Any = _DIGITS.search(text)
-    decimals = len(digits[1] or "") - int(digits[2] or 0)
-    return f"{number:z.{min(max(decimals, 0), _MOST_DECIMALS)}f}"
+def _cell(texts: dict[str, str], has_decimal_comma: bool) -> PublishedCell:
+    for key in _REQUIRED:
+        if key not in texts:
+            raise InputError(f"It has no {key}.")
+    if both := _WITH_SPREAD.fullmatch(texts["mean"]):
+        texts = {"spread": both[2]} | texts | {"mean": both[1]}
+    for kind in _SPREADS:
+        if kind in texts and "spread" not in texts:
+            texts = texts | {"spread": texts[kind], "spread_kind": kind}
 
-
-def _cell(keys: dict[str, Any], place: str) -> PublishedCell:
-    for kind in ("sd", "se"):  # as `qrbench table --format csv` names a spread
-        spread = keys.pop(kind, None)
-        if spread and "spread" not in keys:
-            keys |= {"spread": spread, "spread_kind": kind}
+    numbers = {key: _number(key, texts[key], has_decimal_comma) for key in _NUMBERS if key in texts}
+    if "%" in texts["mean"] and "%" not in texts.get("spread", "%"):  # as in 94.5% (1.0)
+        numbers["spread"] = numbers["spread"].scaleb(-2)
+    if numbers.get("spread", 0) < 0:
+        raise InputError("A spread cannot be negative.")
+    keys: dict[str, Any] = {key: texts[key] for key in _LABELS if key in texts}
+    keys |= {key: f"{numbers[key]:f}" for key in ("mean", "spread") if key in numbers}
+    keys["tau"] = float(numbers["tau"])
+    if "reps" in numbers:
+        reps = float(numbers["reps"])
+        keys["reps"] = int(reps) if reps.is_integer() else reps
     if "spread_kind" in keys:
-        keys["spread_kind"] = keys["spread_kind"].lower()
-    if keys.get("reps", 0.5).is_integer():
-        keys["reps"] = int(keys["reps"])
-    for name in _REQUIRED:
-        if name not in keys:
-            raise InputError(f"{place} has no {name}.")
-    if keys.get("spread", "").startswith("-"):
-        raise InputError(f"{place}: a spread cannot be negative.")
+        keys["spread_kind"] = keys["spread_kind"].lower().replace(".", "")
     try:
         return PublishedCell.parse(keys)
     except SettingError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(str(error)) from None
+
+
+def _number(key: str, text: str, has_decimal_comma: bool) -> Decimal:
+    """With the digits that the text has. A percentage becomes a share."""
+    match = _NUMBER.fullmatch(re.sub("[−–]", "-", text))
+    digits = match[1] if match else ""
+    if _THOUSANDS.fullmatch(digits) and not has_decimal_comma:
+        digits = digits.replace(",", "")
+    elif "," in digits:
+        digits = digits.replace(".", "").replace(",", ".")
+    if not match or digits.count(".") > 1:
+        raise InputError(
+            f'Its {key} "{shortened(text)}" is not a number. Check that the row has a cell for each column.'
+        )
+    return Decimal(digits).scaleb(-2 if match[2] else 0)

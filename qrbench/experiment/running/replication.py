@@ -187,7 +187,8 @@ class _Replication:
         except Exception as error:
             if self.strict:
                 raise
-            note = f"Its intervals are NA, since {type(error).__name__}: {error}"
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            note = f"Its intervals are NA, since {cause}"
             record["message"] = _joined(record["message"], shortened(note, 300))
 
     def _score_intervals(
@@ -233,7 +234,7 @@ def _offers_to_metrics(result: Result, given: MethodRows, draw: Draw) -> dict[st
             )
         else:
             converted = in_column_units(fit, result.scaling)
-        return FitAndModel(converted) if isinstance(converted, CustomFit) else converted
+        return FitAndModel.of(converted) if isinstance(converted, CustomFit) else converted
 
     def slopes() -> Array | None:
         coefficients = matched_coefficients(result, given, draw)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from qrbench.display.latex import with_subscript
 from qrbench.display.table import Entry, Table
 from qrbench.experiment.storage.store import Run
 from qrbench.report.papers.published import Published, all_published
 from qrbench.report.papers.verdicts import VERDICTS, Comparison
 from qrbench.report.tables.caveats import caveats
-from qrbench.report.tables.layout import cell_text, usual_label
+from qrbench.report.tables.layout import cell_text, usual_label, worded
 from qrbench.report.tables.numbers import Style
 
 
@@ -36,6 +37,11 @@ def _table(run: Run, comparisons: list[Comparison], spread: str | None, with_adv
     reasons = list(dict.fromkeys(filter(None, map(_remark, comparisons))))
     metrics = list(dict.fromkeys(key.metric for key in keys))
     by_tau = sorted(comparisons, key=lambda comparison: comparison.published.key.tau)
+    headings = {}
+    if first.is_users:  # so that the names are those of the user's other tables
+        headings = {
+            name: worded(text) for table in run.config.tables for name, text in table.headings.items()
+        }
     blocks = []
     for scenario in dict.fromkeys(key.scenario for key in keys):
         for metric in metrics:
@@ -43,7 +49,7 @@ def _table(run: Run, comparisons: list[Comparison], spread: str | None, with_adv
             for comparison in by_tau:
                 key = comparison.published.key
                 if (key.scenario, key.metric) == (scenario, metric):
-                    block.append(_row(comparison, spread, reasons, first_of_block=not block))
+                    block.append(_row(comparison, spread, reasons, headings, first_of_block=not block))
             blocks.append(block)
     skip = 0 if run.config.scenarios else 1  # A run without scenarios has no column for them.
     averages = "Means." if spread == "none" else f"Mean ({spread})."
@@ -65,7 +71,9 @@ def _remark(comparison: Comparison) -> str:
     return comparison.reason
 
 
-def _row(comparison: Comparison, spread: str, reasons: list[str], first_of_block: bool) -> list[Entry]:
+def _row(
+    comparison: Comparison, spread: str, reasons: list[str], headings: dict[str, str], first_of_block: bool
+) -> list[Entry]:
     published = comparison.published
     key = comparison.published.key
     decimals = None if key.metric == "seconds" else published.decimals
@@ -85,9 +93,12 @@ def _row(comparison: Comparison, spread: str, reasons: list[str], first_of_block
     if remark := _remark(comparison):
         verdict += f" [{reasons.index(remark) + 1}]"
     within = "" if math.isnan(comparison.tolerance) else f"±{style.write(comparison.tolerance)}"
-    block_labels = [key.scenario, style.heading] if first_of_block else ["", ""]
+    block_labels = ["", ""]
+    if first_of_block:
+        scenario = headings.get(key.scenario, key.scenario)
+        block_labels = [scenario, headings.get(key.metric, with_subscript(style.heading))]
     ours = cell_text(comparison.cell, style, spread)
-    texts = [*block_labels, f"{key.tau:g}", key.method, ours, theirs, within]
+    texts = [*block_labels, f"{key.tau:g}", headings.get(key.method, key.method), ours, theirs, within]
     return [*map(Entry, texts), Entry(verdict, mark=comparison.verdict)]
 
 
@@ -116,22 +127,28 @@ def _counts(
     totals = Counter(map(group, cells))
     loose = Counter(group(comparison.published) for comparison in comparisons if comparison.is_loose)
     read_off = Counter(group(comparison.published) for comparison in comparisons if comparison.reading)
+    has_readings = not all(comparison.published.is_users for comparison in comparisons)
     rows = {}
     for name, total in totals.items():
         by_verdict = [counts[name, verdict] for verdict in VERDICTS]
         if any(by_verdict):
-            rows[name] = [*by_verdict, total, loose[name], read_off[name]]
+            rows[name] = [*by_verdict, total, loose[name]]
+            if has_readings:
+                rows[name].append(read_off[name])
     blocks = [[_count_row(name, row) for name, row in rows.items()]]
     if len(rows) > 1:
         sums = [sum(column) for column in zip(*rows.values(), strict=True)]
         blocks.append([_count_row("All", sums)])
+    header = [subject, *(verdict.capitalize() for verdict in VERDICTS), "Cells", "Loose"]
+    note = "Of the matches, the loose are over 10% off."
+    if has_readings:
+        header.append("Read off")
+        note = "Of the matches, the loose are over 10% off, and those read off rest on a reading of their own table."
     return Table(
         title=title,
-        header=[subject, *(verdict.capitalize() for verdict in VERDICTS), "Cells", "Loose", "Read off"],
+        header=header,
         stubs=1,
         blocks=blocks,
         legend="Match: within three standard errors. Near: not a match, but within 10%. Differs: neither.",
-        notes=[
-            "Of the matches, the loose are over 10% off, and those read off rest on a reading of their own table."
-        ],
+        notes=[note],
     )

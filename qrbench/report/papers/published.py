@@ -50,7 +50,7 @@ class Published:
     def title(self) -> str:
         """The paper and the table."""
         if not self.table:
-            return f"{self.source}: published values"
+            return f"{self.source}: ours beside the published values"
         number = f"Table {self.table}" if self.table[0].isdigit() else self.table
         return f"{self.source}, {number}"
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from qrbench.experiment.config.catalogue import describe
 from qrbench.experiment.storage.store import Run
 from qrbench.report.papers.published import Published, published_for
 from qrbench.report.papers.waivers import covers
@@ -61,6 +62,9 @@ def standard_error(published: Published, cell: Cell) -> float:
     reps = published.reps or _USUAL_REPS
     theirs = published.sd(reps)
     ours = cell.sd
+    metric = describe(published.key.metric)
+    if ours == 0 and metric and metric.is_rate:  # A few replications often all cover, or all miss.
+        ours = math.sqrt(max(published.value * (1 - published.value), 0))
     if math.isnan(theirs):
         theirs = ours
     if math.isnan(ours):
@@ -73,6 +77,8 @@ def judge(published: Published, cell: Cell) -> Comparison:
         return Comparison(published, cell, NOT_COMPARABLE, "The paper's times are from other hardware.")
     if published.reps == 1:
         return Comparison(published, cell, NOT_COMPARABLE, "The paper shows a single random draw.")
+    if not (cell.reps or cell.failed or cell.skipped):
+        return Comparison(published, cell, NOT_COMPARABLE, "This metric does not apply to our method.")
     if not cell.reps or (cell.reps == 1 and not published.spread):
         return Comparison(published, cell, NOT_COMPARABLE, "This run has too few fits to tell.")
     distance = abs(cell.mean - published.value)

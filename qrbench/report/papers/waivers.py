@@ -33,7 +33,7 @@ def covers(entry: KnownDifference, key: Key) -> bool:
 def least_spread(metric: str) -> float:
     """The deviation to assume at the least, since a few counts often agree by chance."""
     described = describe(metric)
-    is_count = described is not None and described.decimals is not None
+    is_count = described is not None and described.decimals is not None and not metric.startswith("coef_")
     return _LEAST_COUNT_SD if is_count else 0.0
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from qrbench.display.latex import joined
+from qrbench.display.latex import joined, with_subscript
 from qrbench.display.table import Entry, Table, WithLatex
 from qrbench.errors import listing, plural
 from qrbench.experiment.config.grid import Point, factors_of, label_of
@@ -106,9 +106,9 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell], with_advice: bool)
     if marks and any(cell.failed for cell in shown.values()):
         legend += " Marks compare methods on the draws that both have."
     legend += _units(run, spec, list(scenarios))
-    notes = [*caveats(records, "coverage" in spec.metrics, with_advice), *map(_worded, spec.notes)]
+    notes = [*caveats(records, "coverage" in spec.metrics, with_advice), *map(worded, spec.notes)]
     table = Table(
-        title=_worded(spec.title),
+        title=worded(spec.title),
         header=header,
         levels=levels,
         stubs=len(down),
@@ -155,14 +155,16 @@ def _labels(
     """The text of each value of each field. The table's `headings` replace the usual ones."""
 
     def headed(names: Iterable[str]) -> dict[Any, str]:
-        return {name: _worded(spec.headings.get(name, name)) for name in names}
+        return {name: worded(spec.headings.get(name, name)) for name in names}
 
     labels = {"scenario": headed(str(point["scenario"]) for point in scenarios.values())}
     for factor, values in run.config.grid.items():
         labels[factor] = headed(map(label_of, values))
     labels["tau"] = {tau: "all" if tau == POOLED else f"{tau:g}" for tau in taus}
     labels["method"] = headed(methods)
-    labels["metric"] = {name: _worded(spec.headings.get(name, styles[name].heading)) for name in spec.metrics}
+    labels["metric"] = {
+        name: worded(spec.headings.get(name, with_subscript(styles[name].heading))) for name in spec.metrics
+    }
     return labels
 
 
@@ -211,14 +213,14 @@ def _arrange(
     return of_columns, list(blocks.values())
 
 
-def _worded(wording: Wording) -> str:
+def worded(wording: Wording) -> str:
     return wording if isinstance(wording, str) else WithLatex.of(wording.text, wording.latex)
 
 
 def _name(field: str, spec: TableSpec) -> str:
     """The heading of a field itself."""
     if field in spec.headings:
-        return _worded(spec.headings[field])
+        return worded(spec.headings[field])
     if field == "tau":
         return "τ"
     return field.capitalize() if field in _SELF_EVIDENT else field

@@ -4,14 +4,14 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qrbench.errors import Crash, InputError, NotInstalled, suggest
 from qrbench.system.bundles import FileBundle
 from qrbench.system.files import without_folders
-from qrbench.system.r.process import Answer, RError, RProcess, Script, shared
+from qrbench.system.r.process import Answer, RError, RProcess, Script, Sequel, as_texts, shared
 from qrbench.system.signatures import Signature
 from qrbench.system.usercode import UserCode
 
@@ -43,20 +43,28 @@ class RCode(UserCode):
             raise InputError(
                 f"There is no file {folder / place}. A path in a config is relative to the config."
             )
-        files = FileBundle.read(_with_sourced(path, path.parent, set()))
-        label = f"{without_folders(place)}:{name}"
-        sources = {str(each): (each, content) for each, content in files.contents.items()}
-        code = cls(label, module=next(iter(sources)), attribute=name, sources=sources, files=files)
+        code = cls._of_scripts(
+            f"{without_folders(place)}:{name}", name, [*_with_sourced(path, path.parent, set())]
+        )
         try:
-            signatures = _signatures_in(code.script)
+            signatures, sourced = _tried(code.script)
         except NotInstalled:  # A run then skips the method, unless its workers have what is missing here.
             return replace(code, signature=_signature_as_written(code.script.text, name))
         except (RError, Crash) as error:
-            raise InputError(f"{place} cannot be run. {error}") from None
+            hint = " The script runs in its own folder." if "cannot open" in str(error) else ""
+            raise InputError(f"{place} cannot be run. {error}{hint}") from None
         if name not in signatures:
             hint = suggest(name, signatures) if signatures else "It defines none."
             raise InputError(f'{place} has no function "{name}". {hint}')
-        return replace(code, signature=signatures[name])
+        scripts = [*map(Path, code.sources), *filter(Path.is_file, sourced)]
+        return replace(cls._of_scripts(code.label, name, scripts), signature=signatures[name])
+
+    @classmethod
+    def _of_scripts(cls, label: str, name: str, scripts: list[Path]) -> "RCode":
+        """The first of the `scripts` is the one that is run."""
+        files = FileBundle.read(scripts)
+        sources = {str(path): (path, content) for path, content in files.contents.items()}
+        return cls(label, module=next(iter(sources)), attribute=name, sources=sources, files=files)
 
     @property
     def script(self) -> Script:
@@ -77,7 +85,10 @@ class RCode(UserCode):
         found = _PACKAGE.findall(_without_comments("\n".join(map(_decoded, scripts))))
         return tuple(dict.fromkeys(before_colons or loaded for before_colons, loaded in found))
 
-    def load(self) -> RProcess:
+    def load(self) -> None:
+        self.process()
+
+    def process(self) -> RProcess:
         """The R process, once it has run the script."""
         process = shared()
         with warnings.catch_warnings(action="ignore"):  # `find` has given the script's warnings once
@@ -85,13 +96,13 @@ class RCode(UserCode):
         return process
 
     def call(
-        self, leading: Sequence[Any], options: Mapping[str, Any], seed: int, keep: bool = False
+        self, leading: Sequence[Any], options: Mapping[str, Any], seed: int, then: Sequel | None = None
     ) -> Answer:
         """The `leading` arguments go by their parameters' names, so that R cannot take an option `t` for `tau`."""
         names = self.signature.positional(len(leading))
         named = dict(zip(names, leading, strict=False)) | dict(options)
-        return self.load().call(
-            self.attribute, leading[len(names) :], named, script=self.script, seed=seed, keep=keep
+        return self.process().call(
+            self.attribute, leading[len(names) :], named, script=self.script, seed=seed, then=then
         )
 
 
@@ -117,15 +128,15 @@ def _with_sourced(path: Path, folder: Path, seen: set[Path]) -> Iterator[Path]:
         yield from _with_sourced(folder / Path(name).expanduser(), folder, seen)
 
 
-@lru_cache(maxsize=16)
-def _signatures_in(script: Script) -> dict[str, Signature]:
-    """Those of the script's functions, from an R that is ended again."""
+def _tried(script: Script) -> tuple[dict[str, Signature], list[Path]]:
+    """The signatures of a script's functions, and the files that it has sourced, from an R that is ended again."""
     process = RProcess()
     try:
-        functions = process.request("signatures", {"script": process.load(script)}, script.folder)
+        found = process.request("describe_script", {"script": process.load(script)}, script.folder)
     finally:
         process.stop()
-    return {name: _signature(parameters or {}) for name, parameters in dict(functions).items()}
+    signatures = {name: _signature(parameters or {}) for name, parameters in dict(found["functions"]).items()}
+    return signatures, [Path(name) for name in as_texts(found["sourced"])]
 
 
 def _signature(has_value: dict[str, bool]) -> Signature:

@@ -53,6 +53,17 @@ class Script:
         return cls(path.name, path.read_text(encoding="utf-8"), path.parent)
 
 
+class Sequel(NamedTuple):
+    """A function to pass a call's value through inside R, untimed. That saves a second request.
+
+    It gets the value, the call's first argument, the called script's environment, and the `settings`.
+    """
+
+    script: Script
+    name: str
+    settings: dict[str, Any]
+
+
 class Answer(NamedTuple):
     """What a function returned, and the seconds that it took inside R."""
 
@@ -102,10 +113,11 @@ class RProcess:
         self._lock = threading.RLock()
         self._scripts: dict[Script, RObject] = {}
         self._released: deque[int] = deque()
-        self._namespaces = 0
-        self.late_loads = 0  # the calls of users' functions that had to load a package
+        self._package_count = 0
+        self.late_loads = 0  # the fits by users' functions that had to load a package
         # A run ends a worker's whole process group. Anywhere else, R leads a group that we can end.
-        self._leads_group = WORKERS not in os.environ and sys.platform != "win32"
+        is_in_worker = WORKERS in os.environ
+        self._leads_group = not is_in_worker and sys.platform != "win32"
         shutil.copy(_HERE / "values.R", self._folder)
         self._process: Any = subprocess.Popen(
             [_rscript(), "--no-save", "--no-restore", _HERE / "server.R", self._folder, self._done_mark],
@@ -141,27 +153,23 @@ class RProcess:
         named: Mapping[str, Any] | None = None,
         *,
         script: Script | None = None,
-        near: Script | None = None,
         seed: int = 0,
-        keep: bool = False,
+        then: Sequel | None = None,
         quiet: bool = False,
     ) -> Answer:
-        """Call a function that R has returned, or a script's by its name.
-
-        It runs in the folder of its script, or of the one that it is `near`. With `keep`, its value stays in R.
-        """
+        """Call a function that R has returned, or a script's by its name. It runs in that script's folder."""
         environment = self.load(script) if script else None
         arguments = {
             "callee": function,
             "script": environment,
             "positional": {str(place): value for place, value in enumerate(positional, 1)},
             "named": named or {},
-            "keep_value": keep,
+            "then": then and then._asdict() | {"script": self.load(then.script)},
         }
-        origin: Any = near or script or function
-        namespaces = self._namespaces
-        result = self.request("call_function", arguments, origin.folder, seed, quiet)
-        if self._namespaces != namespaces and not quiet:
+        has_folder: Any = script or function
+        packages_before = self._package_count
+        result = self.request("call_function", arguments, has_folder.folder, seed, quiet)
+        if then and self._package_count != packages_before:  # Only a user's fit has a sequel.
             self.late_loads += 1
         return Answer(**result)
 
@@ -172,7 +180,7 @@ class RProcess:
         with self._lock:
             if not self.is_running:
                 raise Crash("R has stopped since it made this fit.")
-            released = list(self._released)
+            released = list(self._released)  # The garbage collector may add to those at any moment.
             request = {
                 "action": action,
                 "arguments": arguments,
@@ -191,7 +199,7 @@ class RProcess:
                 raise
             with (self._folder / "reply").open("rb") as file:
                 reply = values.read(file, lambda number: self._stand_in(number, folder, seed))
-            self._namespaces = reply["namespaces"]
+            self._package_count = reply["namespaces"]
         return _result_of(reply)
 
     def stop(self) -> None:

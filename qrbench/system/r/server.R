@@ -8,11 +8,18 @@ local(envir = new.env(parent = baseenv()), {
   if (!l10n_info()[["UTF-8"]]) invisible(suppressWarnings(Sys.setlocale("LC_CTYPE", "C.UTF-8")))
   options(device = function(...) grDevices::pdf(NULL))  # so that a plot leaves no Rplots.pdf
 
+  absolute <- function(path) {
+    path <- path.expand(path)
+    if (grepl("^([/\\\\]|[A-Za-z]:)", path)) path else file.path(getwd(), path)
+  }
+
   # Run a script in an environment of its own, so that two scripts may use the same names.
   load_script <- function(lines, name, packages) {
     helpers <- new.env(parent = globalenv())
     script <- new.env(parent = helpers)
+    helpers$.sourced <- character(0)
     helpers$source <- function(file, local = FALSE, ...) {
+      if (is.character(file)) helpers$.sourced <- c(helpers$.sourced, absolute(file))
       if (is.logical(local)) local <- if (local) parent.frame() else script
       source(file, local = local, ...)
     }
@@ -29,14 +36,17 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # For each function of a script, whether each of its parameters has a default other than NULL.
-  signatures <- function(script) {
+  describe_script <- function(script) {
     has_value <- function(default) !is.null(default) && !identical(default, quote(expr = ))
     functions <- Filter(is.function, as.list(script, all.names = TRUE))
-    lapply(functions, function(each) lapply(formals(args(each)), has_value))
+    list(
+      functions = lapply(functions, function(each) lapply(formals(args(each)), has_value)),
+      sourced = parent.env(script)$.sourced
+    )
   }
 
   # The arguments are bound to names, as if a user had typed the call. Their values never become part of it.
-  call_function <- function(callee, script, positional, named, keep_value) {
+  call_function <- function(callee, script, positional, named, then) {
     frame <- new.env(parent = if (is.null(script)) globalenv() else script)
     if (is.function(callee)) {
       frame$returned_function <- callee
@@ -52,11 +62,12 @@ local(envir = new.env(parent = baseenv()), {
     start <- Sys.time()
     value <- eval(call, frame)
     seconds <- as.numeric(Sys.time()) - as.numeric(start)
-    if (keep_value) value <- structure(list(value), class = "to_keep")
+    if (!is.null(then)) value <- then$script[[then$name]](value, arguments[[1]], script, then$settings)
     list(value = value, seconds = seconds)
   }
 
-  actions <- list(load_script = load_script, signatures = signatures, call_function = call_function, identity = identity)
+  actions <- list(load_script = load_script, describe_script = describe_script,
+                  call_function = call_function, identity = identity)
 
   first_line <- function(call) deparse(call, nlines = 1)[1]
 

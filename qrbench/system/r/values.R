@@ -1,6 +1,7 @@
 # Reading and writing values in the format of values.py.
 
-types <- c("null", "logical", "integer", "double", "character", "list", "kept")
+types <- c(null = 0, logical = 1, integer = 2, double = 3, character = 4, list = 5, kept = 6, with_attributes = 7)
+type_names <- names(types)
 
 # The objects that stay in R while Python has a stand-in for them, by number.
 kept <- new.env()
@@ -14,69 +15,82 @@ keep <- function(object) {
   kept_count
 }
 
-release <- function(numbers) rm(list = kept_name(as.numeric(numbers)), envir = kept)
+release <- function(numbers) if (length(numbers)) rm(list = kept_name(as.numeric(numbers)), envir = kept)
 
 read_value <- function(connection) {
-  type <- types[readBin(connection, "integer") + 1]
-  size <- readBin(connection, "double")
-  if (type == "null") return(NULL)
-  if (type == "kept") return(kept[[kept_name(size)]])
-  value <- switch(type,
-    list = lapply(seq_len(size), function(place) read_value(connection)),
-    character = read_texts(connection, size),
+  head <- readBin(connection, "double", 3)
+  type <- type_names[head[1] + 1]
+  size <- head[2]
+  switch(type,
+    null = NULL,
+    kept = kept[[kept_name(size)]],
+    with_attributes = {
+      given <- read_value(connection)
+      value <- read_value(connection)
+      attributes(value) <- given
+      value
+    },
+    list = {
+      value <- vector("list", size)
+      for (place in seq_len(size)) value[place] <- list(read_value(connection))
+      if (head[3]) names(value) <- read_texts(connection, size)
+      value
+    },
+    character = {
+      is_missing <- readBin(connection, "logical", size)
+      replace(read_texts(connection, size), is_missing, NA)
+    },
     readBin(connection, type, size)
   )
-  for (place in seq_len(readBin(connection, "integer"))) {
-    name <- read_value(connection)
-    attr(value, name) <- read_value(connection)
-  }
-  value
 }
 
+# From raw bytes, since R would cut a long text that it read from a file.
 read_texts <- function(connection, count) {
-  read_text <- function(size) if (is.na(size)) NA_character_ else rawToChar(readBin(connection, "raw", size))
-  texts <- vapply(readBin(connection, "integer", count), read_text, "")
+  bytes <- readBin(connection, "raw", readBin(connection, "double"))
+  texts <- readBin(bytes, "character", count)
   Encoding(texts) <- "UTF-8"
   texts
 }
 
-write_head <- function(connection, type, size) {
-  writeBin(match(type, types) - 1L, connection)
-  writeBin(as.double(size), connection)
+write_head <- function(connection, type, size = 0, has_names = FALSE) {
+  writeBin(c(types[[type]], size, has_names), connection)
 }
 
-# A function, an environment, or a list of class "to_keep" with one object, stays in R.
+# A function, an environment, or the one object in a list of class "to_keep", stays in R.
 write_value <- function(connection, value) {
-  if (is.null(value)) return(write_head(connection, "null", 0))
-  if (inherits(value, "to_keep")) return(write_head(connection, "kept", keep(value[[1]])))
+  if (is.null(value)) return(write_head(connection, "null"))
+  if (is.object(value)) {
+    if (inherits(value, "to_keep")) return(write_head(connection, "kept", keep(value[[1]])))
+    if (is.factor(value)) return(write_value(connection, as.character(value)))
+  }
   type <- typeof(value)
-  if (!type %in% types) return(write_head(connection, "kept", keep(value)))
-  if (is.factor(value)) return(write_value(connection, as.character(value)))
+  if (is.na(types[type])) return(write_head(connection, "kept", keep(value)))
 
   value <- unclass(value)
-  write_head(connection, type, length(value))
-  if (type == "list") {
-    for (place in seq_along(value)) write_value(connection, value[[place]])
-    write_attribute(connection, "names", names(value))
-  } else {
-    if (type == "character") write_texts(connection, value) else writeBin(as.vector(value), connection)
-    write_attribute(connection, "dim", dim(value))
+  if (type == "list") return(write_list(connection, value))
+  if (!is.null(dim(value))) {
+    write_head(connection, "with_attributes")
+    write_list(connection, list(dim = dim(value)))
   }
+  write_head(connection, type, length(value))
+  attributes(value) <- NULL
+  if (type == "character") {
+    writeBin(is.na(value), connection)
+    write_texts(connection, value)
+  } else {
+    writeBin(value, connection)
+  }
+}
+
+write_list <- function(connection, elements) {
+  labels <- names(elements)
+  write_head(connection, "list", length(elements), !is.null(labels))
+  for (place in seq_along(elements)) write_value(connection, elements[[place]])
+  if (!is.null(labels)) write_texts(connection, labels)
 }
 
 write_texts <- function(connection, texts) {
-  bytes <- lapply(enc2utf8(texts[!is.na(texts)]), charToRaw)
-  sizes <- rep(NA_integer_, length(texts))
-  sizes[!is.na(texts)] <- lengths(bytes)
-  writeBin(sizes, connection)
-  writeBin(as.raw(unlist(bytes)), connection)
-}
-
-# Python needs at most one of a value's attributes.
-write_attribute <- function(connection, name, value) {
-  writeBin(as.integer(!is.null(value)), connection)
-  if (!is.null(value)) {
-    write_value(connection, name)
-    write_value(connection, value)
-  }
+  bytes <- writeBin(enc2utf8(texts), raw(), useBytes = TRUE)
+  writeBin(as.double(length(bytes)), connection)
+  writeBin(bytes, connection)
 }

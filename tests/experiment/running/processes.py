@@ -30,6 +30,19 @@ def fit(X, y, tau, fault=None):
          "raise": lambda: 1 / 0}}[fault]()
     return [y.mean() + tau, X.sum()]
 """
+R_METHOD = """\
+fit <- function(X, y, tau, fault = NULL) {{
+  calls <- file.path("{folder}", "calls")
+  cat(paste0(Sys.getpid(), "\\n"), file = calls, append = TRUE)
+  held <- length(readLines(calls)) > 10
+  while (held && file.exists(file.path("{folder}", "hold"))) Sys.sleep(0.02)
+  if (tau == 0.5 && !is.null(fault)) {{
+    switch(fault, segfault = tools::pskill(Sys.getpid(), 11), exit = quit(status = 7), hang = repeat {{}},
+           raise = stop("no luck"))
+  }}
+  c(mean(y) + tau, sum(X))
+}}
+"""
 STUDY = """\
 reps: 12
 taus: [0.25, 0.5]
@@ -39,10 +52,12 @@ methods:
 """
 
 
-def write_study(extra=""):
+def write_study(extra="", in_r=False):
     Path("rows.csv").write_text("x,y\n" + "".join(f"{row % 7},{row * row}\n" for row in range(30)))
     Path("mine.py").write_text(METHOD.format(folder=os.getcwd()))
-    Path("study.yaml").write_text(STUDY + extra)
+    if in_r:
+        Path("mine.R").write_text(R_METHOD.format(folder=Path.cwd().as_posix()))
+    Path("study.yaml").write_text(STUDY.replace("mine.py", "mine.R" if in_r else "mine.py") + extra)
 
 
 def start(*arguments, **options):

@@ -14,6 +14,8 @@ import pytest
 from distributed import Client
 
 import qrbench
+from qrbench.experiment.storage.store import partial_runs
+from tests.conftest import need_r
 from tests.experiment.running.processes import (
     alive,
     calls,
@@ -23,6 +25,7 @@ from tests.experiment.running.processes import (
     start_held,
     untimed,
     wait_for,
+    write_study,
 )
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("study")]
@@ -73,6 +76,23 @@ def test_the_records_are_the_same_though_files_vanish_and_a_worker_is_killed(clu
     assert untimed().equals(uninterrupted) and len(calls()) > 24
     assert not any(map(alive, calls()))
     assert "127.0.0.1" not in Path("results/study/manifest.json").read_text()
+
+
+def test_a_method_in_r_reaches_workers_that_lack_its_files(cluster, uninterrupted):
+    need_r()
+    write_study(in_r=True)
+    Path("mine.R").rename("helper.R")
+    Path("mine.R").write_text('source("helper.R")')
+    run = start("run", "study.yaml", "--scheduler", cluster.address)
+    wait_for(lambda: partial_runs(Path("results")))
+    for name in ("mine.R", "helper.R"):
+        Path(name).unlink()
+    cluster.add_workers(1)
+    done = finish(run)
+    assert done.returncode == 0, done.stderr
+    assert untimed()["check_loss"].tolist() == pytest.approx(uninterrupted["check_loss"].tolist())
+    assert len(set(calls())) == 1
+    wait_for(lambda: not any(map(alive, calls())), 10)
 
 
 def test_a_run_stopped_on_the_cluster_or_by_its_loss_resumes_locally(cluster, cli, uninterrupted):
