@@ -85,7 +85,9 @@ refuse <- function(model, n_taus, context) {
     "%d coefficients with the intercept first, a function of X, or a model with a predict method",
     ncol(context$rows) + 1
   )
-  if (n_taus > 1) wanted <- sprintf("a matrix with a column for each of the %d taus, or a list of as many fits: %s", n_taus, wanted)
+  if (n_taus > 1) {
+    wanted <- sprintf("a matrix with a column for each of the %d taus, or a list of as many fits: %s", n_taus, wanted)
+  }
   stop(sprintf("The method returned %s. It must return %s.", found, wanted), call. = FALSE)
 }
 
@@ -163,7 +165,7 @@ predictor_of <- function(model, tau_index, n_taus, context) {
     if (inherits(model, "rq")) predicted <- predicted[, 1, drop = FALSE]  # ci = TRUE adds two columns
     if (n_taus == 1) return(as.numeric(predicted))
     if (ncol(predicted) != n_taus) {
-      stop(sprintf("The method must return a list of %d fits, or predict a column for each tau.", n_taus), call. = FALSE)
+      stop("The method must return a list of ", n_taus, " fits, or predict a column for each tau.", call. = FALSE)
     }
     as.numeric(predicted[, tau_index])
   }

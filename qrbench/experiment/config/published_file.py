@@ -22,7 +22,9 @@ _SPREADS = ("sd", "se")  # as `qrbench table --format csv` names its columns
 # A number as a table prints it, with any percent sign and marks of significance.
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d\.?(?:[eE][-+]?\d{1,2})?) ?(%?)[*†‡~]*")
 _WITH_SPREAD = re.compile(r"(.+?) ?\((.+)\)[*†‡~]*")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+_GROUPING_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")
 
 
 def read_cells(path: Path) -> dict[str, PublishedCell]:
@@ -110,11 +112,11 @@ def _cell(texts: dict[str, str], has_decimal_comma: bool) -> PublishedCell:
 
 def _number(key: str, text: str, has_decimal_comma: bool) -> Decimal:
     """With the digits that the text has. A percentage becomes a share."""
-    match = _NUMBER.fullmatch(re.sub("[−–]", "-", text))
+    match = _NUMBER.fullmatch(_GROUPING_SPACE.sub("", re.sub("[−–]", "-", text)))
     digits = match[1] if match else ""
-    if _THOUSANDS.fullmatch(digits) and not has_decimal_comma:
+    if _GROUPED_BY_COMMAS.fullmatch(digits) and not has_decimal_comma:
         digits = digits.replace(",", "")
-    elif "," in digits:
+    elif "," in digits or (has_decimal_comma and _GROUPED_BY_POINTS.fullmatch(digits)):
         digits = digits.replace(".", "").replace(",", ".")
     if not match or digits.count(".") > 1:
         raise InputError(

@@ -1,7 +1,6 @@
 """The keys of a config. The `data` section and a method's options are checked by their own packages."""
 
 import re
-from itertools import accumulate
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,6 +15,7 @@ from pydantic import (
 
 from qrbench.errors import SettingError
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, Metric, describe
+from qrbench.experiment.config.wording import LatexLabel, Wording
 from qrbench.validation import Section
 
 
@@ -104,45 +104,12 @@ class Benchmark(Section):
     targets: dict[str, float] = Field(default_factory=dict)
 
 
-def _check_latex(latex: str) -> str:
-    """Refuse the slips that would stop a whole manuscript from compiling."""
-    bare = re.sub(r"\\.", "", latex)
-    depths = list(accumulate(1 if sign == "{" else -1 for sign in re.findall(r"[{}]", bare)))
-    if not latex.isprintable():
-        raise SettingError(
-            (), "has a control character. Put LaTeX in single quotes, in which a backslash stays one."
-        )
-    if depths and (min(depths) < 0 or depths[-1] != 0):
-        raise SettingError((), "has a { or a } without its partner.")
-    if bare.count("$") % 2:
-        raise SettingError((), "has a $ without its partner.")
-    if sign := re.search(r"[%&#]", bare):
-        raise SettingError((), f"has a bare {sign[0]}. Write \\{sign[0]}.")
-    return latex
-
-
-class TextWithLatex(Section):
-    """The `latex` is set as it is written. Every other format shows the `text`."""
-
-    text: str
-    latex: Annotated[str, AfterValidator(_check_latex)]
-
-
-def _check_label(label: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_:.-]{0,99}", label):
-        raise SettingError(
-            (), "names a file too, so it may have only letters, digits and _ : . - as in tab:errors."
-        )
-    return label
-
-
-Wording = str | TextWithLatex
 Digits = Annotated[int, Field(ge=0, le=15)]
 
 
 class TableSpec(Section):
     title: Wording = ""
-    label: Annotated[str, AfterValidator(_check_label)] | None = None
+    label: LatexLabel | None = None
     digits: Digits | dict[str, Digits] | None = None
     metrics: Names
     methods: Names | None = None

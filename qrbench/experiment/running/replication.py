@@ -22,15 +22,15 @@ from qrbench.experiment.config.plan import Plan, Task, Unit
 from qrbench.experiment.config.specification import INFORMATIVE
 from qrbench.experiment.running.clock import warmed
 from qrbench.experiment.running.intervals import bounds_of, own_bounds, score_intervals, timed_bounds
-from qrbench.experiment.running.metrics import across_taus, matched_coefficients, score
+from qrbench.experiment.running.metrics import across_taus, score
+from qrbench.experiment.running.offers import offers_to_metrics
 from qrbench.experiment.storage.records import BETWEEN_WARNINGS, DIGEST, Record, unfitted
-from qrbench.methods.custom_fits import CustomFit, FitAndModel, model_of
+from qrbench.methods.custom_fits import CustomFit
 from qrbench.model.choice import prepare
 from qrbench.model.estimators.base import Estimator
 from qrbench.model.inference.uncertainty import NONE
 from qrbench.model.request import Request
 from qrbench.model.result import Result
-from qrbench.model.units import in_column_units
 from qrbench.system.usercode import global_streams
 from qrbench.validation import inside
 
@@ -197,7 +197,10 @@ class _Replication:
         bounds, seconds, messages = warmed(partial(timed_bounds, find), self.notify, cold=False)
         record |= score_intervals(bounds, result, call.given, self.draw, self.plan.config)
         record["ci_warned"] = float(bool(messages))
-        record["seconds"] += seconds
+        if (
+            call.custom is None or call.custom.se
+        ):  # Intervals that nobody asked for are no part of a fit's time.
+            record["seconds"] += seconds
         record["message"] = _joined(record["message"], *messages)
 
     def _add_own_metric(
@@ -207,7 +210,7 @@ class _Replication:
         assert self.draw.test
         try:
             with self._seeded(_OWN_METRICS):
-                offers = _offers_to_metrics(result, given, self.draw)
+                offers = offers_to_metrics(result, given, self.draw)
                 record[metric.name] = metric.of(self.draw.test.y, predicted, result.taus[0], offers)
         except InputError as error:
             if self.strict:
@@ -217,37 +220,6 @@ class _Replication:
 
     def _seeded(self, purpose: int, only_if: bool = True) -> AbstractContextManager[Any]:
         return global_streams(self.seed ^ purpose) if only_if else nullcontext()
-
-
-def _offers_to_metrics(result: Result, given: MethodRows, draw: Draw) -> dict[str, Callable[[], Any]]:
-    """What a user's metric may ask for. `fit` predicts from `X`, and if it is linear both are in the data's units."""
-    fit = result.fits[0]
-    is_linear = fit.slopes is not None
-    truth = draw.truth
-
-    def fit_for_metric() -> Any:
-        if not is_linear:
-            converted = fit
-        elif isinstance(fit, CustomFit) and not result.scaling.changes_nothing:
-            converted = replace(
-                in_column_units(fit, result.scaling), predictor=lambda X: result.predict(X)[0]
-            )
-        else:
-            converted = in_column_units(fit, result.scaling)
-        return FitAndModel.of(converted) if isinstance(converted, CustomFit) else converted
-
-    def slopes() -> Array | None:
-        coefficients = matched_coefficients(result, given, draw)
-        return None if coefficients is None else coefficients[1:]
-
-    return {
-        "X": lambda: given.test_X if is_linear else result.scaling.apply(given.test_X),
-        "fit": fit_for_metric,
-        "model": lambda: model_of(fit),
-        "slopes": slopes,
-        "true_quantile": lambda: draw.true_quantile(fit.tau) if truth else None,
-        "true_slopes": lambda: truth.slopes(fit.tau) if truth and truth.slopes else None,
-    }
 
 
 def _predictions(result: Result, given: MethodRows) -> Array | list[None]:

@@ -11,7 +11,9 @@ solver_for <- function(algorithm, x, y) {
     pfn = function(tau, extra) quantreg::rq.fit.pfn(x, y, tau)$coefficients,
     pfnb = function(tau, extra) with(quantreg::rq.fit.pfnb(x, y, tau), flagged(coefficients, flag != 0)),
     lasso = function(tau, extra) quantreg::rq.fit.lasso(x, y, tau, lambda = extra)$coefficients,
-    conquer = function(tau, extra) with(conquer::conquer(x, y, tau, iteMax = conquer_cap), flagged(coeff, ite >= conquer_cap)),
+    conquer = function(tau, extra) {
+      with(conquer::conquer(x, y, tau, iteMax = conquer_cap), flagged(coeff, ite >= conquer_cap))
+    },
     sfn = function(tau, extra) {
       room <- as.integer(min(x@dimension[2]^2, 2e7) + 4 * length(x@ra))  # its defaults are too small for a full factor
       control <- list(tmpmax = room, nnzlmax = room, nsubmax = room, warn.mesg = FALSE)

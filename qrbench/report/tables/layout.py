@@ -11,7 +11,8 @@ from qrbench.display.latex import joined, with_subscript
 from qrbench.display.table import Entry, Table, WithLatex
 from qrbench.errors import listing, plural
 from qrbench.experiment.config.grid import Point, factors_of, label_of
-from qrbench.experiment.config.schema import TableSpec, Wording
+from qrbench.experiment.config.schema import TableSpec
+from qrbench.experiment.config.wording import Wording
 from qrbench.experiment.storage.store import Run
 from qrbench.report.tables.caveats import INCOMPLETE, UNCONVERGED, caveats
 from qrbench.report.tables.cells import POOLED, Cell, Key, cells_of

@@ -92,6 +92,7 @@ def test_the_printed_digits_are_kept_in_any_form_of_file(config, name, text):
         ("−0.21 (0.007)**", "-0.21", "0.007"),
         ("94.5% (1.0)", "0.945", "0.010"),
         ("1,234.50", "1234.50", ""),
+        ("1 234.5", "1234.5", ""),
         ("0,310", "0.310", ""),
         ("1.20E-3", "0.00120", ""),
     ],
@@ -117,6 +118,13 @@ def test_a_difference_that_passes_for_want_of_replications_is_noted():
     )
     assert not list(objections(run))
     assert "the paper's 20 replications" in next(remarks(run))
+
+
+def test_a_point_sets_off_thousands_in_a_file_with_decimal_commas(config):
+    Path("paper.csv").write_text(
+        f"scenario;method;tau;metric;mean;reps\n{SCENARIO};exact;0,5;mad;0,31;1.000\n"
+    )
+    assert load_plan(config(text=STUDY)).config.published[0].reps == 1000
 
 
 def test_a_typed_file(config):
