@@ -34,7 +34,10 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     "--tau", metavar="0.1,0.5", default="0.5", show_default=True, help="One or more quantile levels."
 )
 @click.option(
-    "--method", default="auto", show_default=True, help="A name from `qrbench list`, or file.py:function."
+    "--method",
+    default="auto",
+    show_default=True,
+    help="A name from `qrbench list`, or your own, as file.py:function or file.R:function.",
 )
 @click.option("--l1", metavar="X|cv", help="The L1 penalty, or cv to tune it by cross-validation.")
 @click.option("--l2", metavar="X|cv", help="The ridge penalty, or cv.")

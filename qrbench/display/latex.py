@@ -166,7 +166,7 @@ def _page(table: Table, rows: list[str], is_first: bool, is_last: bool) -> list[
         r"\end{tabular}}}",
         r"\usebox0\par\smallskip",
         # The notes are as wide as the table, unless that is narrow.
-        r"\parbox{\ifdim\wd0<0.6\linewidth 0.6\linewidth\else\wd0\fi}{\raggedright",
+        r"\parbox{\ifdim\wd0<0.45\linewidth 0.45\linewidth\else\wd0\fi}{\raggedright",
         notes(footnotes) + "}",
     ]
 

@@ -10,6 +10,7 @@ import pytest
 import qrbench
 from qrbench.experiment.config.plan import Task, load_plan
 from qrbench.experiment.running.replication import replicate
+from qrbench.system.r.code import RCode
 from tests.conftest import need_r
 
 pytestmark = pytest.mark.filterwarnings("ignore::qrbench.FitWarning")
@@ -178,12 +179,12 @@ def test_the_keys_of_an_entry_are_not_swallowed_by_rs_dots(study):
     assert records.loc["mine", "coef_1"].tolist() == [7, 7]
 
 
-def test_the_time_is_that_of_the_function_alone(study):
-    code = (
-        "Sys.sleep(1)\nfit <- function(X, y, tau) { Sys.sleep(0.05); function(X) { Sys.sleep(0.3); X[, 1] } }"
-    )
-    seconds = study("mine.R", code)[0].loc["mine", "seconds"]
-    assert seconds.between(0.049, 0.3).all()
+@pytest.mark.parametrize(("keys", "calls"), [("", 1), (", tune: {k: [1, 2], folds: 3}", 2 * 3 + 1)])
+def test_the_time_is_what_r_measured(study, monkeypatch, keys, calls):
+    call = RCode.call
+    monkeypatch.setattr(RCode, "call", lambda *arguments: call(*arguments)._replace(seconds=100.0))
+    records, _ = study("mine.R", in_r("function(X) X[, 1]", "X, y, tau, k"), keys)
+    assert set(records.loc["mine", "seconds"]) == {100 * calls}
 
 
 def test_r_draws_the_same_numbers_whatever_ran_before(study):

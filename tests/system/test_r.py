@@ -141,6 +141,17 @@ def test_after_a_crash_the_next_request_has_a_new_r(body, cause):
     assert call("1") == 1
 
 
+def test_a_profile_in_the_working_folder_is_not_run():
+    Path(".Rprofile").write_text(f'file.create("{Path("ran").resolve().as_posix()}")\n')
+    _tried(Script("test.R", "1", Path.cwd()))
+    assert not Path("ran").exists()
+
+
+def test_r_times_the_function():
+    script = Script("test.R", "f <- function() Sys.sleep(0.05)", Path.cwd())
+    assert shared().call("f", script=script).seconds > 0.04
+
+
 def test_r_lets_go_of_an_object_when_python_does():
     kept = call('{ e <- new.env(); reg.finalizer(e, function(e) file.create("gone")); e }')
     call("{ gc(); 1 }")

@@ -75,7 +75,7 @@ def _data_flags(data: dict[str, Any]) -> list[str]:
 
 def _method_flags(run: Run, plan: Plan, label: str) -> list[str]:
     method = plan.config.methods[label].method
-    if ".py:" in method:
+    if method.rpartition(":")[0].endswith((".py", ".R", ".r")):
         method = _from_here(method, plan.folder)
     words = _flag("method", method)
     recipe = plan.recipes[label]

@@ -124,6 +124,7 @@ class RProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            cwd=self._folder,  # R would run any .Rprofile in the working folder, which may be a stranger's.
             env=os.environ | {"TMPDIR": str(self._folder)},
             start_new_session=self._leads_group,
         )
@@ -159,16 +160,26 @@ class RProcess:
     ) -> Answer:
         """Call a function that R has returned, or a script's by its name. It runs in that script's folder."""
         environment = self.load(script) if script else None
-        arguments = {
+        arguments: dict[str, Any] = {
             "callee": function,
             "script": environment,
             "positional": {str(place): value for place, value in enumerate(positional, 1)},
             "named": named or {},
-            "then": then and then._asdict() | {"script": self.load(then.script)},
+            "then": None,
         }
-        has_folder: Any = script or function
+        if then:
+            arguments["then"] = {
+                "script": self.load(then.script),
+                "name": then.name,
+                "settings": then.settings,
+            }
+        if script:
+            folder = script.folder
+        else:
+            assert isinstance(function, RObject)
+            folder = function.folder
         packages_before = self._package_count
-        result = self.request("call_function", arguments, has_folder.folder, seed, quiet)
+        result = self.request("call_function", arguments, folder, seed, quiet)
         if then and self._package_count != packages_before:  # Only a user's fit has a sequel.
             self.late_loads += 1
         return Answer(**result)
