@@ -43,6 +43,11 @@ class Section(BaseModel):
             raise _explain(error.errors(), data) from None
 
 
+def as_list(value: Any) -> Any:
+    """One name may stand for a list of it."""
+    return [value] if isinstance(value, str) else value
+
+
 @contextmanager
 def inside(*path: str | int) -> Iterator[None]:
     """Place any `SettingError` of the block under `path`."""

@@ -11,7 +11,7 @@ from qrbench.data.generated import Generated
 from qrbench.data.observed import DatasetSpec, FileSpec, Observed, RdatasetSpec
 from qrbench.data.simulations import SIMULATIONS
 from qrbench.errors import InputError, SettingError, blaming, speaking, suggest
-from qrbench.system.usercode import UserCode, is_reference
+from qrbench.system.usercode import UserCode, is_r_script, is_reference
 
 MODELS: dict[str, Any] = {"equations": Equations, **SIMULATIONS}
 KINDS = ("model", "dataset", "rdataset", "file")
@@ -38,7 +38,7 @@ def open_source(
     name = section["model"]
     if is_reference(name):
         with blaming("model"):
-            if ".r:" in name.lower():
+            if is_r_script(name.rpartition(":")[0]):
                 raise InputError("A generator must be in Python. Most designs can be written as equations.")
             code = UserCode.find(name, folder)
         return Generated.parse(code, section)

@@ -27,7 +27,7 @@ class RMethod(CustomMethod):
     def check_can_be_called(self, options: dict[str, Any]) -> None:
         signature = self.code.signature
         is_swapped = [name.lower() for name in signature.positional(2)] == ["y", "x"]
-        if is_swapped or (len(signature.names) < 3 and not signature.takes_any):
+        if is_swapped or not signature.has_room_for(3):
             raise SettingError(("method",), f"{self.target} must take (X, y, tau) first.")
         for name in signature.positional(3):
             if name in options:

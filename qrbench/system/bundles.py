@@ -9,9 +9,8 @@ from pathlib import Path
 
 from qrbench.system.scratch import new_folder
 
-_copies: dict[
-    tuple[Path, str], Path | None
-] = {}  # by a bundle's home and digest: where its copy is, if it needs one
+# By a bundle's home and digest: where its copy is, if it needs one.
+_copies: dict[tuple[Path, str], Path | None] = {}
 
 
 @dataclass(frozen=True)

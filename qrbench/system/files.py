@@ -6,6 +6,8 @@ import os
 import sys
 from pathlib import Path
 
+from qrbench.errors import InputError
+
 _RENAME_EXCHANGE = 2  # the flag that swaps two paths, which macOS calls RENAME_SWAP
 _AT_FDCWD = -100  # tells Linux that a relative path starts from the working directory
 
@@ -32,6 +34,14 @@ def write_atomically(path: Path, content: bytes) -> None:
 def without_folders(path: str) -> str:
     """A path as a stored run may show it: an absolute one could give away a user's name."""
     return Path(path).name if Path(path).expanduser().is_absolute() else path
+
+
+def existing_file(folder: Path, name: str) -> Path:
+    """The file that a config in `folder` names."""
+    path = folder / Path(name).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no file {folder / name}. A path in a config is relative to the config.")
+    return path
 
 
 def digest_of(paths: list[Path]) -> str:

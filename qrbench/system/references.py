@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from qrbench.system.r.code import RCode, is_r_script
-from qrbench.system.usercode import UserCode
+from qrbench.system.r.code import RCode
+from qrbench.system.usercode import UserCode, is_r_script
 
 
 def find_code(reference: str, folder: Path) -> UserCode:

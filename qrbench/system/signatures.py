@@ -55,6 +55,10 @@ class Signature:
         """The names that are left after that many positional arguments."""
         return self.names[len(self.positional(positional)) :]
 
+    def has_room_for(self, count: int) -> bool:
+        """Whether a function in R can be given so many positional arguments."""
+        return len(self.names) >= count or self.takes_any
+
     def asks_for(self, name: str, positional: int) -> bool:
         """Whether it has this parameter, with no value of its own for it."""
         return name in self.keywords(positional) and name not in self.preset

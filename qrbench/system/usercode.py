@@ -28,7 +28,7 @@ import numpy as np
 
 from qrbench.errors import InputError, suggest
 from qrbench.system.bundles import FileBundle
-from qrbench.system.files import without_folders
+from qrbench.system.files import existing_file, without_folders
 from qrbench.system.signatures import Signature
 
 _UNKNOWN = Signature()
@@ -48,8 +48,12 @@ def global_streams(seed: int) -> Iterator[None]:
         random.setstate(python_state)
 
 
+def is_r_script(place: str) -> bool:
+    return place.endswith((".R", ".r"))
+
+
 def is_reference(name: object) -> bool:
-    return isinstance(name, str) and (":" in name or name.endswith((".py", ".R", ".r")))
+    return isinstance(name, str) and (":" in name or name.endswith(".py") or is_r_script(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +107,7 @@ class UserCode:
             return cls.of(running.load(), label)
         sources: dict[str, tuple[Path, bytes]] = {}
         if place.endswith(".py"):
-            if not path.is_file():
-                raise InputError(
-                    f"There is no file {folder / place}. A path in a config is relative to the config."
-                )
+            existing_file(folder, place)
             module = f"_user_{path.stem}".replace(".", "_")
             _bundle(module, path, path.parent, sources)
         else:
@@ -125,10 +126,7 @@ class UserCode:
 
     def with_files(self, names: Sequence[str], folder: Path) -> Self:
         """The code with other files that it depends on, whose paths are relative to `folder`."""
-        paths = {without_folders(name): folder / Path(name).expanduser() for name in names}
-        for path in paths.values():
-            if not path.is_file():
-                raise InputError(f"There is no file {path}. A path in a config is relative to the config.")
+        paths = {without_folders(name): existing_file(folder, name) for name in names}
         listed = [(name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in paths.items()]
         files = FileBundle.read([*(path for path, _ in self.sources.values()), *paths.values()])
         return replace(self, listed=tuple(listed), files=files)

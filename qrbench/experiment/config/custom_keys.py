@@ -6,17 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from qrbench.system.files import without_folders
-from qrbench.validation import Section
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+from qrbench.validation import Section, as_list
 
 
 class CustomKeys(Section):
     """`files` are those that its code depends on. Its own intervals are scored at `level`, unless `se` is none."""
 
-    files: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
+    files: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     se: Literal["auto", "none"] | None = None
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
@@ -26,7 +22,7 @@ class CustomKeys(Section):
         level = options.get("level")
         if isinstance(level, float) and 0 < level < 1:
             shared["level"] = level
-        files = _as_list(options.get("files"))
+        files = as_list(options.get("files"))
         if isinstance(files, list):
             shared["files"] = [name for name in files if isinstance(name, str) and _is_file(folder, name)]
         return self.model_copy(update=shared)

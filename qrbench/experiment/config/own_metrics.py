@@ -66,7 +66,7 @@ def _asked(code: UserCode) -> list[str]:
 
 def _can_be_called(code: UserCode) -> bool:
     if isinstance(code, RCode):
-        return len(code.signature.names) >= 3 or code.signature.takes_any
+        return code.signature.has_room_for(3)
     try:
         inspect.signature(code.load()).bind("y", "predicted", "tau", **dict.fromkeys(_asked(code)))
     except (TypeError, ValueError):

@@ -16,7 +16,7 @@ from pydantic import (
 from qrbench.errors import SettingError
 from qrbench.experiment.config.catalogue import ACROSS_TAUS, Metric, describe
 from qrbench.experiment.config.wording import LatexLabel, Wording
-from qrbench.validation import Section
+from qrbench.validation import Section, as_list
 
 
 def _check_tau(tau: float) -> float:
@@ -216,16 +216,12 @@ class KnownDifference(Section):
         return self
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 def _number_as_text(value: Any) -> Any:
     """YAML reads a section such as 4.2 as a number."""
     return f"{value:g}" if type(value) in (int, float) else value
 
 
-Labels = Annotated[Names, BeforeValidator(_as_list)]
+Labels = Annotated[Names, BeforeValidator(as_list)]
 
 
 class Claim(Section):

@@ -197,9 +197,8 @@ class _Replication:
         bounds, seconds, messages = warmed(partial(timed_bounds, find), self.notify, cold=False)
         record |= score_intervals(bounds, result, call.given, self.draw, self.plan.config)
         record["ci_warned"] = float(bool(messages))
-        if (
-            call.custom is None or call.custom.se
-        ):  # Intervals that nobody asked for are no part of a fit's time.
+        were_asked_for = call.custom is None or call.custom.se is not None
+        if were_asked_for:
             record["seconds"] += seconds
         record["message"] = _joined(record["message"], *messages)
 

@@ -12,7 +12,7 @@ from qrbench.experiment.storage.store import Run
 from qrbench.report.papers.published import Published, all_published
 from qrbench.report.papers.verdicts import VERDICTS, Comparison
 from qrbench.report.tables.caveats import caveats
-from qrbench.report.tables.layout import cell_text, usual_label, worded
+from qrbench.report.tables.layout import as_table_text, cell_text, usual_label
 from qrbench.report.tables.numbers import Style
 
 
@@ -40,7 +40,7 @@ def _table(run: Run, comparisons: list[Comparison], spread: str | None, with_adv
     headings = {}
     if first.is_users:  # so that the names are those of the user's other tables
         headings = {
-            name: worded(text) for table in run.config.tables for name, text in table.headings.items()
+            name: as_table_text(text) for table in run.config.tables for name, text in table.headings.items()
         }
     blocks = []
     for scenario in dict.fromkeys(key.scenario for key in keys):

@@ -17,6 +17,7 @@ _SAME_DRAWS = 0.01  # the share by which a mean may move when only the machine o
 _OTHER_DRAWS = 0.10  # and the share that is allowed on top of the noise when the draws differ
 _COUNT_SLACK = 0.05  # the amount by which the mean of a count may move
 _LEAST_COUNT_SD = 0.5  # the deviation that a count is assumed to have at the least
+_YAML_WORDS = ("true", "false", "yes", "no", "null")  # which are no text without quotes
 
 
 def key_of(cell: KnownCell) -> Key:
@@ -72,11 +73,5 @@ def as_entry(key: Key, cell: Cell) -> str:
 
 def _in_yaml(name: str) -> str:
     """In quotes, unless YAML would read it as this text without them."""
-    is_plain = re.fullmatch(r"[^\W\d][\w =.-]*", name) and name.lower() not in (
-        "true",
-        "false",
-        "yes",
-        "no",
-        "null",
-    )
+    is_plain = re.fullmatch(r"[^\W\d][\w =.-]*", name) and name.lower() not in _YAML_WORDS
     return name if is_plain else json.dumps(name, ensure_ascii=False)

@@ -13,6 +13,7 @@ from qrbench.experiment.config.plan import Plan
 from qrbench.experiment.storage.store import Run
 from qrbench.report.ranking.summary import Standings, standings_if_any
 from qrbench.report.tables.marks import FEWEST_REPS
+from qrbench.system.usercode import is_r_script
 
 _FLAGGED = ("l1", "l2")  # the options that have a flag of their own
 
@@ -75,7 +76,8 @@ def _data_flags(data: dict[str, Any]) -> list[str]:
 
 def _method_flags(run: Run, plan: Plan, label: str) -> list[str]:
     method = plan.config.methods[label].method
-    if method.rpartition(":")[0].endswith((".py", ".R", ".r")):
+    place = method.rpartition(":")[0]
+    if place.endswith(".py") or is_r_script(place):
         method = _from_here(method, plan.folder)
     words = _flag("method", method)
     recipe = plan.recipes[label]

@@ -107,9 +107,9 @@ def _table(run: Run, spec: TableSpec, cells: dict[Key, Cell], with_advice: bool)
     if marks and any(cell.failed for cell in shown.values()):
         legend += " Marks compare methods on the draws that both have."
     legend += _units(run, spec, list(scenarios))
-    notes = [*caveats(records, "coverage" in spec.metrics, with_advice), *map(worded, spec.notes)]
+    notes = [*caveats(records, "coverage" in spec.metrics, with_advice), *map(as_table_text, spec.notes)]
     table = Table(
-        title=worded(spec.title),
+        title=as_table_text(spec.title),
         header=header,
         levels=levels,
         stubs=len(down),
@@ -156,7 +156,7 @@ def _labels(
     """The text of each value of each field. The table's `headings` replace the usual ones."""
 
     def headed(names: Iterable[str]) -> dict[Any, str]:
-        return {name: worded(spec.headings.get(name, name)) for name in names}
+        return {name: as_table_text(spec.headings.get(name, name)) for name in names}
 
     labels = {"scenario": headed(str(point["scenario"]) for point in scenarios.values())}
     for factor, values in run.config.grid.items():
@@ -164,7 +164,8 @@ def _labels(
     labels["tau"] = {tau: "all" if tau == POOLED else f"{tau:g}" for tau in taus}
     labels["method"] = headed(methods)
     labels["metric"] = {
-        name: worded(spec.headings.get(name, with_subscript(styles[name].heading))) for name in spec.metrics
+        name: as_table_text(spec.headings.get(name, with_subscript(styles[name].heading)))
+        for name in spec.metrics
     }
     return labels
 
@@ -214,14 +215,14 @@ def _arrange(
     return of_columns, list(blocks.values())
 
 
-def worded(wording: Wording) -> str:
+def as_table_text(wording: Wording) -> str:
     return wording if isinstance(wording, str) else WithLatex.of(wording.text, wording.latex)
 
 
 def _name(field: str, spec: TableSpec) -> str:
     """The heading of a field itself."""
     if field in spec.headings:
-        return worded(spec.headings[field])
+        return as_table_text(spec.headings[field])
     if field == "tau":
         return "τ"
     return field.capitalize() if field in _SELF_EVIDENT else field

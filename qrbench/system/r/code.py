@@ -10,20 +10,16 @@ from typing import Any, ClassVar
 
 from qrbench.errors import Crash, InputError, NotInstalled, suggest
 from qrbench.system.bundles import FileBundle
-from qrbench.system.files import without_folders
+from qrbench.system.files import existing_file, without_folders
 from qrbench.system.r.process import Answer, RError, RProcess, Script, Sequel, as_texts, shared
 from qrbench.system.signatures import Signature
-from qrbench.system.usercode import UserCode
+from qrbench.system.usercode import UserCode, is_r_script
 
 _STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _PACKAGE = re.compile(
     r"""([A-Za-z][\w.]*):::?|\b(?:library|require|requireNamespace)\(\s*["']?([A-Za-z][\w.]*)"""
 )
 _SOURCED = re.compile(r"""\b(?:source|sourceCpp)\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
-
-
-def is_r_script(place: str) -> bool:
-    return place.endswith((".R", ".r"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +34,7 @@ class RCode(UserCode):
         place, _, name = reference.rpartition(":")
         if not place or not name or is_r_script(reference):
             raise InputError(f'"{reference}" must name a function too, as in my_method.R:fit.')
-        path = folder / Path(place).expanduser()
-        if not path.is_file():
-            raise InputError(
-                f"There is no file {folder / place}. A path in a config is relative to the config."
-            )
+        path = existing_file(folder, place)
         code = cls._of_scripts(
             f"{without_folders(place)}:{name}", name, [*_with_sourced(path, path.parent, set())]
         )
