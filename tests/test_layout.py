@@ -24,10 +24,10 @@ FLOORS = {
         "cli",
         "__main__",
     ],
-    "solvers": ["types problem fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
+    "solvers": ["types problem grouped fits", "numerics", "lp", "simplex interior", "auto additive", "*"],
     "methods": ["*", "tuning peers blend", "recipe"],
     "data": [
-        "correlation designs distributions draws kinds layout limits noise scaling",
+        "correlation designs distributions draws kinds layout limits noise periods scaling",
         "formula incomplete leaks",
         "rows",
         "reader equations",

@@ -20,6 +20,11 @@ _MOST_FILLED = 0.1  # the share of nonzeros up to which a design or a column cou
 _BULKY = 10**8  # values beyond which even a narrow design stays sparse, as memory counts for more than time
 _LONG = 10_000  # rows, under which a copy is not worth sparing
 
+_DEPENDENT = 1e-10  # A column is dependent if the earlier ones leave under this share of its sum of squares.
+_PROJECTED_OUT = (
+    1e-13  # The same for a projection, which keeps more digits. Single precision leaves about this.
+)
+
 
 def is_sparse(X: Any) -> bool:
     return hasattr(X, "tocsr")
@@ -121,6 +126,31 @@ def side_by_side(parts: list[Matrix]) -> Matrix:
     from scipy import sparse
 
     return as_sparse(sparse.hstack([as_sparse(part) for part in parts], "csr"))
+
+
+def without_columns(X: Matrix, columns: tuple[int, ...]) -> Matrix:
+    """X with zeros in these columns."""
+    if not columns:
+        return X
+    zeroed = X * ~np.isin(np.arange(X.shape[1]), columns)
+    return as_sparse(zeroed) if is_sparse(zeroed) else zeroed
+
+
+def independent_columns(gram: NDArray[Any], sizes: NDArray[Any] | None = None) -> NDArray[Any]:
+    """Which columns are no combination of earlier ones.
+
+    If something has been projected out of the columns already, `sizes` has their sums of squares before that.
+    """
+    least = _DEPENDENT * gram.diagonal()
+    if sizes is not None:
+        least = np.maximum(least, _PROJECTED_OUT * sizes)
+    left = gram.copy()
+    kept = np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        if left[j, j] > least[j]:
+            kept[j] = True
+            left[j:, j:] -= np.outer(left[j:, j], left[j:, j] / left[j, j])
+    return kept
 
 
 def one_under_another(parts: list[Matrix]) -> Matrix:

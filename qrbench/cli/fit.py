@@ -55,7 +55,13 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     show_default=True,
     help="Sampling weights, or frequency weights, which count repeated rows.",
 )
-@click.option("--cluster", metavar="COL", help="A column of clusters, for cluster-robust standard errors.")
+@click.option(
+    "--cluster",
+    metavar="COL",
+    multiple=True,
+    help="A column of clusters, for the standard errors and the folds. Give it twice for two-way clusters.",
+)
+@click.option("--time", metavar="COL", help="A column of times, for lags, HAC standard errors and the folds.")
 @click.option(
     "--standardise", is_flag=True, help="Fit on standardised data. Output stays in the file's units."
 )
@@ -133,6 +139,8 @@ def fit_command(
     from qrbench.model.request import Request
 
     _check_outputs(plot, new, out, reading["file"])
+    if len(reading["cluster"]) > 2:
+        raise InputError(f"--cluster can be given once or twice, not {len(reading['cluster'])} times.")
     request = Request(
         taus=as_taus([_value(text) for text in tau.split(",")]),
         recipe=_recipe(method, l1, l2, options),
@@ -140,6 +148,7 @@ def fit_command(
         standardise=standardise,
         constraints=constraints,
         clustered=bool(reading["cluster"]),
+        timed=bool(reading["time"]),
     )
     has_errors = estimator_for(request).chosen_errors(request) is not None
     if (against or by) and not plot:
@@ -193,10 +202,16 @@ def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, 
     from qrbench.data.reader.table import read_table
 
     kinds = model.design.kinds
+    lags = model.design.lags
+    if lags:
+        kinds = {name: kind for name, kind in kinds.items() if name not in lags.labels} | lags.kinds
     changes: dict[str, Any] = {"categorical": [name for name, kind in kinds.items() if is_factor(kind)]}
     if options.header_row:  # the new file's header may be in another row, but 0 for none still holds
         changes["header_row"] = None
     table = read_table(new, options.model_copy(update=changes), next(iter(kinds), ""), sift=True)
+    if lags:  # whose values may all come from the training rows
+        needed = {*model.design.kinds, *lags.required, *table.names}
+        kinds = {name: kind for name, kind in kinds.items() if name in needed}
     quantiles, crossed = model.predict_and_count(new_rows(table, kinds), interval)
     lacking = quantiles.index[quantiles.iloc[:, 0].isna()]
     if len(lacking):

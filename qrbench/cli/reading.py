@@ -1,6 +1,6 @@
 """What the commands that read a user's data file share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +58,8 @@ def read_rows(
     categorical: str | None,
     weights: str | None = None,
     keep_rows: bool = False,
-    cluster: str | None = None,
+    cluster: Sequence[str] = (),
+    time: str | None = None,
     formula: "Formula | None" = None,
     tabular: bool = False,
     **reading: Any,
@@ -83,7 +84,14 @@ def read_rows(
     table = read_table(file, options, name)
     try:
         chosen = select(
-            table, formula or name, _names(predictors), weights, cluster, keep_rows=keep_rows, tabular=tabular
+            table,
+            formula or name,
+            _names(predictors),
+            weights,
+            cluster,
+            time,
+            keep_rows=keep_rows,
+            tabular=tabular,
         )
         return chosen.rows(table), options, chosen.trimmed
     finally:

@@ -31,6 +31,14 @@ class Design(Protocol):
         """The `groups` of the terms that have a factor."""
 
     @property
+    def factor_terms(self) -> dict[str, list[str]]:
+        """The `groups` of the terms that are a factor, or a product of factors none of which is a term by itself."""
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        """The terms that a formula declares as fixed effects."""
+
+    @property
     def smooths(self) -> list[Smooth]:
         """The terms that are s()."""
 
@@ -61,6 +69,14 @@ class ArrayDesign:
     @property
     def factor_groups(self) -> dict[str, list[str]]:
         return {}
+
+    @property
+    def factor_terms(self) -> dict[str, list[str]]:
+        return {}
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        return ()
 
     @property
     def smooths(self) -> list[Smooth]:

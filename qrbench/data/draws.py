@@ -2,18 +2,22 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.data.designs import ArrayDesign
 from qrbench.data.scaling import Scaling
+
+if TYPE_CHECKING:
+    from qrbench.data.periods import Times
 
 EVERY_COLUMN = "(every column)"  # among the texts that name columns of real data, it asks for all
 
@@ -56,6 +60,14 @@ class Truth:
         return self.informative
 
 
+class WholeTable(NamedTuple):
+    """All the rows that lags are worked out from, even those that no sample has. `places` has each sample's."""
+
+    columns: dict[str, Any]
+    places: dict[str, Array]
+    times: "Times | None"
+
+
 class Variables(NamedTuple):
     """A draw as named columns, for a method's formula. Each sample has the response and all that a formula may name."""
 
@@ -68,6 +80,10 @@ class Variables(NamedTuple):
     standardising: tuple[str, ...] = ()
     # For real data, each sample's rows by their numbers in the file.
     row_numbers: dict[str, Array] | None = None
+    # For real data, the table before any row was dropped.
+    whole: WholeTable | None = None
+    # For a simulation, the column that numbers its periods, if it has one.
+    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +98,8 @@ class Draw:
     scaling: Scaling | None = None  # that has standardised the columns of real data
     # For each sample, what the truth depends on, if that is more than X.
     conditions: Mapping[str, Any] | None = None
+    # The groups and periods of real data's training rows, which every method's folds keep whole.
+    grouping: Grouping = field(default_factory=Grouping)
     # These make the draw's other forms, when a method first asks for one.
     tabulate: Callable[[], "Draw"] | None = None
     name_columns: Callable[[], Variables] | None = None

@@ -41,10 +41,13 @@ def too_empty(missing: Absent, optional: Collection[str], n: int) -> list[str]:
     return left_out[::-1]
 
 
-def complete_rows(missing: Absent, optional: Collection[str], n: int, notices: list[str]) -> Array:
+def complete_rows(
+    missing: Absent, optional: Collection[str], n: int, notices: list[str], expected: Collection[str] = ()
+) -> Array:
     """Find the complete rows, and add a notice of the others.
 
-    `optional` are the columns that the user could do without.
+    `optional` are the columns that the user could do without. Those that are `expected` to have gaps, as lags are,
+    give no cause for alarm.
     """
     lost = incomplete(missing, n)
     worst = sorted(missing, key=lambda name: -missing[name].sum())
@@ -56,8 +59,9 @@ def complete_rows(missing: Absent, optional: Collection[str], n: int, notices: l
     if lost.all():
         raise InputError(f"Every row has a missing value ({where}). Leave out the emptiest columns.")
     notice = f"Dropped {lost.sum():,} of {n:,} rows for missing values: {where}."
-    if lost.mean() > MANY:
-        culprits = too_empty(missing, optional, n)
+    unexpected = {name: rows for name, rows in missing.items() if name not in expected}
+    if incomplete(unexpected, n).mean() > MANY:
+        culprits = too_empty(unexpected, optional, n)
         if culprits:
             notice += f" To keep them, leave {listing(culprits, _MOST_NAMED)} out of the predictors."
         notice = Alarm(notice)

@@ -60,6 +60,17 @@ def columns_of(data: Any, wanted: Iterable[Any]) -> tuple[Columns, pd.Index]:
     return {name: typed(data[name], name) for name in wanted}, data.index
 
 
+def column_for_rows(argument: str, values: Any, n: int, wanted: str) -> Column:
+    """An argument that has a value for each of n rows. `wanted` says in the error what it may be."""
+    if np.shape(values) != (n,):
+        raise InputError(
+            f"{argument} must be {wanted} for each of the {n:,} rows, but its shape is {np.shape(values)}."
+        )
+    if isinstance(values, pd.Index):  # whose time zone or periods would be lost in an array
+        values = values.array
+    return columns_of({argument: values}, [argument])[0][argument]
+
+
 def _as_frame(data: Any, names: list[Any]) -> pd.DataFrame:
     """These columns as a pandas frame. A scalar beside longer columns is repeated."""
     try:
@@ -151,6 +162,15 @@ def as_floats(column: Column) -> np.ndarray:
 
 def take(columns: Columns, rows: Any) -> Columns:
     return {name: typed(column[rows], name) for name, column in columns.items()}
+
+
+def one_after_another(parts: list[Column]) -> Column:
+    """The parts of a column, joined. They are of one kind, but a factor's parts may have other levels."""
+    if not is_factor(parts[0]):
+        return typed(pd.concat([pd.Series(part) for part in parts], ignore_index=True), "")
+    levels = parts[0].categories.append([part.categories for part in parts[1:]]).unique()
+    codes = [part.set_categories(levels).codes for part in parts]
+    return pd.Categorical.from_codes(np.concatenate(codes), levels, parts[0].ordered)
 
 
 def spelling(level: Any) -> str:

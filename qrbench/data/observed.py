@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,21 +14,19 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.matrices import Matrix, is_sparse, side_by_side
 from qrbench.data import rdatasets
 from qrbench.data.datasets import DATASETS
 from qrbench.data.downloads import checksum
-from qrbench.data.draws import EVERY_COLUMN, Draw, Outline, Sample, Streams, Variables
+from qrbench.data.draws import EVERY_COLUMN, Draw, Outline, Sample, Streams, Variables, WholeTable
 from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.tabular import TableEncoder, completed
 from qrbench.data.kinds import Columns, absent, take
-from qrbench.data.reader.cells import is_numeric
-from qrbench.data.reader.columns import unusable
 from qrbench.data.reader.compressed import STANDARD_INPUT, raw_bytes
-from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.options import ReadOptions
-from qrbench.data.reader.selection import Selection, select, usable
+from qrbench.data.reader.selection import Selection, select, times_in, usable
 from qrbench.data.reader.table import FileTable, read_table
 from qrbench.data.rows import TableRows
 from qrbench.data.scaling import Scaling, is_continuous
@@ -38,7 +36,7 @@ from qrbench.errors import InputError, SettingError, blaming, notify, suggest
 from qrbench.system.files import without_folders
 
 # A stored config has these keys only if they are set, so that a run without them has an earlier release's data.
-_WRITTEN_IF_SET = ("formula", "as_is", "group", "exclude", "incomplete")
+_WRITTEN_IF_SET = ("formula", "as_is", "group", "exclude", "incomplete", "window", "gap")
 
 
 class _Spec(Split):
@@ -50,6 +48,7 @@ class _Spec(Split):
     formula: str | None = None
     exclude: list[str] = Field(default_factory=list)
     incomplete: Literal["drop", "keep"] = "drop"
+    time: str | None = None
 
     @model_validator(mode="after")
     def _check_formula(self) -> Self:
@@ -60,6 +59,8 @@ class _Spec(Split):
             raise SettingError(("incomplete",), "cannot stand beside a formula. Use response and predictors.")
         if self.group and self.split == "time":
             raise SettingError(("group",), "does not apply to split: time, which keeps the rows in order.")
+        if self.time and self.split != "time":
+            raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
         return self
 
     def parsed_formula(self) -> Formula | None:
@@ -85,7 +86,6 @@ class RdatasetSpec(_Spec):
 
 class FileSpec(_Spec, ReadOptions):
     file: str
-    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,22 +97,47 @@ class Observed:
     files: dict[str, str]
     cautions: tuple[str, ...]
     groups: Array | None
-    other_columns: Columns  # that only a method's formula, weights or cluster names
+    # The columns that only a method's entry names.
+    other_columns: Columns
     row_numbers: Array
+    periods: Array | None
+    # If an entry names any column: the table before rows were dropped, and the places in it of those that are used.
+    whole: WholeTable | None
 
     @classmethod
-    def of(cls, spec: _Spec, rows: TableRows, files: dict[str, str], other_columns: Columns) -> "Observed":
+    def of(
+        cls, spec: _Spec, table: FileTable, chosen: Selection, key: str, mentions: Sequence[str]
+    ) -> "Observed":
+        """Without its `files`. A mistake in the rows is blamed on the formula, or else on the `key` of the data."""
+        if spec.time:
+            with blaming("time"):
+                chosen = _in_time_order(table, chosen, spec.time)
+        with blaming("formula" if spec.formula else key):
+            rows = chosen.rows(table)
         if smooths := rows.design.smooths:
             raise SettingError(
                 ("formula",),
                 f"has {smooths[0].label}, but all methods share its design. Use the method additive.",
             )
         twins = alike({name: rows.columns[name] for name in rows.design.columns}, len(rows.y))
-        groups = twins if spec.group == "." else rows.clusters
-        cautions = tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)]))
-        row_numbers = rows.index.to_numpy()
+        groups = twins if spec.group == "." else rows.grouping.clusters
+        periods = rows.grouping.periods
+        if periods is None and spec.split == "time":
+            periods = np.arange(len(rows.y))
+        mentioned = _mentioned_columns(table, rows, mentions)
+        used = pd.Index(table.rows).get_indexer(rows.index)
         return cls(
-            spec, rows.terms, rows.columns, rows.y, files, cautions, groups, other_columns, row_numbers
+            spec=spec,
+            terms=rows.terms,
+            columns=rows.columns,
+            response=rows.y,
+            files={},
+            cautions=tuple(filter(None, [rows.leak(), repeats(twins, rows.y, groups)])),
+            groups=groups,
+            other_columns=take(mentioned, used),
+            row_numbers=rows.index.to_numpy(),
+            periods=periods,
+            whole=WholeTable(chosen.columns | mentioned, {"used": used}, chosen.times) if mentions else None,
         )
 
     @classmethod
@@ -126,10 +151,9 @@ class Observed:
         path = dataset.path()
         table = FileTable.of(frame, spec.dataset)
         chosen = _select(table, spec, spec.response or dataset.responses[0], dataset.responses)
-        with blaming("formula" if spec.formula else "dataset"):
-            rows = chosen.rows(table)
+        observed = cls.of(spec, table, chosen, "dataset", mentions)
         notify(table.label, [each for each in table.notices if each.startswith("Dropped")])
-        return cls.of(spec, rows, {path.name: checksum(path)}, _mentioned_columns(table, rows, mentions))
+        return replace(observed, files={path.name: checksum(path)})
 
     @classmethod
     def of_rdataset(cls, spec: RdatasetSpec, mentions: Sequence[str] = ()) -> "Observed":
@@ -138,36 +162,21 @@ class Observed:
             table = FileTable.of(rdatasets.load(path), spec.rdataset)
         table.options = ReadOptions.parse({"categorical": spec.categorical})
         chosen = _select(table, spec, spec.response_column(), [])
-        with blaming("formula" if spec.formula else "rdataset"):
-            rows = chosen.rows(table)
-        other_columns = _mentioned_columns(table, rows, mentions)
+        observed = cls.of(spec, table, chosen, "rdataset", mentions)
         notify(table.label, table.notices)
-        return cls.of(spec, rows, {spec.rdataset: checksum(path)}, other_columns)
+        return replace(observed, files={spec.rdataset: checksum(path)})
 
     @classmethod
     def of_file(cls, spec: FileSpec, folder: Path, mentions: Sequence[str] = ()) -> "Observed":
-        if spec.time and spec.split != "time":
-            raise SettingError(("time",), "orders the rows for split: time. Set that too, or remove this.")
         path = STANDARD_INPUT if spec.file == "-" else folder / Path(spec.file).expanduser()
         response = spec.response_column()
         with blaming("file"):
             table = read_table(path, spec, response)
-            chosen = _select(table, spec, response, [spec.time] if spec.time else [])
-        timeless: Any = []
-        if spec.time:
-            with blaming("time"):
-                chosen, timeless = _in_time_order(table, chosen, spec.time)
-        with blaming("formula" if spec.formula else "file"):
-            rows = chosen.rows(table)
-        timeless = rows.index.intersection(timeless)
-        if len(timeless):
-            raise SettingError(
-                ("time",), f'cannot be used. Row {timeless[0]}, column "{spec.time}": the time is missing.'
-            )
-        other_columns = _mentioned_columns(table, rows, mentions)
+            chosen = _select(table, spec, response, [])
+        observed = cls.of(spec, table, chosen, "file", mentions)
         notify(table.label, table.notices)
         sha = hashlib.sha256(raw_bytes(path)).hexdigest() if spec.file == "-" else checksum(path)
-        return cls.of(spec, rows, {without_folders(spec.file): sha}, other_columns)
+        return replace(observed, files={without_folders(spec.file): sha})
 
     def draw(self, streams: Streams) -> Draw:
         spec = self.spec
@@ -197,6 +206,7 @@ class Observed:
             names=names,
             intercept=intercept,
             scaling=scaling,
+            grouping=Grouping(self.groups, self.periods).take(train),
             tabulate=table,
             name_columns=partial(self._variables, y, parts),
         )
@@ -212,6 +222,11 @@ class Observed:
         }
         standardising = {"none": (), "train": ("train",), "all": tuple(rows_of)}[self.spec.standardise]
         formula = self.spec.parsed_formula()
+        whole = self.whole
+        if whole:
+            whole = whole._replace(
+                places={name: whole.places["used"][rows] for name, rows in rows_of.items()}
+            )
         return Variables(
             response,
             predictors,
@@ -219,6 +234,7 @@ class Observed:
             are_listed=not formula.has_dot if formula else self.spec.predictors is not None,
             standardising=standardising,
             row_numbers={name: self.row_numbers[rows] for name, rows in rows_of.items()},
+            whole=whole,
         )
 
     def _table(self, y: Array, parts: Sequence[Array], known: Array) -> Draw:
@@ -245,7 +261,7 @@ class Observed:
         return self._design(np.arange(len(self.response)))
 
     def outline(self) -> Outline:
-        train, validation = self.spec.sizes(len(self.response))
+        _, validation = self.spec.sizes(len(self.response))
         most_reps = self.spec.folds if self.spec.split == "time" else None
         if self.groups is not None:
             self.spec.check_groups(self.groups)
@@ -255,7 +271,7 @@ class Observed:
             unit = float(Scaling.of_response(self.response, intercept=True, robust=robust).scale)
         offers = {"test", "validation"} if validation else {"test"}
         return Outline(
-            train,
+            self.spec.fewest_training_rows(len(self.response)),
             offers,
             most_reps,
             self.terms.intercept,
@@ -268,6 +284,8 @@ class Observed:
         for key in _WRITTEN_IF_SET:
             if section.get(key) in (None, "", False, [], "drop"):
                 section.pop(key, None)
+        if self.spec.time is None and "file" not in section:
+            del section["time"]
         if "file" in section:
             section["file"] = without_folders(section["file"])
         return section
@@ -282,9 +300,8 @@ def _samples(X: Matrix, y: Array, parts: Sequence[Array]) -> tuple[Sample, Sampl
 
 
 def _mentioned_columns(table: FileTable, rows: TableRows, mentions: Sequence[str]) -> Columns:
-    """The table's other columns whose names occur in these texts, in the rows that are used. They cost no row."""
+    """The table's other columns whose names occur in these texts. They cost no row."""
     text = " ".join(mentions)
-    positions = pd.Index(table.rows).get_indexer(rows.index)
     columns = {}
     for at, name in enumerate(table.names):
         is_mentioned = name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
@@ -292,22 +309,23 @@ def _mentioned_columns(table: FileTable, rows: TableRows, mentions: Sequence[str
             # If it is unusable, a method that needs it says that there is no such column.
             with contextlib.suppress(InputError):
                 columns[name] = usable(table, at, dates=True)
-    return take(columns, positions)
+    return columns
 
 
 def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str]) -> Selection:
     """Each name is looked up first, so that a wrong one is blamed on its own line."""
-    group = None if spec.group == "." else spec.group
-    if group:
-        with blaming("group"):
-            table.find(group)
+    groups = [spec.group] if spec.group and spec.group != "." else []
+    for key, names in (("group", groups), ("time", [spec.time] if spec.time else [])):
+        for name in names:
+            with blaming(key):
+                table.find(name)
     for index, name in enumerate(spec.exclude):
         with blaming("exclude", index):
             table.find(name)
-    reserved = [*reserved, *spec.exclude]
+    reserved = [*reserved, *spec.exclude, *filter(None, [spec.time])]
     if formula := spec.parsed_formula():
         with blaming("formula"):
-            return select(table, formula, cluster=group, reserved=reserved)
+            return select(table, formula, clusters=groups, reserved=reserved)
     with blaming("response"):
         table.find(response)
     for index, name in enumerate(spec.predictors or []):
@@ -317,20 +335,20 @@ def _select(table: FileTable, spec: _Spec, response: str, reserved: Sequence[str
     if predictors:
         predictors = [name for name in predictors if name not in spec.exclude]
     return select(
-        table, response, predictors, cluster=group, reserved=reserved, tabular=spec.incomplete == "keep"
+        table, response, predictors, clusters=groups, reserved=reserved, tabular=spec.incomplete == "keep"
     )
 
 
-def _in_time_order(table: FileTable, chosen: Selection, name: str) -> tuple[Selection, Any]:
-    """Earliest first, by a column of numbers or dates, and the rows that have no time."""
-    at = table.find(name)
-    dated = (
-        table.options.date_format
-        or unusable(table, at)
-        or not (table.guesses(at) or is_numeric(table.columns[at]))
-    )
-    times = as_dates(table, at, order_alone=True) if dated else usable(table, at, must_be_numeric=True)
-    timeless = table.rows[absent(times)]
-    order = pd.Series(times).sort_values(kind="stable").index.to_numpy()
+def _in_time_order(table: FileTable, chosen: Selection, name: str) -> Selection:
+    """Earliest first. A row that could be used must have a time."""
+    times = times_in(table, name)
+    timeless = table.rows[absent(times.values)]
+    if len(timeless):
+        notices = list(table.notices)
+        usable_rows = chosen.rows(table).index.intersection(timeless)
+        table.notices[:] = notices
+        if len(usable_rows):
+            raise InputError(f'Row {usable_rows[0]}, column "{name}": the time is missing.')
+    order = pd.Series(times.values).sort_values(kind="stable").index.to_numpy()
     table.keep(order)
-    return chosen._replace(columns=take(chosen.columns, order)), timeless
+    return chosen._replace(columns=take(chosen.columns, order), times=times.take(order))

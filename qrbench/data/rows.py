@@ -1,28 +1,33 @@
 """The rows of a fit, and the one way to them from typed columns, which `quantreg`, `qrbench fit` and a run all take."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from qrbench.arrays.boundary import Array, marked
+from qrbench.arrays.grouping import Grouping, renumbered
 from qrbench.arrays.matrices import Matrix
 from qrbench.data.designs import Design
 from qrbench.data.draws import Sample
 from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.expressions import Expression
+from qrbench.data.formula.lags import Lags, across_units
 from qrbench.data.formula.parsing import Term, Terms, refuse_stray_rows
 from qrbench.data.formula.tabular import TableEncoder, as_table
 from qrbench.data.incomplete import absent_in, complete_rows
-from qrbench.data.kinds import Column, Columns, as_floats, as_logical, take
+from qrbench.data.kinds import Column, Columns, as_floats, as_logical, is_factor, take
 from qrbench.data.leaks import leak
+from qrbench.data.periods import Times, ranks_of
 from qrbench.data.scaling import Scaling
 from qrbench.errors import Alarm, InputError, listing
 
-# The weights and the clusters travel among the columns under these names, so that they lose the same rows.
+# The weights, clusters and times travel among the columns under these names, so that they lose the same rows.
 _WEIGHTS = "(weights)"
-_CLUSTER = "(cluster)"
+_CLUSTERS = ("(cluster)", "(second cluster)")
+_TIME = "(time)"
 
 _MOST_PLOTTED_ROWS = 5000
 _MOST_PLOTTED_COLUMNS = 200
@@ -32,8 +37,9 @@ _MOST_PLOTTED_COLUMNS = 200
 class Rows:
     """What an estimator learns from.
 
-    `y` is the response less any `offset`. `clusters` numbers each row's cluster from 0. `validation` has other rows
-    of the same design, for tuning. `prior_scaling` is how a run's data has already standardised the columns.
+    `y` is the response less any `offset`. `grouping` has the clusters and periods that were asked for. Folds follow
+    it, or else the `data_grouping` of a run's data. `validation` has other rows of the same design, for tuning.
+    `prior_scaling` is how a run's data has already standardised the columns.
     `variables` has every column of these rows, if the method has asked for them.
     """
 
@@ -42,7 +48,8 @@ class Rows:
     y: Array
     offset: Array | None = None
     weights: Array | None = None
-    clusters: Array | None = None
+    grouping: Grouping = field(default_factory=Grouping)
+    data_grouping: Grouping = field(default_factory=Grouping)
     validation: Sample | None = None
     prior_scaling: Scaling | None = None
     variables: Columns | None = None
@@ -80,23 +87,32 @@ class TableRows(Rows):
         index: pd.Index,
         notices: list[str],
         weights: Column = None,
-        cluster: Column = None,
+        clusters: Sequence[Column] = (),
+        times: Times | None = None,
         tabular: bool = False,
     ) -> "TableRows":
         """What happens to the other rows goes into `notices`. A `tabular` design keeps incomplete predictors."""
+        refuse_stray_rows(terms.context, len(index))
+        lags = None
+        if terms.lags and len(index):
+            lags, lag_columns = Lags.learn(terms.lags, columns, times, terms.context, notices)
+            if times is None and (clusters or terms.effects) and (caution := across_units(terms.lags)):
+                notices.append(Alarm(caution))
+            columns = columns | lag_columns
+            terms = terms.with_lags_made()
         if tabular:
             terms = as_table(terms, columns)
-        refuse_stray_rows(terms.context, len(index))
         columns = {name: columns[name] for name in terms.columns}
         if weights is not None:
             columns[_WEIGHTS] = weights
-        if cluster is not None:
-            columns[_CLUSTER] = cluster
+        columns |= dict(zip(_CLUSTERS, clusters, strict=False))
+        if times is not None:
+            columns[_TIME] = times.values
         if weights is not None:
             columns, index = _only(_of_positive_weight(as_floats(weights), index), columns, index)
 
         offered_rows = len(index)
-        columns, index = _only(_complete(terms, columns, offered_rows, notices), columns, index)
+        columns, index = _only(_complete(terms, columns, offered_rows, lags, notices), columns, index)
         evaluated = _evaluate(terms, columns, len(index))
         by_rows = _depending_on_other_rows(terms, columns, len(index), evaluated)
         undefined = _undefined_and_required(terms, evaluated, tabular)
@@ -107,7 +123,9 @@ class TableRows(Rows):
 
         y = _response(terms.response, evaluated)
         encoder = TableEncoder if tabular else Encoder
-        design = replace(encoder.learn(terms, columns, len(index), evaluated), by_rows=by_rows)
+        design = _with_lags(
+            replace(encoder.learn(terms, columns, len(index), evaluated), by_rows=by_rows), lags
+        )
         encoded = design.apply(columns, len(index), evaluated)
         _refuse_infinities(y[:, None], [terms.response.label], index)
         if encoded.offset is not None:
@@ -117,21 +135,24 @@ class TableRows(Rows):
 
         if weights is not None:
             weights = as_floats(columns.pop(_WEIGHTS))
-        if cluster is not None:
-            cluster = pd.factorize(np.asarray(columns.pop(_CLUSTER)), sort=True)[0]
-        response_alone = replace(terms, terms=[Term((terms.response,))], offsets=[], intercept=True)
+        grouping = grouping_from(
+            [columns.pop(name) for name in _CLUSTERS[: len(clusters)]], columns.pop(_TIME, None)
+        )
+        response_alone = replace(
+            terms, terms=[Term((terms.response,))], offsets=[], intercept=True, effects=()
+        )
         return cls(
             design=design,
             X=encoded.X,
             y=y.astype(float, copy=False),
             offset=encoded.offset,
             weights=weights,
-            clusters=cluster,
+            grouping=grouping,
             terms=terms,
             columns=columns,
             index=index,
             dropped=offered_rows - len(index),
-            response_encoder=Encoder.learn(response_alone, columns, len(index), evaluated),
+            response_encoder=_with_lags(Encoder.learn(response_alone, columns, len(index), evaluated), lags),
         )
 
     def frame(self) -> pd.DataFrame:
@@ -152,6 +173,29 @@ class TableRows(Rows):
         """A warning that a predictor gives the response away, if one does."""
         X = np.nan_to_num(self.X) if self.design.keeps_missing else self.X
         return leak(X, self.y, self.design.names, self.response)
+
+
+def grouping_from(clusters: Sequence[Column], times: Column = None) -> Grouping:
+    """Of up to two columns of labels and one of times, none of which has a missing value."""
+    return Grouping.of([_numbered(column) for column in clusters], None if times is None else ranks_of(times))
+
+
+def _numbered(labels: Column) -> Array:
+    """A number for each label, in their sorted order, so that it does not depend on how they are stored."""
+    if not is_factor(labels):
+        return pd.factorize(np.asarray(labels), sort=True)[0]
+    return renumbered(pd.factorize(np.asarray(labels.categories), sort=True)[0][labels.codes])
+
+
+def _with_lags(encoder: Encoder, lags: Lags | None) -> Encoder:
+    """The encoder with those of the lags that it takes as columns."""
+    if lags is None:
+        return encoder
+    needed = lags.only(encoder.columns)
+    if needed is None:
+        return encoder
+    by_rows = encoder.by_rows if needed.time else [*encoder.by_rows, *needed.labels]
+    return replace(encoder, lags=needed, by_rows=by_rows)
 
 
 def plotted_rows(column: Column) -> Column:
@@ -181,11 +225,11 @@ def _of_positive_weight(weights: Array, index: pd.Index) -> Array:
     return weights != 0
 
 
-def _complete(terms: Terms, columns: Columns, n: int, notices: list[str]) -> Array:
+def _complete(terms: Terms, columns: Columns, n: int, lags: Lags | None, notices: list[str]) -> Array:
     """The rows with a value in every column, apart from the columns whose gaps the formula fills."""
-    needed = {name: column for name, column in columns.items() if name not in terms.fills}
+    missing = absent_in({name: column for name, column in columns.items() if name not in terms.fills})
     predictors = set(terms.columns) - set(terms.response.columns)
-    return complete_rows(absent_in(needed), predictors, n, notices)
+    return complete_rows(missing, predictors, n, notices, expected=lags.labels if lags else ())
 
 
 def _evaluate(terms: Terms, columns: Columns, n: int) -> Evaluated:

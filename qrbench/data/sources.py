@@ -16,7 +16,16 @@ from qrbench.system.usercode import UserCode, is_r_script, is_reference
 MODELS: dict[str, Any] = {"equations": Equations, **SIMULATIONS}
 KINDS = ("model", "dataset", "rdataset", "file")
 _SPECS: dict[str, Any] = {"dataset": DatasetSpec, "rdataset": RdatasetSpec, "file": FileSpec}
-_NO_EFFECT_ON_ROWS = {"train", "validation", "folds", "standardise", "standardise_response", "squares"}
+_NO_EFFECT_ON_ROWS = {
+    "train",
+    "validation",
+    "folds",
+    "window",
+    "gap",
+    "standardise",
+    "standardise_response",
+    "squares",
+}
 
 
 def open_source(

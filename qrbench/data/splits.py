@@ -1,14 +1,14 @@
 """Dividing the rows of real data into training, validation and test rows."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import cut
 from qrbench.data.draws import Streams
 from qrbench.errors import SettingError
 from qrbench.validation import Section
@@ -27,6 +27,7 @@ class Split(Section):
     kfold:  replication r tests on fold r mod `folds`, and each round of folds has a shuffle of its own.
     time:   the rows after the first `train` and `validation` form `folds` blocks. Replication r tests on
             block r, and learns from all that comes before it, the latest rows for validation.
+            It leaves out the last `gap` rows before the block, and trains on at most `window` rows.
 
     With a `group`, whole groups are shuffled, so the sizes are met as nearly as those allow.
     """
@@ -36,9 +37,21 @@ class Split(Section):
     validation: Size = 0
     folds: Annotated[int, Field(ge=1)] = 5
     group: str | None = None
+    window: Annotated[int, Field(ge=1)] | None = None
+    gap: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _check_time_keys(self) -> Self:
+        for key in ("window", "gap"):
+            if getattr(self, key) and self.split != "time":
+                raise SettingError((key,), "is for split: time. Set that too, or remove this.")
+        return self
 
     def sizes(self, n: int) -> tuple[int, int]:
-        """The training and validation rows of the smallest replication. Refuses what `n` rows cannot give."""
+        """The training and validation rows of the first replication, before any gap or window.
+
+        It refuses what `n` rows cannot give.
+        """
         train = _as_count(_DEFAULT_TRAIN if self.train is None else self.train, n)
         validation = _as_count(self.validation, n)
         if self.split == "kfold":
@@ -60,7 +73,15 @@ class Split(Section):
                 f"asks for {max(train, 0)} training{also} rows, but the data has {n}. "
                 f"Take from 1 to {most} in all, so that some are left to test on.",
             )
+        if self.gap >= train:
+            raise SettingError(
+                ("gap",), f"is {self.gap}, which leaves none of the first {train} rows to train on."
+            )
         return train, validation
+
+    def fewest_training_rows(self, n: int) -> int:
+        train, _ = self.sizes(n)
+        return min(train - self.gap, self.window or n)
 
     def check_groups(self, groups: Array) -> None:
         needed = self.folds if self.split == "kfold" else 2
@@ -79,17 +100,17 @@ class Split(Section):
         if self.split == "random":
             order = streams.generator("split").permutation(len(sizes))
             if validation:
-                train_groups, validation_groups, test_groups = _cut(order, sizes, [train, train + validation])
+                train_groups, validation_groups, test_groups = cut(order, sizes, [train, train + validation])
             else:
-                train_groups, test_groups = _cut(order, sizes, [train])
+                train_groups, test_groups = cut(order, sizes, [train])
         else:
             order = self._fold_order(len(sizes), streams)
-            folds = _cut(order, sizes, [len(groups) * k / self.folds for k in range(1, self.folds)])
+            folds = cut(order, sizes, [len(groups) * k / self.folds for k in range(1, self.folds)])
             test_groups = folds.pop(streams.rep % self.folds)
             train_groups = np.concatenate(folds)
             if validation:
                 train_rows = sizes[train_groups].sum() - validation
-                train_groups, validation_groups = _cut(train_groups, sizes, [train_rows])
+                train_groups, validation_groups = cut(train_groups, sizes, [train_rows])
         parts = []
         for chosen in (train_groups, validation_groups, test_groups):
             rows = np.flatnonzero(np.isin(groups, chosen))
@@ -103,7 +124,9 @@ class Split(Section):
             return np.split(streams.generator("split").permutation(n), [train, train + validation])
         if self.split == "time":
             test = np.array_split(np.arange(train + validation, n), self.folds)[streams.rep]
-            known = np.arange(test[0])
+            end = test[0] - self.gap
+            start = max(end - validation - self.window, 0) if self.window else 0
+            known = np.arange(start, end)
         else:
             order = self._fold_order(n, streams)
             held = np.arange(n) % self.folds == streams.rep % self.folds
@@ -120,15 +143,3 @@ class Split(Section):
 def _as_count(size: float, n: int) -> int:
     """A size, which may be a share of the `n` rows, as a number of rows."""
     return size if isinstance(size, int) else round(size * n)
-
-
-def _cut(order: Array, sizes: Array, targets: Sequence[float]) -> list[Array]:
-    """The groups in this order, cut where their running total of rows is nearest each target. No part is empty."""
-    totals = np.cumsum(sizes[order])
-    cuts = [0]
-    for k, target in enumerate(targets):
-        nearest = np.abs(totals - target).argmin() + 1
-        earliest = cuts[-1] + 1
-        latest = len(order) - len(targets) + k
-        cuts.append(int(np.clip(nearest, earliest, latest)))
-    return np.split(order, cuts[1:])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qrbench.arrays.boundary import Names, column_names, warn_of_misalignment
+from qrbench.arrays.grouping import Grouping
 from qrbench.errors import FitWarning, InputError, interruptible, warn
 from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.inputs import as_problem, as_tau, as_taus
@@ -15,6 +16,7 @@ from qrbench.methods.options import check_options, refusal, takes
 from qrbench.methods.registry import Method, lookup
 from qrbench.methods.tabular import by_position, encoded
 from qrbench.solvers.fits import Fit
+from qrbench.solvers.grouped import grouped
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import Problem
 from qrbench.validation import inside
@@ -179,6 +181,23 @@ def process(
 
     if method == "auto" and not options:
         method = "process"  # which is auto for all τ at once
+    return fit_at_taus(X, y, taus, method, options, l1=l1, l2=l2, weights=weights, intercept=intercept)
+
+
+def fit_at_taus(
+    X: Any,
+    y: Any,
+    taus: Iterable[float],
+    method: str,
+    options: dict[str, Any],
+    *,
+    l1: float = 0.0,
+    l2: float = 0.0,
+    weights: Any = None,
+    intercept: bool = True,
+    grouping: Grouping | None = None,
+) -> Sequence[Fit]:
+    """What `process` does with a list of τ, for rows that may belong together."""
     chosen = lookup(method)
     numbers, encoder = encoded(X) if chosen.tabular else (X, None)
     problem = as_problem(
@@ -190,7 +209,7 @@ def process(
     if chosen.tabular:
         factors = encoder.categorical if encoder else ()
         options = by_position(options, names, problem.X.shape[1], factors)
-    work = partial(_solve_at_each, chosen, problem, levels, options)
+    work = partial(_solve_at_each, chosen, grouped(problem, grouping), levels, options)
     solved = _interpret_if_small(chosen, problem, tuple(levels), work)
     fits = _warn_and_label(solved, problem, chosen, names)
     if encoder:

@@ -29,11 +29,13 @@ def warn_about(
     method: Method,
     names: Sequence[Any] | None,
     predict: Callable[[Matrix], Array] | None = None,
+    dropped: Sequence[int] | None = None,
 ) -> None:
     """Warn of fits that are miscalibrated, worse than a constant or collinear.
 
     `fits` are one method's at one or more τ. `predict` gives a row of quantiles for each, if those are not simply
-    the fits' own. A certified fit is no worse than a constant, so it is not tried.
+    the fits' own. A certified fit is no worse than a constant, so it is not tried. `dropped` has the columns to
+    name as collinear, if those are not all that the fits dropped.
     """
     if method.calibrated:
         return
@@ -44,21 +46,29 @@ def warn_about(
         for place in unproven:
             for message in _diagnostics(fits[place].tau, rows.y - fitted[place], rows, problem):
                 warn(f"{message} {_remedy(method)}", FitWarning)
-    if fits[0].dropped:
-        warn(_collinearity(fits[0].dropped, names, is_sparse(problem.X)), CollinearityWarning)
+    warn_of_collinearity(fits[0].dropped if dropped is None else dropped, names, is_sparse(problem.X))
 
 
-def _collinearity(dropped: Sequence[int], names: Sequence[Any] | None, sparse: bool) -> str:
-    columns = ", ".join(str(j if names is None else names[j]) for j in dropped[:_MOST_LISTED])
-    if len(dropped) > _MOST_LISTED:
-        columns += f" and {len(dropped) - _MOST_LISTED} more"
+def warn_of_collinearity(dropped: Sequence[int], names: Sequence[Any] | None, sparse: bool) -> None:
+    if not dropped:
+        return
+    columns = unquoted([j if names is None else names[j] for j in dropped])
     if names is None:
         columns += " (counting from 0)"
     others = "other" if sparse else "earlier"
-    return (
+    warn(
         f"Dropped {plural(len(dropped), 'column')} {columns}: constant, or a combination of {others} columns. "
-        "A dropped column's coefficient is 0."
+        "A dropped column's coefficient is 0.",
+        CollinearityWarning,
     )
+
+
+def unquoted(columns: Sequence[Any]) -> str:
+    """The first of some columns, for a message."""
+    listed = ", ".join(map(str, columns[:_MOST_LISTED]))
+    if len(columns) > _MOST_LISTED:
+        listed += f" and {len(columns) - _MOST_LISTED} more"
+    return listed
 
 
 def _rows_to_try(problem: Problem, fit: Fit) -> Problem:

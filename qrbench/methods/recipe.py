@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from qrbench.arrays.grouping import Grouping
 from qrbench.errors import SettingError, blaming, interruptible
 from qrbench.methods.api import solve_all
 from qrbench.methods.custom import CustomMethod, TrainingRows
@@ -15,6 +16,7 @@ from qrbench.methods.registry import Method, lookup
 from qrbench.methods.tabular import by_position
 from qrbench.methods.timing import self_timed, timed
 from qrbench.methods.tuning.search import Tuning, XAndY, tune
+from qrbench.solvers.grouped import grouped
 from qrbench.system.machine import versions_of
 from qrbench.system.references import find_code
 from qrbench.system.usercode import UserCode, is_reference
@@ -111,6 +113,12 @@ class Recipe:
         return has_penalty or has_kernel or self.tuning is not None
 
     @property
+    def folds(self) -> int:
+        """The most parts that it divides its training rows into, to tune or to stop early. It is 0 if it does not."""
+        by_tuning = self.tuning.folds if self.tuning and self.tuning.by == "cv" else 0
+        return max(by_tuning, self.method.folds)
+
+    @property
     def has_intercept(self) -> bool:
         return self.options.get("intercept") is not False
 
@@ -162,6 +170,7 @@ class Recipe:
         min_time: float = 0.0,
         weights: Any = None,
         training_rows: TrainingRows | None = None,
+        grouping: Grouping | None = None,
     ) -> list[Estimate]:
         """The fits for one of the `groups`, each with its seconds. The call is repeated until `min_time` is spent."""
         method = self.method
@@ -180,6 +189,7 @@ class Recipe:
             problem = as_problem(
                 *train, taus[0], weights, l1, l2, intercept, check_x=check_x, sparse=method.sparse
             )
+            problem = grouped(problem, grouping)
             if self.tuning:
                 return tune(method, problem, taus, options, self.tuning, validation, seed)
             fits = solve_all(method, problem, taus, options)

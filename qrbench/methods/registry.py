@@ -43,6 +43,8 @@ class Method:
     sparse: bool = False
     # It takes a factor as codes and a missing value as NaN, with the option `categorical`.
     tabular: bool = False
+    # The parts that it divides its training rows into, if it holds some out. They keep clusters and periods whole.
+    folds: int = 0
     # The packages on PyPI whose versions its results depend on.
     packages: tuple[str, ...] = ()
     # A function that fits a list of l1 values faster than one at a time.
@@ -76,7 +78,11 @@ def _load(target: str) -> Callable[..., Any]:
 
 def _booster(function: str, summary: str, packages: tuple[str, ...]) -> Method:
     return Method(
-        f"methods.peers.boosters:{function}", f"Peer: {summary}", honours=("weights",), packages=packages
+        f"methods.peers.boosters:{function}",
+        f"Peer: {summary}",
+        honours=("weights",),
+        folds=2,
+        packages=packages,
     )
 
 
@@ -156,6 +162,13 @@ METHODS = {
         joint=True,
         tuned_jointly=True,
     ),
+    "moments": Method(
+        "solvers.moments:solve",
+        "Machado and Santos Silva's quantiles via moments, for short panels",
+        honours=("weights",),
+        estimator="moments",
+        joint=True,
+    ),
     "gradient": Method(
         "solvers.gradient:solve",
         "Gradient descent on a smoothed loss",
@@ -184,6 +197,7 @@ METHODS = {
         "lightgbm",
         estimator="blend",
         calibrated=True,
+        folds=5,
     ),
     "least-squares": Method(
         "methods.least_squares:solve",
@@ -258,9 +272,11 @@ METHODS = {
     "lightgbm": _booster("lightgbm", "LightGBM's boosted trees", ("lightgbm",)),
     "xgboost": _booster("xgboost", "XGBoost's boosted trees", ("xgboost", "xgboost-cpu")),
     "sklearn-boost": _booster("sklearn", "scikit-learn's histogram booster", ()),
-    "catboost": _tabular("methods.peers.tables:catboost", "Peer: CatBoost's MultiQuantile", "catboost"),
+    "catboost": _tabular(
+        "methods.peers.tables:catboost", "Peer: CatBoost's MultiQuantile", "catboost", folds=2
+    ),
     "chimeraboost": _tabular(
-        "methods.peers.tables:chimeraboost", "Peer: ChimeraBoost's quantiles", "chimeraboost"
+        "methods.peers.tables:chimeraboost", "Peer: ChimeraBoost's quantiles", "chimeraboost", folds=2
     ),
 }
 

@@ -13,7 +13,16 @@ from qrbench.model.inference.uncertainty import AUTO, NONE
 from qrbench.model.request import Request
 from qrbench.model.standard_errors.base import StandardErrors
 
-_IN_OTHER_PROGRAMS = {"nid": "sandwich", "robust": "sandwich", "ker": "kernel", "boot": "bootstrap"}
+_IN_OTHER_PROGRAMS = {
+    "nid": "sandwich",
+    "robust": "sandwich",
+    "ker": "kernel",
+    "boot": "bootstrap",
+    "HAC": "hac",
+    "NW": "hac",
+    "DK": "hac",
+    "newey-west": "hac",
+}
 
 
 def estimator_named(name: str) -> Estimator:

@@ -51,7 +51,7 @@ def _fit_model(estimator: Estimator, rows: TableRows, request: Request) -> Model
         dropped_rows=rows.dropped,
         weighted=rows.weights is not None,
         design=rows.design,
-        result=replace(result, estimates=scored),
+        result=replace(result.for_keeping(), estimates=scored),
         uncertainty=inference.uncertainty if inference else request.uncertainty,
         standard_errors=estimator.chosen_errors(request),
         inference=inference,

@@ -158,9 +158,9 @@ def place_of(tau: float, taus: list[float]) -> int:
 
 
 def equal_across_taus(
-    places: list[int], taus: int, terms: int, level: Array | None = None
+    places: list[int], taus: int, at: list[int], terms: int, level: Array | None = None
 ) -> LinearHypothesis:
-    """The constraints that these slopes are the same at every τ.
+    """The constraints that these slopes are the same at the places `at` among so many τ.
 
     `level` is a combination of the terms that acts as an intercept, and so is free to move with τ.
     """
@@ -171,7 +171,7 @@ def equal_across_taus(
         pivot = int(np.argmax(np.abs(weights)))
         slopes = slopes - np.outer(weights / weights[pivot], slopes[pivot])
         slopes = np.delete(slopes, pivot, axis=0)
-    differences = np.diff(np.eye(taus), axis=0)  # between neighbouring τ
+    differences = np.diff(np.eye(taus)[at], axis=0)  # between neighbouring τ
     matrix = np.einsum("st,kj->sktj", differences, slopes).reshape(-1, taus, terms)
     return LinearHypothesis(matrix, np.zeros(len(matrix)))
 
@@ -205,6 +205,14 @@ def wald(
             f"The covariance comes from too few clusters or resamples to test {len(rows):,} constraints at once."
         )
     statistic = float(((departures @ directions) ** 2 / variances).mean())
+    if inference.periods or inference.second_clusters:
+        # The covariance has few degrees of freedom, so Wald's statistic is Hotelling's T².
+        if len(rows) > df:
+            raise InputError(
+                f"The covariance has {df} degrees of freedom, too few to test {len(rows):,} constraints at once."
+            )
+        statistic *= (df - len(rows) + 1) / df
+        df -= len(rows) - 1
     p_value = float(fdtrc(len(rows), df, statistic))
     return WaldTest(statistic, (len(rows), df), p_value)
 

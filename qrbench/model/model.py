@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from qrbench.arrays.boundary import Array
 from qrbench.data.designs import INTERCEPT
@@ -22,7 +21,7 @@ from qrbench.model.predictions import predict_table
 from qrbench.model.result import Result
 from qrbench.model.samples import InSample, PlotSample
 from qrbench.model.standard_errors.base import StandardErrors
-from qrbench.model.summary import model_as_html, render_model
+from qrbench.model.summary import equation_frame, model_as_html, render_model
 
 _FORMATS = ("text", "markdown", "latex", "csv", "json")
 _NUMBERS = ("estimate", "se", "statistic", "p_value", "lower", "upper")
@@ -257,13 +256,8 @@ class Model:
         estimates = self.planes()
         if self.inference is None:
             return {"estimate": estimates}
-        se = self._for_all_terms(self.inference.se)
-        statistic = estimates / se
         return {
-            "estimate": estimates,
-            "se": se,
-            "statistic": statistic,
-            "p_value": 2 * stdtr(self.inference.df, -np.abs(statistic)),
+            **self.inference.t_tests(estimates, self._for_all_terms(self.inference.se)),
             "lower": self._for_all_terms(self.inference.lower),
             "upper": self._for_all_terms(self.inference.upper),
         }
@@ -347,12 +341,12 @@ class Model:
         """
         inference = self._require_inference()
         text = hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
-        places = list(range(len(self.taus)))
+        places = self._deciding_places()
         if tau is not None:
             places = [hypotheses.place_of(tau, self.taus)]
         restrictions = hypotheses.parse(text, self._names(), self.taus, places)
         df = inference.df
-        if not inference.clusters:
+        if inference.takes_rows_as_independent:
             df *= int(restrictions.matrix.any(axis=(0, 2)).sum())  # the τ that the hypothesis involves
         return hypotheses.wald(restrictions, self.planes()[:, self.shown], inference, self.shown_terms, df)
 
@@ -387,13 +381,15 @@ class Model:
         else:
             slopes = self._places_of([terms] if isinstance(terms, str) else terms)
             constant = None
-        restrictions = hypotheses.equal_across_taus(slopes, len(self.taus), len(shown), constant)
+        restrictions = hypotheses.equal_across_taus(
+            slopes, len(self.taus), self._deciding_places(), len(shown), constant
+        )
         if not len(restrictions.values):
             raise InputError(
                 "A test of equal slopes takes two or more τ, and a slope that has a standard error."
             )
         df = inference.df
-        if not inference.clusters:
+        if inference.takes_rows_as_independent:
             df = len(self.taus) * inference.rows - len(restrictions.values)  # as in anova.rq
         return hypotheses.wald(restrictions, self.planes()[:, self.shown], inference, shown, df)
 
@@ -498,6 +494,18 @@ class Model:
         [0.5, nan]
         """
         return centiles(self, new, beyond)
+
+    # What quantiles via moments report of themselves
+
+    @property
+    def location(self) -> pd.DataFrame:
+        """The location's coefficients in a fit by "moments", with the columns of `table` and no fixed effects."""
+        return self._equation("location")
+
+    @property
+    def scale(self) -> pd.DataFrame:
+        """The scale's coefficients in a fit by "moments", laid out as `location`."""
+        return self._equation("scale")
 
     # What a blend reports of itself
 
@@ -626,6 +634,15 @@ class Model:
         if name not in self.result.frames:
             raise InputError(f"{name} is for the method blend, and this fit is by {self.method}.")
         return getattr(self.result, name)
+
+    def _deciding_places(self) -> list[int]:
+        """The places of the τ at which a hypothesis about every τ is tested."""
+        return self.result.taus_that_settle(list(range(len(self.taus))))
+
+    def _equation(self, name: str) -> pd.DataFrame:
+        if name not in self.result.equations():
+            raise InputError(f"{name} is for the method moments, and this fit is by {self.method}.")
+        return equation_frame(self, name)
 
     def _names(self) -> hypotheses.Names:
         """What a hypothesis may name."""

@@ -9,7 +9,8 @@ import pandas as pd
 
 from qrbench.arrays.boundary import as_numbers, warn_of_misalignment
 from qrbench.data.formula.parsing import Formula, Terms
-from qrbench.data.kinds import NOT_PREDICTORS, Column, Columns, columns_of, names_of
+from qrbench.data.kinds import NOT_PREDICTORS, Column, Columns, column_for_rows, columns_of, names_of
+from qrbench.data.periods import Times
 from qrbench.data.rows import TableRows
 from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
 from qrbench.methods.inputs import as_taus
@@ -21,6 +22,8 @@ from qrbench.model.model import Model
 from qrbench.model.request import Request
 
 WEIGHT_TYPES = ("sampling", "frequency")
+_CLUSTERS = ("cluster", "second_cluster")
+_MOST_NAMES = 5  # A longer list has a label for each row, and not names of columns.
 
 
 @interruptible
@@ -41,6 +44,7 @@ def quantreg(
     weight_type: str = "sampling",
     standardise: bool = False,
     constraints: str | Sequence[str] | None = None,
+    time: Any = None,
     **options: Any,
 ) -> Model:
     """Fit a quantile regression from a formula, with standard errors and tests.
@@ -57,21 +61,24 @@ def quantreg(
         call the caller's functions. ``s(x)`` is a penalised spline that chooses its own smoothness. It takes ``by=`` a
         factor; a ``shape`` of "increasing", "decreasing", "convex" or "concave", or a list of two; ``cyclic=True`` with
         a ``period``; ``df`` to fix its degrees of freedom; and ``k`` for its number of basis functions.
+        Fixed effects follow a bar, as in fixest: ``"y ~ x | firm + year"``. ``lag(x, 1, by=firm)`` is x one period
+        earlier in the same firm, and ``lead`` and ``diff`` are alike.
     data : DataFrame or mapping
         A pandas, Polars or Arrow table, or a mapping of names to columns.
     tau : float or list of float, default 0.5
         The quantile levels, each strictly between 0 and 1.
     weights : str or array-like, optional
         A column's name, or a weight for each row. A row of weight 0 is absent. See ``weight_type``.
-    cluster : str or array-like, optional
-        A column's name, or a label for each row, for cluster-robust standard errors. They are Parente and
-        Santos Silva's sandwich, or with ``se="bootstrap"`` from resamples of whole clusters.
+    cluster : str, array-like or list of two, optional
+        A column's name, or a label for each row. Standard errors are then from Parente and Santos Silva's sandwich,
+        or with ``se="bootstrap"`` from resamples of whole clusters. A list of two gives two-way clusters. The folds
+        of tuning, of early stopping and of the blend keep each cluster of the first together.
     se : str, default "auto"
         The standard errors. "auto" is the model's default, if it has any: the sandwich for an unpenalised linear fit,
         and the Bayesian covariance for smooth terms. "none" skips them. A linear fit has these kinds. "sandwich" is
         Hendricks and Koenker's (R's "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's
         "ker"). "rank" inverts a rank test, and gives intervals alone. "bootstrap" resamples rows, for percentile
-        intervals.
+        intervals. "hac" allows for autocorrelation, and is the default with ``time`` and no ``cluster``.
     level : float, default 0.95
         The confidence level of intervals and bands.
     resamples : int, default 1000
@@ -81,8 +88,8 @@ def quantreg(
     method : str, default "auto"
         An exact method: "auto", which takes the fastest route, "simplex", "interior", "smoothing", "drqr" or
         "composite". An approximate one: "mm", "newton", "gradient" or "boost". For the best predictions, "blend"
-        (see `BlendQuantileRegressor`). Or "additive", "svm", "forest" or a peer such as "lightgbm". ``qrbench list``
-        at the command line gives them all.
+        (see `BlendQuantileRegressor`). For a short panel, "moments", which takes ``jackknife=True``. Or "additive",
+        "svm", "forest" or a peer such as "lightgbm". ``qrbench list`` at the command line gives them all.
     l1, l2 : float or "cv", default 0
         The lasso and ridge penalties: l1·‖b‖₁ + (l2/2)·‖b‖² is added to the sum of the check losses. "cv" chooses
         one by 5-fold cross-validation.
@@ -94,6 +101,9 @@ def quantreg(
     constraints : str or list of str, optional
         Linear equations and inequalities on the coefficients, such as ``"a >= 0, a + b = 1"``, which hold at every τ.
         Standard errors are withheld where an inequality binds.
+    time : str or array-like, optional
+        A column's name, or a time for each row: numbers, dates, quarters such as "2024Q1", or an ordered categorical.
+        Lags follow it, folds are contiguous blocks of it, and the bootstrap draws blocks.
     **options
         The method's own, such as ``max_iter``, ``kernel="rbf"`` for "svm", or ``trees`` for "forest". A wrong name
         raises an error that gives the right ones. The value "cv" tunes ``C`` or ``sigma``, and ``threads=2`` shares
@@ -114,7 +124,7 @@ def quantreg(
     FitWarning
         If the fit or its intervals may mislead, as with few rows beyond τ or a heavily tied response.
     CollinearityWarning
-        If a column is dropped as collinear.
+        If a column is dropped as collinear, or because the fixed effects absorb it.
 
     Examples
     --------
@@ -151,27 +161,34 @@ def quantreg(
         standardise=standardise,
         constraints=constraints,
         clustered=cluster is not None,
+        timed=time is not None,
     )
     estimator_for(request)  # which refuses a mistake before the data is read
     caller = sys._getframe(2)  # past `interruptible`
     context = {**caller.f_globals, **caller.f_locals}
-    rows = _rows(parsed, data, weights, cluster, context, tabular=request.recipe.method.tabular)
+    rows = _rows(parsed, data, weights, cluster, time, context, tabular=request.recipe.method.tabular)
     return fit_model(rows, request)
 
 
 def _rows(
-    formula: Formula, data: Any, weights: Any, cluster: Any, context: dict[str, Any], tabular: bool
+    formula: Formula, data: Any, weights: Any, cluster: Any, time: Any, context: dict[str, Any], tabular: bool
 ) -> TableRows:
-    reserved = [given for given in (weights, cluster) if isinstance(given, str)]
+    clusters = _ways_of_clustering(cluster, names_of(data))
+    reserved = [given for given in (weights, *clusters, time) if isinstance(given, str)]
     terms = _terms(formula, data, reserved, context)
     columns, index = columns_of(data, [*terms.columns, *reserved])
-    warn_of_misalignment(data=data, weights=weights, cluster=cluster)
-    weights = _column("weights", weights, columns, len(index))
-    cluster = _column("cluster", cluster, columns, len(index))
+    n = len(index)
+    warn_of_misalignment(
+        data=data, weights=weights, time=time, **dict(zip(_CLUSTERS, clusters, strict=False))
+    )
     if weights is not None:
-        weights = as_numbers("weights", weights)
+        weights = as_numbers("weights", _column("weights", weights, columns, n))
+    clusters = [_column("cluster", each, columns, n) for each in clusters]
+    times = None
+    if time is not None:
+        times = Times.of(_column("time", time, columns, n), time if isinstance(time, str) else None)
     notices: list[str] = []
-    rows = TableRows.of(terms, columns, index, notices, weights, cluster, tabular)
+    rows = TableRows.of(terms, columns, index, notices, weights, clusters, times, tabular)
     for notice in notices:
         if isinstance(notice, Alarm):  # the summary counts a few dropped rows
             warn(notice, FitWarning)
@@ -195,15 +212,28 @@ def _terms(formula: Formula, data: Any, reserved: list[str], context: dict[str, 
     return terms
 
 
+def _ways_of_clustering(cluster: Any, names: list[Any]) -> list[Any]:
+    """One or two, each of which is a column's name or a label for each row."""
+    if cluster is None:
+        return []
+    ways = [cluster]
+    if isinstance(cluster, pd.DataFrame):
+        ways = [column for _, column in cluster.items()]
+    elif isinstance(cluster, np.ndarray) and cluster.ndim == 2:
+        ways = list(cluster.T)
+    elif isinstance(cluster, (list, tuple)):
+        is_column = [
+            np.ndim(item) > 0 or (isinstance(item, str) and item in names) for item in cluster[:_MOST_NAMES]
+        ]
+        if len(cluster) <= _MOST_NAMES and any(is_column):
+            ways = list(cluster)
+    if not 1 <= len(ways) <= len(_CLUSTERS):
+        raise InputError(f"cluster takes one or two columns, not {len(ways)}.")
+    return ways
+
+
 def _column(argument: str, given: Any, columns: Columns, n: int) -> Column:
-    """An argument that is a column's name, a value for each row, or None."""
-    if given is None:
-        return None
+    """An argument that is a column's name, or a value for each row."""
     if isinstance(given, str):
         return columns[given]
-    if np.shape(given) != (n,):
-        raise InputError(
-            f"{argument} must be one column's name, or a value for each of the {n:,} rows, "
-            f"but its shape is {np.shape(given)}."
-        )
-    return columns_of({argument: given}, [argument])[0][argument]
+    return column_for_rows(argument, given, n, "one column's name, or a value")

@@ -11,7 +11,8 @@ from qrbench.model.inference.uncertainty import Uncertainty
 class Request:
     """All that `quantreg`, `qrbench fit` or a config's entry asks for, apart from the rows.
 
-    `clustered` says that the rows will come with clusters. A benchmark repeats each fit until `min_time` is spent.
+    `clustered` says that the rows will come with clusters, and `timed` that they will come with times.
+    A benchmark repeats each fit until `min_time` is spent.
     """
 
     recipe: Recipe
@@ -20,6 +21,7 @@ class Request:
     standardise: bool = False
     constraints: str | Sequence[str] | None = None
     clustered: bool = False
+    timed: bool = False
     min_time: float = 0.0
 
     @property

@@ -1,6 +1,7 @@
 """What an estimator returns."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,13 +22,15 @@ class Result:
     """The estimates at each τ. A kind of model overrides whatever it does otherwise.
 
     `scaling` takes the design to the one that the fits were made on. `effects` has the columns of each set of fixed
-    effects, which get estimates and no standard errors.
+    effects, which get estimates and no standard errors. `absorbed` has the places of the columns that were dropped
+    because effects absorb them.
     """
 
     design: Design
     estimates: list[Estimate]
     scaling: Scaling = field(default_factory=Scaling)
     effects: dict[str, list[str]] = field(default_factory=dict)
+    absorbed: tuple[int, ...] = ()
 
     # The names of its properties that are pandas objects, which a model and its JSON offer too.
     frames: ClassVar[tuple[str, ...]] = ()
@@ -45,6 +48,19 @@ class Result:
     def at(self, place: int) -> Self:
         """The result at one of the τ, by its place."""
         return replace(self, estimates=self.estimates[place : place + 1])
+
+    def for_keeping(self) -> Self:
+        """The result without whatever only its standard errors and its warnings have needed."""
+        return self
+
+    @property
+    def unexplained_drops(self) -> list[int]:
+        """The collinear columns, apart from those that are absorbed and the declared effects that repeat others."""
+        dropped = [j for j in self.fits[0].dropped if j not in self.absorbed]
+        if not (dropped and self.design.effects):
+            return dropped
+        effects = {name for term in self.design.effects for name in self.design.groups.get(term, ())}
+        return [j for j in dropped if self.design.names[j] not in effects]
 
     # Predictions
 
@@ -92,7 +108,7 @@ class Result:
             return None
         return np.array([estimate.plane for estimate in self.estimates])
 
-    @property
+    @cached_property
     def shown(self) -> Array:
         """The places of the terms that can have standard errors: all but any fixed effects and their intercept."""
         if not self.effects:
@@ -100,6 +116,14 @@ class Result:
         hidden = {name for columns in self.effects.values() for name in columns}
         places = [j for j, name in enumerate(self.design.names) if name not in hidden]
         return np.array(places, int) + int(self.design.intercept)
+
+    def equations(self) -> dict[str, Array]:
+        """Any further sets of coefficients that do not depend on τ, such as a location's and a scale's."""
+        return {}
+
+    def taus_that_settle(self, places: list[int]) -> list[int]:
+        """Those of these places of τ that a hypothesis about them all needs to be tested at."""
+        return places
 
     def edf(self) -> list[dict[str, float]]:
         """For each τ, the effective degrees of freedom of each smooth term."""

@@ -67,6 +67,19 @@ def not_unique(model: "Model") -> list[str]:
     ]
 
 
+def equation_frame(model: "Model", name: str) -> pd.DataFrame:
+    """One of the result's further equations, with a row for each term that is no fixed effect."""
+    estimates = model.result.equations()[name][model.shown]
+    columns = {"estimate": estimates}
+    inference = model.inference
+    if inference and inference.equation_se:
+        se = inference.equation_se[name]
+        columns = inference.t_tests(estimates, se)
+        columns["lower"] = estimates - inference.critical * se
+        columns["upper"] = estimates + inference.critical * se
+    return pd.DataFrame(columns, pd.Index(model.shown_terms, name="term"))
+
+
 # JSON and CSV
 
 
@@ -94,6 +107,12 @@ def _as_data(model: "Model") -> Fields:
         "clusters": inference.clusters if inference else None,
         "equal_slopes": test._asdict() if test else None,
     }
+    if inference and inference.second_clusters:
+        data["second_clusters"] = inference.second_clusters
+    if inference and inference.periods:
+        data["periods"] = inference.periods
+    for name in result.equations():
+        data[name] = equation_frame(model, name).reset_index().to_dict("records")
     for name in result.frames:
         data[name] = getattr(result, name).reset_index().to_dict("records")
     return data
@@ -114,7 +133,13 @@ def _as_rows(model: "Model") -> pd.DataFrame:
             row |= term
             row["unique"] = estimate.fit.unique
             rows.append(row | result.csv_fields(place))
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    for name in result.equations():
+        equation = equation_frame(model, name)
+        table[name] = table["term"].map(equation["estimate"])
+        if "se" in equation:
+            table[f"{name}_se"] = table["term"].map(equation["se"])
+    return table
 
 
 def _fit_fields(estimate: Estimate) -> Fields:
@@ -158,6 +183,8 @@ def _tables(model: "Model") -> list[Table]:
     tables = []
     if result.coefficients() is not None and len(model.shown):
         tables.append(_coefficient_table(model))
+        if result.equations():
+            tables.append(_equation_table(model))
     tables += result.tables()
     if result.shows_training_loss:
         tables.append(_fit_table(model))
@@ -175,19 +202,37 @@ def _cell(field: str, value: Any) -> str:
     return number(value)
 
 
-def _coefficient_table(model: "Model") -> Table:
+def _headings(model: "Model") -> dict[str, str]:
     headings = {"term": "Term", "estimate": "Estimate"}
     if model.inference and model.standard_errors:
         if model.standard_errors.gives_errors:
             headings |= {"se": "Std. error", "statistic": "t", "p_value": "p"}
         level = model.uncertainty.level
         headings |= {"lower": f"{50 * (1 - level):g}%", "upper": f"{50 * (1 + level):g}%"}
+    return headings
 
+
+def _block(label: str, terms: list[Any], headings: dict[str, str]) -> list[list[Entry]]:
+    rows = [[Entry(""), *(Entry(_cell(field, term[field])) for field in headings)] for term in terms]
+    rows[0][0] = Entry(label)
+    return rows
+
+
+def _equation_table(model: "Model") -> Table:
+    headings = _headings(model)
+    names = list(model.result.equations())
+    blocks = [
+        _block(name, equation_frame(model, name).reset_index().to_dict("records"), headings) for name in names
+    ]
+    title = " and ".join(names).capitalize()
+    return Table(title, ["Equation", *headings.values()], stubs=2, blocks=blocks, legend="", notes=[])
+
+
+def _coefficient_table(model: "Model") -> Table:
+    headings = _headings(model)
     blocks = []
     for tau, terms in zip(model.taus, _coefficient_fields(model, with_effects=False), strict=True):
-        rows = [[Entry(""), *(Entry(_cell(field, term[field])) for field in headings)] for term in terms]
-        rows[0][0] = Entry(f"{tau:g}")
-        blocks.append(rows)
+        blocks.append(_block(f"{tau:g}", terms, headings))
 
     notes = []
     for factor, baseline in model.design.baselines.items():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import Matrix, as_sparse, is_sparse
+from qrbench.arrays.matrices import Matrix, without_columns
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +49,7 @@ class Problem:
         """Zero the columns that one fit dropped, so that every further fit drops the same ones."""
         if not columns:
             return self
-        X = self.X * ~np.isin(np.arange(self.X.shape[1]), columns)
-        return replace(self, X=as_sparse(X) if is_sparse(X) else X)
+        return replace(self, X=without_columns(self.X, columns))
 
     def take(self, rows: Array) -> "Problem":
         """The same problem on some of its rows."""

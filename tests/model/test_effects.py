@@ -50,7 +50,7 @@ def test_with_many_rows_a_level_the_errors_are_the_usual_ones(se, monkeypatch):
     data = panel(levels=5, each=2001).assign(w=lambda own: 1 + own.x / 7)
     usual = qrbench.quantreg("y ~ x + z + firm", data, [0.31, 0.62], "w", se=se).covariance()
     monkeypatch.setattr("qrbench.data.formula.encoder.MANY_LEVELS", 2)
-    monkeypatch.setattr("qrbench.model.estimators.linear._FEWEST_EFFECTS", 2)
+    monkeypatch.setattr("qrbench.model.estimators.linear.MANY_EFFECTS", 2)
     ours = qrbench.quantreg("y ~ x + z + firm", data, [0.31, 0.62], "w", se=se).covariance()
     assert len(ours) == 4
     assert ours.to_numpy() == pytest.approx(usual.loc[ours.index, ours.index].to_numpy(), rel=1e-4, abs=1e-9)

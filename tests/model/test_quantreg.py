@@ -138,7 +138,7 @@ def test_the_figure_has_a_panel_for_each_term():
         ("wage ~ edcu", {}, 'no column "edcu". Did you mean "educ"'),
         ("wage + educ", {}, "a response, a ~ and terms"),
         ("region ~ educ", {}, "must be one column of numbers"),
-        ("wage ~ educ | firm", {}, "add C(group)"),
+        ("wage ~ educ + (1 | firm)", {}, "only before its fixed effects"),
         ("wage ~ log(firm)", {}, "log(firm) is infinite in row"),
         ("wage ~ educ", {"se": "nid"}, 'Ours is "sandwich"'),
         ("wage ~ educ", {"se": "iid", "cluster": "firm"}, "takes the rows as independent"),

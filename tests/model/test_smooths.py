@@ -114,7 +114,6 @@ def test_a_callers_own_s_is_still_theirs():
         ("s(age)", {"method": "forest"}, "method additive"),
         ("s(age)", {"l1": 1}, "any penalty"),
         ("s(age)", {"se": "bootstrap"}, "its own standard errors"),
-        ("s(age)", {"cluster": "w"}, "its own standard errors"),
         ("s(age) + z", {"constraints": "z >= 0"}, "for linear fits"),
     ],
 )

@@ -116,7 +116,8 @@ class Equations:
     def _variables(self, scopes: dict[str, Scope]) -> Variables:
         samples = {name: _named_columns(scope) for name, scope in scopes.items()}
         predictors = names_of(self.predictors, scopes["train"])
-        return Variables(RESPONSE, predictors, samples, are_listed=self.system.section.predictors is not None)
+        are_listed = self.system.section.predictors is not None
+        return Variables(RESPONSE, predictors, samples, are_listed, time=PERIOD)
 
 
 def _named_columns(scope: Scope) -> Columns:

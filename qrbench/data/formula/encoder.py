@@ -20,9 +20,10 @@ from qrbench.data.formula.coding import Block, Coding, blocks_of
 from qrbench.data.formula.evaluation import State, Value
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.functions import SMOOTH, Factor
+from qrbench.data.formula.lags import Lags
 from qrbench.data.formula.library import MultiColumn
 from qrbench.data.formula.parsing import Terms
-from qrbench.data.kinds import Columns, absent, codes_among, columns_of, like, take
+from qrbench.data.kinds import Columns, absent, codes_among, columns_of, like, names_of, take
 from qrbench.data.limits import MANY_LEVELS, require_small_design
 from qrbench.errors import InputError
 
@@ -92,6 +93,8 @@ class Encoder:
     context: bytes
     is_sparse: bool
     by_rows: list[str] = field(default_factory=list)
+    effects: tuple[str, ...] = ()  # the terms that stand after a |
+    lags: Lags | None = None
     keeps_missing: ClassVar[bool] = False  # whether a missing value stays in the design, as NaN
 
     @classmethod
@@ -116,6 +119,7 @@ class Encoder:
             fills=terms.fills,
             context=cloudpickle.dumps(terms.context),
             is_sparse=is_sparse,
+            effects=terms.effects,
         )
 
     @staticmethod
@@ -132,7 +136,7 @@ class Encoder:
                 f"The formula makes about {sum(sizes):,} columns, over the limit of {_MOST_COLUMNS:,}."
             )
         blocks = blocks_of(terms, values, levels)
-        is_sparse = max(sizes, default=0) > MANY_LEVELS
+        is_sparse = max(sizes, default=0) > MANY_LEVELS or bool(terms.effects)
         values_per_row = len(blocks) if is_sparse else sum(len(block.names) for block in blocks)
         require_small_design(n, values_per_row)
         return blocks, is_sparse
@@ -170,7 +174,7 @@ class Encoder:
                 baselines[factor.label] = levels[int(np.argmin(entries_per_level))]
         return baselines
 
-    @property
+    @cached_property
     def groups(self) -> dict[str, list[str]]:
         """The columns that each term of the formula makes."""
         groups: dict[str, list[str]] = {}
@@ -188,6 +192,19 @@ class Encoder:
         return {term: names for term, names in self.groups.items() if term in with_factor}
 
     @property
+    def factor_terms(self) -> dict[str, list[str]]:
+        """The `groups` of terms that are a factor, or a product of factors none of which is a term by itself."""
+        parts_of: dict[str, set[Expression]] = {}
+        for block in self.blocks:
+            parts_of.setdefault(block.term, set()).update(expression for expression, _ in block.parts)
+        return {
+            term: names
+            for term, names in self.groups.items()
+            if parts_of[term] <= self.factors.keys()
+            and not any(other < parts_of[term] for other in parts_of.values())
+        }
+
+    @property
     def smooths(self) -> list[Smooth]:
         """The terms that are s(), each with the place of its first column."""
         smooths = []
@@ -202,7 +219,7 @@ class Encoder:
 
     def for_new(self, data: Any) -> tuple[Encoded, Array, pd.Index]:
         """The design of a table's complete rows, a mask of those rows, and the labels of all its rows."""
-        given, index = columns_of(data, self.kinds)
+        given, index = self._columns_in(data)
         columns = {name: like(self.kinds[name], column, name) for name, column in given.items()}
         complete = np.ones(len(index), bool)
         for name in columns.keys() - self.fills:
@@ -212,6 +229,17 @@ class Encoder:
         if not complete.all():
             columns = take(columns, complete)
         return self.apply(columns, int(complete.sum())), complete, index
+
+    def _columns_in(self, data: Any) -> tuple[Columns, pd.Index]:
+        """The columns of new rows, with any lags worked out, unless the rows have those under their labels."""
+        names = set(names_of(data)) if self.lags else set()
+        if self.lags is None or names.issuperset(self.kinds):
+            return columns_of(data, self.kinds)
+        plain = [name for name in self.kinds if name not in self.lags.labels]
+        optional = [name for name in self.lags.kinds if name in names]
+        columns, index = columns_of(data, [*plain, *self.lags.required, *optional])
+        columns |= self.lags.at(columns, len(index), cloudpickle.loads(self.context))
+        return {name: columns[name] for name in self.kinds}, index
 
     def apply(self, columns: Columns, n: int, evaluated: Evaluated | None = None) -> Encoded:
         """The design of these rows. A level that was not seen in learning has zeros, as a baseline does."""

@@ -68,7 +68,7 @@ def as_value(column: Column, label: str) -> Value:
 
 
 @lru_cache(maxsize=1024)
-def _tree(code: str) -> ast.expr:
+def tree_of(code: str) -> ast.expr:
     return ast.parse(code, mode="eval").body
 
 
@@ -99,7 +99,7 @@ class Evaluation:
 
     def result(self, code: str, label: str) -> Value:
         """The code's value in each row."""
-        value = self.visit(_tree(code))
+        value = self.visit(tree_of(code))
         if not isinstance(value, Factor):
             value = unwrapped(value)
         if isinstance(value, (Factor, MultiColumn)):
@@ -176,7 +176,7 @@ class Evaluation:
 
     def _visit_call(self, node: ast.Call) -> Any:
         function = functions.ours_for(self.visit(node.func))
-        makes_factor = function in (functions.factor, functions.hashed)
+        makes_factor = function in (functions.factor, functions.hashed, functions.interaction)
         arguments = [self.visit(argument, as_stored=makes_factor) for argument in node.args]
         options: dict[str, Any] = {}
         for keyword in node.keywords:
@@ -194,7 +194,11 @@ class Evaluation:
         return self._call_stateless(function, arguments, options)
 
     def _call_stateless(self, function: Any, arguments: list[Any], options: dict[str, Any]) -> Any:
-        row_by_row = isinstance(function, np.ufunc) or function in (functions.factor, functions.known()["I"])
+        row_by_row = isinstance(function, np.ufunc) or function in (
+            functions.factor,
+            functions.interaction,
+            functions.known()["I"],
+        )
         self.state["opaque"] = self.state.get("opaque") or not row_by_row
         value = function(*arguments, **options)
         # A factor that is mapped to scores is a number, though pandas keeps it categorical.

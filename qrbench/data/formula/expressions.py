@@ -1,16 +1,18 @@
 """A factor of a term: its value in some rows, and whether that depends on the other rows."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
 from qrbench.data.formula.evaluation import Evaluation, State, Value, as_value
 from qrbench.data.formula.functions import Factor
 from qrbench.data.formula.library import MultiColumn
 from qrbench.data.kinds import (
+    Column,
     Columns,
     absent,
     as_floats,
@@ -38,11 +40,21 @@ class Expression:
         """
         if not self.code:
             return _with_undefined(as_value(columns[self.columns[0]], self.label))
+
+        def evaluation(inputs: list[Column], learned: State, floats: bool) -> Evaluation:
+            return Evaluation(inputs, n, context, learned, floats)
+
+        return _with_undefined(*self.run(evaluation, columns, state))
+
+    def run(
+        self, evaluation: Callable[[list[Column], State, bool], Evaluation], columns: Columns, state: State
+    ) -> tuple[Value, Array]:
+        """The result of an evaluation of its code, and the rows that it found undefined."""
         inputs = [columns[name] for name in self.columns]
         # Floats cannot overflow, so they are tried first. But a lookup table needs integers.
         for whole_as_floats in (True, False):
             # An empty state is not passed on, so that a trial that fails leaves nothing in it.
-            trial = Evaluation(inputs, n, context, state or {}, floats=whole_as_floats)
+            trial = evaluation(inputs, state or {}, whole_as_floats)
             try:
                 with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                     value = trial.result(self.code, self.label)
@@ -52,7 +64,7 @@ class Expression:
                 cause = shortened(" ".join(str(error).split()).rstrip("."), 300) or type(error).__name__
                 raise InputError(f"The term {self.label} cannot be evaluated: {cause}.") from None
             state.update(trial.state, learned=True)
-            return _with_undefined(value, trial.undefined)
+            return value, trial.undefined
         raise AssertionError
 
     def depends_on_other_rows(

@@ -1,15 +1,17 @@
 """What a formula may call, besides the caller's functions and Python's: formulaic's transforms, and a few of R's."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qrbench.arrays.grouping import crossed
 from qrbench.arrays.smooths import Smooth
+from qrbench.data.formula import shifts
 from qrbench.data.formula.library import stateful, transforms, unwrapped
-from qrbench.data.kinds import codes_among, typed
+from qrbench.data.kinds import codes_among, spelling, typed
 
 SMOOTH = "smooth"  # the key of what s() was asked for, in its state
 _MOST_CURVES = 50
@@ -30,6 +32,20 @@ def factor(data: Any, contrasts: Any = None, *, levels: Any = None, spans_interc
         codes = codes_among(list(levels), values)
         values = pd.Categorical.from_codes(codes, list(levels))
     return Factor(values, contrasts, spans_intercept)
+
+
+def interaction(*parts: Any) -> Factor:
+    """R's interaction(): a factor with a level, such as a^2020, for each combination that occurs."""
+    factors = [factor(part).values for part in parts]
+    present = np.flatnonzero(np.logical_and.reduce([each.codes >= 0 for each in factors]))
+    combined = reduce(crossed, [each.codes[present] for each in factors], np.zeros(len(present), int))
+    _, first = np.unique(combined, return_index=True)
+    spellings = [map(spelling, each[present[first]]) for each in factors]
+    codes = np.full(len(factors[0]), -1)
+    codes[present] = combined
+    return Factor(
+        pd.Categorical.from_codes(codes, ["^".join(level) for level in zip(*spellings, strict=True)])
+    )
 
 
 def hashed(
@@ -149,6 +165,10 @@ def known() -> dict[str, Any]:
     """The names that every formula may use."""
     from_r = {
         "factor": factor,
+        "interaction": interaction,
+        "lag": shifts.lag,
+        "lead": shifts.lead,
+        "diff": shifts.diff,
         "ns": ns,
         "s": s,
         "cut": cut,

@@ -42,7 +42,9 @@ def expanded(text: str, others: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
         message = _HIGHLIGHTING.sub("", str(error)).strip()
         raise ValueError(message.split("\n")[0]) from None
     if not isinstance(terms, formulaic.SimpleFormula):
-        raise InputError("A formula has one ~, and no |. For fixed effects, add C(group) as a term.")
+        raise InputError(
+            "A formula has one ~, and a | only before its fixed effects, as in y ~ x | firm + year."
+        )
     return tuple(tuple(factor.expr for factor in term.factors) for term in terms)
 
 
@@ -118,6 +120,8 @@ class FormulaDesign:
     columns: list[str]
     context: bytes
     keeps_missing = False
+    effects = ()
+    lags = None
 
     @property
     def intercept(self) -> bool:

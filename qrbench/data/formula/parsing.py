@@ -1,35 +1,28 @@
 """A formula's text, as terms whose factors are expressions of the data's columns."""
 
-import ast
-import builtins
-import contextlib
-import keyword
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qrbench.data.formula import functions, library
+from qrbench.data.formula import library
+from qrbench.data.formula.binding import PLACEHOLDER, QUOTED, TEXT, WORD, Binder
+from qrbench.data.formula.effects import apart_from, as_effect
 from qrbench.data.formula.expressions import Expression
-from qrbench.errors import FitWarning, InputError, shortened, suggest, warn
+from qrbench.data.formula.serial import Lag
+from qrbench.errors import FitWarning, InputError, shortened, warn
 
-_TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
-_QUOTED = rf"`[^`]*`|{_TEXT}"
-_WORD = r"(?<![\w.])[^\W\d][\w.]*"
-_OPERATOR_WORDS = {"and", "or", "not", "in", "is", "if", "else", "for"}
-_PLACEHOLDER = re.compile(r"_qr(\d+)_")
-_FILLS = {"fillna", "isna", "notna", "isnull", "notnull"}  # methods that give a value where a column has none
 _MODULES = ("np", "pd", "math")
 _NAME_IN_RESPONSE = re.compile(
-    rf"Q\(['\"](?P<in_q>.*?)['\"]\)|`(?P<in_backticks>[^`]*)`|{_TEXT}|(?P<word>{_WORD})(?P<call>\s*\()?"
+    rf"Q\(['\"](?P<in_q>.*?)['\"]\)|`(?P<in_backticks>[^`]*)`|{TEXT}|(?P<word>{WORD})(?P<call>\s*\()?"
 )
-_START_OF_CODE = re.compile(rf"(?<!%){_WORD}(?!%)|`[^`]*`|\{{")
+_START_OF_CODE = re.compile(rf"(?<!%){WORD}(?!%)|`[^`]*`|\{{")
 _MORE_CODE = re.compile(r" *\(|\[|\.[^\W\d][\w.]*")  # a call, an index or an attribute
-_BRACKET_OR_QUOTED = re.compile(rf"{_QUOTED}|[()\[\]{{}}]")
+_BRACKET_OR_QUOTED = re.compile(rf"{QUOTED}|[()\[\]{{}}]")
 _FEWEST_STRAY_ROWS = 20  # a shorter array of the caller's may be knots or levels
 
 
@@ -44,6 +37,9 @@ class Terms:
 
     `columns` are all that it mentions, and a row needs a value in each but those that it only `fills`. `context`
     has what it uses of the caller's names. `plain` names an indicator g=b, as `--predictors` does, and not g[T.b].
+
+    `effects` has the labels of the terms that stand after a |. An expression takes each of the `lags` as a column,
+    which has still to be made.
     """
 
     response: Expression
@@ -54,6 +50,8 @@ class Terms:
     context: dict[str, Any] = field(default_factory=dict)
     fills: frozenset[str] = frozenset()
     plain: bool = False
+    effects: tuple[str, ...] = ()
+    lags: list[Lag] = field(default_factory=list)
 
     @classmethod
     def of_columns(cls, response: str, predictors: Sequence[str]) -> "Terms":
@@ -67,18 +65,36 @@ class Terms:
         factors = [factor for term in self.terms for factor in term.factors]
         return list(dict.fromkeys([*factors, *self.offsets]))
 
+    def sources(self, expression: Expression) -> list[str]:
+        """The data's columns that an expression needs, through any lags."""
+        return _sources([expression], self.lags)
+
+    def with_lags_made(self) -> "Terms":
+        """The terms of a table that has a column for each lag. A row needs no value in a column that is only lagged."""
+        if not self.lags:
+            return self
+        columns = [name for expression in (self.response, *self.expressions) for name in expression.columns]
+        return replace(self, columns=list(dict.fromkeys(columns)), lags=[])
+
+
+def _sources(expressions: Iterable[Expression], lags: list[Lag]) -> list[str]:
+    of_lag = {lag.label: lag.columns for lag in lags}
+    names = [name for expression in expressions for name in expression.columns]
+    return list(dict.fromkeys(source for name in names for source in of_lag.get(name, [name])))
+
 
 @dataclass(frozen=True)
 class Formula:
-    """`response ~ terms`, as it was written."""
+    """`response ~ terms | effects`, as it was written."""
 
     response: str
     terms: str
+    effects: str = ""
 
     @classmethod
     def parse(cls, text: Any) -> "Formula":
-        response, terms = _sides(text)
-        formula = cls(response, terms)
+        response, right = _sides(text)
+        formula = cls(response, *_terms_and_effects(right))
         if not (formula.response_column and formula.terms):
             raise InputError(
                 f'A formula has a response, a ~ and terms, as in "y ~ x + C(group)", not {shortened(repr(text))}.'
@@ -102,7 +118,7 @@ class Formula:
     @property
     def has_dot(self) -> bool:
         """Whether it asks for all the other columns."""
-        without_quotes = re.sub(_QUOTED, "q", self.terms)
+        without_quotes = re.sub(QUOTED, "q", self.terms)
         return bool(re.search(r"(?<![\w.)\]])\.(?![\w.])", without_quotes))
 
     def bind(
@@ -112,11 +128,15 @@ class Formula:
 
         `names` are the data's columns, and a dot stands for the `others` that are not in the response.
         """
-        binder = _Binder(set(names), context or {})
+        binder = Binder(set(names), context or {})
         response = replace(binder.expression(self.response), label=self.response)
+        effects = [
+            as_effect([binder.expression(part) for part in parts]) for parts in _effect_parts(self.effects)
+        ]
         dotted = []
         if self.has_dot:
-            dotted = [Expression(str(name), (name,)) for name in others if name not in response.columns]
+            taken = _sources([response, *effects], binder.lags)
+            dotted = [Expression(str(name), (name,)) for name in others if name not in taken]
         skeleton, placeholders = _skeleton(self.terms, binder, dotted)
         terms = self._expanded(skeleton, placeholders, dotted)
         offsets = [term for term in terms if _has_offset(term)]
@@ -124,16 +144,21 @@ class Formula:
             raise InputError(
                 "An offset cannot be part of an interaction. Add it by itself, as in + offset(x * z)."
             )
-        mentioned = [name for expression in (response, *placeholders) for name in expression.columns]
+        effects = [apart_from(effect, list(placeholders)) for effect in effects]
+        effect_terms = [Term((effect,)) for effect in dict.fromkeys(effects)]
+        others_than_predictors = [*offsets, *effect_terms]
         needed = binder.needed | {expression.columns[0] for expression in dotted}
         return Terms(
             response=response,
-            terms=[term for term in terms if term.factors and term not in offsets],
-            columns=list(dict.fromkeys(mentioned)),
-            intercept=any(not term.factors for term in terms),
+            terms=[term for term in terms if term.factors and term not in others_than_predictors]
+            + effect_terms,
+            columns=_sources([response, *placeholders, *effects], binder.lags),
+            intercept=bool(effects) or any(not term.factors for term in terms),
             offsets=[term.factors[0] for term in offsets],
             context=binder.used,
             fills=frozenset(binder.filled - needed),
+            effects=tuple(term.factors[0].label for term in effect_terms),
+            lags=binder.lags,
         )
 
     def _expanded(
@@ -153,20 +178,67 @@ class Formula:
         except InputError:
             raise
         except ValueError as error:
-            cause = _PLACEHOLDER.sub(lambda match: expressions[match[0]].label, str(error))
+            cause = PLACEHOLDER.sub(lambda match: expressions[match[0]].label, str(error))
             raise InputError(f"The formula cannot be parsed. {shortened(cause, 300)}") from None
 
 
 def _sides(text: Any) -> tuple[str, str]:
     """What comes before and after the first ~ that is not in quotes. Both are empty if there is none."""
     if isinstance(text, str):
-        for match in re.finditer(f"{_QUOTED}|~", text):
+        for match in re.finditer(f"{QUOTED}|~", text):
             if match[0] == "~":
                 return text[: match.start()].strip(), text[match.end() :].strip()
     return "", ""
 
 
-def _skeleton(text: str, binder: "_Binder", dotted: list[Expression]) -> tuple[str, dict[Expression, str]]:
+def _split_outside_brackets(text: str, signs: str) -> list[str]:
+    """The pieces of the text between any of these signs."""
+    pieces = []
+    start = 0
+    depth = 0
+    for match in re.finditer(rf"{_BRACKET_OR_QUOTED.pattern}|[{re.escape(signs)}]", text):
+        if match[0] in "([{":
+            depth += 1
+        elif match[0] in ")]}":
+            depth -= 1
+        elif depth == 0 and match[0] in signs:
+            pieces.append(text[start : match.start()].strip())
+            start = match.end()
+    return [*pieces, text[start:].strip()]
+
+
+def _terms_and_effects(right: str) -> tuple[str, str]:
+    if "|" not in right:
+        return right, ""
+    terms, *rest = _split_outside_brackets(right, "|")
+    if len(rest) > 1 or (rest and len(_split_outside_brackets(rest[0], "~")) > 1):
+        raise InputError(
+            "A formula has at most one |, before its fixed effects, as in y ~ x | firm + year. "
+            "There are no instruments, and clusters are an argument of their own."
+        )
+    if rest and not (terms and rest[0]):
+        raise InputError("A | stands between terms and fixed effects, as in y ~ x | firm, or y ~ 1 | firm.")
+    if not rest or rest[0] == "0":  # which is fixest's way to have none
+        return terms, ""
+    return terms, rest[0]
+
+
+def _effect_parts(effects: str) -> list[list[str]]:
+    """For each set of fixed effects, the code of the columns that it combines."""
+    if not effects:
+        return []
+    sets = [_split_outside_brackets(text, "^:") for text in _split_outside_brackets(effects, "+")]
+    for part in (part for parts in sets for part in parts):
+        pieces = [is_code for text, is_code in _parts(part) if text.strip()]
+        if pieces != [True] or part.endswith("]"):
+            raise InputError(
+                f'The fixed effects cannot be "{shortened(effects)}". Join columns with +, and combine two with ^, '
+                "as in y ~ x | firm + industry^year. For a slope in each level, add a term such as x:C(firm)."
+            )
+    return sets
+
+
+def _skeleton(text: str, binder: Binder, dotted: list[Expression]) -> tuple[str, dict[Expression, str]]:
     """A right-hand side with a plain word in place of each expression, and each expression's word.
 
     So formulaic sees only the algebra of terms, and never a name or code.
@@ -232,138 +304,6 @@ def _end_of_bracket(text: str, start: int) -> int:
     raise InputError(
         f'The formula cannot be parsed. The bracket of "{shortened(text[start:], 30)}" is never closed.'
     )
-
-
-class _Binder:
-    """Makes expressions, and notes which of the caller's names they use, and which columns they fill or need."""
-
-    def __init__(self, columns: set[Any], context: Mapping[str, Any]) -> None:
-        self.columns = columns
-        self.context = context
-        self.used: dict[str, Any] = {}
-        self.filled: set[str] = set()
-        self.needed: set[str] = set()
-
-    def expression(self, text: str) -> Expression:
-        text = text.strip()
-        is_name = re.fullmatch(r"`[^`]*`|\w+", text) or (text in self.columns and re.fullmatch(_WORD, text))
-        if is_name:
-            name = self._column(text.strip("`"))
-            self.needed.add(name)
-            return Expression(name, (name,))
-        quoted: list[str] = []  # the name that each placeholder stands for
-        source = re.sub(
-            rf"{_QUOTED}|\^|!(?!=)|{_WORD}", lambda match: self._as_python(match[0], quoted), text
-        )
-        source = source.strip()
-        try:
-            tree = ast.parse(f"({_with_and_or(source)}\n)", mode="eval")
-        except SyntaxError as error:
-            raise InputError(f"The term {shortened(text)} cannot be parsed: {error.msg}.") from None
-        # The label keeps & and |, except in what only R can say, such as a & !b.
-        label = ast.unparse(tree)
-        with contextlib.suppress(SyntaxError):
-            label = ast.unparse(ast.parse(f"({source}\n)"))
-        columns = self._with_columns(tree, quoted)
-        label = _PLACEHOLDER.sub(lambda match: f"`{quoted[int(match[1])]}`", label)
-        return Expression(label, columns, code=ast.unparse(tree))
-
-    def _as_python(self, token: str, quoted: list[str]) -> str:
-        """A token as Python spells it. A name that Python cannot spell gets a placeholder, and joins `quoted`."""
-        if token == "^":
-            return "**"
-        if token == "!":
-            return " not "
-        if token[0] in "'\"":
-            return token
-        if token[0] == "`":
-            name = token[1:-1]
-            rest = ""
-        else:
-            name = self._column_at_start(token)
-            is_reserved = keyword.iskeyword(name) and name not in _OPERATOR_WORDS
-            if "." not in name and not is_reserved:
-                return token
-            rest = token[len(name) :]
-        quoted.append(name)
-        return f" _qr{len(quoted) - 1}_{rest}"
-
-    def _column_at_start(self, word: str) -> str:
-        """The longest start of a dotted word that is a column, such as a.b in a.b.mean. It is empty if none is."""
-        while word and word not in self.columns:
-            word = word.rpartition(".")[0]
-        return word
-
-    def _with_columns(self, tree: ast.Expression, quoted: list[str]) -> tuple[str, ...]:
-        """Rename the columns in the tree to _c0, _c1 and so on, and return them."""
-        tree = _Unquoted(quoted).visit(tree)
-        nodes = list(ast.walk(tree))
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        filled = {id(node.value) for node in nodes if isinstance(node, ast.Attribute) and node.attr in _FILLS}
-        new_names: dict[str, str] = {}
-        for node in _free_names(nodes):
-            is_called = id(node) in called
-            placeholder = _PLACEHOLDER.fullmatch(node.id)
-            if placeholder:
-                name = self._column(quoted[int(placeholder[1])])
-            elif node.id in self.columns and not is_called:
-                name = node.id
-            else:
-                self._resolve_other(node.id, is_called)
-                continue
-            if id(node) in filled:
-                self.filled.add(name)
-            else:
-                self.needed.add(name)
-            node.id = new_names.setdefault(name, f"_c{len(new_names)}")
-        return tuple(new_names)
-
-    def _resolve_other(self, name: str, is_called: bool) -> None:
-        """A name that is no column must be the caller's, one of a formula's functions, or Python's."""
-        if name in self.context and (not is_called or callable(self.context[name])):
-            self.used[name] = self.context[name]
-        elif name not in functions.known() and not hasattr(builtins, name):
-            if is_called:
-                raise InputError(f'"{name}" is not a known function. {suggest(name, functions.known())}')
-            raise self._no_column(name)
-
-    def _column(self, name: str) -> str:
-        if name not in self.columns:
-            raise self._no_column(name)
-        return name
-
-    def _no_column(self, name: str) -> InputError:
-        hint = suggest(name, sorted(map(str, self.columns)))
-        return InputError(f'The data has no column "{name}". {hint}')
-
-
-def _with_and_or(source: str) -> str:
-    """Write & and | as `and` and `or`, so that they bind less tightly than a comparison, as in R."""
-    words = {"&": " and ", "|": " or "}
-    return re.sub(rf"{_TEXT}|&+|\|+", lambda match: words.get(match[0][0], match[0]), source)
-
-
-def _free_names(nodes: list[ast.AST]) -> list[ast.Name]:
-    """The names in the order of the text, without those that a lambda or a comprehension binds."""
-    names = [node for node in nodes if isinstance(node, ast.Name)]
-    names.sort(key=lambda node: (node.lineno, node.col_offset))
-    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    bound |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
-    return [node for node in names if node.id not in bound]
-
-
-class _Unquoted(ast.NodeTransformer):
-    """Replaces Q("a name") with a placeholder for that name."""
-
-    def __init__(self, quoted: list[str]) -> None:
-        self.quoted = quoted
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        calls_q = getattr(node.func, "id", "") == "Q"
-        if calls_q and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
-            self.quoted.append(node.args[0].value)  # type: ignore[arg-type]
-            return ast.copy_location(ast.Name(f"_qr{len(self.quoted) - 1}_", ast.Load()), node)
-        return self.generic_visit(node)
 
 
 def refuse_stray_rows(context: Mapping[str, Any], n: int) -> None:

@@ -26,7 +26,18 @@ _RECODINGS = {
     "cut",
     "qcut",
 }
-_GAPS_AND_LAGS = {"fillna", "isna", "notna", "ffill", "bfill", "shift", "diff", "rolling"}
+_GAPS_AND_LAGS = {
+    "fillna",
+    "isna",
+    "notna",
+    "ffill",
+    "bfill",
+    "shift",
+    "diff",
+    "pct_change",
+    "rolling",
+    "groupby",
+}
 _OF_DATES = {
     "dt",
     "year",
@@ -68,7 +79,7 @@ _OPERATIONS = (
 
 def require_known_functions(terms: Terms) -> None:
     """Refuse a term that could do more than compute with the data's columns."""
-    for expression in (terms.response, *terms.expressions):
+    for expression in (terms.response, *terms.expressions, *terms.lags):
         if not expression.code:
             continue
         for node in ast.walk(ast.parse(expression.code, mode="eval")):

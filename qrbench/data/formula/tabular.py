@@ -57,7 +57,7 @@ def as_table(terms: Terms, columns: Columns) -> Terms:
     for offset in terms.offsets:
         needed.update(offset.columns)
     needed -= terms.fills
-    return replace(terms, terms=main_effects, fills=frozenset(terms.columns) - needed)
+    return replace(terms, terms=main_effects, fills=frozenset(terms.columns) - needed, effects=())
 
 
 @dataclass(frozen=True)

@@ -58,4 +58,10 @@ def as_dates(table: FileTable, at: int, order_alone: bool = False) -> Column:
     if not all(np.array_equal(compared[0], other) for other in compared[1:]):
         choices = " or ".join(option("date_format", form) for form in readings)
         raise table.error(f"{subject} read two ways. Give {choices}.")
-    return next(iter(readings.values())).array.take(text.codes, allow_fill=True)
+    return min(readings.values(), key=_unevenness).array.take(text.codes, allow_fill=True)
+
+
+def _unevenness(times: pd.DatetimeIndex) -> float:
+    """The longest gap over the shortest. It tells the first days of 12 months from the first 12 days of January."""
+    gaps = np.diff(np.unique(times.asi8))
+    return round(gaps.max() / gaps.min()) if len(gaps) else 1.0

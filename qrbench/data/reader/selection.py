@@ -11,6 +11,7 @@ import pandas as pd
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.incomplete import absent_in, incomplete, too_empty
 from qrbench.data.kinds import Column, Columns, is_factor
+from qrbench.data.periods import Times, spelt_times
 from qrbench.data.reader import columns
 from qrbench.data.reader.cells import as_text, is_numeric
 from qrbench.data.reader.columns import DATES, EMPTY, unusable
@@ -30,7 +31,8 @@ class Selection(NamedTuple):
     terms: Terms
     columns: Columns
     weights: Column
-    cluster: Column
+    clusters: list[Column]
+    times: Times | None
     trimmed: bool
     tabular: bool = False
 
@@ -42,7 +44,8 @@ class Selection(NamedTuple):
                 pd.Index(table.rows),
                 table.notices,
                 self.weights,
-                self.cluster,
+                self.clusters,
+                self.times,
                 self.tabular,
             )
         except InputError as error:
@@ -54,7 +57,8 @@ def select(
     model: str | Formula,
     predictors: Sequence[str] | None = None,
     weights: str | None = None,
-    cluster: str | None = None,
+    clusters: Sequence[str] = (),
+    time: str | None = None,
     reserved: Sequence[str] = (),
     keep_rows: bool = False,
     tabular: bool = False,
@@ -73,7 +77,7 @@ def select(
     else:
         bound = Terms.of_columns(str(model), predictors or [])
         wants_the_rest = predictors is None
-    targets = [table.find(name) for name in bound.response.columns]
+    targets = [table.find(name) for name in bound.sources(bound.response)]
     named = [table.find(name) for name in bound.columns]
     if not formula and targets[0] in named[1:]:
         raise table.error(f'"{table.names[targets[0]]}" is the response, so it cannot be a predictor too.')
@@ -81,13 +85,13 @@ def select(
 
     chosen = {}
     for at in named:
-        is_plain_response = at in targets and not bound.response.code
+        is_plain_response = at in targets and not (bound.response.code or bound.lags)
         chosen[at] = usable(table, at, must_be_numeric=is_plain_response, dates=bool(formula))
     weight = usable(table, table.find(weights), must_be_numeric=True) if weights else None
     others = [at for at in chosen if at not in targets]
     left_out: list[str] = []
     if wants_the_rest:
-        set_aside = [table.find(name) for name in (*reserved, weights, cluster) if name]
+        set_aside = [table.find(name) for name in (*reserved, weights, *clusters, time) if name]
         taken = {*named, *set_aside}
         optional = _suitable(table, [at for at in range(len(table.names)) if at not in taken])
         if not tabular:
@@ -99,7 +103,6 @@ def select(
     _refuse_infinite(table, chosen)
     columns.warn_of_missing(table, list(chosen))
 
-    clusters = _clusters(table, cluster) if cluster else None
     names = [table.names[at] for at in others]
     response = table.names[targets[0]]
     terms = formula.bind(table.names, others=names) if formula else Terms.of_columns(response, names)
@@ -107,7 +110,8 @@ def select(
         terms=terms,
         columns={table.names[at]: column for at, column in chosen.items()},
         weights=weight,
-        cluster=clusters,
+        clusters=[_clusters(table, name) for name in clusters],
+        times=times_in(table, time) if time else None,
         trimmed=bool(left_out),
         tabular=tabular,
     )
@@ -128,6 +132,26 @@ def _clusters(table: FileTable, name: str) -> Column:
     if table.missing.added or not is_numeric(table.columns[at]):
         return as_text(table, at)
     return table.columns[at]
+
+
+def times_in(table: FileTable, name: str) -> Times:
+    """A column of numbers, dates or quarters."""
+    at = table.find(name)
+    stored = table.columns[at]
+    if table.options.date_format or stored.dtype.kind in "mM":
+        return Times.of(as_dates(table, at, order_alone=True), name)
+    if not is_numeric(stored):
+        text = as_text(table, at)
+        is_ordered = is_factor(stored) and stored.ordered
+        if is_ordered or spelt_times(text.categories.astype(str)) is not None:
+            return Times.of(stored if is_ordered else text, name)
+    is_dated = unusable(table, at) or not (table.guesses(at) or is_numeric(stored))
+    if is_dated:
+        return Times.of(as_dates(table, at, order_alone=True), name)
+    column = columns.typed(table, at)
+    if is_factor(column) and is_numeric(stored):  # whose values have labels
+        column = usable(table, at, must_be_numeric=True)
+    return Times.of(column, name)
 
 
 def _too_empty(

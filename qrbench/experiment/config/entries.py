@@ -59,11 +59,15 @@ class Entry(NamedTuple):
             standardise=specification.standardise,
             constraints=specification.constraints,
             clustered=specification.cluster is not None,
+            timed=specification.time is not None,
             min_time=config.benchmark.min_time,
         )
         with speaking("config"):
             if specification.constraints is not None:
                 with blaming("constraints"):
+                    estimator_for(request)
+            if recipe.options.get("jackknife"):
+                with blaming("jackknife"):
                     estimator_for(request)
             if of_errors and of_errors.get("se") != NONE:
                 with blaming(next(iter(of_errors))):

@@ -16,10 +16,13 @@ from qrbench.data.formula.encoder import Encoder
 from qrbench.data.formula.expressions import Expression
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.formula.safety import require_known_functions
+from qrbench.data.incomplete import absent_in, incomplete
 from qrbench.data.kinds import Column, Columns, absent, as_floats, is_factor, take
-from qrbench.data.rows import Rows, TableRows
+from qrbench.data.periods import Times
+from qrbench.data.rows import Rows, TableRows, grouping_from
 from qrbench.data.scaling import Scaling
 from qrbench.errors import FitWarning, InputError, SettingError, blaming, listing, suggest, warn
+from qrbench.experiment.config.method_lags import with_lags
 from qrbench.experiment.config.specification import INFORMATIVE, Specification
 from qrbench.methods.inputs import as_weights
 from qrbench.methods.recipe import Recipe
@@ -69,28 +72,55 @@ def method_rows(
 ) -> MethodRows:
     """A mistake is blamed on the key of the specification that made it."""
     made = _without_variables(specification, recipe, draw, taus)
-    if not recipe.asks_for_data:
-        return made
-    variables = draw.variables.samples["train"]
-    if isinstance(made.rows, TableRows):  # A formula may have dropped some rows.
-        variables = take(variables, made.rows.index.to_numpy())
-    return replace(made, rows=replace(made.rows, variables=variables))
+    rows = made.rows
+    kept = (
+        rows.index.to_numpy() if isinstance(rows, TableRows) else slice(None)
+    )  # A formula may drop some rows.
+    if draw.grouping:
+        rows = replace(rows, data_grouping=draw.grouping.take(kept))
+    if recipe.asks_for_data:
+        rows = replace(rows, variables=take(draw.variables.samples["train"], kept))
+    return replace(made, rows=rows)
 
 
 def _without_variables(
     specification: Specification, recipe: Recipe, draw: Draw, taus: Sequence[float]
 ) -> MethodRows:
-    with blaming("weights"):
-        weights = _weights(draw, specification.weights)
-    with blaming("cluster"):
-        cluster = _training_column(draw, specification.cluster)
+    roles = _roles(specification, draw)
     chosen = _chosen_columns(specification, draw, taus)
     if specification.formula is not None:
         with blaming("formula"):
-            return _of_formula(specification, draw, recipe, chosen, weights, cluster)
+            return _of_formula(specification, draw, recipe, chosen, roles)
     if recipe.method.tabular:
-        return _of_shared_design(draw.table, recipe, _in_table(draw, chosen), weights, cluster)
-    return _of_shared_design(draw, recipe, chosen, weights, cluster)
+        return _of_shared_design(draw.table, recipe, _in_table(draw, chosen), roles)
+    return _of_shared_design(draw, recipe, chosen, roles)
+
+
+class _Roles(NamedTuple):
+    """The columns of the training rows that an entry names for other purposes than predicting."""
+
+    weights: Array | None
+    clusters: list[Column]
+    times: Times | None
+
+
+def _roles(specification: Specification, draw: Draw) -> _Roles:
+    with blaming("weights"):
+        weights = _weights(draw, specification.weights)
+    with blaming("cluster"):
+        clusters = [_training_column(draw, name) for name in specification.clusters]
+    with blaming("time"):
+        times = _times(draw, specification.time)
+    return _Roles(weights, clusters, times)
+
+
+def _times(draw: Draw, name: str | None) -> Times | None:
+    if name is None:
+        return None
+    whole = draw.variables.whole
+    if whole and whole.times and whole.times.name == name:  # which were read with the data's date_format
+        return whole.times.take(whole.places["train"])
+    return Times.of(_training_column(draw, name), name)
 
 
 def _training_column(draw: Draw, name: str | None) -> Column:
@@ -118,7 +148,7 @@ def _weights(draw: Draw, name: str | None) -> Array | None:
 def _chosen_columns(specification: Specification, draw: Draw, taus: Sequence[float]) -> list[int] | None:
     """The places in the shared design of the method's `predictors`, or None for all."""
     if specification.predictors is None:
-        return _without_weights_and_cluster(specification, draw)
+        return _without_other_roles(specification, draw)
     if specification.predictors == INFORMATIVE:
         if draw.truth is None or draw.truth.matters_at(taus[0]) is None:
             raise SettingError(
@@ -141,9 +171,9 @@ def _chosen_columns(specification: Specification, draw: Draw, taus: Sequence[flo
     return sorted(chosen)
 
 
-def _without_weights_and_cluster(specification: Specification, draw: Draw) -> list[int] | None:
-    """As in `qrbench fit`, those two columns are no predictors unless they are listed as such."""
-    reserved = {specification.weights, specification.cluster} - {None}
+def _without_other_roles(specification: Specification, draw: Draw) -> list[int] | None:
+    """As in `qrbench fit`, the columns of weights, clusters and times are no predictors unless they are listed."""
+    reserved = {specification.weights, *specification.clusters, specification.time} - {None}
     if not reserved or draw.variables.are_listed or reserved.isdisjoint(draw.variables.predictors):
         return None
     variables = _variables_of(draw, range(draw.design.width))
@@ -167,9 +197,7 @@ def _in_table(draw: Draw, columns: list[int] | None) -> list[int] | None:
     return [j for j, name in enumerate(draw.table.design.names) if name in wanted]
 
 
-def _of_shared_design(
-    draw: Draw, recipe: Recipe, chosen: list[int] | None, weights: Array | None, cluster: Column
-) -> MethodRows:
+def _of_shared_design(draw: Draw, recipe: Recipe, chosen: list[int] | None, roles: _Roles) -> MethodRows:
     design = draw.design
     samples = draw.samples
     scaling = draw.scaling
@@ -184,8 +212,8 @@ def _of_shared_design(
         design=design,
         X=samples["train"].X,
         y=samples["train"].y,
-        weights=weights,
-        clusters=None if cluster is None else pd.factorize(np.asarray(cluster), sort=True)[0],
+        weights=roles.weights,
+        grouping=grouping_from(roles.clusters, roles.times.values if roles.times else None),
         validation=samples.get("validation"),
         prior_scaling=scaling,
     )
@@ -197,8 +225,7 @@ def _of_formula(
     draw: Draw,
     recipe: Recipe,
     chosen: list[int] | None,
-    weights: Array | None,
-    cluster: Column,
+    roles: _Roles,
 ) -> MethodRows:
     """Knots and levels are learned from the training rows."""
     formula = Formula.parse(specification.formula)
@@ -207,29 +234,41 @@ def _of_formula(
     responses = {
         name: _transformed(sample.y, transformation, formula) for name, sample in draw.samples.items()
     }
-    train = variables.samples["train"] | {_FITTED_RESPONSE: responses["train"]}
     in_dot = variables.predictors if chosen is None else list(dict.fromkeys(_variables_of(draw, chosen)))
     terms = _terms(formula, variables.samples["train"], in_dot)
     require_known_functions(terms)
+    tabular = recipe.method.tabular
+    samples = with_lags(terms, variables, specification.time, keeps_missing=tabular)
 
     notices: list[str] = []
-    index = pd.RangeIndex(len(draw.train.y))
-    rows = TableRows.of(terms, train, index, notices, weights, cluster, recipe.method.tabular)
+    train = samples["train"] | {_FITTED_RESPONSE: responses["train"]}
+    lags = {lag.label: train[lag.label] for lag in terms.lags if lag.label not in terms.fills and not tabular}
+    kept = np.flatnonzero(
+        ~incomplete(absent_in(lags), len(draw.train.y))
+    )  # The first periods go without a warning.
+    rows = TableRows.of(
+        terms.with_lags_made(),
+        take(train, kept) if lags else train,
+        pd.Index(kept),
+        notices,
+        weights=None if roles.weights is None else roles.weights[kept],
+        clusters=[column[kept] for column in roles.clusters],
+        times=roles.times and roles.times.take(kept),
+        tabular=tabular,
+    )
     if variables.response in rows.design.columns and (leak := rows.leak()):
         notices.append(leak)
     for notice in notices:
         warn(notice, FitWarning)
     if draw.validation:
-        X, offset = _encoded(
-            rows.design, variables.samples["validation"], len(draw.validation.y), "validation"
-        )
+        X, offset = _encoded(rows.design, samples["validation"], len(draw.validation.y), "validation")
         y = responses["validation"]
         rows = replace(rows, validation=Sample(X, y if offset is None else y - offset))
     test_X = test_offset = None
     if draw.test:
-        test_X, test_offset = _encoded(rows.design, variables.samples["test"], len(draw.test.y), "test")
+        test_X, test_offset = _encoded(rows.design, samples["test"], len(draw.test.y), "test")
     made = MethodRows(rows, test_X, test_offset, transformation, rows.design.columns)
-    if variables.standardising and not recipe.method.tabular:
+    if variables.standardising and not tabular:
         return _standardised(made, variables.standardising)
     return made
 
@@ -242,9 +281,9 @@ def _terms(formula: Formula, columns: Columns, in_dot: list[str]) -> Terms:
                 f"{word} is a block of columns. Name each, as in {word}1 + {word}2, or write a dot for all."
             )
     response = Expression(formula.response, (_FITTED_RESPONSE,))
-    with_stand_in = Formula(response="I(0)", terms=formula.terms)
+    with_stand_in = replace(formula, response="I(0)")
     terms = with_stand_in.bind(columns, others=in_dot)
-    used = [name for expression in terms.expressions for name in expression.columns]
+    used = [name for expression in terms.expressions for name in terms.sources(expression)]
     return replace(terms, response=response, columns=list(dict.fromkeys([_FITTED_RESPONSE, *used])))
 
 

@@ -179,7 +179,7 @@ def _for_drawing(config: Config, path: Path) -> Plan:
         config.data,
         *(entry.others for entry in (*config.scenarios.values(), *config.methods.values())),
     ]
-    keys = ("formula", "weights", "cluster", "group")
+    keys = ("formula", "weights", "cluster", "time", "group")
     mentions = [str(section[key]) for section in sections for key in keys if key in section]
     scenarios = open_scenarios(config, path.parent, mentions)
     cautions = _cautions(scenarios.outlines)

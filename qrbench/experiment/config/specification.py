@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from qrbench.data.formula.parsing import Formula
 from qrbench.errors import SettingError, blaming
-from qrbench.validation import Section
+from qrbench.validation import Section, as_list
 
 INFORMATIVE = "informative"
 
@@ -21,7 +21,8 @@ class Specification(Section):
     predictors: Literal["informative"] | Annotated[list[str], Field(min_length=1)] | None = None
     weights: str | None = None
     weight_type: Literal["sampling", "frequency"] = "sampling"
-    cluster: str | None = None
+    cluster: str | Annotated[list[str], Field(min_length=1, max_length=2)] | None = None
+    time: str | None = None
     constraints: str | list[str] | None = None
     standardise: bool = False
 
@@ -44,6 +45,10 @@ class Specification(Section):
         return self.model_dump(exclude_defaults=True)
 
     @property
+    def clusters(self) -> list[str]:
+        return as_list(self.cluster) or []
+
+    @property
     def texts(self) -> list[str]:
         """Whatever may name a column of the data."""
-        return [text for text in (self.formula, self.weights, self.cluster) if text]
+        return [text for text in (self.formula, self.weights, *self.clusters, self.time) if text]

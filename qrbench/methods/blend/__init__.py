@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from qrbench.arrays.boundary import Array, incomplete_rows
+from qrbench.arrays.grouping import count_of
 from qrbench.errors import INTERFACE, FitWarning, warn
 from qrbench.methods.tabular import Categorical, Monotone, TableFit, fits_of
+from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.problem import Problem
 
 _QUIET_SECONDS = 10  # before progress is shown, unless it was asked for
+_FEWEST_CLUSTERS = 20
 _FEWEST_BEYOND = 2.5  # effective rows beyond a quantile, under which the fit warns
 
 
@@ -49,7 +52,18 @@ def solve(
         warn(f"The fit is the response's own quantiles, whatever the predictors: {blend.reason}.", FitWarning)
     else:
         _warn_of_thin_tail(problem, levels)
+        _warn_of_few_clusters(problem)
     return fits_of(blend, levels, taus, p)
+
+
+def _warn_of_few_clusters(problem: Problem) -> None:
+    clusters = grouping_of(problem).clusters
+    if clusters is not None and count_of(clusters) < _FEWEST_CLUSTERS:
+        warn(
+            f"There are only {count_of(clusters)} clusters to learn how clusters differ, so the quantiles of a new "
+            "one may be far off. For new rows of these same clusters, make the column a predictor instead.",
+            FitWarning,
+        )
 
 
 def _warn_of_thin_tail(problem: Problem, levels: Array) -> None:

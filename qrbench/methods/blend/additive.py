@@ -12,6 +12,8 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.features import Features
+from qrbench.methods.blend.folds import Folds
+from qrbench.methods.blend.leave_out import left_out_residuals
 
 # The size of the design. Its columns are shared equally among the predictors.
 _MOST_COLUMNS = 700  # roughly
@@ -84,9 +86,10 @@ class Additive:
 class RidgeDesign:
     """The design and its Gram matrix, which serve any response."""
 
-    def __init__(self, features: Features, weights: Array) -> None:
+    def __init__(self, features: Features, weights: Array, folds: Folds) -> None:
         self.features = features
         self.weights = weights
+        self.folds = folds
         n, p = features.values.shape
         width = min(_MOST_COLUMNS, _MOST_COLUMNS_PER_ROW * n)
         share = max(1, width // max(p, 1))
@@ -98,18 +101,42 @@ class RidgeDesign:
         self.blocks = np.concatenate([np.empty(0, int), *term_blocks])
 
     def fit(self, y: Array) -> tuple[Additive, Array]:
-        """The model, and its leave-one-out predictions."""
+        """The model, and its prediction of each row without that row's group."""
+        coef, inverse_factor = self._penalised_fit(y, design_effects=1.0)
+        if self.folds.groups is not None:
+            left_out_residual = y - self.X @ coef + self._growth_when_left_out(y, coef, inverse_factor)
+            coef, inverse_factor = self._penalised_fit(y, self._design_effects(left_out_residual))
+        model = self._model(coef)
+        return model, model.predict(self.features) - self._growth_when_left_out(y, coef, inverse_factor)
+
+    def _penalised_fit(self, y: Array, design_effects: Array | float) -> tuple[Array, Array]:
         moments = self.X.T @ (self.weights * y)
         ratios = np.full(_KINDS * len(self.terms), 1 / max(len(self.terms), 1))
         coef, inverse_factor = self._ridge(moments, ratios)
         for _ in range(_UPDATES):
-            ratios = self._updated_ratios(ratios, coef, inverse_factor, residual=y - self.X @ coef)
+            ratios = self._updated_ratios(ratios, coef, inverse_factor, y - self.X @ coef, design_effects)
             coef, inverse_factor = self._ridge(moments, ratios)
-        model = self._model(coef)
+        return coef, inverse_factor
+
+    def _growth_when_left_out(self, y: Array, coef: Array, inverse_factor: Array) -> Array:
+        """What is added to each row's residual if its group is left out of the fit."""
         residual = y - self.X @ coef
-        leverage = self.weights * ((self.X @ inverse_factor.T) ** 2).sum(axis=1)
-        leverage = np.minimum(leverage, _MOST_LEVERAGE)
-        return model, model.predict(self.features) - residual * leverage / (1 - leverage)
+        basis = self.X @ inverse_factor.T
+        if self.folds.groups is None:
+            leverage = np.minimum(self.weights * (basis**2).sum(axis=1), _MOST_LEVERAGE)
+            return residual * leverage / (1 - leverage)
+        roots = np.sqrt(self.weights)[:, None]
+        unshrunk = np.ones((len(coef), 1))
+        left_out = left_out_residuals(basis * roots, unshrunk, residual[:, None] * roots, self.folds.groups)
+        return (left_out / roots)[:, 0] - residual
+
+    def _design_effects(self, residual: Array) -> Array:
+        """For each block, how many times noisier its coefficients are than independent rows would make them."""
+        columns = self.X[:, 1:] - np.average(self.X[:, 1:], axis=0, weights=self.weights)
+        by_column = self.folds.design_effects(columns * (self.weights * residual)[:, None])
+        count = _KINDS * len(self.terms)
+        totals = np.bincount(self.blocks, by_column, minlength=count)
+        return np.maximum(totals / np.maximum(np.bincount(self.blocks, minlength=count), 1), 1.0)
 
     def _ridge(self, moments: Array, ratios: Array) -> tuple[Array, Array]:
         """The coefficients, and the inverse of the Cholesky factor of the penalised Gram matrix."""
@@ -118,14 +145,21 @@ class RidgeDesign:
         coef = cho_solve((factor, True), moments)
         return coef, solve_triangular(factor, np.eye(len(coef)), lower=True)
 
-    def _updated_ratios(self, ratios: Array, coef: Array, inverse_factor: Array, residual: Array) -> Array:
+    def _updated_ratios(
+        self,
+        ratios: Array,
+        coef: Array,
+        inverse_factor: Array,
+        residual: Array,
+        design_effects: Array | float,
+    ) -> Array:
         """MacKay's update, with each block pulled towards the pooled ratio of the blocks of its kind."""
         n = len(residual)
         variances = (inverse_factor**2).sum(axis=0)[1:]
         freedom = np.bincount(self.blocks, 1 - variances / ratios[self.blocks], minlength=len(ratios))
         residual_freedom = max(n - 1 - freedom.sum(), _LEAST_RESIDUAL_FREEDOM)
         noise = self.weights @ residual**2 / residual_freedom + 1e-30
-        squares = np.bincount(self.blocks, coef[1:] ** 2, minlength=len(ratios)) / noise
+        squares = np.bincount(self.blocks, coef[1:] ** 2, minlength=len(ratios)) / (noise * design_effects)
 
         kinds = np.arange(len(ratios)) % _KINDS
         kind_ratios = np.bincount(kinds, squares) / (np.bincount(kinds, freedom) + 1e-9)

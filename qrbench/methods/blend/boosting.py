@@ -5,22 +5,18 @@ The method is that of Friedman (2001, "Greedy function approximation: a gradient
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.errors import NotInstalled
-from qrbench.methods.blend.features import Features
+from qrbench.methods.blend.features import Features, Training
+from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS
 from qrbench.methods.blend.progress import StageBar
 
 # Given the response and the predictions, it returns each row's loss, its gradient and its Hessian.
 LossFunction = Callable[[Array, Array], tuple[Array, Array, Array]]
-
-# Cross-fitting.
-MAX_OUT_OF_FOLD_ROWS = 30_000  # the most rows that get out-of-fold predictions
-_FOLDS = 5
 
 # Early stopping.
 _TREES_PER_ROUND = 5  # between two looks at the held-out loss
@@ -49,13 +45,6 @@ class TreeSize(NamedTuple):
         return int(np.clip(n**0.5 / self.divisor, self.least, self.most))
 
 
-def folds_of(n: int) -> list[slice]:
-    """The held-out stretches of n shuffled rows. If the rows are many, the folds cover only the first of them."""
-    covered = min(n, _FOLDS * MAX_OUT_OF_FOLD_ROWS)
-    edges = np.linspace(0, covered, _FOLDS + 1).astype(int)
-    return [slice(start, stop) for start, stop in pairwise(edges.tolist()) if start < MAX_OUT_OF_FOLD_ROWS]
-
-
 @dataclass(frozen=True)
 class Boosted:
     """The mean of the folds' models. It has none if no tree lowered the held-out loss."""
@@ -70,9 +59,7 @@ class Boosted:
 
 
 def boost(
-    features: Features,
-    y: Array,
-    weights: Array,
+    rows: Training,
     start: Array,
     loss: LossFunction,
     seed: int,
@@ -82,6 +69,7 @@ def boost(
 ) -> tuple[Boosted, Array]:
     """Boost from the predictions `start`. It returns the trees, and what they add out of fold."""
     lightgbm = _library()
+    features, y, weights, _ = rows
     settings = {
         "objective": "none",
         "metric": "none",
@@ -97,13 +85,13 @@ def boost(
         "monotone_constraints": features.signs.tolist(),
     } | settings
     factors = np.flatnonzero(features.levels).tolist()
-    folds = folds_of(len(y))
+    folds = rows.folds.held_out()
     data = lightgbm.Dataset(
         features.values, y, init_score=start, categorical_feature=factors, params=settings
     )
     data.construct()
     growers = [_Grower(lightgbm, data, held, y, weights, loss, settings) for held in folds]
-    held_out = slice(folds[-1].stop)
+    held_out = np.concatenate(folds)
 
     def held_out_loss(predicted: Array) -> float:
         losses, _, _ = loss(y[held_out], predicted)
@@ -125,7 +113,8 @@ def boost(
     models = []
     if best_count:
         models = [lightgbm.Booster(model_str=grower.model.model_to_string(best_count)) for grower in growers]
-    added = best_predicted - start[held_out]
+    added = np.empty(len(y))
+    added[held_out] = best_predicted - start[held_out]
     return Boosted(models), added[:MAX_OUT_OF_FOLD_ROWS]
 
 
@@ -146,20 +135,19 @@ class _Grower:
         self,
         lightgbm: Any,
         data: Any,
-        held: slice,
+        held: Array,
         y: Array,
         weights: Array,
         loss: LossFunction,
         settings: dict[str, Any],
     ) -> None:
-        rows = np.arange(len(y))
-        training = np.delete(rows, held)
+        training = np.delete(np.arange(len(y)), held)
         self._y = y[training]
         self._weights = weights[training]
         self._loss = loss
-        fold_settings = settings | {"seed": settings["seed"] + held.start}
+        fold_settings = settings | {"seed": settings["seed"] + int(held[0])}
         self.model = lightgbm.Booster(fold_settings, data.subset(training))
-        self.model.add_valid(data.subset(rows[held]), "held")
+        self.model.add_valid(data.subset(held), "held")
 
     def grow(self) -> Array:
         """Add some trees, and predict the held-out rows."""

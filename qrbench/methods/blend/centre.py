@@ -7,8 +7,9 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.additive import Additive, RidgeDesign
-from qrbench.methods.blend.boosting import MAX_OUT_OF_FOLD_ROWS, Boosted, TreeSize, boost, folds_of, huber
+from qrbench.methods.blend.boosting import Boosted, TreeSize, boost, huber
 from qrbench.methods.blend.features import Features, Training
+from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS
 from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.kernel import Kernel, fit_kernel
 from qrbench.methods.blend.progress import StageBar
@@ -132,10 +133,8 @@ def fit_centre(
     leaves = None
     if not rows.features.signs.any():
         forest, leaves = grow_forest(
-            head.features,
-            head.y,
+            head,
             targets=head_y,
-            weights=head.weights,
             random=random,
             trees=_FOREST_TREES,
             leaf_size=_FOREST_LEAF_ROWS,
@@ -164,9 +163,7 @@ def _fit_boosted(
 ) -> tuple[Boosted, Array]:
     n = len(rows.y)
     return boost(
-        rows.features,
-        rows.y,
-        rows.weights,
+        rows,
         start,
         loss=huber(_HUBER_WIDTH * noise),
         seed=int(random.integers(2**30)),
@@ -184,15 +181,15 @@ def _fit_boosted(
 def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Smooth, Array]:
     """The response's transformation, the smooth members, and their out-of-fold predictions.
 
-    Leaving one row out keeps the penalties and length scales, which flatters them if the predictors are many for the
-    rows. Each fold is then fitted afresh.
+    Leaving one group out keeps the penalties and length scales, which flatters them if the predictors are many for the
+    rows or the clusters. Each fold is then fitted afresh.
     """
     transform = _best_transform(rows)
     rows = rows._replace(y=winsorised(transform(rows.y)))
     smooth, left_out = _smooth_of(rows, random)
     n, p = rows.features.values.shape
-    if n < _LEAVE_ONE_OUT_ROWS_PER_COLUMN * p:
-        for held in folds_of(n):
+    if rows.folds.independent_count < _LEAVE_ONE_OUT_ROWS_PER_COLUMN * p:
+        for held in rows.folds.held_out():
             training = rows.take(np.delete(np.arange(n), held))
             fold_model, _ = _smooth_of(training, random)
             left_out[held] = fold_model.predict(rows.features.take(held))
@@ -201,7 +198,7 @@ def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Sm
 
 def _best_transform(rows: Training) -> Power:
     """The transformation of the response under which the additive member predicts best."""
-    design = RidgeDesign(rows.features.only(_screened(rows)), rows.weights)
+    design = RidgeDesign(rows.features.only(_screened(rows)), rows.weights, rows.folds)
 
     def cost(transform: Power) -> float:
         _, left_out = design.fit(winsorised(transform(rows.y)))
@@ -214,16 +211,17 @@ def _best_transform(rows: Training) -> Power:
 
 
 def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Array]:
-    """The members, and their leave-one-out predictions."""
+    """The members, and their predictions of each row without that row's group."""
     columns = _screened(rows)
     features = rows.features.only(columns)
-    additive, additive_left_out = RidgeDesign(features, rows.weights).fit(rows.y)
+    additive, additive_left_out = RidgeDesign(features, rows.weights, rows.folds).fit(rows.y)
     kernel = None
     kernel_left_out = additive_left_out
     free = features.signs == 0
     if free.any():
         monotone_part = additive.only(~free).predict(features)
-        kernel, free_part = fit_kernel(features.only(free), rows.y - monotone_part, rows.weights, random)
+        free_rows = rows._replace(features=features.only(free), y=rows.y - monotone_part)
+        kernel, free_part = fit_kernel(free_rows, random)
         kernel_left_out = monotone_part + free_part
     mean = float(np.average(rows.y, weights=rows.weights))
     left_out = np.column_stack([np.full(len(rows.y), mean), additive_left_out, kernel_left_out])

@@ -10,10 +10,12 @@ import pandas as pd
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend import centre, quantiles
-from qrbench.methods.blend.boosting import MAX_OUT_OF_FOLD_ROWS
+from qrbench.methods.blend.copies import with_copies_together
 from qrbench.methods.blend.features import Preparation, Training
+from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS, shuffle
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.transforms import Power, winsorised, without_strays
+from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem, check_loss, quantile
 
@@ -143,7 +145,9 @@ def fit_blend(
     `signs` has each column's monotone constraint.
     """
     random = np.random.default_rng(seed)
-    problem = problem.take(random.permutation(len(problem.y)))
+    grouping = with_copies_together(grouping_of(problem), problem.X, problem.y)
+    order, folds = shuffle(len(problem.y), grouping, random)
+    problem = problem.take(order)
     X = problem.X
     y = without_strays(problem.y)
     weights = problem.row_weights() / problem.row_weights().max()
@@ -158,15 +162,18 @@ def fit_blend(
     if reason := _why_too_few(X, y):
         return replace(constant, reason=reason)
     encoding_target = winsorised(Power.of(y, _ENCODING_POWER)(y))
-    preparation, features = Preparation.learn(X, encoding_target, weights, categorical, signs, random)
+    preparation, features = Preparation.learn(X, encoding_target, weights, folds, categorical, signs, random)
     if not preparation.columns:
-        return replace(constant, reason="every predictor is constant, or is a factor that repeats no level")
+        return replace(
+            constant,
+            reason="every predictor is constant, or is a factor whose levels each belong to one row or cluster",
+        )
 
-    rows = Training(features, y, weights)
+    rows = Training(features, y, weights, folds)
     transform, centre_model, located = centre.fit_centre(rows, random, progress)
     rows = rows.take(slice(MAX_OUT_OF_FOLD_ROWS))
     second = _fit_quantiles(rows, transform, centre_model, located, taus, random, progress)
-    shifts = _calibrating_shifts(transform(rows.y), second.values, second.scale, taus, rows.weights)
+    shifts = _calibrating_shifts(transform(rows.y), second.values, second.scale, taus, rows)
     values = transform.inverse(second.values + np.outer(second.scale, shifts))
 
     observed = rows._replace(y=problem.y[:MAX_OUT_OF_FOLD_ROWS])  # with the strays where they were
@@ -228,11 +235,16 @@ def _fit_quantiles(
     return _SecondStage(stacked, values, scale, members)
 
 
-def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, weights: Array) -> Array:
+def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, rows: Training) -> Array:
     """What to add to each quantile, in scales, so that its coverage out of fold is τ."""
     errors = (y[:, None] - values) / scale[:, None]
-    levels = np.clip(taus + (taus - 0.5) / len(errors), 0, 1)  # the rank τ(n + 1), as in conformal prediction
-    return np.array([quantile(errors[:, k], level, weights) for k, level in enumerate(levels)])
+    is_below = errors <= 0
+    design_effects = rows.folds.design_effects(is_below - is_below.mean(axis=0))
+    effective_rows = len(errors) / np.maximum(design_effects, 1.0)
+    levels = np.clip(
+        taus + (taus - 0.5) / effective_rows, 0, 1
+    )  # the rank τ(n + 1), as in conformal prediction
+    return np.array([quantile(errors[:, k], level, rows.weights) for k, level in enumerate(levels)])
 
 
 def _rounded_if_better(blend: Blend, y: Array, values: Array, rows: Training) -> Blend:

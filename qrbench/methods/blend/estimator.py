@@ -11,7 +11,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from qrbench.arrays.boundary import Array, column_names, in_order, warn_of_misalignment
-from qrbench.methods.api import process
+from qrbench.arrays.grouping import Grouping
+from qrbench.data.kinds import Column, absent, column_for_rows
+from qrbench.data.periods import Times
+from qrbench.data.rows import grouping_from
+from qrbench.errors import InputError, interruptible
+from qrbench.methods.api import fit_at_taus
 from qrbench.methods.estimator import as_levels, as_sample_weights, mean_d2, screened
 from qrbench.methods.predictions import predict_all
 
@@ -20,7 +25,8 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
     """Quantiles of a response from a table, by a stack of boosted trees, forests, a kernel and an additive model.
 
     It needs no tuning, fits all quantiles at once, and they never cross. A frame may hold text, categories, dates
-    and missing values, and new rows may have new levels. It assumes exchangeable rows, and does not extrapolate.
+    and missing values, and new rows may have new levels. It does not extrapolate. If rows belong together,
+    as a patient's or a series' do, give ``fit`` their ``groups`` or their ``time``.
     The method is our own, and builds on stacking (Wolpert, 1992, "Stacked generalization", Neural Networks).
 
     Parameters
@@ -75,7 +81,7 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None) -> Self:
         """Fit the quantiles.
 
         Parameters
@@ -86,6 +92,11 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
             The response.
         sample_weight : array-like of shape (n,), optional
             A sampling weight of 0 or more for each row. A row of weight 0 is absent.
+        groups : array-like of shape (n,), optional
+            A label for each row's cluster, such as its patient. The folds keep a cluster together, so the quantiles
+            are calibrated for new clusters.
+        time : array-like of shape (n,), optional
+            Each row's time, as numbers or dates. The folds are then contiguous blocks of time.
 
         Returns
         -------
@@ -101,22 +112,20 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         ['constant', 'additive', 'kernel', 'boosted trees', 'forest']
         """
         taus, several = as_levels(self.quantile)
-        warn_of_misalignment(X=X, y=y, sample_weight=sample_weight)
+        warn_of_misalignment(X=X, y=y, sample_weight=sample_weight, groups=groups, time=time)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         X = self._table(X, reset=True)
         y = column_or_1d(screened("y", y), warn=True)
-        fits = process(
-            X,
-            y,
-            taus,
-            "blend",
-            weights=as_sample_weights(sample_weight, len(y)),
-            monotone=_plain(self.monotone),
-            categorical=_plain(self.categorical),
-            progress=self.progress,
-            seed=_seed_of(self.random_state),
-        )
+        options = {
+            "monotone": _plain(self.monotone),
+            "categorical": _plain(self.categorical),
+            "progress": self.progress,
+            "seed": _seed_of(self.random_state),
+        }
+        weights = as_sample_weights(sample_weight, len(y))
+        grouping = _grouping(groups, time, len(y))
+        fits = interruptible(fit_at_taus)(X, y, taus, "blend", options, weights=weights, grouping=grouping)
         self._fits: list[Any] = list(fits)
         self._several = several
         blend = self._fits[0].model
@@ -199,6 +208,22 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _grouping(groups: Any, time: Any, n: int) -> Grouping:
+    clusters = [] if groups is None else [_complete_column("groups", groups, n)]
+    times = None if time is None else Times.of(_complete_column("time", time, n), None).values
+    return grouping_from(clusters, times)
+
+
+def _complete_column(argument: str, values: Any, n: int) -> Column:
+    column = column_for_rows(argument, values, n, "a value")
+    missing = absent(column)
+    if missing.any():
+        raise InputError(
+            f"{argument} is missing at row {missing.argmax()}, counting from 0. Leave such rows out."
+        )
+    return column
 
 
 def _seed_of(random_state: Any) -> int:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import crossed
+from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.transforms import Power, least_skewed, without_strays
 
 MANY_LEVELS = 12  # A factor with more levels also gets a column of its levels' mean responses.
@@ -55,9 +57,10 @@ class Training(NamedTuple):
     features: Features
     y: Array
     weights: Array
+    folds: Folds
 
     def take(self, rows: Array | slice) -> "Training":
-        return Training(self.features.take(rows), self.y[rows], self.weights[rows])
+        return Training(self.features.take(rows), self.y[rows], self.weights[rows], self.folds.take(rows))
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ class Preparation:
         X: Array,
         y: Array,
         weights: Array,
+        folds: Folds,
         categorical: Collection[int],
         signs: Array,
         random: np.random.Generator,
@@ -110,7 +114,7 @@ class Preparation:
             if _is_constant(column):
                 continue
             if j in categorical:
-                learned += _learn_factor(j, column, y, weights, random)
+                learned += _learn_factor(j, column, y, weights, folds, random)
             else:
                 learned.append(_learn_number(j, column))
         columns = [entry.column for entry in learned]
@@ -153,13 +157,18 @@ def _learn_number(source: int, column: Array) -> _Learned:
 
 
 def _learn_factor(
-    source: int, column: Array, y: Array, weights: Array, random: np.random.Generator
+    source: int, column: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
 ) -> list[_Learned]:
-    """A factor's codes and, if it has many levels, their mean responses. One that repeats no level gives neither."""
+    """A factor's codes and, if it has many levels, their mean responses.
+
+    It gives neither if no level is in two rows that are held out apart, as with a column that names the clusters.
+    """
     levels, first_rows, codes, counts = np.unique(
         column, return_index=True, return_inverse=True, return_counts=True
     )
     if counts.max() == 1:
+        return []
+    if folds.groups is not None and crossed(codes, folds.groups).max() == codes.max():
         return []
     # Levels are ranked by frequency and then by first appearance, so that their labels do not matter.
     ranks = np.argsort(np.lexsort((first_rows, -counts))).astype(float)
@@ -167,12 +176,14 @@ def _learn_factor(
         _Learned(_Lookup(source, levels, ranks, other=np.nan), levels=len(levels), values=ranks[codes])
     ]
     if len(levels) > MANY_LEVELS:
-        means, out_of_fold = _level_means(codes, y, weights, random)
+        means, out_of_fold = _level_means(codes, y, weights, folds, random)
         learned.append(_Learned(_Lookup(source, levels, means, other=0.0), levels=0, values=out_of_fold))
     return learned
 
 
-def _level_means(codes: Array, y: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
+def _level_means(
+    codes: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Each level's random effect, and for each row that of its level without its fold.
 
     Within a level, the out-of-fold effect falls as the fold's responses rise. Noise of about its standard error
@@ -189,8 +200,9 @@ def _level_means(codes: Array, y: Array, weights: Array, random: np.random.Gener
     shrinkage = np.clip(within_variance / between_variance, *_SHRINKAGE_BOUNDS)
 
     out_of_fold = np.empty(len(y))
+    fold_of_row = np.arange(len(y)) % _FOLDS if folds.groups is None else folds.dealt(_FOLDS, random)
     for fold in range(_FOLDS):
-        rows = slice(fold, None, _FOLDS)
+        rows = fold_of_row == fold
         fold_totals = np.bincount(codes[rows], weights[rows], minlength=len(totals))
         fold_sums = np.bincount(codes[rows], weighted_y[rows], minlength=len(totals))
         effects = (sums - fold_sums) / (totals - fold_totals + shrinkage)

@@ -4,6 +4,7 @@ The trees are those of Geurts, Ernst and Wehenkel (2006, "Extremely randomized t
 quantiles are those of Meinshausen (2006, "Quantile regression forests", Journal of Machine Learning Research).
 
 The trees come in threes, each without another third of the rows. So every row is out of bag for one tree in three.
+Rows that belong together are out of bag together.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.methods.blend.features import MANY_LEVELS, Features
+from qrbench.methods.blend.features import MANY_LEVELS, Features, Training
 from qrbench.solvers.forest import flatten, join
 from qrbench.solvers.numerics.trees import Trees, leaf_quantiles, leaves_of
 
@@ -44,22 +45,21 @@ class Forest:
 
 
 def grow_forest(
-    features: Features,
-    y: Array,
+    rows: Training,
     targets: Array,
-    weights: Array,
     random: np.random.Generator,
     trees: int,
     leaf_size: int,
     share: float,
 ) -> tuple[Forest, Array]:
-    """A forest of y's values, and each row's out-of-bag leaves.
+    """A forest of the rows' responses, and each row's out-of-bag leaves.
 
     The trees split on `targets`, and try a `share` of the columns at each split.
     """
     from sklearn import config_context  # slow, and not needed to check a config
     from sklearn.tree import ExtraTreeRegressor
 
+    features, y, weights, folds = rows
     fills = _fills(features.values)
     single = _points(features, fills)
     double = single.astype(float)
@@ -68,11 +68,11 @@ def grow_forest(
     targets = np.round(targets / _GRID) * _GRID
     grown = []
     means = []
-    groups = trees // _PARTS
-    out_of_bag = np.empty((len(y), groups), np.int64)
+    rounds = trees // _PARTS
+    out_of_bag = np.empty((len(y), rounds), np.int64)
     nodes = 0
-    for group in range(groups):
-        parts = random.permutation(len(y)) % _PARTS
+    for turn in range(rounds):
+        parts = folds.dealt(_PARTS, random)
         for part in range(_PARTS):
             held = parts == part
             tree_weights = _thinned(np.where(held, 0.0, weights), random)
@@ -84,7 +84,7 @@ def grow_forest(
             flat = flatten(tree, X=double, ranks=single, counts=tree_weights, codes=codes, values=values)
             grown.append(flat._replace(cut=tree.threshold.copy()))
             means.append(tree.value[:, 0, 0].copy())
-            out_of_bag[held, group] = nodes + tree.apply(single[held])
+            out_of_bag[held, turn] = nodes + tree.apply(single[held])
             nodes += tree.node_count
     return Forest(join(grown), np.concatenate(means), fills), out_of_bag
 

@@ -11,18 +11,23 @@ from scipy.linalg import cholesky, eigh, solve_triangular
 from scipy.linalg.lapack import dpotri
 
 from qrbench.arrays.boundary import Array
-from qrbench.methods.blend.features import Features
+from qrbench.methods.blend.features import Features, Training
+from qrbench.methods.blend.folds import Folds
+from qrbench.methods.blend.leave_out import left_out_residuals
 
 # The fit.
 _RANK = 800  # the most rows that are centres of the kernel
 _MOST_LEVELS = 50  # Only this many of a factor's levels, the most frequent, get an indicator.
 # The ridge penalties that are tried are these times the noise ratio.
 _PENALTY_FACTORS = 3.0 ** np.arange(-4, 4)
+# Rows that belong together look less noisy than they are, so they get stronger penalties to choose from.
+_GROUPED_PENALTY_FACTORS = 3.0 ** np.arange(-4, 8)
 _CENTRES_JITTER = 1e-7  # added to the diagonal of the centres' kernel matrix
 _PREDICTION_ROWS = 2048  # that are predicted at a time
 
 # The likelihood of the length scales and of the noise ratio, which is the noise's variance over the signal's.
 _BATCH_ROWS = 256
+_FEWEST_BATCH_CLUSTERS = 64
 _PRIOR_PRECISION = 1.0  # of a log length scale about the mean of them all
 _FIRST_NOISE_RATIO = 0.2
 _LEAST_WEIGHT = 1e-6  # of a row
@@ -93,15 +98,14 @@ class Kernel:
         return self.intercept + np.concatenate(parts)
 
 
-def fit_kernel(
-    features: Features, y: Array, weights: Array, random: np.random.Generator
-) -> tuple[Kernel, Array]:
-    """The model, and its leave-one-out predictions, which also choose the ridge penalty. The rows are shuffled."""
+def fit_kernel(rows: Training, random: np.random.Generator) -> tuple[Kernel, Array]:
+    """The model, and its prediction of each row without that row's group. Those also choose the ridge penalty."""
+    features, y, weights, folds = rows
     embedding = _Embedding.learn(features)
     mean = float(np.average(y, weights=weights))
     y = y - mean
     points = embedding(features.values)
-    stretch, noise = _length_scales(points, embedding.groups, y / (y.std() or 1.0), weights, random)
+    stretch, noise = _length_scales(points, embedding.groups, y / (y.std() or 1.0), weights, folds, random)
     points *= stretch
 
     # Nyström's features, weighted, and then rotated so that they are orthogonal.
@@ -113,11 +117,16 @@ def fit_kernel(
     basis = basis @ rotation
 
     # Each of these has a column for each penalty.
-    shrinkage = 1 / (np.maximum(spectrum, 0)[:, None] + noise * _PENALTY_FACTORS + 1e-9)
+    factors = _PENALTY_FACTORS if folds.groups is None else _GROUPED_PENALTY_FACTORS
+    shrinkage = 1 / (np.maximum(spectrum, 0)[:, None] + noise * factors + 1e-9)
     coef = shrinkage * (basis.T @ (root_weights * y))[:, None]
     residual = y[:, None] - basis @ coef / root_weights[:, None]
-    leverage = np.square(basis, out=basis) @ shrinkage
-    left_out_residual = residual / np.maximum(1 - leverage, 1e-9)
+    if folds.groups is None:
+        leverage = np.square(basis, out=basis) @ shrinkage
+        left_out_residual = residual / np.maximum(1 - leverage, 1e-9)
+    else:
+        roots = root_weights[:, None]
+        left_out_residual = left_out_residuals(basis, shrinkage, residual * roots, folds.groups) / roots
 
     best = np.argmin(weights @ np.abs(left_out_residual))
     model = Kernel(embedding, stretch, centres, coef=whitening @ (rotation @ coef[:, best]), intercept=mean)
@@ -143,20 +152,19 @@ def _matern(distances: Array) -> Array:
 
 
 def _length_scales(
-    points: Array, groups: Array, y: Array, weights: Array, random: np.random.Generator
+    points: Array, groups: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
 ) -> tuple[Array, float]:
     """The inverse length scale of each coordinate, and the ratio of the noise's variance to the signal's, by Adam."""
     count = groups.max() + 1
-    size = min(len(y), _BATCH_ROWS)
     # The logarithms of each group's inverse length scale, and last that of the noise ratio.
     logs = np.append(np.full(count, -0.5 * np.log(count)), np.log(_FIRST_NOISE_RATIO))
     momentum = np.zeros(count + 1)
     squares = np.zeros(count + 1)
     average = np.zeros(count + 1)
     for step in range(1, _STEPS + 1):
-        batch = random.choice(len(y), size, replace=False)
+        batch = _batch(folds, random)
         gradient = _likelihood_gradient(points[batch], groups, y[batch], weights[batch], logs)
-        gradient[:-1] -= _PRIOR_PRECISION * size / len(y) * (logs[:-1] - logs[:-1].mean())
+        gradient[:-1] -= _PRIOR_PRECISION * len(batch) / len(y) * (logs[:-1] - logs[:-1].mean())
         momentum += _MOMENTUM_RATE * (gradient - momentum)
         squares += _SQUARES_RATE * (gradient**2 - squares)
         momentum_correction = 1 - (1 - _MOMENTUM_RATE) ** step
@@ -165,6 +173,16 @@ def _length_scales(
         logs = np.clip(logs, *_LOG_BOUNDS)
         average += (logs - average) / max(1, step - _BURN_IN)
     return np.exp(average[groups]), float(np.exp(average[-1]))
+
+
+def _batch(folds: Folds, random: np.random.Generator) -> Array:
+    """Some rows at random. If the clusters are many, it takes one row of each, lest the kernel memorise them."""
+    n = len(folds.of_rows)
+    if folds.groups is None or not _FEWEST_BATCH_CLUSTERS <= folds.independent_count < n:
+        return random.choice(n, min(n, _BATCH_ROWS), replace=False)
+    shuffled = random.permutation(n)
+    _, first_of_each = np.unique(folds.groups[shuffled], return_index=True)
+    return shuffled[np.sort(first_of_each)[:_BATCH_ROWS]]
 
 
 def _likelihood_gradient(points: Array, groups: Array, y: Array, weights: Array, logs: Array) -> Array:

@@ -71,9 +71,7 @@ def _boost_small_trees(
     """Boost with the settings for what is left once the centre is fitted."""
     n = len(rows.y)
     return boost(
-        rows.features,
-        rows.y,
-        rows.weights,
+        rows,
         start,
         loss,
         seed=int(random.integers(2**30)),
@@ -113,13 +111,14 @@ def _scale_columns(features: Features) -> Array:
 
 
 def _fit_scale(
-    features: Features, residual: Array, weights: Array, random: np.random.Generator, progress: StageBar
+    rows: Training, random: np.random.Generator, progress: StageBar
 ) -> tuple[_Scale, Array, Array]:
-    """The model, the scale out of fold, and its logarithm as a predictor."""
+    """The model, the scale out of fold, and its logarithm as a predictor. The rows' responses are the residuals."""
+    features, residual, weights, folds = rows
     unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
     sizes = np.minimum(np.abs(residual) / unit, _MOST_SIZE) + _SIZE_OFFSET
     columns = _scale_columns(features)
-    design = RidgeDesign(features.only(columns), weights)
+    design = RidgeDesign(features.only(columns), weights, folds)
     _, logs = design.fit(np.log(sizes + _FIRST_LOG_OFFSET))
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
 
@@ -127,7 +126,7 @@ def _fit_scale(
     _, gradient, _ = gamma(sizes, logs)
     working_response = logs - gradient
     additive, logs = design.fit(working_response)
-    boosted, added = _boost_small_trees(Training(features, sizes, weights), logs, gamma, random, progress)
+    boosted, added = _boost_small_trees(rows._replace(y=sizes), logs, gamma, random, progress)
 
     model = _Scale(unit, columns, additive, boosted)
     blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
@@ -173,18 +172,16 @@ def fit_stacked(
     progress: StageBar,
 ) -> tuple[Stacked, Array, Array]:
     """The model, and out of fold its members' quantiles and the scale."""
-    features, y, weights = rows
+    features, y, weights, _ = rows
     residual = transform(y) - located.centre
     progress.begin("scale")
-    scale_model, scale, log_scale = _fit_scale(
-        features.beside(located.predictor), residual, weights, random, progress
-    )
+    residuals = rows._replace(features=features.beside(located.predictor), y=residual)
+    scale_model, scale, log_scale = _fit_scale(residuals, random, progress)
 
     progress.begin("residual forest")
     standard = residual / scale
-    forest, leaves = _grow_residual_forest(
-        features.beside(located.predictor, log_scale), standard, weights, random
-    )
+    standardised = rows._replace(features=features.beside(located.predictor, log_scale), y=standard)
+    forest, leaves = _grow_residual_forest(standardised, random)
 
     anchors = anchors_of(len(y))
     at_anchors = Stacked(
@@ -207,18 +204,14 @@ def fit_stacked(
     return model, model.members(located, scale, leaves), scale
 
 
-def _grow_residual_forest(
-    features: Features, standard: Array, weights: Array, random: np.random.Generator
-) -> tuple[Forest, Array]:
+def _grow_residual_forest(rows: Training, random: np.random.Generator) -> tuple[Forest, Array]:
     """A forest of the standardised residuals, and each row's out-of-bag leaves."""
     taus = _FOREST_SPLIT_TAUS
-    is_above = standard[:, None] > quantile(standard, taus, weights)
-    leaf_size = max(_FOREST_LEAST_LEAF_ROWS, len(standard) ** 0.5 / _FOREST_LEAF_DIVISOR)
+    is_above = rows.y[:, None] > quantile(rows.y, taus, rows.weights)
+    leaf_size = max(_FOREST_LEAST_LEAF_ROWS, len(rows.y) ** 0.5 / _FOREST_LEAF_DIVISOR)
     return grow_forest(
-        features,
-        standard,
+        rows,
         targets=is_above / np.sqrt(taus * (1 - taus)),
-        weights=weights,
         random=random,
         trees=_FOREST_TREES,
         leaf_size=int(leaf_size),

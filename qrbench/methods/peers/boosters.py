@@ -18,7 +18,8 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.methods.peers import require
 from qrbench.solvers.fits import Fit
-from qrbench.solvers.problem import Problem, quantile
+from qrbench.solvers.grouped import grouping_of
+from qrbench.solvers.problem import Problem, check_loss, quantile
 from qrbench.solvers.types import Count, Positive
 
 _FEWEST_HELD = 5  # the fewest held-out rows that early stopping can go by
@@ -85,7 +86,7 @@ def _booster(grow: Grow) -> Callable[..., BoosterFit]:
         if atom is not None:
             jitter = np.random.default_rng(growth.seed).uniform(-_JITTER, _JITTER, n)
             rows = replace(rows, y=rows.y + (rows.y == atom) * jitter)
-        held = np.random.default_rng(growth.seed).permutation(n) < int(holdout * n)
+        held = grouping_of(problem).held_out(n, holdout, np.random.default_rng(growth.seed))
         if held.sum() >= _FEWEST_HELD:
             _, trees = grow(rows.take(~held), rows.take(held), growth)
         elif holdout:
@@ -217,7 +218,7 @@ def xgboost(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
 def sklearn(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, int]:
     """Grow scikit-learn's boosted trees.
 
-    It holds out rows of its own choosing, as many as we would.
+    It holds out rows of its own choosing, as many as we would, unless the rows belong together.
     """
     from sklearn.ensemble import HistGradientBoostingRegressor
 
@@ -233,6 +234,8 @@ def sklearn(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
         n_iter_no_change=growth.patience,
         random_state=growth.seed,
     )
+    if held and grouping_of(held):
+        return model, _trees_by_held_rows(model, rows, held, growth)
     parts = [rows, held] if held else [rows]
     X = np.vstack([part.X for part in parts])
     y = np.concatenate([part.y for part in parts])
@@ -244,3 +247,18 @@ def sklearn(rows: Problem, held: Problem | None, growth: _Growth) -> tuple[Any, 
     if held is None:
         return model, growth.trees
     return model, max(int(np.argmax(model.validation_score_)), 1)
+
+
+def _trees_by_held_rows(model: Any, rows: Problem, held: Problem, growth: _Growth) -> int:
+    """Stop scikit-learn's trees early by our own held-out rows. It cannot be given those before version 1.7."""
+    model.set_params(early_stopping=False, warm_start=True)
+    trees = 0
+    while True:
+        trees = min(2 * trees + growth.patience, growth.trees)
+        with _one_thread():
+            model.set_params(max_iter=trees).fit(rows.X, rows.y, rows.weights)
+            stages = model.staged_predict(held.X)
+            losses = [check_loss(held.y - predicted, held.tau, held.weights) for predicted in stages]
+        best = int(np.argmin(losses)) + 1
+        if best + growth.patience <= trees or trees == growth.trees:
+            return best

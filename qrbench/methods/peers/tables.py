@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from qrbench.arrays.boundary import Array, incomplete_rows
+from qrbench.arrays.grouping import count_of
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.methods.peers import require
 from qrbench.methods.tabular import Categorical, TableFit, fits_of
+from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.problem import Problem
 from qrbench.solvers.types import Count, Positive
 
 _MISSING = -2  # the code of a factor's missing value
-_ROWS_PER_HELD_ROW = 5  # CatBoost stops early by one row in this many.
+_HELD_SHARE = 0.2  # of the rows, to stop early by
+_TIME_BLOCKS = 20
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ def _table(X: Array, categorical: list[Any]) -> Any:
     table = X.astype(object)
     table[:, categorical] = np.nan_to_num(X[:, categorical], nan=_MISSING).astype(str)
     return table
+
+
+def _held_out(problem: Problem, seed: int) -> Array:
+    """A fifth of the rows that have a weight, to stop early by."""
+    problem = problem.without_zero_weights()
+    n = len(problem.y)
+    return grouping_of(problem).held_out(n, max(_HELD_SHARE, 1.5 / n), np.random.default_rng(seed % 2**31))
 
 
 def _solve(
@@ -96,8 +106,7 @@ def catboost(
                 allow_writing_files=False,
             )
 
-        held_count = max(1, len(y) // _ROWS_PER_HELD_ROW)
-        held = np.random.default_rng(seed % 2**31).permutation(len(y)) < held_count
+        held = _held_out(problem, seed)
         trial = model(trees).fit(pool(~held), eval_set=pool(held), early_stopping_rounds=patience)
         every_row = np.ones(len(y), bool)
         return model(trial.tree_count_).fit(pool(every_row))
@@ -114,6 +123,18 @@ def chimeraboost(
 
     def grow(X: Any, y: Array, weights: Array | None, levels: list[float], factors: list[int]) -> Any:
         model = library.ChimeraBoostQuantileRegressor(levels, thread_count=1, random_state=seed % 2**31)
-        return model.fit(X, y, cat_features=factors or None, sample_weight=weights)
+        return model.fit(
+            X, y, cat_features=factors or None, groups=_groups(problem, seed), sample_weight=weights
+        )
 
     return _solve(problem, taus, categorical, grow)
+
+
+def _groups(problem: Problem, seed: int) -> Array | None:
+    """What ChimeraBoost is to keep whole in its own splits: clusters, or blocks of time."""
+    problem = problem.without_zero_weights()
+    grouping = grouping_of(problem)
+    if grouping.periods is None or grouping.units is None:
+        return grouping.clusters
+    count = min(_TIME_BLOCKS, count_of(grouping.units))
+    return grouping.folds(len(problem.y), count, np.random.default_rng(seed % 2**31))

@@ -18,6 +18,7 @@ from qrbench.methods.tuning.candidates import Attempt, Candidates, Setting, is_f
 from qrbench.methods.tuning.criteria import criterion
 from qrbench.methods.tuning.grids import HAVE_DEFAULTS, beyond, default_grid
 from qrbench.solvers.fits import Fit
+from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.problem import Problem, check_loss
 from qrbench.validation import Section
 
@@ -229,7 +230,7 @@ def _cross_validate(
     n = len(problem.y)
     if folds > n:
         raise InputError(f"{folds}-fold cross-validation needs at least {folds} rows, but there are {n}.")
-    fold_of_row = np.random.default_rng(seed).permutation(n) % folds
+    fold_of_row = grouping_of(problem).folds(n, folds, np.random.default_rng(seed))
     losses = np.zeros(len(settings))
     errors: dict[int, Exception] = {}
     for fold in range(folds):

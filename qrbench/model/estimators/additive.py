@@ -4,6 +4,7 @@ solvers/additive fits it.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -18,11 +19,14 @@ from qrbench.errors import shortened
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.inputs import as_problem
 from qrbench.methods.timing import timed
+from qrbench.model.absorption import fit_without_absorbed
 from qrbench.model.estimators.base import Estimator, fit_recipe
 from qrbench.model.inference.inference import Inference
+from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.request import Request
 from qrbench.model.result import Result
 from qrbench.model.standard_errors.bayesian import BayesianCovariance
+from qrbench.solvers.grouped import grouped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +73,23 @@ class AdditiveResult(Result):
 class AdditiveEstimator(Estimator):
     """It scales its columns itself, so it has no use for `standardise`."""
 
-    standard_errors = MappingProxyType({"sandwich": BayesianCovariance()})
+    standard_errors = MappingProxyType(
+        {"sandwich": BayesianCovariance(), "hac": BayesianCovariance(over_time=True)}
+    )
 
     def fit(self, rows: Rows, request: Request) -> AdditiveResult:
+        return fit_without_absorbed(partial(self._fit, request=request), rows)
+
+    def _fit(self, rows: Rows, request: Request) -> AdditiveResult:
         if request.recipe.tuning:  # a config may tune df or k
             estimates = fit_recipe(rows, request)
         else:
+            # The smoothness allows for the rows that belong together, as the standard errors do or by default would.
+            errors = self.chosen_errors(request) or self.chosen_errors(
+                replace(request, uncertainty=Uncertainty())
+            )
+            assert errors
+            rows = replace(rows, grouping=errors.used(rows.grouping))
             estimates = []
             for tau in request.taus:
                 estimates += _fit_at(tau, rows, request)
@@ -89,7 +104,7 @@ def _fit_at(tau: float, rows: Rows, request: Request) -> list[Estimate]:
     from qrbench.solvers import additive  # with SciPy's splines, which are slow to import
 
     def call() -> list[Estimate]:
-        problem = as_problem(rows.X, rows.y, tau, rows.weights)
+        problem = grouped(as_problem(rows.X, rows.y, tau, rows.weights), rows.grouping)
         smooths = rows.design.smooths
         if not smooths:
             smooths = additive.of_every_number(problem, rows.design.names, **request.recipe.options)

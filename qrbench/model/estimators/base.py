@@ -6,15 +6,17 @@ from types import MappingProxyType
 
 import numpy as np
 
+from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.matrices import as_dense
 from qrbench.data.draws import Sample
 from qrbench.data.rows import Rows
 from qrbench.data.scaling import Scaling
-from qrbench.errors import InputError, named, option
+from qrbench.errors import FitWarning, InputError, named, option, warn
 from qrbench.methods.custom import TrainingRows
 from qrbench.methods.diagnostics import warn_about
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.options import takes
+from qrbench.model.absorption import warn_of_absorbed
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.uncertainty import AUTO, NONE
 from qrbench.model.request import Request
@@ -54,6 +56,14 @@ class Estimator:
         errors = self.chosen_errors(request)
         if errors is not None:
             errors.check_rows(rows)
+        rows.grouping.require_enough_for(request.recipe.folds)
+        recipe = request.recipe
+        penalties = [name for name in ("l1", "l2") if recipe.options.get(name) or name in recipe.tuned]
+        if rows.design.effects and penalties:
+            raise InputError(
+                f"{named(penalties[0])} would shrink the fixed effects too. If that is meant, write them as terms, as "
+                f"in + C({rows.design.effects[0]})."
+            )
 
     def fit(self, rows: Rows, request: Request) -> Result:
         """The estimates at each τ."""
@@ -67,7 +77,10 @@ class Estimator:
         """Warn of fits that may mislead, from how they do on their own rows."""
         recipe = request.recipe
         problem = Problem(rows.X, rows.y, result.taus[0], rows.weights, intercept=recipe.has_intercept)
-        warn_about(result.fits, problem, recipe.method, rows.design.names, result.predict)
+        warn_of_absorbed(result)
+        warn_about(
+            result.fits, problem, recipe.method, rows.design.names, result.predict, result.unexplained_drops
+        )
 
     def infer(self, rows: Rows, request: Request, result: Result) -> Inference | None:
         """The standard errors that were asked for, if there are any."""
@@ -98,11 +111,18 @@ class Estimator:
         )
 
     def name_of_chosen_errors(self, request: Request) -> str:
-        """The name of the kind that is asked for, where "auto" is the first that is offered."""
+        """The name of the kind that is asked for.
+
+        "auto" is the first that is offered or, with times and no clusters, the first that is made for a series.
+        """
         kind = request.uncertainty.kind
-        if kind == AUTO:
-            return next(iter(self.available_errors(request)), AUTO)
-        return kind
+        if kind != AUTO:
+            return kind
+        available = self.available_errors(request)
+        for_series = [name for name, errors in available.items() if errors.needs_time]
+        if for_series and request.timed and not request.clustered:
+            return for_series[0]
+        return next(iter(available), AUTO)
 
     def chosen_errors(self, request: Request) -> StandardErrors | None:
         """The kind that the request gets, if it gets any."""
@@ -114,7 +134,7 @@ class Estimator:
             raise InputError(
                 f"{option('se', kind)} cannot be honoured. {self.why_no_errors(request)} Leave it out."
             )
-        if request.clustered:
+        if request.clustered and not request.recipe.folds:
             raise InputError(
                 f"{named('cluster')} cannot be honoured. {self.why_no_errors(request)} Leave it out."
             )
@@ -126,6 +146,10 @@ class Estimator:
             raise InputError(
                 f"{option('se', kind)} does not hold for this model, which has its own standard errors. "
                 f"Leave it out, or use {_either(list(available))}."
+            )
+        if available[kind].needs_time and not request.timed:
+            raise InputError(
+                f"{option('se', kind)} needs the rows' order in time. Give {option('time', ...)}."
             )
         if not request.clustered or available[kind].takes_clusters:
             return
@@ -176,14 +200,39 @@ def fit_recipe(rows: Rows, request: Request) -> list[Estimate]:
     if recipe.code:
         training_rows = TrainingRows(rows.design.names, rows.frame() if recipe.asks_for_data else None)
 
+    grouping = _grouping_of_folds(rows, recipe.folds)
     estimates = []
     for taus in recipe.groups(request.taus):
         estimates += recipe.fit(
-            train, taus, validation, request.seed, request.min_time, rows.weights, training_rows
+            train, taus, validation, request.seed, request.min_time, rows.weights, training_rows, grouping
         )
     if response.changes_nothing:
         return estimates
     return [replace(estimate, fit=in_response_units(estimate.fit, response)) for estimate in estimates]
+
+
+def _grouping_of_folds(rows: Rows, folds: int) -> Grouping:
+    """The clusters and periods that were asked for, and for either that was not, those of a run's data.
+
+    A run of release 0.2 may have fewer groups than folds, and must still work.
+    """
+    asked = rows.grouping
+    of_data = rows.data_grouping
+    if not (of_data and folds):
+        return asked
+    grouping = Grouping(
+        clusters=of_data.clusters if asked.clusters is None else asked.clusters,
+        periods=of_data.periods if asked.periods is None else asked.periods,
+    )
+    try:
+        grouping.require_enough_for(folds)
+    except InputError as error:
+        warn(
+            f"{error} So this method's folds ignore the data's group and time, which may flatter it.",
+            FitWarning,
+        )
+        return asked
+    return grouping
 
 
 def with_coefficients(estimates: list[Estimate], rows: Rows, scaling: Scaling) -> list[Estimate]:

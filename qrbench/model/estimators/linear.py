@@ -1,14 +1,17 @@
 """Linear quantile regression (Koenker and Bassett, 1978), with or without a penalty."""
 
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 
 from qrbench.arrays.matrices import is_sparse
 from qrbench.data.rows import Rows
+from qrbench.model.absorption import MANY_EFFECTS, fit_without_absorbed
 from qrbench.model.estimators.base import Estimator
 from qrbench.model.request import Request
 from qrbench.model.result import Result
 from qrbench.model.standard_errors.bootstrap import Bootstrap
+from qrbench.model.standard_errors.hac import Hac
 from qrbench.model.standard_errors.iid import Iid
 from qrbench.model.standard_errors.kernel import KernelSandwich
 from qrbench.model.standard_errors.linear import LinearErrors
@@ -19,31 +22,39 @@ LINEAR_ERRORS: dict[str, LinearErrors] = {
     "sandwich": Sandwich(),
     "iid": Iid(),
     "kernel": KernelSandwich(),
+    "hac": Hac(),
     "rank": RankInversion(),
     "bootstrap": Bootstrap(),
 }
-
-_FEWEST_EFFECTS = 50  # columns of a factor, in a design that a larger one has made sparse
 
 
 class LinearEstimator(Estimator):
     standard_errors = MappingProxyType(LINEAR_ERRORS)
 
     def fit(self, rows: Rows, request: Request) -> Result:
-        return replace(super().fit(rows, request), effects=self._fixed_effects(rows, request))
+        fit = partial(super().fit, request=request)
+        result = fit(rows) if request.recipe.is_regularised else fit_without_absorbed(fit, rows)
+        return replace(result, effects=self._fixed_effects(rows, request))
 
     def is_quick(self, request: Request) -> bool:
         return request.recipe.method.default_solver and request.recipe.tuning is None
 
     def _fixed_effects(self, rows: Rows, request: Request) -> dict[str, list[str]]:
-        """The columns of each factor that is too large to list. A method that needs a dense X lists them all."""
-        if not (is_sparse(rows.X) and request.recipe.method.sparse):
+        """The columns of the declared effects, and of each factor that is too large to list.
+
+        A method that needs a dense X lists every factor that is not declared.
+        """
+        if not is_sparse(rows.X):
             return {}
         errors = self.chosen_errors(request)
         if errors is not None and not errors.absorbs_effects:
             return {}
-        factors = rows.design.factor_groups
-        return {name: columns for name, columns in factors.items() if len(columns) >= _FEWEST_EFFECTS}
+        effects = {}
+        for name, columns in rows.design.factor_groups.items():
+            is_large = len(columns) >= MANY_EFFECTS and request.recipe.method.sparse
+            if is_large or name in rows.design.effects:
+                effects[name] = columns
+        return effects
 
 
 ESTIMATOR = LinearEstimator()

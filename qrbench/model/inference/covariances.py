@@ -5,12 +5,14 @@ Each is a sandwich H⁻¹JH⁻¹ with H = Σ fᵢxᵢxᵢ′. The kinds of stand
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.score_sums import ScoreSums, two_way_variance
 from qrbench.errors import InputError
 from qrbench.model.inference.sample import Observations
 from qrbench.solvers.fits import LinearFit
@@ -49,6 +51,31 @@ class Spreads:
     def block(self, first: int, second: int) -> Array:
         return self.deviations[first].T @ self.deviations[second]
 
+    def condensed(self) -> "Spreads":
+        """The same covariance from no more rows than there are coefficients."""
+        if len(self.deviations[0]) <= len(self.deviations) * self.deviations[0].shape[1]:
+            return self
+        joint = self.deviations[0] if len(self.deviations) == 1 else np.hstack(self.deviations)
+        gram = joint.T @ joint
+        lengths = np.sqrt(gram.diagonal())
+        units = np.maximum(np.outer(lengths, lengths), 1e-300)
+        variances, directions = np.linalg.eigh(gram / units)
+        root = (directions * np.sqrt(variances.clip(0))).T * lengths
+        return Spreads(np.hsplit(root, len(self.deviations)))
+
+
+@dataclass(frozen=True)
+class TwoWayCovariance:
+    """The covariance for each of two ways in which rows belong together, less that for the rows that share both."""
+
+    added: Spreads
+    removed: Spreads
+
+    def block(self, first: int, second: int) -> Array:
+        added = self.added.block(first, second)
+        removed = self.removed.block(first, second)
+        return two_way_variance(added, removed) if first == second else added - removed
+
 
 @dataclass(frozen=True)
 class PerTauCovariance:
@@ -85,6 +112,8 @@ class CovarianceEstimate(NamedTuple):
     resamples: Array | None = None
     # Whether the levels of fixed effects stood in for clusters.
     by_levels: bool = False
+    # How the scores of rows that belong together were summed, which gives the degrees of freedom.
+    sums: ScoreSums | None = None
 
 
 def standard_errors_of(covariance: Covariance, tau_count: int) -> Array:
@@ -138,10 +167,12 @@ def for_independent_rows(
     return CovarianceEstimate(covariance, np.array(unknown), tuple(without_density))
 
 
-def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> CovarianceEstimate:
-    """Parente and Santos Silva (2016), as in Stata's qreg2: a uniform kernel for H, and scores summed by cluster."""
-    assert sample.clusters is not None
-    deviations = []
+def for_dependent_rows(sample: Observations, fits: Sequence[LinearFit]) -> CovarianceEstimate:
+    """Powell's sandwich with a uniform kernel, whose scores are summed by cluster or by period.
+
+    For clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2.
+    """
+    influences = []
     unknown = []
     for fit in fits:
         residual = sample.residual(fit)
@@ -149,8 +180,19 @@ def for_clusters(sample: Observations, fits: Sequence[LinearFit]) -> CovarianceE
         density = sample.weights * (np.abs(residual) < half_width) / (2 * half_width or 1.0)
         projected = sample.within(density)
         inverse, unidentified = projected.inverse(projected.gram(density))
-        scores = sample.scores(fit)
-        sums = np.array([np.bincount(sample.clusters, scores * column) for column in projected.basis])
-        deviations.append((sample.to_terms @ inverse @ sums).T)
+        influences.append(partial(_influence, sample.to_terms @ inverse, projected.basis, sample.scores(fit)))
         unknown.append(unidentified)
-    return CovarianceEstimate(Spreads(deviations), np.array(unknown))
+    sums = ScoreSums.for_scores(sample.grouping, (influence() for influence in influences))
+    added = Spreads([sums.added(influence()) for influence in influences])
+    covariance: Covariance = added
+    if sums.is_two_way:
+        removed = Spreads([sums.removed(influence()) for influence in influences])
+        covariance = TwoWayCovariance(added, removed.condensed())
+    return CovarianceEstimate(covariance, np.array(unknown), sums=sums)
+
+
+def _influence(bread: Array, basis: Array, scores: Array) -> Array:
+    """Each row's share in the error of each coefficient. It is made when needed, as it is as large as the design."""
+    influence = bread @ basis
+    influence *= scores
+    return influence.T

@@ -12,8 +12,9 @@ from typing import ClassVar
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.matrices import as_sparse, side_by_side
-from qrbench.errors import listing
+from qrbench.errors import listing, option
 from qrbench.model.inference.covariances import bandwidth
 from qrbench.model.inference.sample import Observations, median_absolute_deviation
 from qrbench.solvers import auto
@@ -40,14 +41,12 @@ class Absorbed(Observations):
     has_effects: ClassVar[bool] = True
 
     @classmethod
-    def beside(cls, shown: Array, problem: Problem, frequencies: bool, clusters: Array | None) -> "Absorbed":
+    def beside(cls, shown: Array, problem: Problem, frequencies: bool, grouping: Grouping) -> "Absorbed":
         """Project the fixed effects out of the `shown` columns.
 
         `problem` has a sparse X, in which any column that cannot be estimated is zero.
         """
         positive = problem.row_weights() > 0
-        if clusters is not None:
-            clusters = clusters[positive]
         problem = problem.without_zero_weights()
         hidden = np.setdiff1d(np.arange(problem.X.shape[1]), shown)
         intercept_column = as_sparse(np.ones((len(problem.y), int(problem.intercept))))
@@ -59,7 +58,7 @@ class Absorbed(Observations):
         if problem.intercept:
             columns -= np.median(columns, axis=1, keepdims=True)
         projected = replace(problem, X=_residuals_from(effects, columns, ones).T, intercept=False)
-        sample = Observations.of(projected, frequencies, clusters, whole_basis=True)
+        sample = Observations.of(projected, frequencies, grouping.take(positive), whole_basis=True)
         return cls(**vars(replace(sample, problem=problem)), shown=shown, effects=effects, positive=positive)
 
     @property
@@ -121,7 +120,7 @@ class Absorbed(Observations):
             return None
         alone = ~in_small_level & (self.counts == 1)
         labels = np.where(alone, -1 - np.arange(len(alone)), self.levels)
-        return replace(self, clusters=np.unique(labels, return_inverse=True)[1])
+        return replace(self, grouping=Grouping(np.unique(labels, return_inverse=True)[1]))
 
     def bias_warnings(self, fits: Sequence[LinearFit], se: Array, terms: list[str]) -> list[str]:
         """Warn of the incidental-parameter bias.
@@ -143,7 +142,8 @@ class Absorbed(Observations):
                 messages.append(
                     f"At τ = {fit.tau:g}, the intervals of {listing(biased, 5)} cannot be "
                     f"trusted. With about {self.n / self.m:.0f} rows for each effect, a slope that changes with τ "
-                    "is biased towards its value at the median, and no kind of standard error cures that."
+                    "is biased towards its value at the median, and no kind of standard error cures that. "
+                    f"Use {option('method', 'moments')} with its jackknife, which is made for short panels."
                 )
         return messages
 

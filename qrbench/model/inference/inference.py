@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from scipy.special import stdtrit
+import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from qrbench.arrays.boundary import Array
 from qrbench.model.inference.covariances import Covariance, PerTauCovariance
@@ -24,7 +25,10 @@ class Inference:
     upper: Array
     df: int
     rows: int
+    # The numbers of the clusters and the periods that it allows for.
     clusters: int | None = None
+    second_clusters: int | None = None
+    periods: int | None = None
     # Whether the levels of fixed effects stood in for clusters.
     by_levels: bool = False
     # The bootstrap's coefficients, by τ, resample and term.
@@ -33,10 +37,22 @@ class Inference:
     restricted: bool = False
     # In a model with no intercept, a combination of the terms that makes one, if there is any.
     constant: Array | None = None
+    # The standard errors of each of the result's further `equations`.
+    equation_se: dict[str, Array] | None = None
 
     @property
     def critical(self) -> float:
         return critical_value(self.df, self.uncertainty.level)
+
+    @property
+    def takes_rows_as_independent(self) -> bool:
+        return not (self.clusters or self.periods)
+
+    def t_tests(self, estimates: Array, se: Array) -> dict[str, Array]:
+        """The first columns of a table of coefficients."""
+        statistic = estimates / se
+        p_value = 2 * stdtr(self.df, -np.abs(statistic))
+        return {"estimate": estimates, "se": se, "statistic": statistic, "p_value": p_value}
 
     def at(self, place: int) -> "Inference":
         """The inference at one of the τ, by its place."""

@@ -15,10 +15,7 @@ from qrbench.model.inference.sample import Observations
 _FEWEST_BEYOND = 10  # rows that are expected beyond the quantile
 _BEYOND_A_TERM = 2  # the same, for each term
 _FEWEST_IN_LEVEL = 5  # the same, among the rows that a term rests on
-_FEWEST_CLUSTERS = 20
 _FEWEST_CLUSTERS_BEYOND = 12
-_FEWEST_CLUSTERS_OF_TERM = 5
-_UNEQUAL_CLUSTERS = 0.7  # the effective number of clusters over their number, under which they are unequal
 _HEAVY_TAIL = 2.5  # a tail's root mean square over the interquartile range, which is 0.74 for a normal
 _SAME_RESPONSE = 0.15  # the chance that two rows near the fit have the same response
 _NEAR_SHARE = 0.2  # of the rows, which count as near the fit
@@ -26,9 +23,10 @@ _FEWEST_NEAR = 30
 _MOST_TRIED_FOR_TIES = 20_000  # rows
 _MOST_WARNINGS = 8
 
+FEWEST_PERIODS = 30
 OUTER_TAIL = 0.2  # a τ that is nearer than this to 0 or 1 is in a tail
 
-_NO_CURE = "No other kind of standard error cures that."
+NO_CURE = "No other kind of standard error cures that."
 
 
 def use_the_bootstrap() -> str:
@@ -79,7 +77,7 @@ def few_rows_beyond(sample: Observations, tau: float, residual: Array, needed: i
         remedy = f"Keep τ between {lowest_tau:g} and {1 - lowest_tau:g}, or get more rows."
     else:
         remedy = "Get more rows, or use fewer terms."
-    ranks_apply = not sample.has_effects and sample.clusters is None
+    ranks_apply = not sample.has_effects and not sample.grouping
     if ranks_apply and expected >= rows_needed_for_ranks(sample):
         remedy += f" Rank intervals ({option('se', 'rank')}) need half as many."
     return f"{how_many} beyond this quantile, so its intervals cannot be trusted. {remedy}"
@@ -91,12 +89,12 @@ def few_clusters_beyond(sample: Observations, tau: float, residual: Array) -> st
     beyond = _is_beyond(tau, residual)
     if not beyond.any():
         return None
-    clusters = _effective_count(np.bincount(sample.clusters, sample.problem.row_weights() * beyond))
+    clusters = effective_count(np.bincount(sample.clusters, sample.problem.row_weights() * beyond))
     if clusters >= _FEWEST_CLUSTERS_BEYOND:
         return None
     return (
         f"the rows beyond this quantile are in about {clusters:.0f} clusters, "
-        f"too few for its intervals to be trusted. {_NO_CURE}"
+        f"too few for its intervals to be trusted. {NO_CURE}"
     )
 
 
@@ -113,7 +111,7 @@ def tied(y: Array, terms: int, tau: float, residual: Array) -> str | None:
     if extra_rows_on_fit > max(2, math.sqrt(n * tau * (1 - tau))) or chance_of_tie > _SAME_RESPONSE:
         return (
             "the response is heavily tied, so its quantiles move in steps and the intervals cannot be trusted. "
-            f"{_NO_CURE} For counts, add uniform noise on (0, 1) to the response, and model that sum."
+            f"{NO_CURE} For counts, add uniform noise on (0, 1) to the response, and model that sum."
         )
     return None
 
@@ -124,34 +122,8 @@ def rare_levels(rows_behind_terms: Array, tau: float, terms: list[str]) -> str |
         return None
     return (
         f"the intervals of {listing([terms[j] for j in rare], 5)} cannot be trusted: a level has as few as "
-        f"{rows_behind_terms[rare].min():.0f} rows. {_NO_CURE} "
+        f"{rows_behind_terms[rare].min():.0f} rows. {NO_CURE} "
         "Merge rare levels, and take a common one as the baseline."
-    )
-
-
-def few_clusters(sample: Observations, terms: list[str]) -> str | None:
-    """Too few clusters in all, or behind some term."""
-    if sample.clusters is None:
-        return None
-    weights = sample.problem.row_weights()
-    count = sample.clusters.max() + 1
-    effective = _effective_count(np.bincount(sample.clusters, weights))
-    if count < _FEWEST_CLUSTERS or effective < _FEWEST_CLUSTERS * _UNEQUAL_CLUSTERS:
-        clusters = f"{count:,} clusters"
-        if effective < _UNEQUAL_CLUSTERS * count:
-            clusters += f", so unequal that they count as {effective:.0f}"
-        return f"There are only {clusters}, too few for the intervals to be trusted. {_NO_CURE}"
-
-    thin = []
-    for j, to_term in enumerate(sample.to_terms):
-        influence = np.bincount(sample.clusters, weights * (to_term @ sample.basis) ** 2)
-        if _effective_count(influence) < _FEWEST_CLUSTERS_OF_TERM and j not in sample.dropped:
-            thin.append(terms[j])
-    if not thin:
-        return None
-    return (
-        f"The intervals of {listing(thin, 5)} cannot be trusted, "
-        f"as they rest on under {_FEWEST_CLUSTERS_OF_TERM} clusters. {_NO_CURE}"
     )
 
 
@@ -179,6 +151,6 @@ def _is_beyond(tau: float, residual: Array) -> Array:
     return residual > 0 if tau > 0.5 else residual < 0
 
 
-def _effective_count(sizes: Array) -> float:
+def effective_count(sizes: Array) -> float:
     """How many equal parts would be as concentrated as these."""
     return float(sizes.sum() ** 2 / max((sizes**2).sum(), 1e-300))

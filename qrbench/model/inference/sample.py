@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.errors import InputError
 from qrbench.solvers.auto import tall
@@ -29,15 +30,15 @@ _PROBED_ROWS = 200  # in which a column is tried for having few values
 class Observations:
     """A row has a sampling weight, and stands for `counts` equal rows. The problem's weights are their product.
 
-    `clusters` numbers each row's cluster from 0. `basis` has a row for each independent column of the design, and
-    those are orthogonal. The coefficients are `to_terms` @ (those of the basis). `dropped` has the places of the
+    `grouping` has the clusters and periods to allow for. `basis` has a row for each independent column of the design,
+    and those are orthogonal. The coefficients are `to_terms` @ (those of the basis). `dropped` has the places of the
     terms that are collinear.
     """
 
     problem: Problem
     weights: Array
     counts: Array
-    clusters: Array | None
+    grouping: Grouping
     basis: Array
     to_terms: Array
     dropped: list[int]
@@ -45,29 +46,29 @@ class Observations:
 
     @classmethod
     def of(
-        cls, problem: Problem, frequencies: bool, clusters: Array | None, whole_basis: bool = False
+        cls, problem: Problem, frequencies: bool, grouping: Grouping, whole_basis: bool = False
     ) -> "Observations":
         """Unless the `whole_basis` is wanted, very many rows are left where they are."""
-        if clusters is not None:
-            clusters = np.unique(clusters[problem.row_weights() > 0], return_inverse=True)[1]
+        if grouping:
+            grouping = grouping.take(problem.row_weights() > 0)
         problem = problem.without_zero_weights()
         unweighted = replace(problem, weights=None, tau=0.5)
-        may_stay_in_place = clusters is None and not whole_basis and len(problem.y) >= _IN_PLACE_ROWS
+        may_stay_in_place = not grouping and not whole_basis and len(problem.y) >= _IN_PLACE_ROWS
         if may_stay_in_place and tall.is_tall(unweighted):
             _, program, preconditioner = subsample(unweighted)
             if not preconditioner.dropped:
-                sample = cls._of(problem, frequencies, None, program, preconditioner)
+                sample = cls._of(problem, frequencies, grouping, program, preconditioner)
                 in_place = _InPlace(**vars(sample), preconditioner=preconditioner)
                 if in_place.is_sound:
                     return in_place
-        return cls._of(problem, frequencies, clusters, *prepare(unweighted))
+        return cls._of(problem, frequencies, grouping, *prepare(unweighted))
 
     @classmethod
     def _of(
         cls,
         problem: Problem,
         frequencies: bool,
-        clusters: Array | None,
+        grouping: Grouping,
         program: Program,
         preconditioner: Preconditioner,
     ) -> "Observations":
@@ -81,7 +82,7 @@ class Observations:
             problem=problem,
             weights=ones if frequencies else problem.row_weights(),
             counts=problem.row_weights() if frequencies else ones,
-            clusters=clusters,
+            grouping=grouping,
             basis=program.columns,
             to_terms=to_terms,
             dropped=[j + first_slope for j in preconditioner.dropped],
@@ -98,14 +99,12 @@ class Observations:
         return len(self.basis)
 
     @property
-    def cluster_count(self) -> int | None:
-        return None if self.clusters is None else int(self.clusters.max()) + 1
+    def clusters(self) -> Array | None:
+        return self.grouping.clusters
 
     @property
     def df(self) -> int:
-        """The degrees of freedom of a t statistic."""
-        if self.cluster_count:
-            return max(self.cluster_count - 1, 1)
+        """The degrees of freedom of a t statistic, if the rows are independent."""
         return max(self.n - self.m, 1)
 
     @cached_property

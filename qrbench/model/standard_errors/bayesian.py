@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import as_dense
+from qrbench.arrays.score_sums import ScoreSums
 from qrbench.data.rows import Rows
 from qrbench.errors import FitWarning, warn
+from qrbench.model.inference import dependence
 from qrbench.model.inference.covariances import PerTauCovariance, standard_errors_of
 from qrbench.model.inference.inference import Inference, critical_value
 from qrbench.model.inference.reliability import grouped_by_tau, tied
@@ -16,6 +20,10 @@ from qrbench.model.standard_errors.base import StandardErrors
 
 class BayesianCovariance(StandardErrors):
     summary = "The Bayesian covariance of a penalised fit, taken as a sandwich"
+    takes_clusters = True
+
+    def __init__(self, over_time: bool = False) -> None:
+        self.needs_time = over_time
 
     def infer(self, rows: Rows, result: Result, uncertainty: Uncertainty) -> Inference:
         fits: list[Any] = result.fits
@@ -36,6 +44,14 @@ class BayesianCovariance(StandardErrors):
         n = rows.count(uncertainty.frequencies)
         smooth_df = round(max(sum(edf.values()) for edf in result.edf()))
         df = max(n - term_count - smooth_df, 1)
+        grouping = self.used(rows.grouping)
+        if grouping:
+            cosines = min(fit.cosines for fit in fits)
+            sums = ScoreSums(grouping, cosines, too_persistent=any(fit.too_persistent for fit in fits))
+            df = sums.df
+            weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights
+            for message in dependence.warnings_of(sums, weights, _leverage(rows, fits[0], weights)):
+                warn(message, FitWarning)
         margins = critical_value(df, uncertainty.level) * se
         return Inference(
             uncertainty=uncertainty,
@@ -46,7 +62,19 @@ class BayesianCovariance(StandardErrors):
             upper=coefficients + margins,
             df=df,
             rows=n,
+            **dependence.counts_of(grouping),
         )
 
     def describe(self, inference: Inference) -> str:
-        return "Standard errors are from the Bayesian covariance of the penalised fit."
+        source = "Standard errors are from the Bayesian covariance of the penalised fit"
+        allowance = dependence.described(inference)
+        return f"{source}, {allowance}." if allowance else f"{source}."
+
+
+def _leverage(rows: Rows, fit: Any, weights: Array) -> dict[str, Array]:
+    """Each row's part in each linear term, as far as the term's own spread tells."""
+    leverage = {}
+    for j in set(fit.basis.linear) - set(fit.dropped):
+        column = as_dense(rows.X[:, [j]])[:, 0]
+        leverage[rows.design.names[j]] = weights * (column - np.average(column, weights=weights)) ** 2
+    return leverage

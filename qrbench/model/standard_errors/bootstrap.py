@@ -1,23 +1,30 @@
-"""Efron's (1979) bootstrap of rows or of whole clusters, with percentile intervals.
+"""Efron's (1979) bootstrap of rows, clusters or blocks of time, with percentile intervals.
 
-Every τ is fitted to the same resamples.
+Two-way clusters are drawn in each way, as in Owen's (2007) pigeonhole bootstrap. Blocks are those of Politis and
+Romano's (1992) circular bootstrap. Every τ is fitted to the same resamples.
 """
 
+import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
+from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping, count_of
 from qrbench.arrays.matrices import is_sparse
+from qrbench.arrays.score_sums import ScoreSums
 from qrbench.errors import InputError, option
 from qrbench.model.inference.covariances import CovarianceEstimate, Spreads
-from qrbench.model.inference.inference import Inference
+from qrbench.model.inference.dependence import described
+from qrbench.model.inference.inference import Inference, critical_value
 from qrbench.model.inference.sample import Observations
 from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.standard_errors.linear import LinearErrors
@@ -33,28 +40,40 @@ _BAND_FACTOR = 10
 
 
 class Bootstrap(LinearErrors):
-    summary = "Percentile intervals from resamples of the rows, or of whole clusters"
+    summary = "Percentile intervals from resamples of the rows, of whole clusters or of blocks of time"
     takes_clusters = True
     refits_often = True
+
+    def used(self, grouping: Grouping) -> Grouping:
+        """A cluster that is drawn whole keeps its own order in time."""
+        return grouping if grouping.clusters is None else super().used(grouping)
 
     def estimate(
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
-        resamples = _resampled_coefficients(sample, fits, uncertainty)
+        sums = None
+        if sample.grouping:
+            sums = ScoreSums.for_scores(sample.grouping, (sample.scores(fit)[:, None] for fit in fits))
+        resamples = _resampled_coefficients(sample, fits, uncertainty, sums)
         usable = _usable_count(resamples)
         values = np.where(usable > 1, resamples, 0.0)
         deviations = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
         deviations /= np.sqrt(np.maximum(usable - 1, 1))
-        return CovarianceEstimate(Spreads(list(deviations)), usable[:, 0] <= 1, resamples=resamples)
+        return CovarianceEstimate(
+            Spreads(list(deviations)), usable[:, 0] <= 1, resamples=resamples, sums=sums
+        )
 
     def intervals(
         self, sample: Observations, fits: Sequence[LinearFit], estimate: CovarianceEstimate, level: float
     ) -> Array:
         assert estimate.resamples is not None
-        return _percentiles(estimate.resamples, level)
+        return _percentiles(estimate.resamples, level, estimate.sums.cosines if estimate.sums else 0)
 
     def describe(self, inference: Inference) -> str:
-        units = f"{inference.clusters:,} clusters" if inference.clusters else "rows"
+        units = described(inference).removeprefix("for ") or "rows"
+        if inference.periods:
+            length = _block_length(inference.periods, inference.df)
+            units = f"{inference.periods:,} periods, in blocks of {length:,}"
         count = inference.uncertainty.resamples
         return f"Standard errors and percentile intervals are from {count:,} resamples of the {units}."
 
@@ -63,7 +82,8 @@ class Bootstrap(LinearErrors):
             raise InputError(
                 f"These intervals are worked out in the fit. Fit again with {option('level', level)}."
             )
-        return np.where(inference.unknown, np.nan, _percentiles(inference.resamples, level))
+        blocks = inference.df if inference.periods else 0
+        return np.where(inference.unknown, np.nan, _percentiles(inference.resamples, level, blocks))
 
 
 def _usable_count(resamples: Array) -> Array:
@@ -71,14 +91,17 @@ def _usable_count(resamples: Array) -> Array:
     return (~np.isnan(resamples)).sum(axis=1, keepdims=True)
 
 
-def _percentiles(resamples: Array, level: float) -> Array:
-    """The lower and the upper bounds, by τ and term."""
+def _percentiles(resamples: Array, level: float, blocks: int) -> Array:
+    """The lower and the upper bounds, by τ and term. For a few `blocks` they widen as a t interval does."""
+    tail = (1 - level) / 2
+    if blocks > 1:
+        tail = ndtr(-np.sqrt(blocks / (blocks - 1)) * critical_value(blocks, level))
     values = np.where(_usable_count(resamples) > 1, resamples, 0.0)
-    return np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
+    return np.nanquantile(values, [tail, 1 - tail], axis=1)
 
 
 def _resampled_coefficients(
-    sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
+    sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty, sums: ScoreSums | None
 ) -> Array:
     """The coefficients by τ, resample and term.
 
@@ -89,13 +112,15 @@ def _resampled_coefficients(
     shared_bands = _SharedBands(sample, fits)
 
     def refit(drawn: Array) -> Array:
-        counts = _counts(sample, drawn)
+        counts = drawn if sums else _counts(sample, drawn)
         coefficients = shared_bands.coefficients(counts)
         if coefficients is None:
             return _refitted(sample, fits, counts)
         return coefficients
 
-    draws = _draws(sample, uncertainty.resamples, uncertainty.seed)
+    random = np.random.default_rng(uncertainty.seed)
+    draw = partial(_grouped_counts, sample, sums) if sums else partial(_draw, sample)
+    draws = (draw(random) for _ in range(uncertainty.resamples))
     on_terminal = bool(sys.stderr and sys.stderr.isatty())
     refits = tqdm(
         _map_in_order(refit, draws, uncertainty.threads),
@@ -135,7 +160,7 @@ class _SharedBands:
         rows = len(sample.counts)
         sizes = [int(_BAND_FACTOR * np.sqrt(rows * sample.m * fit.tau * (1 - fit.tau))) for fit in fits]
         is_narrow = sample.m > 0 and 2 * max(sizes) < rows
-        if not is_narrow or sample.clusters is not None or is_sparse(sample.problem.X):
+        if not is_narrow or sample.grouping or is_sparse(sample.problem.X):
             return
         program, self.preconditioner = prepare(sample.problem)
         lengths = row_lengths(program.columns)
@@ -171,21 +196,37 @@ def _refitted(sample: Observations, fits: Sequence[LinearFit], counts: Array) ->
     return coefficients
 
 
-def _draws(sample: Observations, resamples: int, seed: int) -> Iterator[Array]:
-    """The clusters or rows of each resample, or with frequency weights their counts. Threads cannot share this part."""
-    random = np.random.default_rng(seed)
-    size = sample.cluster_count or len(sample.counts)
-    for _ in range(resamples):
-        if sample.clusters is None and sample.n != size:
-            yield random.multinomial(sample.n, sample.counts / sample.n)
-        else:
-            yield random.integers(size, size=size)
+def _draw(sample: Observations, random: np.random.Generator) -> Array:
+    """The rows of one resample, or with frequency weights their counts. Threads cannot share this part."""
+    size = len(sample.counts)
+    if sample.n != size:
+        return random.multinomial(sample.n, sample.counts / sample.n)
+    return random.integers(size, size=size)
 
 
 def _counts(sample: Observations, drawn: Array) -> Array:
     """How often each row is in the resample."""
-    if sample.clusters is not None:
-        return sample.counts * tally(drawn)[sample.clusters]
-    if sample.n == len(drawn):
-        return tally(drawn)
-    return drawn
+    return tally(drawn) if sample.n == len(drawn) else drawn
+
+
+def _grouped_counts(sample: Observations, sums: ScoreSums, random: np.random.Generator) -> Array:
+    """How often each row is in a resample of clusters, or of blocks of time. Two-way clusters may need a second try."""
+    while True:
+        counts = sample.counts
+        for clusters in sums.clusterings:
+            count = count_of(clusters)
+            counts = counts * np.bincount(random.integers(count, size=count), minlength=count)[clusters]
+        periods = sums.grouping.periods
+        if periods is not None:
+            count = count_of(periods)
+            length = _block_length(count, sums.df)
+            starts = random.integers(count, size=math.ceil(count / length))
+            drawn = (starts[:, None] + np.arange(length)).ravel()[:count] % count
+            counts = counts * np.bincount(drawn, minlength=count)[periods]
+        if counts.any():
+            return counts
+
+
+def _block_length(periods: int, blocks: int) -> int:
+    """There are as many blocks as HAC errors would have cosines."""
+    return max(1, periods // blocks)

@@ -12,7 +12,7 @@ from qrbench.arrays.matrices import Matrix, as_dense, as_sparse
 from qrbench.data.rows import Rows
 from qrbench.errors import FitWarning, listing, option, warn
 from qrbench.methods.inputs import as_problem
-from qrbench.model.inference import reliability
+from qrbench.model.inference import dependence, reliability
 from qrbench.model.inference.covariances import CovarianceEstimate, standard_errors_of
 from qrbench.model.inference.effects import Absorbed
 from qrbench.model.inference.inference import Inference, critical_value
@@ -75,11 +75,12 @@ class LinearErrors(StandardErrors):
             return None
         fits = [in_column_units(fit, result.scaling) for fit in result.fits]
         problem = problem_of(rows, result)
+        grouping = self.used(rows.grouping)
         if result.effects:
             columns = shown - int(problem.intercept)
-            sample: Observations = Absorbed.beside(columns, problem, uncertainty.frequencies, rows.clusters)
+            sample: Observations = Absorbed.beside(columns, problem, uncertainty.frequencies, grouping)
         else:
-            sample = Observations.of(problem, uncertainty.frequencies, rows.clusters)
+            sample = Observations.of(problem, uncertainty.frequencies, grouping)
         terms = result.terms
         inference = self.infer_from(sample, fits, [terms[j] for j in shown], uncertainty)
         return with_constant(inference, rows, result)
@@ -90,11 +91,12 @@ class LinearErrors(StandardErrors):
         """The errors are those of the exact optimum. A fit that is far from it gets none."""
         optima = [_optimum(sample, fit) for fit in fits]
         estimate = self.estimate(sample, optima, uncertainty)
+        df = estimate.sums.df if estimate.sums else sample.df
         se = standard_errors_of(estimate.covariance, len(fits))
         bounds = self.intervals(sample, optima, estimate, uncertainty.level)
         if bounds is None:
             coefficients = np.array([sample.coefficients(fit) for fit in fits])
-            margins = critical_value(sample.df, uncertainty.level) * se
+            margins = critical_value(df, uncertainty.level) * se
             bounds = np.array([coefficients - margins, coefficients + margins])
 
         is_perfect = sample.n > sample.m and not sample.residual(optima[0]).any()
@@ -103,7 +105,7 @@ class LinearErrors(StandardErrors):
         else:
             messages = self._diagnostics(sample, optima, terms, estimate)
 
-        not_estimable = np.full(se.shape, is_perfect or sample.cluster_count == 1)
+        not_estimable = np.full(se.shape, is_perfect or 1 in dependence.group_counts(sample.grouping))
         not_estimable[:, sample.on_one_row] = True
         not_estimable[:, sample.dropped] = True
         known_se = np.where(estimate.unknown | not_estimable, np.inf, se)
@@ -129,11 +131,11 @@ class LinearErrors(StandardErrors):
             se=se,
             lower=bounds[0],
             upper=bounds[1],
-            df=sample.df,
+            df=df,
             rows=sample.n,
-            clusters=sample.cluster_count,
             by_levels=estimate.by_levels,
             resamples=estimate.resamples,
+            **dependence.counts_of(sample.grouping),
         )
 
     def _diagnostics(
@@ -163,9 +165,15 @@ class LinearErrors(StandardErrors):
                 or self.diagnose(evidence)
             )
         messages = reliability.grouped_by_tau(taus, causes)
-        if of_clusters := reliability.few_clusters(sample, terms):
-            messages.insert(0, of_clusters)
-        return messages
+        if estimate.sums is None:
+            return messages
+        weights = sample.problem.row_weights()
+        leverage = {
+            terms[j]: weights * (to_term @ sample.basis) ** 2
+            for j, to_term in enumerate(sample.to_terms)
+            if j not in sample.dropped
+        }
+        return dependence.warnings_of(estimate.sums, weights, leverage) + messages
 
 
 def problem_of(rows: Rows, result: Result) -> Problem:

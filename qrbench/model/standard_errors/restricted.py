@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.data.rows import Rows
 from qrbench.model.inference.covariances import ExpandedCovariance, standard_errors_of
 from qrbench.model.inference.inference import Inference
@@ -27,6 +28,7 @@ class Restricted(StandardErrors):
     def __init__(self, unrestricted: LinearErrors) -> None:
         self.unrestricted = unrestricted
         self.takes_clusters = unrestricted.takes_clusters
+        self.needs_time = unrestricted.needs_time
         self.refits_often = unrestricted.refits_often
 
     def infer(self, rows: Rows, result: Any, uncertainty: Uncertainty) -> Inference | None:
@@ -37,7 +39,7 @@ class Restricted(StandardErrors):
         reduced = _reduced(problem_of(rows, result), elimination)
         free_fits = [auto.solve(replace(reduced, tau=tau)) for tau in result.taus]
         sample = Observations.of(
-            reduced.with_zeros_in(free_fits[0].dropped), uncertainty.frequencies, rows.clusters
+            reduced.with_zeros_in(free_fits[0].dropped), uncertainty.frequencies, self.used(rows.grouping)
         )
         free_terms = [result.terms[j] for j in elimination.free]
         of_free = self.unrestricted.infer_from(sample, free_fits, free_terms, uncertainty)
@@ -45,6 +47,9 @@ class Restricted(StandardErrors):
         inference = _expanded(of_free, elimination, binds)
         bounds = self.bounds(inference, result.coefficients(), uncertainty.level)
         return with_constant(replace(inference, lower=bounds[0], upper=bounds[1]), rows, result)
+
+    def used(self, grouping: Grouping) -> Grouping:
+        return self.unrestricted.used(grouping)
 
     def describe(self, inference: Inference) -> str:
         return self.unrestricted.describe(inference)

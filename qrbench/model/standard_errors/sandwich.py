@@ -1,6 +1,7 @@
 """Hendricks and Koenker's (1992) sandwich, which is "nid" in R's quantreg.
 
-With clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2.
+With clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2. Two-way clusters
+combine three of those.
 """
 
 from collections.abc import Sequence
@@ -13,9 +14,10 @@ from qrbench.errors import listing
 from qrbench.model.inference.covariances import (
     CovarianceEstimate,
     bandwidth,
-    for_clusters,
+    for_dependent_rows,
     for_independent_rows,
 )
+from qrbench.model.inference.dependence import described
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.reliability import too_few_near_the_fit, use_the_bootstrap
 from qrbench.model.inference.sample import Observations
@@ -36,10 +38,10 @@ class Sandwich(LinearErrors):
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
         if sample.clusters is not None:
-            return for_clusters(sample, fits)
+            return for_dependent_rows(sample, fits)
         by_levels = sample.clustered_by_small_levels([fit.tau for fit in fits])
         if by_levels is not None:
-            return for_clusters(by_levels, fits)._replace(by_levels=True)
+            return for_dependent_rows(by_levels, fits)._replace(by_levels=True, sums=None)
         return for_independent_rows(sample, fits, difference_quotients)
 
     def diagnose(self, evidence: Evidence) -> str | None:
@@ -67,7 +69,7 @@ class Sandwich(LinearErrors):
     def describe(self, inference: Inference) -> str:
         clustered = "Standard errors are from Parente and Santos Silva's sandwich"
         if inference.clusters:
-            return f"{clustered}, for {inference.clusters:,} clusters."
+            return f"{clustered}, {described(inference)}."
         if inference.by_levels:
             return f"{clustered}, with each small level as a cluster."
         return "Standard errors are from the Hendricks–Koenker sandwich."

@@ -19,6 +19,7 @@ from qrbench.errors import InputError
 from qrbench.solvers.additive.design import AdditiveBasis, Design
 from qrbench.solvers.additive.estimation import estimate
 from qrbench.solvers.fits import Fit
+from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem, check_loss
 from qrbench.solvers.types import Count, Positive
@@ -48,6 +49,9 @@ class AdditiveFit(Fit):
     covariance: Array = field(repr=False)
     edf: dict[str, float]
     doubt: str | None = field(default=None, repr=False)
+    # For rows that belong together, the number of cosines behind the covariance, and whether even those are too many.
+    cosines: int = field(default=0, repr=False)
+    too_persistent: bool = field(default=False, repr=False)
 
     def _predict(self, X: Array) -> Array:
         return np.concatenate([self.basis.rows(X[rows]) @ self.parameters for rows in blocks(max(len(X), 1))])
@@ -108,7 +112,7 @@ def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool =
     if not frequencies:  # Sampling weights are scaled to add up to the effective number of rows.
         weights = weights * (weights.sum() / (weights @ weights))
     design = Design.of(X, smooths, weights)
-    fitted = estimate(design, (problem.y - centre) / unit, weights, problem.tau)
+    fitted = estimate(design, (problem.y - centre) / unit, weights, problem.tau, grouping_of(problem))
     parameters = unit * (design.transform @ fitted.coef)
     parameters[0] += centre
     edf = {curve.spline.label: float(fitted.degrees[curve.places].sum()) for curve in design.curves}
@@ -123,6 +127,8 @@ def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool =
         covariance=unit**2 * design.transform @ fitted.covariance @ design.transform.T,
         edf=edf,
         dropped=design.dropped,
+        cosines=fitted.sums.cosines if fitted.sums else 0,
+        too_persistent=bool(fitted.sums and fitted.sums.too_persistent),
         doubt=_doubt(design, edf, beyond=weights.sum() * problem.tail, degrees=fitted.degrees.sum()),
     )
 

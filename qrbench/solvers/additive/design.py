@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.matrices import Matrix
+from qrbench.arrays.matrices import Matrix, independent_columns
 from qrbench.arrays.smooths import Smooth
 from qrbench.errors import InputError
 from qrbench.solvers.additive.splines import Spline
@@ -18,7 +18,6 @@ from qrbench.solvers.numerics.sparse_columns import places
 
 _MOST_FUNCTIONS = 4000
 _STEEPENING = 1.25  # the power of each roughness, between a second and a third derivative's (measured)
-_DEPENDENT = 1e-10  # A column is dependent if the earlier ones leave under this share of its sum of squares.
 _MEDIAN_ROWS = 1000  # about the most rows from which a linear column's centre is taken
 _NO_CURVE = -1  # the owner of a coordinate that belongs to no curve
 
@@ -103,7 +102,7 @@ class Design:
         # The unpenalised coordinates come first, and only they can be dropped.
         free = np.count_nonzero(roughness == 0)
         kept = np.ones(len(roughness), bool)
-        kept[:free] = _independent(directions[:free] @ gram @ directions[:free].T)
+        kept[:free] = independent_columns(directions[:free] @ gram @ directions[:free].T)
         transform = directions[kept].T
         curves = [
             Curve(spline, np.flatnonzero(owners[kept] == index)) for index, spline in enumerate(basis.splines)
@@ -232,17 +231,6 @@ def _diagonalised(spline: Spline, gram: Array) -> tuple[Array, Array]:
     roughness = np.pad(roughness, (0, len(rotation) - len(singular_values)))
     curves = wrapping @ whitened @ rotation.T
     return curves[:, ::-1], roughness[::-1]
-
-
-def _independent(gram: Array) -> Array:
-    """Which columns are no combination of earlier ones."""
-    left = gram.copy()
-    kept = np.zeros(len(gram), bool)
-    for j in range(len(gram)):
-        if left[j, j] > _DEPENDENT * gram[j, j]:
-            kept[j] = True
-            left[j:, j:] -= np.outer(left[j:, j], left[j:, j] / left[j, j])
-    return kept
 
 
 Basis = AdditiveBasis  # the name in released pickles

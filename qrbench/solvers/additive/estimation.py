@@ -11,6 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
+from qrbench.arrays.score_sums import ScoreSums
+from qrbench.solvers.additive.dependence import Dependence
 from qrbench.solvers.additive.descent import Loss, minimise
 from qrbench.solvers.additive.design import Design
 from qrbench.solvers.additive.smoothness import Posterior, inverse_of, select
@@ -56,6 +59,7 @@ class AdditiveEstimate(NamedTuple):
     degrees: Array
     steps: int
     converged: bool
+    sums: ScoreSums | None = None
 
 
 class _Score(NamedTuple):
@@ -78,7 +82,7 @@ class _Score(NamedTuple):
         return self.slope**2 / self.variance
 
 
-def estimate(design: Design, y: Array, weights: Array, tau: float) -> AdditiveEstimate:
+def estimate(design: Design, y: Array, weights: Array, tau: float, grouping: Grouping) -> AdditiveEstimate:
     """Fit the quantile of a standardised y, with weights that add up to the effective number of rows."""
     if not np.ptp(y):
         count = len(design.roughness)
@@ -107,7 +111,14 @@ def estimate(design: Design, y: Array, weights: Array, tau: float) -> AdditiveEs
         loss = _calibrated_loss(score, residual, weights, spread, width)
         expected = score.information * gram
         moments = expected @ coef + design.correlate(loss.scores(residual * spread))
-        posterior = select(design, expected, moments, posterior, fixed=True)
+        design_effects: Array | float = 1.0
+        if grouping:
+            curvature = score.information * weights / spread**2
+            scores = loss.scores(residual * spread)
+            design_effects = Dependence.of(
+                design, grouping, scores, curvature, expected, posterior
+            ).design_effects
+        posterior = select(design, expected, moments, posterior, fixed=True, design_effects=design_effects)
         tol = _ROUGH_TOL if rounds_left else _FINAL_TOL
         coef, more_steps, converged = minimise(design, y, loss, posterior.penalty, expected, coef, tol)
         steps += more_steps
@@ -128,12 +139,20 @@ def estimate(design: Design, y: Array, weights: Array, tau: float) -> AdditiveEs
     # The level is a plain quantile's, which varies more than the smoothed one does.
     sharp = _Score.of(residual, weights, width / _SHARP_NARROWING)
     level_variance = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
-    sandwich = _sandwich(design, loss, residual * spread, expected, posterior.penalty)
+    dependence = None
+    if grouping:
+        dependence = Dependence.of(
+            design, grouping, loss.scores(residual * spread), curvature, expected, posterior
+        )
+        level_variance *= dependence.design_effects[-1]
+    sandwich = _sandwich(design, loss, residual * spread, expected, posterior.penalty, dependence)
     covariance = sandwich + level_variance * np.outer(along, along) + np.outer(bias, bias)
     rows_beyond = max(n * min(tau, 1 - tau), 1.0)
     covariance *= _INFLATION + _INFLATION_ROWS / rows_beyond
     degrees = _degrees_within(design, posterior, expected, coef)
-    return AdditiveEstimate(coef, covariance, degrees, steps, converged)
+    return AdditiveEstimate(
+        coef, covariance, degrees, steps, converged, dependence.sums if dependence else None
+    )
 
 
 def _calibrated_loss(score: _Score, residual: Array, weights: Array, spread: Array, width: float) -> Loss:
@@ -150,7 +169,14 @@ def _calibrated_loss(score: _Score, residual: Array, weights: Array, spread: Arr
     )
 
 
-def _sandwich(design: Design, loss: Loss, residual: Array, expected: Array, penalty: Array) -> Array:
+def _sandwich(
+    design: Design,
+    loss: Loss,
+    residual: Array,
+    expected: Array,
+    penalty: Array,
+    dependence: Dependence | None,
+) -> Array:
     """The Bayesian covariance, as a sandwich, since the density at the quantile need not follow the spread."""
     below = expit(-residual / loss.widths)
     curvature = design.gram(loss.weights * below * (1 - below) / loss.widths)
@@ -161,7 +187,12 @@ def _sandwich(design: Design, loss: Loss, residual: Array, expected: Array, pena
             strongest = expected[rough[0], rough[0]]
             penalty[rough] = np.minimum(penalty[rough], strongest * design.roughness[rough])
     bread = inverse_of(_OBSERVED * curvature + (1 - _OBSERVED) * expected + np.diag(penalty))
-    return bread @ (expected + np.diag(penalty)) @ bread
+    if dependence is None:
+        return bread @ (expected + np.diag(penalty)) @ bread
+    # A design effect has multiplied the curve's penalty, and so has that much less prior variance behind it.
+    for (_, places), design_effect in zip(design.curves, dependence.design_effects, strict=False):
+        penalty[places] *= design_effect
+    return bread @ (dependence.variance + np.diag(penalty)) @ bread
 
 
 def _location_and_spread(design: Design, y: Array, weights: Array) -> tuple[Posterior, Array, Array]:

@@ -48,11 +48,17 @@ def inverse_of(matrix: Array) -> Array:
 
 
 def select(
-    design: Design, gram: Array, moments: Array, last: Posterior | None, fixed: bool = False
+    design: Design,
+    gram: Array,
+    moments: Array,
+    last: Posterior | None,
+    fixed: bool = False,
+    design_effects: Array | float = 1.0,
 ) -> Posterior:
     """Maximise the marginal likelihood of a model whose log likelihood is moments′b − b′·gram·b/2.
 
-    With `fixed`, a curve that has a `df` gets the penalty that gives it that.
+    With `fixed`, a curve that has a `df` gets the penalty that gives it that. A curve's design effect says how many
+    times noisier it is than that likelihood says.
     """
     roughness = design.roughness
     curves = design.curves
@@ -90,7 +96,7 @@ def select(
         if (np.abs(used - used_before) < tolerance).all():
             break
         curve_penalties = np.maximum(np.bincount(owners, penalty * coef**2, minlength=count), 1e-100)
-        free_factor = (used / curve_penalties) ** _OVER_RELAXATION
+        free_factor = (design_effects * used / curve_penalties) ** _OVER_RELAXATION
         fixed_factor = (used / wanted) ** np.clip(wanted, *_FIXED_POWER_BOUNDS)
         factor = np.where(is_free, free_factor, fixed_factor).clip(*_FACTOR_BOUNDS)
         strength = np.clip(strength * factor, weakest, strongest)

@@ -8,8 +8,9 @@ from sklearn.kernel_ridge import KernelRidge
 
 from qrbench.methods.blend import kernel, stacking
 from qrbench.methods.blend.additive import RidgeDesign
-from qrbench.methods.blend.boosting import boost, folds_of, huber
-from qrbench.methods.blend.features import Features, Preparation
+from qrbench.methods.blend.boosting import boost, huber
+from qrbench.methods.blend.features import Features, Preparation, Training
+from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.forests import grow_forest
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.transforms import POWERS, Power
@@ -18,6 +19,10 @@ from qrbench.solvers.problem import check_loss
 
 def numbers(X):
     return Features(X, np.zeros(X.shape[1], int), np.zeros(X.shape[1], int))
+
+
+def independent(features, y, weights):
+    return Training(features, y, weights, Folds.of_shuffled(len(y)))
 
 
 @pytest.mark.parametrize("power", POWERS)
@@ -47,7 +52,7 @@ def test_the_kernel_and_its_leave_one_out_predictions_are_scikit_learns(monkeypa
     X, weights = random.normal(size=(60, 2)), random.uniform(0.5, 2, 60)
     y = np.sin(X[:, 0]) + random.normal(0, 0.3, 60)
     monkeypatch.setattr(kernel, "_length_scales", lambda *_: (np.array([1.5, 0.5]), 0.1))
-    model, left_out = kernel.fit_kernel(numbers(X), y, weights, random)
+    model, left_out = kernel.fit_kernel(independent(numbers(X), y, weights), random)
     gram, centred = Matern(5**0.5, nu=2.5)(model.centres), y - model.intercept
 
     def theirs(alpha, rows):
@@ -67,9 +72,10 @@ def test_no_out_of_fold_prediction_knows_its_own_response():
     random = np.random.default_rng(0)
     X, y, weights = random.normal(size=(1500, 3)), random.normal(size=1500), np.ones(1500)
     X[:, 2] = random.integers(500, size=1500)
-    preparation, features = Preparation.learn(X, y, weights, [2], np.zeros(3, int), random)
-    forest, leaves = grow_forest(features, y, y, weights, random, 30, 1, 1.0)
-    for own in (features.values[:, -1], forest.mean(leaves), RidgeDesign(features, weights).fit(y)[1]):
+    folds = Folds.of_shuffled(1500)
+    preparation, features = Preparation.learn(X, y, weights, folds, [2], np.zeros(3, int), random)
+    forest, leaves = grow_forest(independent(features, y, weights), y, random, 30, 1, 1.0)
+    for own in (features.values[:, -1], forest.mean(leaves), RidgeDesign(features, weights, folds).fit(y)[1]):
         assert np.corrcoef(own, y)[0, 1] < 0.15
     for own in (preparation.apply(X).values[:, -1], forest.mean(forest.leaves(features))):
         assert np.corrcoef(own, y)[0, 1] > 0.4
@@ -79,6 +85,7 @@ def test_boosted_out_of_fold_predictions_are_those_of_each_folds_own_model():
     random = np.random.default_rng(0)
     X, start = random.normal(size=(300, 2)), random.normal(size=300)
     y = start + np.sign(X[:, 0]) + random.normal(size=300)
-    model, added = boost(numbers(X), y, np.ones(300), start, huber(1), 0, StageBar(), 100, num_leaves=4)
-    own = [each.predict(X[held]) for each, held in zip(model.models, folds_of(300), strict=True)]
+    rows = independent(numbers(X), y, np.ones(300))
+    model, added = boost(rows, start, huber(1), 0, StageBar(), 100, num_leaves=4)
+    own = [each.predict(X[held]) for each, held in zip(model.models, rows.folds.held_out(), strict=True)]
     assert added == pytest.approx(np.concatenate(own)) and np.corrcoef(added, np.sign(X[:, 0]))[0, 1] > 0.9

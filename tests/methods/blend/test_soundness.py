@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import qrbench
-from qrbench.methods.blend import boosting, centre, ensemble
+from qrbench.methods.blend import boosting, centre, ensemble, folds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -154,7 +154,7 @@ def test_a_quantile_hardly_depends_on_which_others_are_fitted():
 @pytest.mark.parametrize("judged", [100, 400])
 def test_rows_beyond_those_that_are_judged_still_train_the_trees(monkeypatch, judged):
     X, y, new, observed, _ = drawn(LAWS["step"], 1500)
-    for module in (boosting, centre, ensemble):
+    for module in (boosting, centre, ensemble, folds):
         monkeypatch.setattr(module, "MAX_OUT_OF_FOLD_ROWS", judged)
     ours = loss(blend(X, y).predict(new), observed)
     assert ours < loss(blend(X[:judged], y[:judged]).predict(new), observed)

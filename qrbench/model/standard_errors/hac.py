@@ -1,0 +1,29 @@
+"""Standard errors that allow for heteroscedasticity and autocorrelation (HAC).
+
+They are Powell's (1991) sandwich, with an equal-weighted cosine estimate of the scores' variance. Rows of one period
+are summed first, as by Driscoll and Kraay (1998).
+"""
+
+from collections.abc import Sequence
+
+from qrbench.model.inference.covariances import CovarianceEstimate, for_dependent_rows
+from qrbench.model.inference.dependence import described
+from qrbench.model.inference.inference import Inference
+from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.standard_errors.linear import LinearErrors
+from qrbench.solvers.fits import LinearFit
+
+
+class Hac(LinearErrors):
+    summary = "Powell's sandwich for a series, which allows for autocorrelation. It needs time"
+    takes_clusters = True
+    needs_time = True
+
+    def estimate(
+        self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
+    ) -> CovarianceEstimate:
+        return for_dependent_rows(sample, fits)
+
+    def describe(self, inference: Inference) -> str:
+        return f"Standard errors are from Powell's sandwich, {described(inference)}."
