@@ -15,6 +15,7 @@ _COSINES_FACTOR = 0.4
 # With the autocorrelation r, the scores' spectrum is nearly flat over this times T(1 − r)/√r cosines (measured).
 _FLAT_FACTOR = 0.12
 _FEWEST_COSINES = 3
+_FEWEST_FLAT = 4  # cosines, under which the intervals cannot be trusted
 # The variance of two-way clusters is kept above this share of the sum of the two one-way ones. It is a half for
 # independent rows, and more for any others.
 _LEAST_TWO_WAY_SHARE = 0.25
@@ -44,7 +45,7 @@ class ScoreSums:
         flat = _FLAT_FACTOR * count * (1 - persistence) / np.sqrt(persistence)
         usual = _COSINES_FACTOR * count ** (2 / 3)
         cosines = max(int(min(usual, flat)), _FEWEST_COSINES)
-        return cls(grouping, min(cosines, count - 1), too_persistent=flat < _FEWEST_COSINES)
+        return cls(grouping, min(cosines, count - 1), too_persistent=flat < _FEWEST_FLAT)
 
     @property
     def clusterings(self) -> list[Array]:
@@ -63,6 +64,11 @@ class ScoreSums:
         if self.grouping.periods is not None:
             counts.append(self.cosines)
         return max(min(counts), 1)
+
+    def blocks(self) -> Array | None:
+        """For a series, each row's stretch of time. There is one more of those than there are cosines."""
+        periods = self.grouping.periods
+        return None if periods is None else periods * (self.cosines + 1) // count_of(periods)
 
     def added(self, scores: Matrix) -> Array:
         """`scores` has a row for each row of the data, and so has the result for each sum."""
@@ -99,8 +105,8 @@ def sums_by(codes: Array, scores: Matrix) -> Array:
     return as_dense(membership @ scores)
 
 
-def two_way_variance(added: Array, removed: Array) -> Array:
-    """Their difference, which is raised in any direction where chance has made it too small, or negative."""
+def two_way_variance(added: Array, removed: Array, least_share: float = _LEAST_TWO_WAY_SHARE) -> Array:
+    """Their difference, which is raised in any direction where chance has left it under this share of `added`."""
     sizes = np.sqrt(added.diagonal())
     sizes[sizes == 0] = 1.0
     units = np.outer(sizes, sizes)
@@ -110,7 +116,7 @@ def two_way_variance(added: Array, removed: Array) -> Array:
     whitening = directions[:, kept] / np.sqrt(variances[kept])
     shares, rotation = np.linalg.eigh(whitening.T @ ((added - removed) / units) @ whitening)
     root = root @ rotation
-    return (root * np.maximum(shares, _LEAST_TWO_WAY_SHARE)) @ root.T * units
+    return (root * np.maximum(shares, least_share)) @ root.T * units
 
 
 def _autocorrelation(series: Array) -> float:

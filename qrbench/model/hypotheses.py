@@ -8,14 +8,19 @@ import numpy as np
 from scipy.special import fdtrc
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.score_sums import two_way_variance
 from qrbench.data.designs import INTERCEPT
 from qrbench.errors import InputError, listing, shortened, suggest
 from qrbench.model.equations import LinearForm, UnknownName, equations
+from qrbench.model.inference.covariances import Covariance, TwoWayCovariance
 from qrbench.model.inference.inference import Inference
 
 _RANK_TOLERANCE = 1e-12  # a singular value under this share of the largest comes from a repeated constraint
 _SETTLED_VARIANCE = 1e-11  # a standardised contrast that varies less is fixed by the model's constraints
 _SINGULAR_RATIO = 1e-14  # of the least variance to the greatest, at which the covariance is singular
+# A difference of covariances is noisy, and a joint test finds the direction in which it is too small. So it is kept
+# at the mean of the two one-way covariances or above, as the true one is.
+_LEAST_TWO_WAY_SHARE = 0.5
 
 
 class WaldTest(NamedTuple):
@@ -189,13 +194,17 @@ def wald(
     lacking = [terms[j] for j in np.flatnonzero((used & inference.unknown).any(axis=0))]
     if lacking:
         raise InputError(f"There is no standard error for {listing(lacking, 5)}, so no test.")
-    covariance = _covariance_of(used, inference)
+    covariance = _covariance_of(used, inference.covariance)
     standard_errors = np.sqrt(covariance.diagonal())
     rows, departures = _orthonormal(
         constraints.matrix[:, used], constraints.values, coefs[used], standard_errors
     )
-    correlation = covariance / np.outer(standard_errors, standard_errors)
-    variances, directions = np.linalg.eigh(rows @ correlation @ rows.T)
+    contrasts = rows / standard_errors
+    of_contrasts = contrasts @ covariance @ contrasts.T
+    if isinstance(inference.covariance, TwoWayCovariance) and used.sum() > 1:
+        added = contrasts @ _covariance_of(used, inference.covariance.added) @ contrasts.T
+        of_contrasts = two_way_variance(added, added - of_contrasts, _LEAST_TWO_WAY_SHARE)
+    variances, directions = np.linalg.eigh(of_contrasts)
     if inference.restricted and variances[0] <= _SETTLED_VARIANCE:
         raise InputError(
             "The model's constraints settle all or a part of this hypothesis, so there is no test."
@@ -217,12 +226,12 @@ def wald(
     return WaldTest(statistic, (len(rows), df), p_value)
 
 
-def _covariance_of(used: Array, inference: Inference) -> Array:
+def _covariance_of(used: Array, covariance: Covariance) -> Array:
     """The joint covariance of the coefficients that `used` marks, by τ and term."""
     places = np.flatnonzero(used.any(axis=1)).tolist()
     blocks = []
     for a in places:
-        blocks.append([inference.covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places])
+        blocks.append([covariance.block(a, b)[np.ix_(used[a], used[b])] for b in places])
     return np.block(blocks)
 
 

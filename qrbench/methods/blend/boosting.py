@@ -41,7 +41,7 @@ class TreeSize(NamedTuple):
     least: int
     most: int
 
-    def at(self, n: int) -> int:
+    def at(self, n: float) -> int:
         return int(np.clip(n**0.5 / self.divisor, self.least, self.most))
 
 
@@ -69,7 +69,7 @@ def boost(
 ) -> tuple[Boosted, Array]:
     """Boost from the predictions `start`. It returns the trees, and what they add out of fold."""
     lightgbm = _library()
-    features, y, weights, _ = rows
+    features, y, weights, *_ = rows
     settings = {
         "objective": "none",
         "metric": "none",

@@ -108,8 +108,8 @@ class Centre:
 
 def fit_centre(
     rows: Training, random: np.random.Generator, progress: StageBar
-) -> tuple[Power, Centre, Located]:
-    """The response's transformation, the centre's model, and its out-of-fold values.
+) -> tuple[Power, Centre, Located, float]:
+    """The response's transformation, the centre's model, its out-of-fold values, and the rows' design effect.
 
     Only the first `MAX_OUT_OF_FOLD_ROWS` rows get such values, and the later rows train only the boosted trees.
     """
@@ -120,7 +120,12 @@ def fit_centre(
     progress.begin("boosted trees")
     y = winsorised(transform(rows.y))
     head_y = y[:MAX_OUT_OF_FOLD_ROWS]
-    shares = stack(left_out, head_y, tau=0.5, weights=head.weights, intercept=True)
+    design_effect = _design_effect(head, head_y - left_out[:, -1])
+    rows = rows._replace(design_effect=design_effect)
+    head = head._replace(design_effect=design_effect)
+    shares = stack(
+        left_out, head_y, tau=0.5, weights=head.weights, intercept=True, design_effect=design_effect
+    )
     smooth_left_out = left_out @ shares
     intercept = (1 - _SMOOTH_SHARE) * float(np.average(y, weights=rows.weights))
     start = intercept + _SMOOTH_SHARE * _with_later_rows(left_out, smooth, rows.features) @ shares
@@ -137,18 +142,27 @@ def fit_centre(
             targets=head_y,
             random=random,
             trees=_FOREST_TREES,
-            leaf_size=_FOREST_LEAF_ROWS,
+            leaf_size=int(design_effect * _FOREST_LEAF_ROWS),
             share=_FOREST_COLUMN_SHARE,
         )
         members.append(forest.mean(leaves))
 
     stacked = np.column_stack(members)
-    weights = stack(stacked, head_y, tau=0.5, weights=head.weights, intercept=True)
+    weights = stack(
+        stacked, head_y, tau=0.5, weights=head.weights, intercept=True, design_effect=design_effect
+    )
     model = Centre(smooth, intercept, _SMOOTH_SHARE * shares, boosted, forest, weights)
     centre = stacked @ weights
     smooth_fitted = smooth.predict(head.features) @ shares
     blur = blurred(smooth_left_out, smooth_fitted, head_y, random) - smooth_left_out
-    return transform, model, Located(centre, predictor=centre + blur, members=stacked, leaves=leaves)
+    located = Located(centre, predictor=centre + blur, members=stacked, leaves=leaves)
+    return transform, model, located, design_effect
+
+
+def _design_effect(rows: Training, residual: Array) -> float:
+    """How many rows tell as much of the median as one independent row would."""
+    signs = np.sign(residual - np.median(residual))
+    return max(float(rows.folds.design_effects(signs[:, None])[0]), 1.0)
 
 
 def _with_later_rows(left_out: Array, smooth: _Smooth, features: Features) -> Array:
@@ -161,7 +175,7 @@ def _with_later_rows(left_out: Array, smooth: _Smooth, features: Features) -> Ar
 def _fit_boosted(
     rows: Training, start: Array, noise: float, random: np.random.Generator, progress: StageBar
 ) -> tuple[Boosted, Array]:
-    n = len(rows.y)
+    n = rows.effective_count
     return boost(
         rows,
         start,
@@ -171,7 +185,7 @@ def _fit_boosted(
         trees=_MOST_BOOSTED_TREES,
         learning_rate=_LEARNING_RATE,
         num_leaves=_BOOSTED_LEAVES.at(n),
-        min_data_in_leaf=_BOOSTED_LEAF_ROWS.at(n),
+        min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
         bagging_fraction=_BAGGED_SHARE,
         bagging_freq=1,
         lambda_l2=_LEAF_RIDGE,

@@ -52,15 +52,29 @@ class Features(NamedTuple):
 
 
 class Training(NamedTuple):
-    """Shuffled rows, whose weights have mean 1."""
+    """Shuffled rows, whose weights have mean 1.
+
+    It takes `design_effect` of them to tell what one independent row does.
+    """
 
     features: Features
     y: Array
     weights: Array
     folds: Folds
+    design_effect: float = 1.0
+
+    @property
+    def effective_count(self) -> float:
+        return len(self.y) / self.design_effect
 
     def take(self, rows: Array | slice) -> "Training":
-        return Training(self.features.take(rows), self.y[rows], self.weights[rows], self.folds.take(rows))
+        return Training(
+            self.features.take(rows),
+            self.y[rows],
+            self.weights[rows],
+            self.folds.take(rows),
+            self.design_effect,
+        )
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def grow_forest(
     from sklearn import config_context  # slow, and not needed to check a config
     from sklearn.tree import ExtraTreeRegressor
 
-    features, y, weights, folds = rows
+    features, y, weights, folds, _ = rows
     fills = _fills(features.values)
     single = _points(features, fills)
     double = single.astype(float)

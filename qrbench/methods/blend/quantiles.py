@@ -69,7 +69,7 @@ def _boost_small_trees(
     rows: Training, start: Array, loss: LossFunction, random: np.random.Generator, progress: StageBar
 ) -> tuple[Boosted, Array]:
     """Boost with the settings for what is left once the centre is fitted."""
-    n = len(rows.y)
+    n = rows.effective_count
     return boost(
         rows,
         start,
@@ -79,7 +79,7 @@ def _boost_small_trees(
         trees=_MOST_BOOSTED_TREES,
         learning_rate=_LEARNING_RATE,
         num_leaves=_BOOSTED_LEAVES.at(n),
-        min_data_in_leaf=_BOOSTED_LEAF_ROWS.at(n),
+        min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
         lambda_l2=_LEAF_RIDGE,
         max_bin=_MOST_BINS,
     )
@@ -114,7 +114,7 @@ def _fit_scale(
     rows: Training, random: np.random.Generator, progress: StageBar
 ) -> tuple[_Scale, Array, Array]:
     """The model, the scale out of fold, and its logarithm as a predictor. The rows' responses are the residuals."""
-    features, residual, weights, folds = rows
+    features, residual, weights, folds, _ = rows
     unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
     sizes = np.minimum(np.abs(residual) / unit, _MOST_SIZE) + _SIZE_OFFSET
     columns = _scale_columns(features)
@@ -172,7 +172,7 @@ def fit_stacked(
     progress: StageBar,
 ) -> tuple[Stacked, Array, Array]:
     """The model, and out of fold its members' quantiles and the scale."""
-    features, y, weights, _ = rows
+    features, y, weights, *_ = rows
     residual = transform(y) - located.centre
     progress.begin("scale")
     residuals = rows._replace(features=features.beside(located.predictor), y=residual)
@@ -194,7 +194,7 @@ def fit_stacked(
         weights=np.empty(0),  # They are fitted next, to this model's members.
     )
     predicted = transform.inverse(at_anchors.members(located, scale, leaves))
-    anchor_weights = _anchor_weights(np.clip(predicted, y.min(), y.max()), y, anchors, weights)
+    anchor_weights = _anchor_weights(np.clip(predicted, y.min(), y.max()), rows, anchors)
     model = replace(
         at_anchors,
         taus=taus,
@@ -208,21 +208,26 @@ def _grow_residual_forest(rows: Training, random: np.random.Generator) -> tuple[
     """A forest of the standardised residuals, and each row's out-of-bag leaves."""
     taus = _FOREST_SPLIT_TAUS
     is_above = rows.y[:, None] > quantile(rows.y, taus, rows.weights)
-    leaf_size = max(_FOREST_LEAST_LEAF_ROWS, len(rows.y) ** 0.5 / _FOREST_LEAF_DIVISOR)
+    leaf_size = max(_FOREST_LEAST_LEAF_ROWS, rows.effective_count**0.5 / _FOREST_LEAF_DIVISOR)
     return grow_forest(
         rows,
         targets=is_above / np.sqrt(taus * (1 - taus)),
         random=random,
         trees=_FOREST_TREES,
-        leaf_size=int(leaf_size),
+        leaf_size=int(rows.design_effect * leaf_size),
         share=_FOREST_COLUMN_SHARE,
     )
 
 
-def _anchor_weights(predicted: Array, y: Array, anchors: Array, weights: Array) -> Array:
+def _anchor_weights(predicted: Array, rows: Training, anchors: Array) -> Array:
     """The members' weights at each anchor, pulled towards their mean. `predicted` is by row, anchor and member."""
-    separate = np.array([stack(predicted[:, k], y, tau, weights) for k, tau in enumerate(anchors)])
-    pooling = min(1.0, _POOLING_FACTOR / len(y) ** 0.5)
+    separate = np.array(
+        [
+            stack(predicted[:, k], rows.y, tau, rows.weights, design_effect=rows.design_effect)
+            for k, tau in enumerate(anchors)
+        ]
+    )
+    pooling = min(1.0, _POOLING_FACTOR / rows.effective_count**0.5)
     return (1 - pooling) * separate + pooling * separate.mean(axis=0)
 
 

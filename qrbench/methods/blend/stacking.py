@@ -16,7 +16,14 @@ _LEAST_WEIGHT = 0.01  # A smaller weight is set to zero.
 _FARTHEST_RESPONSE = 1e3  # from the members' mean, in units of their largest difference from it
 
 
-def stack(predictions: Array, y: Array, tau: float, weights: Array, intercept: bool = False) -> Array:
+def stack(
+    predictions: Array,
+    y: Array,
+    tau: float,
+    weights: Array,
+    intercept: bool = False,
+    design_effect: float = 1.0,
+) -> Array:
     """A weight for each column of `predictions`. They are not negative, and add up to 1.
 
     The optimum is noisy on few rows, so it is shrunk towards weights that go by each column's own loss.
@@ -24,7 +31,7 @@ def stack(predictions: Array, y: Array, tau: float, weights: Array, intercept: b
     y = np.clip(y, predictions.min(), predictions.max())  # Beyond every prediction, only the side matters.
     losses = np.array([check_loss(y - predicted, tau, weights) for predicted in predictions.T]) + 1e-300
     prior = (losses.min() / losses) ** _SHARPNESS
-    prior_share = min(_MOST_PRIOR_SHARE, _PRIOR_SHARE_FACTOR / np.sqrt(len(y)))
+    prior_share = min(_MOST_PRIOR_SHARE, _PRIOR_SHARE_FACTOR / np.sqrt(len(y) / design_effect))
     optimum = _optimum(predictions, y, tau, weights, intercept)
     shrunk = (1 - prior_share) * optimum + prior_share * prior / prior.sum()
     shrunk[shrunk < _LEAST_WEIGHT] = 0

@@ -5,17 +5,21 @@ Each is a sandwich H⁻¹JH⁻¹ with H = Σ fᵢxᵢxᵢ′. The kinds of stand
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import count_of
 from qrbench.arrays.score_sums import ScoreSums, two_way_variance
 from qrbench.errors import InputError
 from qrbench.model.inference.sample import Observations
 from qrbench.solvers.fits import LinearFit
+
+_MOST_BLOCK_SHARE = (
+    0.9  # of a block's Hessian that is left out, so that a term that rests on one block keeps some
+)
 
 
 class Covariance(Protocol):
@@ -172,27 +176,57 @@ def for_dependent_rows(sample: Observations, fits: Sequence[LinearFit]) -> Covar
 
     For clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2.
     """
-    influences = []
-    unknown = []
-    for fit in fits:
+    sandwiches = [_Sandwich.at(sample, fit) for fit in fits]
+    sums = ScoreSums.for_scores(sample.grouping, (sandwich.influence() for sandwich in sandwiches))
+    added = []
+    removed = []
+    blocks = sums.blocks()
+    for sandwich in sandwiches:
+        influence = sandwich.influence() if blocks is None else sandwich.influence_without_own(blocks)
+        added.append(sums.added(influence))
+        if sums.is_two_way:
+            removed.append(sums.removed(influence))
+    covariance = TwoWayCovariance(Spreads(added), Spreads(removed).condensed()) if removed else Spreads(added)
+    return CovarianceEstimate(covariance, np.array([sandwich.unknown for sandwich in sandwiches]), sums=sums)
+
+
+class _Sandwich(NamedTuple):
+    """Powell's sandwich at one τ. The `sample` has any fixed effects projected out."""
+
+    sample: Observations
+    density: Array
+    scores: Array
+    hessian: Array
+    inverse: Array
+    unknown: Array
+
+    @classmethod
+    def at(cls, sample: Observations, fit: LinearFit) -> "_Sandwich":
         residual = sample.residual(fit)
         half_width = normal_span(fit.tau, sample.n) * sample.spread(residual)
         density = sample.weights * (np.abs(residual) < half_width) / (2 * half_width or 1.0)
         projected = sample.within(density)
-        inverse, unidentified = projected.inverse(projected.gram(density))
-        influences.append(partial(_influence, sample.to_terms @ inverse, projected.basis, sample.scores(fit)))
-        unknown.append(unidentified)
-    sums = ScoreSums.for_scores(sample.grouping, (influence() for influence in influences))
-    added = Spreads([sums.added(influence()) for influence in influences])
-    covariance: Covariance = added
-    if sums.is_two_way:
-        removed = Spreads([sums.removed(influence()) for influence in influences])
-        covariance = TwoWayCovariance(added, removed.condensed())
-    return CovarianceEstimate(covariance, np.array(unknown), sums=sums)
+        hessian = projected.gram(density)
+        return cls(projected, density, sample.scores(fit), hessian, *projected.inverse(hessian))
 
+    def influence(self) -> Array:
+        """Each row's share in the error of each coefficient."""
+        influence = self.sample.to_terms @ self.inverse @ self.sample.basis
+        influence *= self.scores
+        return influence.T
 
-def _influence(bread: Array, basis: Array, scores: Array) -> Array:
-    """Each row's share in the error of each coefficient. It is made when needed, as it is as large as the design."""
-    influence = bread @ basis
-    influence *= scores
-    return influence.T
+    def influence_without_own(self, blocks: Array) -> Array:
+        """The same with a Hessian that lacks the row's own block, as in a jackknife.
+
+        A stretch of time that has much of the leverage draws the fit to itself, and so hides its own scores.
+        """
+        sample = self.sample
+        count = count_of(blocks)
+        influence = np.empty((len(sample.to_terms), len(blocks)))
+        for block in range(count):
+            rows = np.flatnonzero(blocks == block)
+            basis = sample.basis[:, rows]
+            of_block = (basis * (sample.counts * self.density)[rows]) @ basis.T
+            inverse, _ = sample.inverse(self.hessian - _MOST_BLOCK_SHARE * of_block)
+            influence[:, rows] = sample.to_terms @ inverse @ basis * self.scores[rows]
+        return influence.T * (1 - _MOST_BLOCK_SHARE / count)

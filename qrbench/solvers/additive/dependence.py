@@ -57,10 +57,7 @@ class Dependence(NamedTuple):
 
 def _free_share(design: Design, sums: ScoreSums, curvature: Array, posterior: Posterior) -> float:
     """One less the mean leverage of the clusters, or of blocks of time. A fit takes that much from their scores."""
-    ways = list(sums.clusterings)
-    periods = sums.grouping.periods
-    if periods is not None:
-        ways.append(periods * (sums.cosines + 1) // count_of(periods))
+    ways = [groups for groups in (*sums.clusterings, sums.blocks()) if groups is not None]
     groups = min(ways, key=count_of)
     totals = sums_by(groups, design.rows * curvature[:, None]) @ design.transform
     leverages = np.einsum("gj,gj->g", totals @ posterior.covariance, totals) / np.bincount(groups, curvature)
