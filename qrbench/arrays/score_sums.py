@@ -15,7 +15,7 @@ _COSINES_FACTOR = 0.4
 # With the autocorrelation r, the scores' spectrum is nearly flat over this times T(1 − r)/√r cosines (measured).
 _FLAT_FACTOR = 0.12
 _FEWEST_COSINES = 3
-_FEWEST_FLAT = 4  # cosines, under which the intervals cannot be trusted
+_NEAR_UNIT_ROOT = 12  # T(1 − r), under which a series is hard to tell from a random walk
 # The variance of two-way clusters is kept above this share of the sum of the two one-way ones. It is a half for
 # independent rows, and more for any others.
 _LEAST_TWO_WAY_SHARE = 0.25
@@ -36,8 +36,11 @@ class ScoreSums:
     too_persistent: bool = False
 
     @classmethod
-    def for_scores(cls, grouping: Grouping, scores: Iterable[Matrix]) -> "ScoreSums":
-        """A series gets fewer cosines if any column of these scores is very persistent."""
+    def for_scores(cls, grouping: Grouping, scores: Iterable[Matrix], signs: bool = True) -> "ScoreSums":
+        """A series gets fewer cosines if any column of these scores is very persistent.
+
+        With `signs`, the scores go by the residuals' signs, as a quantile's do.
+        """
         if grouping.periods is None:
             return cls(grouping)
         count = count_of(grouping.periods)
@@ -45,7 +48,12 @@ class ScoreSums:
         flat = _FLAT_FACTOR * count * (1 - persistence) / np.sqrt(persistence)
         usual = _COSINES_FACTOR * count ** (2 / 3)
         cosines = max(int(min(usual, flat)), _FEWEST_COSINES)
-        return cls(grouping, min(cosines, count - 1), too_persistent=flat < _FEWEST_FLAT)
+        if signs and len(grouping.periods) == count:
+            persistence = np.sin(
+                np.pi / 2 * persistence
+            )  # that of normal residuals, from that of their signs
+        too_persistent = bool(count * (1 - persistence) < _NEAR_UNIT_ROOT)
+        return cls(grouping, min(cosines, count - 1), too_persistent)
 
     @property
     def clusterings(self) -> list[Array]:

@@ -55,9 +55,11 @@ def _of_levels(column: pd.Categorical, subject: str) -> Column:
     """Text or categories as what they spell: numbers, dates, quarters or months, or else their stated order."""
     if not column.ordered:
         column = column.remove_unused_categories()
-    levels = column.categories
+    levels = pd.Index(
+        list(column.categories)
+    )  # which finds the type of objects that are all periods or dates
     if isinstance(levels, pd.PeriodIndex):
-        times: Any = levels.asi8
+        times: Any = levels.to_timestamp()
     elif levels.dtype.kind in "iufmM":
         times = levels
     else:
@@ -155,7 +157,7 @@ def _unit_of(times: pd.Index) -> Unit:
         return "second"
     if np.diff(_in_unit(times, "month")).all() and not _is_in_even_weeks(times):
         return "month"
-    weekdays = times.dayofweek.to_numpy()
+    weekdays = times.day_of_week.to_numpy()
     skipped_weekends = np.count_nonzero((weekdays[:-1] == _FRIDAY) & (weekdays[1:] == 0))
     if weekdays.max() <= _FRIDAY and skipped_weekends >= _FEWEST_WEEKENDS:
         return "working day"

@@ -150,7 +150,7 @@ class PanelFit:
 
     @property
     def converged(self) -> bool:
-        return self.whole.converged and all(half.fit.converged for half in self.halves)
+        return self.whole.absorber.converged and all(half.fit.absorber.converged for half in self.halves)
 
 
 def _in_all(whole: LocationScale, halves: list[Half]) -> Array:

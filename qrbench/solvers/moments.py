@@ -44,7 +44,7 @@ class LocationScale:
     within: Array
     inverse_gram: Array
     column_effects: list[list[Array]]
-    converged: bool
+    absorber: FixedEffects
 
     @classmethod
     def fit(cls, X: Array, y: Array, weights: Array, sets: Sequence[Array]) -> "LocationScale":
@@ -97,7 +97,7 @@ class LocationScale:
             within=within,
             inverse_gram=inverse_gram,
             column_effects=column_effects,
-            converged=absorber.converged,
+            absorber=absorber,
         )
 
     @property
@@ -112,6 +112,11 @@ class LocationScale:
             return np.zeros(len(taus))
         weights = self.weights[rows] if np.ptp(self.weights) else None
         return quantile(self.residuals[rows] / self.scales[rows], np.asarray(taus), weights)
+
+    def projected(self, column: Array) -> Array:
+        """The least squares fit of another column on the same terms and effects."""
+        residual = self.absorber.residual(column, self.absorber.fit(column))
+        return column - residual + self.inverse_gram @ (self.within @ (self.weights * residual)) @ self.within
 
     def scale_with(self, slopes: Array) -> Equation:
         """The scale with other slopes, and the effects that then fit best."""

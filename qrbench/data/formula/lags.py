@@ -121,7 +121,7 @@ def _in_time_order(
 
 def _new_or_before_them(rows: Columns, by: tuple[str, ...], new_count: int) -> Array:
     """The new rows, which come first, and the old ones that are earlier than all the new rows of their unit."""
-    times = pd.Series(rows[_TIME])
+    times = pd.Series(rows[_TIME]).rank(method="dense")
     is_new = np.arange(len(times)) < new_count
     units = [pd.Series(rows[name]) for name in by] or np.zeros(len(times))
     first_new = times.where(is_new).groupby(units, observed=True).transform("min")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.grouping import crossed
+from qrbench.arrays.grouping import count_of, crossed
 from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.transforms import Power, least_skewed, without_strays
 
@@ -22,6 +22,7 @@ _FOLDS = 10
 _LEAST_BETWEEN_VARIANCE = 1e-3  # between levels, as a share of the response's variance
 _SHRINKAGE_BOUNDS = (0.5, 100)  # of the weight that pulls a level's mean towards the overall one
 _BLUR = 1.5  # the noise that is added to an out-of-fold mean, in standard errors
+_FEWEST_CELLS_PER_LEVEL = 4
 _FULL_BLUR_ROWS = 15  # A level with fewer rows gets less noise, in proportion.
 
 
@@ -182,26 +183,49 @@ def _learn_factor(
     )
     if counts.max() == 1:
         return []
-    if folds.groups is not None and crossed(codes, folds.groups).max() == codes.max():
+    cells = None if folds.groups is None else crossed(codes, folds.groups)
+    if cells is not None and count_of(cells) == len(levels):
         return []
     # Levels are ranked by frequency and then by first appearance, so that their labels do not matter.
     ranks = np.argsort(np.lexsort((first_rows, -counts))).astype(float)
     learned = [
         _Learned(_Lookup(source, levels, ranks, other=np.nan), levels=len(levels), values=ranks[codes])
     ]
-    if len(levels) > MANY_LEVELS:
-        means, out_of_fold = _level_means(codes, y, weights, folds, random)
-        learned.append(_Learned(_Lookup(source, levels, means, other=0.0), levels=0, values=out_of_fold))
-    return learned
+    if len(levels) <= MANY_LEVELS:
+        return learned
+    if cells is None:
+        means, out_of_fold = _level_means(codes, y, weights, np.arange(len(y)) % _FOLDS, counts, random)
+    else:
+        means, out_of_fold = _level_means_of_cells(codes, cells, y, weights, folds, random)
+        if count_of(cells) < min(_FEWEST_CELLS_PER_LEVEL * len(levels), len(y) / 2):
+            learned = []  # With the level's code beside them, the other clusters' means would give a cluster's away.
+    return [*learned, _Learned(_Lookup(source, levels, means, other=0.0), levels=0, values=out_of_fold)]
+
+
+def _level_means_of_cells(
+    codes: Array, cells: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """The same for rows that belong together. Those of one level in one group are a cell, and count as one row."""
+    totals = np.bincount(cells, weights)
+    _, first_rows = np.unique(cells, return_index=True)
+    means, out_of_fold = _level_means(
+        codes[first_rows],
+        np.bincount(cells, weights * y) / totals,
+        totals / totals.mean(),
+        folds.dealt(_FOLDS, random)[first_rows],
+        np.bincount(codes),
+        random,
+    )
+    return means, out_of_fold[cells]
 
 
 def _level_means(
-    codes: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
+    codes: Array, y: Array, weights: Array, fold_of_row: Array, counts: Array, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Each level's random effect, and for each row that of its level without its fold.
 
     Within a level, the out-of-fold effect falls as the fold's responses rise. Noise of about its standard error
-    hides that.
+    hides that. `counts` has each level's number of rows.
     """
     y = y - np.average(y, weights=weights)
     y /= max(np.sqrt(np.average(y**2, weights=weights)), 1e-100)
@@ -214,7 +238,6 @@ def _level_means(
     shrinkage = np.clip(within_variance / between_variance, *_SHRINKAGE_BOUNDS)
 
     out_of_fold = np.empty(len(y))
-    fold_of_row = np.arange(len(y)) % _FOLDS if folds.groups is None else folds.dealt(_FOLDS, random)
     for fold in range(_FOLDS):
         rows = fold_of_row == fold
         fold_totals = np.bincount(codes[rows], weights[rows], minlength=len(totals))
@@ -223,5 +246,5 @@ def _level_means(
         out_of_fold[rows] = effects[codes[rows]]
 
     standard_errors = np.sqrt(within_variance * np.bincount(codes, weights**2)) / (totals + shrinkage)
-    blur = _BLUR * standard_errors * np.minimum(np.bincount(codes) / _FULL_BLUR_ROWS, 1)
+    blur = _BLUR * standard_errors * np.minimum(counts / _FULL_BLUR_ROWS, 1)
     return sums / (totals + shrinkage), out_of_fold + blur[codes] * random.normal(size=len(y))

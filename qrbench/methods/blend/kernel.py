@@ -47,7 +47,7 @@ _SQUARES_RATE = 0.1  # 1 − β₂
 
 
 @dataclass(frozen=True)
-class _Embedding:
+class Embedding:
     """Rows as points: standardised numbers, and indicators of levels and of missing values."""
 
     numbers: Array
@@ -58,7 +58,7 @@ class _Embedding:
     codes: Array
 
     @classmethod
-    def learn(cls, features: Features) -> "_Embedding":
+    def learn(cls, features: Features) -> "Embedding":
         missing = np.isnan(features.values)
         numbers = np.flatnonzero((features.levels == 0) & ~missing.all(axis=0))
         values = features.values[:, numbers]
@@ -88,7 +88,7 @@ class _Embedding:
 
 @dataclass(frozen=True)
 class Kernel:
-    embedding: _Embedding
+    embedding: Embedding
     stretch: Array
     centres: Array
     coef: Array
@@ -105,7 +105,7 @@ class Kernel:
 def fit_kernel(rows: Training, random: np.random.Generator) -> tuple[Kernel, Array]:
     """The model, and its prediction of each row without that row's group. Those also choose the ridge penalty."""
     features, y, weights, folds, _ = rows
-    embedding = _Embedding.learn(features)
+    embedding = Embedding.learn(features)
     mean = float(np.average(y, weights=weights))
     y = y - mean
     points = embedding(features.values)
@@ -209,3 +209,6 @@ def _likelihood_gradient(points: Array, groups: Array, y: Array, weights: Array,
     by_coordinate = (stretched * (slopes @ stretched)).sum(axis=0) - slopes.sum(axis=0) @ stretched**2
     by_noise = np.diag(by_entry) @ noise / 2
     return np.append(np.bincount(groups, by_coordinate), by_noise)
+
+
+_Embedding = Embedding  # the name in released pickles

@@ -23,7 +23,7 @@ from qrbench.model.inference.reliability import FEWEST_PERIODS
 from qrbench.model.panel import Panel, PanelFit
 from qrbench.model.request import Request
 from qrbench.model.result import Result
-from qrbench.model.standard_errors.influence import MomentErrors
+from qrbench.model.standard_errors.moments import MomentErrors
 from qrbench.solvers.fits import LinearFit
 from qrbench.solvers.moments import Equation
 from qrbench.solvers.problem import Problem
@@ -72,7 +72,13 @@ class MomentsResult(Result):
 class MomentsEstimator(Estimator):
     """Least squares does not depend on units, so it has no use for `standardise`."""
 
-    standard_errors = MappingProxyType({"sandwich": MomentErrors(), "hac": MomentErrors(over_time=True)})
+    standard_errors = MappingProxyType(
+        {
+            "influence": MomentErrors(),
+            "sandwich": MomentErrors(as_in_stata=True),
+            "hac": MomentErrors(over_time=True),
+        }
+    )
 
     def check(self, request: Request) -> None:
         if request.recipe.tuning:

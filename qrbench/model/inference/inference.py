@@ -39,6 +39,8 @@ class Inference:
     constant: Array | None = None
     # The standard errors of each of the result's further `equations`.
     equation_se: dict[str, Array] | None = None
+    # Whether quantiles via moments needed their exact influence functions.
+    exact_influence: bool = False
 
     @property
     def critical(self) -> float:
