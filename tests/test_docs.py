@@ -62,6 +62,7 @@ def assert_prints(printed, shown):
         ("models.md", ["engel.png"]),
         ("smooths.md", ["abalone.png"]),
         ("blend.md", []),
+        ("panels.md", []),
         ("studies.md", ["results/tails/tables.md", "report.html"]),
         (
             "simulations.md",
@@ -79,16 +80,22 @@ def test_a_guide_runs_as_written(page, leaves):
     if page == "your-method.md":
         shutil.copytree(ROOT / "results/real-data", "results/real-data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    session = [("python", "\n".join(code for _, code in blocks(page)))]
+    session = [("python", "\n".join(code for language, code in blocks(page) if language == "python"))]
+    session += [block for block in blocks(page) if block[0] == "text"]
+    is_one_session = page in ("tutorial.md", "models.md", "smooths.md", "panels.md")
     printed = ""
-    for language, code in session if page in ("tutorial.md", "models.md", "smooths.md") else blocks(page):
+    for language, code in session if is_one_session else blocks(page):
         if language == "text":
             assert_prints(printed, code)
             continue
         if named := re.match(r"[#%] (\w+\.(py|yaml|R|csv|tex))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
-        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-Pc", code]
+        command = (
+            ["bash", "-ec", code]
+            if language == "sh"
+            else [sys.executable, "-Pc", code]
+        )
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
         printed = done.stdout + done.stderr

@@ -169,6 +169,14 @@ class TableRows(Rows):
     def response(self) -> str:
         return self.terms.response.label
 
+    def lagged_response(self) -> list[str]:
+        """The lags among the predictors that are made from the response's own columns."""
+        if self.design.lags is None:
+            return []
+        lags = self.response_encoder.lags
+        of_response = {*self.response_encoder.columns, *(lags.kinds if lags else ())}
+        return [lag.label for lag in self.design.lags.lags if of_response & (set(lag.columns) - set(lag.by))]
+
     def leak(self) -> str | None:
         """A warning that a predictor gives the response away, if one does."""
         X = np.nan_to_num(self.X) if self.design.keeps_missing else self.X

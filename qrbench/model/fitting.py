@@ -6,15 +6,18 @@ from functools import partial
 
 from qrbench.arrays.boundary import Array
 from qrbench.data.rows import Rows, TableRows, plotted_rows
-from qrbench.errors import FitWarning, option, warn, worded
+from qrbench.errors import FitWarning, listing, option, warn, worded
 from qrbench.methods.estimate import Estimate
 from qrbench.model.choice import prepare
 from qrbench.model.estimators.base import Estimator
 from qrbench.model.model import Model
 from qrbench.model.request import Request
+from qrbench.model.result import Result
 from qrbench.model.samples import InSample, PlotSample
 from qrbench.solvers.numerics.compiled import sparing_the_compiler
 from qrbench.solvers.problem import check_loss, quantile
+
+_FEWEST_ROWS_BESIDE_LAGS = 30  # in a level. The bias of a lagged response is about 1 or 2 over their number.
 
 
 def fit_model(rows: TableRows, request: Request) -> Model:
@@ -32,6 +35,7 @@ def _fit_model(estimator: Estimator, rows: TableRows, request: Request) -> Model
         warn(caution, FitWarning)
     result = estimator.fit(rows, request)
     estimator.warn_about(rows, request, result)
+    _warn_if_dynamic(rows, result)
     for estimate in result.estimates:
         _warn_if_unfinished(estimate)
 
@@ -58,6 +62,21 @@ def _fit_model(estimator: Estimator, rows: TableRows, request: Request) -> Model
         in_sample=InSample(rows.index, response, fitted, rows.count(request.uncertainty.frequencies)),
         plot_sample=PlotSample(rows.response_encoder, rows.plotted_columns(), plotted_rows(response)),
     )
+
+
+def _warn_if_dynamic(rows: TableRows, result: Result) -> None:
+    """A unit's effect is estimated from the same responses that are lagged, which is Nickell's (1981) bias."""
+    lags = rows.lagged_response()
+    if not (lags and result.effects):
+        return
+    rows_per_level = len(rows.y) / (1 + max(map(len, result.effects.values())))
+    if rows_per_level < _FEWEST_ROWS_BESIDE_LAGS:
+        warn(
+            f"{listing(lags, 3)} is a lag of the response. Beside fixed effects with about {rows_per_level:.0f} rows "
+            "in a level, its coefficient is biased downwards, and the others with it. That takes instruments to cure, "
+            "which qrbench lacks.",
+            FitWarning,
+        )
 
 
 def _warn_if_unfinished(estimate: Estimate) -> None:

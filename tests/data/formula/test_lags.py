@@ -173,6 +173,7 @@ def test_the_callers_own_lag_is_the_one_that_is_called():
             {"time": "t"},
             "missing in 89%",
         ),
+        ("y ~ lag(y, by=firm) | firm", panel(), {"time": "year"}, "is a lag of the response"),
         ("y ~ lag(x) | firm", panel(), {}, "even if that is of another unit"),
     ],
 )
