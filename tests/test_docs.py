@@ -91,11 +91,7 @@ def test_a_guide_runs_as_written(page, leaves):
         if named := re.match(r"[#%] (\w+\.(py|yaml|R|csv|tex))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
             continue
-        command = (
-            ["bash", "-ec", code]
-            if language == "sh"
-            else [sys.executable, "-Pc", code]
-        )
+        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-Pc", code]
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
         printed = done.stdout + done.stderr

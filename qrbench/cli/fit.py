@@ -212,7 +212,8 @@ def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, 
     if lags:  # whose values may all come from the training rows
         needed = {*model.design.kinds, *lags.required, *table.names}
         kinds = {name: kind for name, kind in kinds.items() if name in needed}
-    quantiles, crossed = model.predict_and_count(new_rows(table, kinds), interval)
+    rows = new_rows(table, kinds, lags.time if lags else None)
+    quantiles, crossed = model.predict_and_count(rows, interval)
     lacking = quantiles.index[quantiles.iloc[:, 0].isna()]
     if len(lacking):
         table.notices.append(

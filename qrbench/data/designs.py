@@ -55,6 +55,8 @@ class ArrayDesign:
     labels: list[str] | None = None
     intercept: bool = True
     categorical: Sequence[int] = ()
+    # The formula's design that these columns came from, if its fixed effects are to be known.
+    source: Design | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -64,19 +66,19 @@ class ArrayDesign:
 
     @property
     def groups(self) -> dict[str, list[str]]:
-        return {}
+        return self.source.groups if self.source else {}
 
     @property
     def factor_groups(self) -> dict[str, list[str]]:
-        return {}
+        return self.source.factor_groups if self.source else {}
 
     @property
     def factor_terms(self) -> dict[str, list[str]]:
-        return {}
+        return self.source.factor_terms if self.source else {}
 
     @property
     def effects(self) -> tuple[str, ...]:
-        return ()
+        return self.source.effects if self.source else ()
 
     @property
     def smooths(self) -> list[Smooth]:

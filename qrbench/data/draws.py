@@ -13,7 +13,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.arrays.spread import robust_centre_and_scale
-from qrbench.data.designs import ArrayDesign
+from qrbench.data.designs import ArrayDesign, Design
 from qrbench.data.scaling import Scaling
 
 if TYPE_CHECKING:
@@ -100,6 +100,8 @@ class Draw:
     conditions: Mapping[str, Any] | None = None
     # The groups and periods of real data's training rows, which every method's folds keep whole.
     grouping: Grouping = field(default_factory=Grouping)
+    # The design of the data's formula, if that declares fixed effects.
+    encoder: Design | None = None
     # These make the draw's other forms, when a method first asks for one.
     tabulate: Callable[[], "Draw"] | None = None
     name_columns: Callable[[], Variables] | None = None
@@ -112,7 +114,7 @@ class Draw:
 
     @cached_property
     def design(self) -> ArrayDesign:
-        return ArrayDesign(self.train.X.shape[1], self.names, self.intercept, self.factors)
+        return ArrayDesign(self.train.X.shape[1], self.names, self.intercept, self.factors, self.encoder)
 
     @cached_property
     def variables(self) -> Variables:

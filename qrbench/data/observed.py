@@ -185,7 +185,8 @@ class Observed:
         parts = spec.rows(n, streams) if self.groups is None else spec.rows_by_group(self.groups, streams)
         train = parts[0]
         known = np.arange(n) if spec.standardise == "all" else train  # the rows that means are taken from
-        X, names = self._fixed_design or self._design(train if spec.formula else known)
+        X, design = self._fixed_design or self._design(train if spec.formula else known)
+        names = design.names
         squared = np.flatnonzero(is_continuous(X[known])) if spec.squares else np.empty(0, int)
         scaling = None
         if spec.standardise != "none":
@@ -207,6 +208,7 @@ class Observed:
             intercept=intercept,
             scaling=scaling,
             grouping=Grouping(self.groups, self.periods).take(train),
+            encoder=design if design.effects else None,
             tabulate=table,
             name_columns=partial(self._variables, y, parts),
         )
@@ -243,17 +245,17 @@ class Observed:
         X = design.apply(predictors, len(y)).X
         return Draw(*_samples(X, y, parts), names=design.names, factors=design.categorical)
 
-    def _design(self, learned: Array) -> tuple[Matrix, list[str]]:
+    def _design(self, learned: Array) -> tuple[Matrix, Encoder]:
         terms = self.terms
         columns = self.columns
         if self.spec.incomplete == "keep":
             columns = completed(columns, learned)
             terms = Terms.of_columns(terms.response.label, list(columns)[1:])
         design = Encoder.learn(terms, take(columns, learned), len(learned))
-        return design.apply(columns, len(self.response)).X, design.names
+        return design.apply(columns, len(self.response)).X, design
 
     @cached_property
-    def _fixed_design(self) -> tuple[Matrix, list[str]] | None:
+    def _fixed_design(self) -> tuple[Matrix, Encoder] | None:
         """Plain numbers have no levels or knots to learn, so every split has the same design."""
         are_numbers = all(isinstance(column, np.ndarray) for column in self.columns.values())
         if self.spec.formula or self.spec.incomplete == "keep" or not are_numbers:
@@ -275,9 +277,21 @@ class Observed:
             offers,
             most_reps,
             self.terms.intercept,
-            self.cautions,
+            (*self.cautions, *self._shared_periods()),
             unit,
         )
+
+    def _shared_periods(self) -> list[str]:
+        """A warning if a split in time, which counts rows, divides a period between the known and the test rows."""
+        if self.periods is None:
+            return []
+        starts = np.array([block[0] for block in self.spec.test_blocks(len(self.periods))])
+        if (self.periods[starts] > self.periods[starts - self.spec.gap - 1]).all():
+            return []
+        return [
+            "split: time counts rows, and a test block starts in the middle of a period, so methods learn from the "
+            f"period that they are tested on. gap: {np.bincount(self.periods).max()} would prevent that."
+        ]
 
     def resolved(self) -> dict[str, Any]:
         section = self.spec.model_dump()

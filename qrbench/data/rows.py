@@ -1,8 +1,10 @@
 """The rows of a fit, and the one way to them from typed columns, which `quantreg`, `qrbench fit` and a run all take."""
 
 import contextlib
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,8 @@ from qrbench.data.designs import Design
 from qrbench.data.draws import Sample
 from qrbench.data.formula.encoder import Encoder, Evaluated
 from qrbench.data.formula.expressions import Expression
-from qrbench.data.formula.lags import Lags, across_units
+from qrbench.data.formula.lag_checks import looking_ahead, untimed_panel
+from qrbench.data.formula.lags import Lags
 from qrbench.data.formula.parsing import Term, Terms, refuse_stray_rows
 from qrbench.data.formula.tabular import TableEncoder, as_table
 from qrbench.data.incomplete import absent_in, complete_rows
@@ -22,7 +25,7 @@ from qrbench.data.kinds import Column, Columns, as_floats, as_logical, is_factor
 from qrbench.data.leaks import leak
 from qrbench.data.periods import Times, ranks_of
 from qrbench.data.scaling import Scaling
-from qrbench.errors import Alarm, InputError, listing
+from qrbench.errors import Alarm, InputError, listing, worded
 
 # The weights, clusters and times travel among the columns under these names, so that they lose the same rows.
 _WEIGHTS = "(weights)"
@@ -96,8 +99,10 @@ class TableRows(Rows):
         lags = None
         if terms.lags and len(index):
             lags, lag_columns = Lags.learn(terms.lags, columns, times, terms.context, notices)
-            if times is None and (clusters or terms.effects) and (caution := across_units(terms.lags)):
-                notices.append(Alarm(caution))
+            cautions = [looking_ahead(terms.lags, terms.response.columns)]
+            if times is None:
+                cautions.append(untimed_panel(terms, columns, clusters, lag_columns))
+            notices.extend(Alarm(caution) for caution in cautions if caution)
             columns = columns | lag_columns
             terms = terms.with_lags_made()
         if tabular:
@@ -186,6 +191,14 @@ class TableRows(Rows):
 def grouping_from(clusters: Sequence[Column], times: Column = None) -> Grouping:
     """Of up to two columns of labels and one of times, none of which has a missing value."""
     return Grouping.of([_numbered(column) for column in clusters], None if times is None else ranks_of(times))
+
+
+def refuse_joined_clusters(name: str, names: Collection[Any]) -> None:
+    """Other programs write two-way clusters as one text, such as "firm + year"."""
+    parts = re.split(r"\s*[+, ]\s*", name.lstrip("~ "))
+    if name not in names and len(parts) == 2 and all(part in names for part in parts):
+        remedy = worded(f"cluster={parts}", f"--cluster {parts[0]} --cluster {parts[1]}")
+        raise InputError(f'There is no column "{name}". For two-way clusters, give {remedy}.')
 
 
 def _numbered(labels: Column) -> Array:

@@ -123,7 +123,7 @@ class Split(Section):
         if self.split == "random":
             return np.split(streams.generator("split").permutation(n), [train, train + validation])
         if self.split == "time":
-            test = np.array_split(np.arange(train + validation, n), self.folds)[streams.rep]
+            test = self.test_blocks(n)[streams.rep]
             end = test[0] - self.gap
             start = max(end - validation - self.window, 0) if self.window else 0
             known = np.arange(start, end)
@@ -133,6 +133,10 @@ class Split(Section):
             known = order[~held]
             test = order[held]
         return [*np.split(known, [len(known) - validation]), test]
+
+    def test_blocks(self, n: int) -> list[Array]:
+        """The test rows of each replication of a split in time."""
+        return np.array_split(np.arange(sum(self.sizes(n)), n), self.folds)
 
     def _fold_order(self, count: int, streams: Streams) -> Array:
         """The shuffle that the replications of one round of folds share."""

@@ -63,5 +63,9 @@ def check_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:
             if given[part] != PROBLEM_DEFAULTS[part]:
                 raise refusal(part)
             del given[part]  # it asks for nothing
+    if "jackknife" in given and not takes(method, "jackknife"):
+        raise SettingError(
+            ("jackknife",), "has no jackknife. That is an option of the method moments.", about_key=True
+        )
     parsed = options_model(method).parse(given)
     return {key: getattr(parsed, key) for key in given}

@@ -284,6 +284,8 @@ METHODS = {
 def _hint_for(name: object) -> str:
     if name in ("rq", "qreg", "quantreg"):
         return 'The exact linear fit is "auto", and R\'s own is "r-quantreg".'
+    if name in ("mmqreg", "xtqreg"):
+        return 'Ours is "moments".'
     return suggest(name, METHODS)
 
 

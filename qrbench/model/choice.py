@@ -5,7 +5,7 @@ from importlib import import_module
 
 from qrbench.data.designs import Design
 from qrbench.data.rows import Rows
-from qrbench.errors import InputError, suggest
+from qrbench.errors import InputError, option, suggest
 from qrbench.methods.recipe import Recipe
 from qrbench.methods.registry import METHODS
 from qrbench.model.estimators.base import Estimator
@@ -88,6 +88,8 @@ def _refuse_unknown_kind(kind: object, estimator: Estimator) -> None:
         return
     if isinstance(kind, str) and kind in _IN_OTHER_PROGRAMS:
         hint = f'Ours is "{_IN_OTHER_PROGRAMS[kind]}".'
+    elif kind in ("cluster", "clustered"):
+        hint = f"Give {option('cluster', ...)} instead."
     else:
         hint = suggest(kind, kinds)
     raise InputError(f'se "{kind}" is unknown. {hint}')

@@ -199,6 +199,11 @@ def wald(
     rows, departures = _orthonormal(
         constraints.matrix[:, used], constraints.values, coefs[used], standard_errors
     )
+    has_few_degrees = inference.periods or inference.second_clusters
+    if has_few_degrees and len(rows) > df:
+        raise InputError(
+            f"The covariance has {df} degrees of freedom, too few to test {len(rows):,} constraints at once."
+        )
     contrasts = rows / standard_errors
     of_contrasts = contrasts @ covariance @ contrasts.T
     if isinstance(inference.covariance, TwoWayCovariance) and used.sum() > 1:
@@ -214,12 +219,8 @@ def wald(
             f"The covariance comes from too few clusters or resamples to test {len(rows):,} constraints at once."
         )
     statistic = float(((departures @ directions) ** 2 / variances).mean())
-    if inference.periods or inference.second_clusters:
+    if has_few_degrees:
         # The covariance has few degrees of freedom, so Wald's statistic is Hotelling's T².
-        if len(rows) > df:
-            raise InputError(
-                f"The covariance has {df} degrees of freedom, too few to test {len(rows):,} constraints at once."
-            )
         statistic *= (df - len(rows) + 1) / df
         df -= len(rows) - 1
     p_value = float(fdtrc(len(rows), df, statistic))

@@ -11,7 +11,7 @@ from qrbench.arrays.boundary import as_numbers, warn_of_misalignment
 from qrbench.data.formula.parsing import Formula, Terms
 from qrbench.data.kinds import NOT_PREDICTORS, Column, Columns, column_for_rows, columns_of, names_of
 from qrbench.data.periods import Times
-from qrbench.data.rows import TableRows
+from qrbench.data.rows import TableRows, refuse_joined_clusters
 from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
 from qrbench.methods.inputs import as_taus
 from qrbench.methods.recipe import Recipe
@@ -216,16 +216,17 @@ def _ways_of_clustering(cluster: Any, names: list[Any]) -> list[Any]:
     """One or two, each of which is a column's name or a label for each row."""
     if cluster is None:
         return []
+    if isinstance(cluster, str):
+        refuse_joined_clusters(cluster, names)
     ways = [cluster]
     if isinstance(cluster, pd.DataFrame):
         ways = [column for _, column in cluster.items()]
     elif isinstance(cluster, np.ndarray) and cluster.ndim == 2:
         ways = list(cluster.T)
-    elif isinstance(cluster, (list, tuple)):
-        is_column = [
-            np.ndim(item) > 0 or (isinstance(item, str) and item in names) for item in cluster[:_MOST_NAMES]
-        ]
-        if len(cluster) <= _MOST_NAMES and any(is_column):
+    elif isinstance(cluster, (list, tuple)) and len(cluster) <= _MOST_NAMES:
+        texts = [item for item in cluster if isinstance(item, str)]
+        has_names = len(set(texts)) == len(texts) and any(text in names for text in texts)
+        if has_names or any(np.ndim(item) for item in cluster):
             ways = list(cluster)
     if not 1 <= len(ways) <= len(_CLUSTERS):
         raise InputError(f"cluster takes one or two columns, not {len(ways)}.")

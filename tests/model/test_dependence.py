@@ -173,6 +173,14 @@ def test_a_smooth_takes_time_and_two_way_clusters_and_its_fit_does_not_depend_on
     assert two_way.inference.df == 24
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_smooth_beside_effects_does_not_list_them_or_pay_for_them_twice():
+    data = panel(firms=60, years=20, shocks=0)
+    clustered, plain = (quantreg("y ~ s(x) + z | firm", data, cluster=cluster) for cluster in ("firm", None))
+    assert clustered.shown_terms == ["z"] and "59 of firm" in str(clustered)
+    assert clustered.se[0.5]["z"] == pytest.approx(plain.se[0.5]["z"], rel=0.25)
+
+
 @pytest.mark.parametrize(
     ("formula", "data", "message"),
     [
@@ -196,6 +204,9 @@ def test_a_series_that_tells_too_little_warns(formula, data, message):
         ({"cluster": ["firm", "yaer"]}, 'Did you mean "year"'),
         ({"cluster": ["firm", "w"], "time": "year", "se": "hac"}, "one column of clusters"),
         ({"cluster": ["firm", "year"], "se": "iid"}, "takes the rows as independent"),
+        ({"cluster": "firm + year"}, "For two-way clusters"),
+        ({"se": "cluster"}, "Give cluster="),
+        ({"jackknife": True}, "option of the method moments"),
         ({"time": "firm"}, 'The times in "firm" cannot be ordered'),
         ({"time": [1, 2, 3]}, "for each of the 360 rows"),
         ({"time": np.full(360, np.inf)}, "infinite"),

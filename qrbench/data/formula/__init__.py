@@ -9,6 +9,7 @@ effects      the fixed effects after a |
 shifts       lag(), lead() and diff()
 serial       the parts of a term that look at other periods
 lags         those parts as columns, in the order of time
+lag_checks   warnings of lags that are probably not meant
 coding       the columns that each term gets
 encoder      those columns, learned once and applied to any rows
 tabular      the encoder for methods that take factors and missing values as they are

@@ -19,6 +19,8 @@ QUOTED = rf"`[^`]*`|{TEXT}"
 WORD = r"(?<![\w.])[^\W\d][\w.]*"
 _OPERATOR_WORDS = {"and", "or", "not", "in", "is", "if", "else", "for"}
 PLACEHOLDER = re.compile(r"_qr(\d+)_")
+_IN_FIXEST = {"l": "lag(x, 1, by=firm)", "f": "lead(x, 1, by=firm)", "d": "diff(x, 1, by=firm)", "i": "C(x)"}
+_IN_STATA = {"L": "lag", "F": "lead", "D": "diff", "i": "C"}
 _FILLS = {"fillna", "isna", "notna", "isnull", "notnull"}  # methods that give a value where a column has none
 
 
@@ -35,6 +37,9 @@ class Binder:
 
     def expression(self, text: str) -> Expression:
         text = text.strip()
+        operator, _, operand = text.partition(".")
+        if operator in _IN_STATA and operand in self.columns and not {operator, text} & self.columns:
+            raise InputError(f"{text} is Stata's notation. Ours is {_IN_STATA[operator]}({operand}).")
         is_name = re.fullmatch(r"`[^`]*`|\w+", text) or (text in self.columns and re.fullmatch(WORD, text))
         if is_name:
             name = self._column(text.strip("`"))
@@ -135,6 +140,8 @@ class Binder:
         if name in self.context and (not is_called or callable(self.context[name])):
             self.used[name] = self.context[name]
         elif name not in functions.known() and not hasattr(builtins, name):
+            if is_called and name in _IN_FIXEST:
+                raise InputError(f'"{name}" is not a known function. Ours is {_IN_FIXEST[name]}.')
             if is_called:
                 raise InputError(f'"{name}" is not a known function. {suggest(name, functions.known())}')
             raise self._no_column(name)

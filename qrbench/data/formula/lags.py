@@ -1,7 +1,8 @@
 """A formula's lags as columns. They are worked out from the whole table, before any row is dropped."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from qrbench.arrays.boundary import Array
 from qrbench.data.formula.evaluation import State
 from qrbench.data.formula.serial import Lag
-from qrbench.data.kinds import Column, Columns, absent, like, one_after_another, take, typed
+from qrbench.data.kinds import Column, Columns, absent, is_factor, like, one_after_another, take, typed
 from qrbench.data.periods import Calendar, Times, ranks_of
-from qrbench.errors import Alarm, InputError, listing, named, option, shortened
+from qrbench.errors import Alarm, FitWarning, InputError, listing, named, shortened, warn
 
 _TIME = "(time)"  # its name among the columns of the history
+_MANY_GAPS = 0.2  # the share of rows whose lag falls in a gap that is worth a warning
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,16 @@ class Lags:
 
         calendar = Calendar.of(times.values)
         made = {}
+        alarms = [_spacing_alarm([lag.label for lag in lags], calendar)]
         for lag in lags:
             _refuse_repeats(lag, sources, times)
             made[lag.label] = _in_time_order(lag, sources, times.values, calendar, context, states[lag])
-        _check_spacing(made, calendar, notices)
+            if calendar.step is not None:
+                by_rows = partial(
+                    _in_time_order, lag, sources, times.values, Calendar("number", None), context, {}
+                )
+                alarms.append(_gap_alarm(lag.label, made[lag.label], by_rows, calendar))
+        notices.extend(Alarm(alarm) for alarm in alarms if alarm)
         if times.name is None:
             return cls(lags, states, kinds), made
         history = take(sources | {_TIME: times.values}, ~absent(times.values))
@@ -85,13 +93,17 @@ class Lags:
     def at(self, given: Columns, n: int, context: Mapping[str, Any]) -> Columns:
         """The lags' columns at n new rows, which have the `required` columns and any of the others."""
         columns = {}
-        for name, kind in self.kinds.items():
-            columns[name] = like(kind, given.get(name, np.full(n, np.nan)), name)
+        for name in {name for lag in self.lags for name in lag.columns}:
+            columns[name] = like(self.kinds[name], given.get(name, np.full(n, np.nan)), name)
         if self.time is None:
             return {lag.label: lag.column(columns, None, context, self.states[lag]) for lag in self.lags}
 
         assert self.history and self.calendar
-        times = Times.of(columns[self.time], self.time)
+        kind = self.kinds[self.time]
+        time_column = given[self.time]
+        if is_factor(kind) and kind.ordered:  # whose levels have no meaning but their order in the fit
+            time_column = like(kind, time_column, self.time)
+        times = Times.of(time_column, self.time)
         new = columns | {_TIME: like(self.history[_TIME][:0], times.values, self.time)}
         made = {}
         for lag in self.lags:
@@ -101,6 +113,11 @@ class Lags:
             rows = take(rows, _new_or_before_them(rows, lag.by, n))
             column = _in_time_order(lag, rows, rows[_TIME], self.calendar, context, self.states[lag])
             made[lag.label] = typed(column[:n], lag.label)
+            if n and absent(made[lag.label]).all():
+                warn(
+                    f"{lag.label} is missing in every new row: no row has its value for that period.",
+                    FitWarning,
+                )
         return made
 
 
@@ -147,32 +164,31 @@ def _refuse_repeats(lag: Lag, columns: Columns, times: Times) -> None:
     )
 
 
-def _check_spacing(made: Columns, calendar: Calendar, notices: list[str]) -> None:
-    """Say so if the times have no periods, or periods so short that most lags fall in a gap."""
-    remedy = f"To count the periods otherwise, number them in a column, and give that as {named('time')}."
-    if calendar.step is None:
-        notices.append(
-            Alarm(
-                f"The times are not evenly spaced, so {listing(list(made), 3)} takes the row before, however long "
-                f"before that is. {remedy}"
-            )
-        )
-        return
-    for label, column in made.items():
-        missing = absent(column)
-        cause = f"Periods are {calendar} apart, and a period with no row gives a missing lag. {remedy}"
-        if missing.all():
-            raise InputError(f"{label} is missing in every row. {cause}")
-        if missing.mean() > 0.5:
-            notices.append(Alarm(f"{label} is missing in {missing.mean():.0%} of the rows. {cause}"))
-
-
-def across_units(lags: list[Lag]) -> str | None:
-    """A warning for a panel without times, if a lag names no units."""
-    labels = [lag.label for lag in lags if not lag.by]
-    if not labels:
+def _spacing_alarm(labels: list[str], calendar: Calendar) -> str | None:
+    if calendar.step is not None:
         return None
     return (
-        f"{listing(labels, 3)} takes the row before, even if that is of another unit. "
-        f"In a panel, write lag(x, by=firm), and give {option('time', ...)}."
+        f"The times are not evenly spaced, so {listing(labels, 3)} takes the row before, however long before that "
+        f"is. {_to_number_periods()}"
     )
+
+
+def _gap_alarm(
+    label: str, column: Column, without_gaps: Callable[[], Column], calendar: Calendar
+) -> str | None:
+    """Many lags fall in a gap if the periods are not those that the user has in mind."""
+    missing = absent(column)
+    if missing.mean() <= _MANY_GAPS:
+        return None
+    cause = (
+        f"Periods are {calendar} apart, and a period with no row gives a missing lag. {_to_number_periods()}"
+    )
+    if missing.all():
+        raise InputError(f"{label} is missing in every row. {cause}")
+    if missing.mean() - absent(without_gaps()).mean() <= _MANY_GAPS:
+        return None
+    return f"{label} is missing in {missing.mean():.0%} of the rows. {cause}"
+
+
+def _to_number_periods() -> str:
+    return f"To count the periods otherwise, number them in a column, and give that as {named('time')}."

@@ -18,7 +18,7 @@ from qrbench.data.reader.columns import DATES, EMPTY, unusable
 from qrbench.data.reader.dates import as_dates
 from qrbench.data.reader.table import FileTable
 from qrbench.data.reader.totals import drop_totals
-from qrbench.data.rows import TableRows
+from qrbench.data.rows import TableRows, refuse_joined_clusters
 from qrbench.errors import InputError, listing, option
 
 
@@ -82,6 +82,7 @@ def select(
     if not formula and targets[0] in named[1:]:
         raise table.error(f'"{table.names[targets[0]]}" is the response, so it cannot be a predictor too.')
     drop_totals(table, targets[0])
+    cluster_columns = [_clusters(table, name) for name in clusters]
 
     chosen = {}
     for at in named:
@@ -110,7 +111,7 @@ def select(
         terms=terms,
         columns={table.names[at]: column for at, column in chosen.items()},
         weights=weight,
-        clusters=[_clusters(table, name) for name in clusters],
+        clusters=cluster_columns,
         times=times_in(table, time) if time else None,
         trimmed=bool(left_out),
         tabular=tabular,
@@ -128,6 +129,7 @@ def _refuse_infinite(table: FileTable, chosen: dict[int, Column]) -> None:
 
 def _clusters(table: FileTable, name: str) -> Column:
     """The column that names each row's cluster. It is read as text if that is needed to find its missing values."""
+    refuse_joined_clusters(name, table.names)
     at = table.find(name)
     if table.missing.added or not is_numeric(table.columns[at]):
         return as_text(table, at)
@@ -222,12 +224,14 @@ def usable(table: FileTable, at: int, must_be_numeric: bool = False, dates: bool
     return columns.typed(table, at, must_be_numeric)
 
 
-def new_rows(table: FileTable, kinds: Columns) -> pd.DataFrame:
+def new_rows(table: FileTable, kinds: Columns, time: str | None = None) -> pd.DataFrame:
     """The columns that a fit had, each read as its kind there."""
     values = {}
     for name, kind in kinds.items():
         at = table.find(name)
-        if kind.dtype.kind in "mM":
+        if name == time and not is_factor(kind):
+            values[name] = times_in(table, name).values
+        elif kind.dtype.kind in "mM":
             values[name] = as_dates(table, at)
         elif not is_factor(kind):
             values[name] = usable(table, at, must_be_numeric=True)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from qrbench.data.sources import KINDS
 from qrbench.errors import InputError, SettingError, blaming, speaking
 from qrbench.experiment.config.custom_keys import CustomKeys
 from qrbench.experiment.config.schema import Config, MethodEntry
@@ -38,6 +39,8 @@ class Entry(NamedTuple):
         specification = Specification.parse(
             _popped(options, _keys_for_us(list(Specification.model_fields), code))
         )
+        if code is None:
+            specification = _with_time_of_data(specification, options, config)
         of_errors = {}
         custom = None
         if code:
@@ -89,6 +92,18 @@ class Entry(NamedTuple):
         if uncertainty.kind != NONE:
             keys |= {"se": uncertainty.kind, "level": uncertainty.level, "resamples": uncertainty.resamples}
         return keys
+
+
+def _with_time_of_data(
+    specification: Specification, options: dict[str, Any], config: Config
+) -> Specification:
+    """The default standard errors and the jackknife follow real data's time too, if all scenarios share it."""
+    time = config.data.get("time")
+    needs_time = options.get("se") in (AUTO, "hac") or options.get("jackknife")
+    is_shared = not any(entry.others.keys() & {"time", *KINDS} for entry in config.scenarios.values())
+    if specification.time is None and needs_time and is_shared and isinstance(time, str):
+        return specification.model_copy(update={"time": time})
+    return specification
 
 
 def _popped(options: dict[str, Any], keys: Any) -> dict[str, Any]:

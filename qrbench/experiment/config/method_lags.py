@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qrbench.data.draws import Variables, WholeTable
+from qrbench.data.formula.lag_checks import looking_ahead
 from qrbench.data.formula.lags import Lags
 from qrbench.data.formula.parsing import Terms
 from qrbench.data.kinds import Column, Columns, absent, is_factor, one_after_another, take, typed
@@ -23,7 +24,7 @@ def with_lags(
         times = Times.of(whole.columns[time], time)
     notices: list[str] = []
     _, lags = Lags.learn(terms.lags, whole.columns, times, terms.context, notices)
-    for notice in notices:
+    for notice in filter(None, [*notices, looking_ahead(terms.lags, [variables.response])]):
         warn(notice, FitWarning)
 
     samples = {name: columns | take(lags, whole.places[name]) for name, columns in variables.samples.items()}

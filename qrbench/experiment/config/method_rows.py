@@ -317,7 +317,8 @@ def _transformation_in(formula: Formula, response: str) -> Transformation | None
             return transformation
     raise InputError(
         f'Its response is "{formula.response}", but all methods are scored on "{response}". '
-        f"Write that, by itself or inside one of {', '.join(_TRANSFORMATIONS)}."
+        f"Write that, by itself or inside one of {', '.join(_TRANSFORMATIONS)}. "
+        "To score all methods on another response of real data, give the formula under data."
     )
 
 

@@ -4,7 +4,7 @@ solvers/additive fits it.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, as_dense
-from qrbench.data.designs import with_intercept
+from qrbench.data.designs import INTERCEPT, with_intercept
 from qrbench.data.rows import Rows
 from qrbench.display.table import Entry, Table
 from qrbench.errors import shortened
@@ -41,6 +41,13 @@ class AdditiveResult(Result):
     def terms(self) -> list[str]:
         linear_columns = self._additive_fits[0].basis.linear
         return with_intercept([self.design.names[j] for j in linear_columns], self.design.intercept)
+
+    @cached_property
+    def shown(self) -> Array:
+        hidden = {name for columns in self.effects.values() for name in columns}
+        if hidden:
+            hidden.add(INTERCEPT)
+        return np.array([j for j, term in enumerate(self.terms) if term not in hidden], int)
 
     def band_margins(self, X: Array, inference: Inference) -> Array:
         return inference.critical * self.prediction_errors(X)
@@ -93,7 +100,12 @@ class AdditiveEstimator(Estimator):
             estimates = []
             for tau in request.taus:
                 estimates += _fit_at(tau, rows, request)
-        return AdditiveResult(design=rows.design, estimates=[_with_plane(each) for each in estimates])
+        effects = {
+            term: columns for term, columns in rows.design.groups.items() if term in rows.design.effects
+        }
+        return AdditiveResult(
+            design=rows.design, estimates=[_with_plane(each) for each in estimates], effects=effects
+        )
 
     def is_quick(self, request: Request) -> bool:
         return request.recipe.tuning is None

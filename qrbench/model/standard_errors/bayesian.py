@@ -28,13 +28,14 @@ class BayesianCovariance(StandardErrors):
     def infer(self, rows: Rows, result: Result, uncertainty: Uncertainty) -> Inference:
         fits: list[Any] = result.fits
         linear_parts = [fit.linear_part() for fit in fits]
-        coefficients = np.array([values for values, _ in linear_parts])
-        covariance = PerTauCovariance([matrix for _, matrix in linear_parts])
+        shown = result.shown
+        coefficients = np.array([values[shown] for values, _ in linear_parts])
+        covariance = PerTauCovariance([matrix[np.ix_(shown, shown)] for _, matrix in linear_parts])
         se = standard_errors_of(covariance, len(fits))
         unknown = se == 0
         se[unknown] = np.nan
 
-        term_count = se.shape[1]
+        term_count = len(result.terms)
         causes = []
         for fit, fitted in zip(fits, result.predict(rows.X), strict=True):
             causes.append(fit.doubt or tied(rows.y, term_count, fit.tau, rows.y - fitted))
@@ -50,7 +51,7 @@ class BayesianCovariance(StandardErrors):
             sums = ScoreSums(grouping, cosines, too_persistent=any(fit.too_persistent for fit in fits))
             df = sums.df
             weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights
-            for message in dependence.warnings_of(sums, weights, _leverage(rows, fits[0], weights)):
+            for message in dependence.warnings_of(sums, weights, _leverage(rows, result, weights)):
                 warn(message, FitWarning)
         margins = critical_value(df, uncertainty.level) * se
         return Inference(
@@ -71,10 +72,14 @@ class BayesianCovariance(StandardErrors):
         return f"{source}, {allowance}." if allowance else f"{source}."
 
 
-def _leverage(rows: Rows, fit: Any, weights: Array) -> dict[str, Array]:
+def _leverage(rows: Rows, result: Result, weights: Array) -> dict[str, Array]:
     """Each row's part in each linear term, as far as the term's own spread tells."""
     leverage = {}
-    for j in set(fit.basis.linear) - set(fit.dropped):
+    terms = result.terms
+    shown = {terms[j] for j in result.shown}
+    for j, name in enumerate(rows.design.names):
+        if name not in shown or j in result.fits[0].dropped:
+            continue
         column = as_dense(rows.X[:, [j]])[:, 0]
-        leverage[rows.design.names[j]] = weights * (column - np.average(column, weights=weights)) ** 2
+        leverage[name] = weights * (column - np.average(column, weights=weights)) ** 2
     return leverage

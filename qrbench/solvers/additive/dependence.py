@@ -10,7 +10,7 @@ from qrbench.arrays.score_sums import ScoreSums, sums_by, two_way_variance
 from qrbench.solvers.additive.design import Design
 from qrbench.solvers.additive.smoothness import Posterior
 
-_LEAST_FREE_SHARE = 0.25  # of the clusters, which the fit is taken to leave unexplained
+_JACKKNIFE_STEPS = 2  # terms of the series in the leverage
 
 
 class Dependence(NamedTuple):
@@ -39,13 +39,12 @@ class Dependence(NamedTuple):
         `expected` is the variance without groups.
         """
         sums = ScoreSums.for_scores(grouping, [scores[:, None]])
-        in_basis = design.rows * scores[:, None]
+        in_basis = design.rows * _without_own_group(design, sums, scores, curvature, posterior)[:, None]
         added = sums.added(in_basis) @ design.transform
         variance = added.T @ added
         if sums.is_two_way:
             removed = sums.removed(in_basis) @ design.transform
             variance = two_way_variance(variance, removed.T @ removed)
-        variance /= _free_share(design, sums, curvature, posterior)
 
         ratios = variance.diagonal() / np.maximum(expected.diagonal(), 1e-300)
         effects = [
@@ -55,10 +54,18 @@ class Dependence(NamedTuple):
         return cls(variance, np.maximum([*effects, ratios[0]], 1.0), sums)
 
 
-def _free_share(design: Design, sums: ScoreSums, curvature: Array, posterior: Posterior) -> float:
-    """One less the mean leverage of the clusters, or of blocks of time. A fit takes that much from their scores."""
-    ways = [groups for groups in (*sums.clusterings, sums.blocks()) if groups is not None]
-    groups = min(ways, key=count_of)
-    totals = sums_by(groups, design.rows * curvature[:, None]) @ design.transform
-    leverages = np.einsum("gj,gj->g", totals @ posterior.covariance, totals) / np.bincount(groups, curvature)
-    return max(1 - leverages.mean(), _LEAST_FREE_SHARE)
+def _without_own_group(
+    design: Design, sums: ScoreSums, scores: Array, curvature: Array, posterior: Posterior
+) -> Array:
+    """About the scores that each cluster, or block of time, would have in a fit without it, as in a jackknife."""
+    groups = min((way for way in (*sums.clusterings, sums.blocks()) if way is not None), key=count_of)
+    entries = design.rows.tocoo()
+    left_out = scores
+    for _ in range(_JACKKNIFE_STEPS):
+        pulls = sums_by(groups, design.rows * left_out[:, None]) @ design.transform
+        moves = (
+            pulls @ posterior.covariance @ design.transform.T
+        )  # how far each group has drawn the fit to itself
+        moved = np.bincount(entries.row, entries.data * moves[groups[entries.row], entries.col], len(scores))
+        left_out = scores + curvature * moved
+    return left_out

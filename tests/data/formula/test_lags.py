@@ -142,7 +142,8 @@ def test_new_rows_take_their_past_from_the_training_rows_but_no_more():
     assert unknown.notna().equals(new.year == 2008)
     skipping = data[data.year != 2004]
     assert model.predict(skipping)["q0.43"].isna().equals(skipping.year.isin([2000, 2005]))
-    assert model.predict({"firm": "new", "year": 2008, "z": 0}).isna().all(axis=None)
+    with pytest.warns(FitWarning, match="missing in every new row"):
+        assert model.predict({"firm": "new", "year": 2008, "z": 0}).isna().all(axis=None)
     assert len(model.plot("lag(y, by=firm)").axes) == 1
     with pytest.raises(InputError, match='no column "year"'):
         model.predict(new.drop(columns="year"))
@@ -160,7 +161,7 @@ def test_the_callers_own_lag_is_the_one_that_is_called():
         return x.shift(3)
 
     data = series()
-    assert_same(quantreg("y ~ lag(x) + z", data, 0.43), fit_made(data.assign(made=lag(data.x))))
+    assert_same(quantreg("y ~ lag(x) + z", data, 0.43, se="none"), fit_made(data.assign(made=lag(data.x))))
 
 
 @pytest.mark.parametrize(
@@ -174,6 +175,16 @@ def test_the_callers_own_lag_is_the_one_that_is_called():
             "missing in 89%",
         ),
         ("y ~ lag(y, by=firm) | firm", panel(), {"time": "year"}, "is a lag of the response"),
+        ("y ~ lag(x, by=firm) | firm + year", shuffled(panel()), {}, "seem to be out of order"),
+        (
+            "y ~ lag(x)",
+            series().assign(t=lambda d: 197501 + d.t // 4 * 100 + d.t % 4),
+            {"time": "t"},
+            "in 25% of",
+        ),
+        ("y ~ y.rolling(2).mean()", series(), {}, "target leakage"),
+        ("y ~ lead(y)", series(), {"time": "t"}, "target leakage"),
+        ("y ~ y.shift(-1)", series(), {}, "target leakage"),
         ("y ~ lag(x) | firm", panel(), {}, "even if that is of another unit"),
     ],
 )
@@ -188,6 +199,8 @@ def test_a_lag_that_may_not_be_the_one_meant_warns(formula, data, keys, message)
         ("lag(x)", "year 2000 is repeated. In a panel, name the units"),
         ("x.shift(1)", "year 2000 is repeated"),
         ("lag(x, by=w)", r"w \d is repeated at year 200"),
+        ("l(x, 1)", "Ours is lag"),
+        ("L.x", r"Ours is lag\(x\)"),
         ("lag(x, 1.5, by=firm)", "one whole number"),
         ("lag(x, [1, 2], by=firm)", "Add a term for each"),
         ("lag(x, 50, by=firm)", "missing in every row"),
@@ -198,3 +211,17 @@ def test_a_lag_that_may_not_be_the_one_meant_warns(formula, data, keys, message)
 def test_bad_input_is_named(term, message):
     with pytest.raises(InputError, match=message):
         fit(f"y ~ {term}", panel(), time="year")
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ lag(diff(y))", "y ~ y.shift(1).rolling(3).mean()", "lead(y) ~ y + diff(y)"]
+)
+def test_a_forecast_from_the_past_gets_no_warning(formula):
+    assert fit(formula, series(), time="t").rows > 290
+
+
+def test_a_panel_in_order_needs_no_time_and_a_new_quarter_may_be_spelt_otherwise():
+    assert fit("y ~ lag(x, by=firm) | firm + year", panel()).rows == 330
+    model = fit("y ~ lag(y)", series(n=N).assign(when=QUARTERS.to_timestamp()), time="when")
+    spellings = ["2010Q1", pd.Period("2010Q1"), pd.Timestamp("2010-01-01")]
+    assert len({model.predict({"when": [each]}).iloc[0, 0] for each in spellings}) == 1

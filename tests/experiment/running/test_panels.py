@@ -81,7 +81,7 @@ def test_a_split_in_time_has_a_window_and_a_gap(config):
             load_plan(config(text=f"reps: 1\nmethods: {{a: auto}}\n{keys}"))
 
 
-@pytest.mark.filterwarnings("ignore::qrbench.Notice")
+@pytest.mark.filterwarnings("ignore::qrbench.Notice", "ignore:.*middle of a period")
 def test_a_lag_in_a_run_is_the_column_made_beforehand(config):
     data = panel(years=20)
     data["made"] = data.groupby("firm").y.shift()
@@ -172,3 +172,17 @@ def test_the_command_reads_times_and_predicts_the_next_period(cli, form):
     )
     assert printed.stdout.strip() == str(model).replace("table()", "--format csv")
     assert pd.read_csv("q.csv").to_numpy() == pytest.approx(model.predict(new).to_numpy())
+
+
+def test_a_panel_that_is_split_in_time_shares_its_time_and_its_effects(config):
+    panel(years=20).assign(educ=lambda data: data.firm.str[1:].astype(int) % 4).to_csv("d.csv", index=False)
+    data = "{file: d.csv, formula: y ~ educ + x | firm, split: time, time: year, folds: 1, train: %s}"
+    methods = "{moments: {method: moments, jackknife: true}, exact: auto, lasso: {method: auto, l1: 1}}"
+    with pytest.warns(qrbench.FitWarning) as caught:
+        messages = run(config, data % 450, methods).message
+    assert not any("middle of a period" in str(each.message) for each in caught)
+    assert all("column educ: the effects" in messages[label, 0] for label in ("moments", "exact"))
+    assert "would shrink the fixed effects" in messages["lasso", 0]
+    text = "reps: 1\nmethods: {a: auto}\ndata: "
+    assert "gap: 30 would prevent" in load_plan(config(text=text + data % 440)).cautions[0]
+    assert not load_plan(config(text=text + data % "440, gap: 30")).cautions
