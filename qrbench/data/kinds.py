@@ -190,6 +190,8 @@ def places_among(levels: list[Any], values: Iterable[Any]) -> np.ndarray:
 
 def codes_among(levels: list[Any], factor: pd.Categorical) -> np.ndarray:
     """Each row's place among the levels, and −1 if its value is missing or is none of them."""
+    if factor.categories.tolist() == levels:  # as in the training rows, where a panel can have very many
+        return factor.codes.astype(np.intp)
     return np.append(places_among(levels, factor.categories), -1)[factor.codes]
 
 
