@@ -174,3 +174,20 @@ def test_too_few_clusters_or_periods_are_named():
             estimator.fit(data[["x"]], data.y, **keys)
     with pytest.warns(FitWarning, match="only 8 clusters"):
         quantreg("y ~ x", panel(firms=8), method="blend", cluster="firm")
+
+
+@pytest.mark.parametrize("n", [40_000, 400_000])
+@pytest.mark.parametrize("kind", ["rows", "small clusters", "large clusters", "periods"])
+def test_the_judged_rows_of_a_large_table_have_five_even_folds_of_their_own(n, kind):
+    grouping = {
+        "rows": Grouping(),
+        "small clusters": Grouping(clusters=np.arange(n) // 4),
+        "large clusters": Grouping(clusters=np.arange(n) // 2000),
+        "periods": Grouping(periods=np.arange(n)),
+    }[kind]
+    order, folds = shuffle(n, grouping, np.random.default_rng(0))
+    held = folds.first(MAX_OUT_OF_FOLD_ROWS).held_out()
+    assert [len(rows) for rows in held] == pytest.approx([MAX_OUT_OF_FOLD_ROWS / 5] * 5, rel=0.2)
+    if grouping.clusters is not None:
+        in_folds = [set(grouping.clusters[order[rows]]) for rows in held]
+        assert sum(map(len, in_folds)) == len(set().union(*in_folds))

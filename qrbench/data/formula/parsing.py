@@ -216,6 +216,11 @@ def _terms_and_effects(right: str) -> tuple[str, str]:
             "A formula has at most one |, before its fixed effects, as in y ~ x | firm + year. "
             "There are no instruments, and clusters are an argument of their own."
         )
+    if any(not is_code and "|" in text for text, is_code in _parts(terms)):
+        raise InputError(
+            "A formula takes a | only before its fixed effects, as in y ~ x | firm. "
+            "There are no random effects, such as (1 | firm)."
+        )
     if rest and not (terms and rest[0]):
         raise InputError("A | stands between terms and fixed effects, as in y ~ x | firm, or y ~ 1 | firm.")
     if not rest or rest[0] == "0":  # which is fixest's way to have none

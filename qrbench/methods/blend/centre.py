@@ -113,7 +113,7 @@ def fit_centre(
 
     Only the first `MAX_OUT_OF_FOLD_ROWS` rows get such values, and the later rows train only the boosted trees.
     """
-    head = rows.take(slice(MAX_OUT_OF_FOLD_ROWS))
+    head = rows.first(MAX_OUT_OF_FOLD_ROWS)
     progress.begin("additive model and kernel")
     transform, smooth, left_out = _fit_smooth(head, random)
 

@@ -171,7 +171,7 @@ def fit_blend(
 
     rows = Training(features, y, weights, folds)
     transform, centre_model, located, design_effect = centre.fit_centre(rows, random, progress)
-    rows = rows.take(slice(MAX_OUT_OF_FOLD_ROWS))._replace(design_effect=design_effect)
+    rows = rows.first(MAX_OUT_OF_FOLD_ROWS)._replace(design_effect=design_effect)
     second = _fit_quantiles(rows, transform, centre_model, located, taus, random, progress)
     shifts = _calibrating_shifts(transform(rows.y), second.values, second.scale, taus, rows)
     values = transform.inverse(second.values + np.outer(second.scale, shifts))

@@ -77,6 +77,9 @@ class Training(NamedTuple):
             self.design_effect,
         )
 
+    def first(self, n: int) -> "Training":
+        return self.take(slice(n))._replace(folds=self.folds.first(n))
+
 
 @dataclass(frozen=True)
 class _Number:

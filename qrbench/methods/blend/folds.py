@@ -41,6 +41,17 @@ class Folds(NamedTuple):
         groups = None if self.groups is None else renumbered(self.groups[rows])
         return Folds(self.of_rows[rows], groups, self.are_blocks)
 
+    def first(self, n: int) -> "Folds":
+        """The folds of the first n rows on their own. Those may all be of one fold, and are then split anew."""
+        if n >= len(self.of_rows):
+            return self
+        head = self.take(slice(n))
+        if head.groups is None:
+            return Folds.of_shuffled(n)
+        if len(np.unique(head.of_rows)) < FOLDS:
+            return head._replace(of_rows=head.groups % FOLDS)
+        return head
+
     def held_out(self) -> list[Array]:
         """The rows of each fold that has some among the first `MAX_OUT_OF_FOLD_ROWS`."""
         needed = np.unique(self.of_rows[:MAX_OUT_OF_FOLD_ROWS])
