@@ -153,11 +153,8 @@ def fit_centre(
     )
     model = Centre(smooth, intercept, _SMOOTH_SHARE * shares, boosted, forest, weights)
     centre = stacked @ weights
-    blur = np.zeros(len(centre))
-    # A row is too small a part of a block to be read from the block's predictions, so blocks need no blur.
-    if not rows.folds.are_blocks:
-        smooth_fitted = smooth.predict(head.features) @ shares
-        blur = blurred(smooth_left_out, smooth_fitted, head_y, random) - smooth_left_out
+    smooth_fitted = smooth.predict(head.features) @ shares
+    blur = blurred(smooth_left_out, smooth_fitted, head_y, random) - smooth_left_out
     located = Located(centre, predictor=centre + blur, members=stacked, leaves=leaves)
     return transform, model, located, design_effect
 

@@ -231,7 +231,7 @@ def _fit_quantiles(
     )
     values = (by_member * stacked.weights).sum(axis=2)
     mean_weights = stacked.weights.mean(axis=0)
-    members = [(quantiles.MEMBERS[k], weight, by_member[:, :, k]) for k, weight in enumerate(mean_weights)]
+    members = [(name, mean_weights[k], by_member[:, :, k]) for k, name in enumerate(quantiles.MEMBERS)]
     return _SecondStage(stacked, values, scale, members)
 
 

@@ -28,9 +28,6 @@ _PREDICTION_ROWS = 2048  # that are predicted at a time
 # The likelihood of the length scales and of the noise ratio, which is the noise's variance over the signal's.
 _BATCH_ROWS = 256
 _FEWEST_BATCH_CLUSTERS = 64
-# Small batches miss the finer structure of a long series. They take this share of its rows, within these bounds.
-_SERIES_BATCH_SHARE = 0.1
-_MOST_SERIES_BATCH_ROWS = 512
 _PRIOR_PRECISION = 1.0  # of a log length scale about the mean of them all
 _FIRST_NOISE_RATIO = 0.2
 _LEAST_WEIGHT = 1e-6  # of a row
@@ -39,15 +36,14 @@ _LOG_BOUNDS = (-14, 3)  # of each inverse length scale, and of the noise ratio
 
 # Adam (Kingma and Ba, 2015, "Adam: a method for stochastic optimization"), which climbs that likelihood.
 _STEPS = 60
-_SERIES_STEPS = 100
-_AVERAGED_SHARE = 1 / 3  # The result is the average of the last steps.
+_BURN_IN = 40  # The result is the average of the steps after these.
 _STEP_SIZE = 0.15
 _MOMENTUM_RATE = 0.3  # 1 − β₁
 _SQUARES_RATE = 0.1  # 1 − β₂
 
 
 @dataclass(frozen=True)
-class Embedding:
+class _Embedding:
     """Rows as points: standardised numbers, and indicators of levels and of missing values."""
 
     numbers: Array
@@ -58,7 +54,7 @@ class Embedding:
     codes: Array
 
     @classmethod
-    def learn(cls, features: Features) -> "Embedding":
+    def learn(cls, features: Features) -> "_Embedding":
         missing = np.isnan(features.values)
         numbers = np.flatnonzero((features.levels == 0) & ~missing.all(axis=0))
         values = features.values[:, numbers]
@@ -88,7 +84,7 @@ class Embedding:
 
 @dataclass(frozen=True)
 class Kernel:
-    embedding: Embedding
+    embedding: _Embedding
     stretch: Array
     centres: Array
     coef: Array
@@ -105,7 +101,7 @@ class Kernel:
 def fit_kernel(rows: Training, random: np.random.Generator) -> tuple[Kernel, Array]:
     """The model, and its prediction of each row without that row's group. Those also choose the ridge penalty."""
     features, y, weights, folds, _ = rows
-    embedding = Embedding.learn(features)
+    embedding = _Embedding.learn(features)
     mean = float(np.average(y, weights=weights))
     y = y - mean
     points = embedding(features.values)
@@ -165,9 +161,7 @@ def _length_scales(
     momentum = np.zeros(count + 1)
     squares = np.zeros(count + 1)
     average = np.zeros(count + 1)
-    steps = _SERIES_STEPS if folds.are_blocks else _STEPS
-    burn_in = round((1 - _AVERAGED_SHARE) * steps)
-    for step in range(1, steps + 1):
+    for step in range(1, _STEPS + 1):
         batch = _batch(folds, random)
         gradient = _likelihood_gradient(points[batch], groups, y[batch], weights[batch], logs)
         gradient[:-1] -= _PRIOR_PRECISION * len(batch) / len(y) * (logs[:-1] - logs[:-1].mean())
@@ -177,16 +171,13 @@ def _length_scales(
         squares_correction = 1 - (1 - _SQUARES_RATE) ** step
         logs += _STEP_SIZE * momentum / momentum_correction / (np.sqrt(squares / squares_correction) + 1e-9)
         logs = np.clip(logs, *_LOG_BOUNDS)
-        average += (logs - average) / max(1, step - burn_in)
+        average += (logs - average) / max(1, step - _BURN_IN)
     return np.exp(average[groups]), float(np.exp(average[-1]))
 
 
 def _batch(folds: Folds, random: np.random.Generator) -> Array:
     """Some rows at random. If the clusters are many, it takes one row of each, lest the kernel memorise them."""
     n = len(folds.of_rows)
-    if folds.are_blocks:
-        size = int(np.clip(_SERIES_BATCH_SHARE * n, _BATCH_ROWS, _MOST_SERIES_BATCH_ROWS))
-        return random.choice(n, min(n, size), replace=False)
     if folds.groups is None or not _FEWEST_BATCH_CLUSTERS <= folds.independent_count < n:
         return random.choice(n, min(n, _BATCH_ROWS), replace=False)
     shuffled = random.permutation(n)
@@ -209,6 +200,3 @@ def _likelihood_gradient(points: Array, groups: Array, y: Array, weights: Array,
     by_coordinate = (stretched * (slopes @ stretched)).sum(axis=0) - slopes.sum(axis=0) @ stretched**2
     by_noise = np.diag(by_entry) @ noise / 2
     return np.append(np.bincount(groups, by_coordinate), by_noise)
-
-
-_Embedding = Embedding  # the name in released pickles

@@ -14,17 +14,13 @@ from qrbench.methods.blend.boosting import Boosted, LossFunction, TreeSize, boos
 from qrbench.methods.blend.centre import Located
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.forests import Forest, grow_forest
-from qrbench.methods.blend.network import LEVELS, Networks, fit_networks
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
 from qrbench.methods.blend.transforms import Power, blurred, winsorised
 from qrbench.solvers import constrained
 from qrbench.solvers.problem import Problem, quantile
 
-MEMBERS = ("location-scale", "residual forest", "response forest", "network")
-
-# A series of this many rows gets the last member. It was measured on series alone.
-_FEWEST_NETWORK_ROWS = 2000
+MEMBERS = ("location-scale", "residual forest", "response forest")
 
 # The anchors are the τ at which members are weighed or fitted.
 _FEW_ANCHORS = (0.1, 0.5, 0.9)
@@ -133,9 +129,7 @@ def _fit_scale(
     boosted, added = _boost_small_trees(rows._replace(y=sizes), logs, gamma, random, progress)
 
     model = _Scale(unit, columns, additive, boosted)
-    blurred_logs = logs
-    if not folds.are_blocks:
-        blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
+    blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
     return model, model.of_logs(logs + added), np.log(model.of_logs(blurred_logs + added))
 
 
@@ -150,27 +144,22 @@ class Stacked:
     residuals: Forest
     responses: Forest
     weights: Array
-    networks: Networks | None = None
 
     def predict(self, features: Features, located: Located) -> tuple[Array, Array]:
         """The quantiles, and the scale in which they are calibrated."""
         scale = self.scale.predict(features.beside(located.predictor))
         leaves = self.residuals.leaves(features.beside(located.predictor, np.log(scale)))
-        of_networks = self.networks.predict(features) if self.networks else None
-        by_member = self.members(located, scale, leaves, of_networks)
+        by_member = self.members(located, scale, leaves)
         return (by_member * self.weights).sum(axis=2), scale
 
-    def members(self, located: Located, scale: Array, leaves: Array, of_networks: Array | None) -> Array:
+    def members(self, located: Located, scale: Array, leaves: Array) -> Array:
         """The members' quantiles, by row, τ and member."""
         centre = located.centre[:, None]
         scale = scale[:, None]
         location_scale = centre + scale * self.standard
         residual_forest = centre + scale * self.residuals.quantiles(leaves, self.taus)
         response_forest = self.transform(self.responses.quantiles(located.leaves, self.taus))
-        members = [location_scale, residual_forest, response_forest]
-        if of_networks is not None:
-            members.append(of_networks @ _anchor_shares(LEVELS, self.taus))
-        return np.dstack(members)
+        return np.dstack([location_scale, residual_forest, response_forest])
 
 
 def fit_stacked(
@@ -194,11 +183,6 @@ def fit_stacked(
     standardised = rows._replace(features=features.beside(located.predictor, log_scale), y=standard)
     forest, leaves = _grow_residual_forest(standardised, random)
 
-    networks = None
-    of_networks = None
-    if rows.folds.are_blocks and len(y) >= _FEWEST_NETWORK_ROWS:
-        networks, of_networks = fit_networks(rows._replace(y=winsorised(transform(y))), random, progress)
-
     anchors = anchors_of(len(y))
     at_anchors = Stacked(
         taus=anchors,
@@ -208,9 +192,8 @@ def fit_stacked(
         residuals=forest,
         responses=responses,
         weights=np.empty(0),  # They are fitted next, to this model's members.
-        networks=networks,
     )
-    predicted = transform.inverse(at_anchors.members(located, scale, leaves, of_networks))
+    predicted = transform.inverse(at_anchors.members(located, scale, leaves))
     anchor_weights = _anchor_weights(np.clip(predicted, y.min(), y.max()), rows, anchors)
     model = replace(
         at_anchors,
@@ -218,7 +201,7 @@ def fit_stacked(
         standard=quantile(standard, taus, weights),
         weights=_anchor_shares(anchors, taus).T @ anchor_weights,
     )
-    return model, model.members(located, scale, leaves, of_networks), scale
+    return model, model.members(located, scale, leaves), scale
 
 
 def _grow_residual_forest(rows: Training, random: np.random.Generator) -> tuple[Forest, Array]:
