@@ -49,9 +49,8 @@ class ScoreSums:
         usual = _COSINES_FACTOR * count ** (2 / 3)
         cosines = max(int(min(usual, flat)), _FEWEST_COSINES)
         if signs and len(grouping.periods) == count:
-            persistence = np.sin(
-                np.pi / 2 * persistence
-            )  # that of normal residuals, from that of their signs
+            # The autocorrelation of normal residuals follows from that of their signs.
+            persistence = np.sin(np.pi / 2 * persistence)
         too_persistent = bool(count * (1 - persistence) < _NEAR_UNIT_ROOT)
         return cls(grouping, min(cosines, count - 1), too_persistent)
 

@@ -241,9 +241,8 @@ def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, rows
     is_below = errors <= 0
     design_effects = rows.folds.design_effects(is_below - is_below.mean(axis=0))
     effective_rows = len(errors) / np.maximum(design_effects, 1.0)
-    levels = np.clip(
-        taus + (taus - 0.5) / effective_rows, 0, 1
-    )  # the rank τ(n + 1), as in conformal prediction
+    # This is the rank τ(n + 1), as in conformal prediction.
+    levels = np.clip(taus + (taus - 0.5) / effective_rows, 0, 1)
     return np.array([quantile(errors[:, k], level, rows.weights) for k, level in enumerate(levels)])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.grouping import Grouping, count_of, renumbered
+from qrbench.arrays.score_sums import sums_by
 
 MAX_OUT_OF_FOLD_ROWS = 30_000  # the most rows that get out-of-fold predictions
 FOLDS = 5
@@ -74,8 +75,8 @@ class Folds(NamedTuple):
         """For each column of scores of mean 0, how many times the variance of its sum is that for independent rows."""
         if self.groups is None:
             return np.ones(scores.shape[1])
-        sums = np.array([np.bincount(self.groups, column) for column in scores.T])
-        return (sums**2).sum(axis=1) / np.maximum((scores**2).sum(axis=0), 1e-300)
+        sums = sums_by(self.groups, scores)
+        return (sums**2).sum(axis=0) / np.maximum((scores**2).sum(axis=0), 1e-300)
 
 
 def shuffle(n: int, grouping: Grouping, random: np.random.Generator) -> tuple[Array, Folds]:
