@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _OUTPUT = click.Path(path_type=Path, dir_okay=False)
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
+_ALL_CORES = -1
 
 
 @click.command("fit")
@@ -218,7 +219,7 @@ def _predict(model: "Model", new: Path, options: "ReadOptions", interval: bool, 
     if len(lacking):
         table.notices.append(
             f"No prediction for {len(lacking)} of {len(quantiles)} rows, the first row {lacking[0]}: "
-            "a value is missing, or is text that the fit never saw."
+            "a value is missing, or the fit never saw such a row."
         )
     if crossed:
         table.notices.append(
@@ -249,6 +250,7 @@ def _check_outputs(plot: Path | None, new: Path | None, out: Path | None, file: 
 
 
 def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str, ...]) -> "Recipe":
+    from qrbench.methods.options import takes
     from qrbench.methods.recipe import Recipe
 
     if not all("=" in assignment for assignment in assignments):
@@ -256,10 +258,13 @@ def _recipe(method: str, l1: str | None, l2: str | None, assignments: tuple[str,
     given = dict(assignment.split("=", 1) for assignment in assignments)
     given |= {name: text for name, text in (("l1", l1), ("l2", l2)) if text is not None}
     try:
-        return Recipe.of_request(method, {name: _value(text) for name, text in given.items()})
+        recipe = Recipe.of_request(method, {name: _value(text) for name, text in given.items()})
     except SettingError as error:
         prefix = "--" if error.path == ("method",) else ""
         raise InputError(f"{prefix}{error}") from None
+    if takes(recipe.method, "n_jobs"):
+        return replace(recipe, options={"n_jobs": _ALL_CORES} | recipe.options)
+    return recipe
 
 
 def _plot(model: "Model", plot: Path, against: str | None, by: str | None) -> None:

@@ -38,6 +38,9 @@ class Encoded(NamedTuple):
     undefined: Array | None = None
     unseen: Mapping[str, Any] = MappingProxyType({})
     by_rows: tuple[str, ...] = ()
+    new_levels: Mapping[str, Any] = MappingProxyType(
+        {}
+    )  # in place of `unseen`, if the method can predict them
 
 
 @dataclass(frozen=True)

@@ -207,6 +207,10 @@ def fit_at_taus(
     levels = as_taus(taus)
     options = _checked_options(method, chosen, problem, options)
     if chosen.tabular:
+        if encoder:
+            from qrbench.methods.text_numbers import warn_of_numbers_as_text  # which imports pandas
+
+            warn_of_numbers_as_text(X, encoder, numbers, options.get("categorical") or ())
         factors = encoder.categorical if encoder else ()
         options = by_position(options, names, problem.X.shape[1], factors)
     work = partial(_solve_at_each, chosen, grouped(problem, grouping), levels, options)

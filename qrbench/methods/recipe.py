@@ -23,8 +23,9 @@ from qrbench.system.usercode import UserCode, is_reference
 from qrbench.validation import inside
 
 _CV_CANDIDATES = 20  # shared out among the options whose value is "cv"
-# A stored config leaves out these defaults. A run sets the first two. Version 0.1 had no rank, and its runs must match.
-_NOT_WRITTEN_OUT = ("seed", "min_time", "rank")
+# A stored config leaves out these defaults. A run sets the first two. Earlier versions lacked the others, and their
+# runs must match.
+_NOT_WRITTEN_OUT = ("seed", "min_time", "rank", "n_jobs")
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """What the methods that take a table as it is have in common: their options on columns, and their fits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array, Names, column_names, incomplete_rows, matched
-from qrbench.errors import InputError, suggest
+from qrbench.errors import FitWarning, InputError, suggest, warn
 from qrbench.solvers.fits import Fit
 
 Sign = Literal[-1, 0, 1]
@@ -31,17 +31,32 @@ class TableFit(Fit):
 
     def predict(self, X: Any) -> Array:
         """Predict the quantile at new rows, which may have missing values and new levels."""
-        return self.predict_together(X)[:, self.place]
+        return self.predict_together(X, warns=True)[:, self.place]
 
-    def predict_together(self, X: Any) -> Array:
-        """The model's columns for all its τ."""
+    def predict_together(self, X: Any, warns: bool = False) -> Array:
+        """The model's columns for all its τ. With `warns`, it warns of rows unlike those that it learned from."""
+        names = self.feature_names
+        new_levels: Mapping[str, Any] = {}
         if self.encoder is not None:
-            X = self.encoder.for_new(_labelled(X, self.encoder.columns))[0].X
+            design, _, _ = self.encoder.for_new(_labelled(X, self.encoder.columns))
+            X = design.X
+            names = self.encoder.names
+            new_levels = design.new_levels
         elif self.feature_names is not None:
             X = matched(X, self.feature_names)
         rows = self._rows(X)
         incomplete_rows("X", rows)  # which refuses an infinity
+        if warns:
+            self.warn_of_strange_rows(rows, names, new_levels)
         return self.model.predict(rows)
+
+    def warn_of_strange_rows(
+        self, X: Array, names: Sequence[Any] | None, new_levels: Mapping[str, Any]
+    ) -> None:
+        """Give the model's `cautions` about these rows of the design. A peer's model has none."""
+        if hasattr(self.model, "cautions"):
+            for caution in self.model.cautions(X, names, new_levels):
+                warn(caution, FitWarning)
 
 
 def fits_of(model: Quantiles, levels: Array, taus: Sequence[float], n_features: int) -> list[TableFit]:

@@ -15,6 +15,7 @@ from qrbench.data.rows import TableRows, refuse_joined_clusters
 from qrbench.errors import Alarm, FitWarning, InputError, Notice, interruptible, suggest, warn
 from qrbench.methods.inputs import as_taus
 from qrbench.methods.recipe import Recipe
+from qrbench.methods.text_numbers import warn_of_numbers_as_text
 from qrbench.model.choice import estimator_for
 from qrbench.model.fitting import fit_model
 from qrbench.model.inference.uncertainty import NONE, Uncertainty
@@ -167,6 +168,8 @@ def quantreg(
     caller = sys._getframe(2)  # past `interruptible`
     context = {**caller.f_globals, **caller.f_locals}
     rows = _rows(parsed, data, weights, cluster, time, context, tabular=request.recipe.method.tabular)
+    if request.recipe.method.tabular:
+        warn_of_numbers_as_text(data, rows.design, rows.X, request.recipe.options.get("categorical") or ())
     return fit_model(rows, request)
 
 

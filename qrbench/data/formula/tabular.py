@@ -105,7 +105,7 @@ class TableEncoder(Encoder):
                 encoded.X[undefined[variable.label], j] = np.nan
         by_offset = [undefined[offset.label] for offset in self.offsets if offset.label in undefined]
         without_offset = np.logical_or.reduce(by_offset) if by_offset else None
-        return encoded._replace(undefined=without_offset, unseen={})
+        return encoded._replace(undefined=without_offset, unseen={}, new_levels=encoded.unseen)
 
     def _variables(self) -> list[Expression]:
         """The variable of each column of the design."""

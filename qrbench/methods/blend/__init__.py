@@ -1,8 +1,10 @@
 """`blend`: one model of all τ for a table, stacked from cross-fitted members. docs/blend.md describes it."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import AfterValidator
 
 from qrbench.arrays.boundary import Array, incomplete_rows
 from qrbench.arrays.grouping import count_of
@@ -10,6 +12,15 @@ from qrbench.errors import INTERFACE, FitWarning, warn
 from qrbench.methods.tabular import Categorical, Monotone, TableFit, fits_of
 from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.problem import Problem
+
+
+def _not_zero(n_jobs: int) -> int:
+    if not n_jobs:
+        raise ValueError("cannot be 0. Give a number of threads, or -1 for every core")
+    return n_jobs
+
+
+Jobs = Annotated[int, AfterValidator(_not_zero)]
 
 _QUIET_SECONDS = 10  # before progress is shown, unless it was asked for
 _FEWEST_CLUSTERS = 20
@@ -23,16 +34,19 @@ def solve(
     monotone: Monotone = None,
     categorical: Categorical = None,
     progress: bool | None = None,
+    n_jobs: Jobs | None = None,
     seed: int = 0,
 ) -> list[TableFit]:
     """Fit the blend. The method is our own, and builds on stacking (Wolpert, 1992, "Stacked generalization").
 
-    By default, progress is shown on stderr once a fit has taken some seconds, except in a run.
+    By default, progress is shown on stderr once a fit has taken some seconds, except in a run. `n_jobs` is the number
+    of threads, as in scikit-learn.
     """
     from threadpoolctl import threadpool_limits
 
     from qrbench.methods.blend.ensemble import fit_blend  # slow, and not needed to check a config
     from qrbench.methods.blend.progress import StageBar
+    from qrbench.methods.blend.workers import Workers, thread_count
 
     incomplete_rows("X", problem.X)  # This refuses an infinity.
     problem = problem.without_zero_weights()
@@ -46,8 +60,8 @@ def solve(
         bar = StageBar(shown=INTERFACE.get() != "config", delay=_QUIET_SECONDS)
     else:
         bar = StageBar(shown=progress)
-    with bar, threadpool_limits(1):
-        blend = fit_blend(problem, levels, factors, signs, seed=seed % 2**63, progress=bar)
+    with bar, threadpool_limits(1), Workers(thread_count(n_jobs)) as workers:
+        blend = fit_blend(problem, levels, factors, signs, seed=seed % 2**63, progress=bar, workers=workers)
     if blend.reason:
         warn(f"The fit is the response's own quantiles, whatever the predictors: {blend.reason}.", FitWarning)
     else:

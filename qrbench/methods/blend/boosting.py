@@ -3,7 +3,7 @@
 The method is that of Friedman (2001, "Greedy function approximation: a gradient boosting machine").
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from qrbench.errors import NotInstalled
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS
 from qrbench.methods.blend.progress import StageBar
+from qrbench.methods.blend.workers import ONE_THREAD, Workers
 
 # Given the response and the predictions, it returns each row's loss, its gradient and its Hessian.
 LossFunction = Callable[[Array, Array], tuple[Array, Array, Array]]
@@ -24,6 +25,10 @@ _PATIENCE = 4  # rounds without a gain, after which boosting stops
 _LEAST_GAIN = 1e-4  # the least share of the held-out loss that counts as a gain
 # Stopping at the best moment can gain this many rows' worth of the held-out loss by chance.
 _CHANCE_GAIN_ROWS = 2
+# Past the usual number of trees, each stretch of trees must take a share off the held-out loss.
+_STRETCH_TREES = 100
+_LEAST_STRETCH_GAIN = 0.04
+_MOST_TREES_FACTOR = 8  # times the usual number
 
 # What all the blend's boosted trees share.
 _LEAST_ROWS_PER_LEVEL_GROUP = 20  # in a split on a factor
@@ -57,6 +62,10 @@ class Boosted:
             total += model.predict(features.values, num_threads=1) / len(self.models)
         return total
 
+    def gains(self) -> Array:
+        """How much the splits on each column lowered the training loss."""
+        return np.sum([model.feature_importance("gain") for model in self.models], axis=0)
+
 
 def boost(
     rows: Training,
@@ -65,9 +74,13 @@ def boost(
     seed: int,
     progress: StageBar,
     trees: int,
+    workers: Workers = ONE_THREAD,
     **settings: Any,
 ) -> tuple[Boosted, Array]:
-    """Boost from the predictions `start`. It returns the trees, and what they add out of fold."""
+    """Boost from the predictions `start`. It returns the trees, and what they add out of fold.
+
+    It goes on past so many `trees` only while the held-out loss still falls fast.
+    """
     lightgbm = _library()
     features, y, weights, *_ = rows
     settings = {
@@ -100,22 +113,47 @@ def boost(
     best_predicted = start[held_out]
     best_count = 0
     loss_to_beat = held_out_loss(best_predicted) * (1 - _CHANCE_GAIN_ROWS / len(best_predicted))
-    for count in range(_TREES_PER_ROUND, trees + 1, _TREES_PER_ROUND):
-        predicted = np.concatenate([grower.grow() for grower in growers])
+    losses = {}
+    rounds = _rounds(growers, workers)
+    for count in range(_TREES_PER_ROUND, _MOST_TREES_FACTOR * trees + 1, _TREES_PER_ROUND):
+        predicted = next(rounds)
         progress.tick()
         reached = held_out_loss(predicted)
+        losses[count] = reached
         if reached < loss_to_beat * (1 - _LEAST_GAIN):
             loss_to_beat = reached
             best_predicted = predicted
             best_count = count
         elif count >= best_count + _PATIENCE * _TREES_PER_ROUND:
             break
-    models = []
-    if best_count:
-        models = [lightgbm.Booster(model_str=grower.model.model_to_string(best_count)) for grower in growers]
+        if count >= trees and reached > (1 - _LEAST_STRETCH_GAIN) * losses.get(count - _STRETCH_TREES, 0.0):
+            break
+    rounds.close()
+
+    def cut_short(grower: _Grower) -> Any:
+        return lightgbm.Booster(model_str=grower.model.model_to_string(best_count))
+
+    models = workers.map(cut_short, growers) if best_count else []
     added = np.empty(len(y))
     added[held_out] = best_predicted - start[held_out]
     return Boosted(models), added[:MAX_OUT_OF_FOLD_ROWS]
+
+
+def _rounds(growers: list["_Grower"], workers: Workers) -> Generator[Array, None, None]:
+    """The held-out predictions after each round. Spare threads work a round ahead, so none waits for the last fold."""
+
+    def grow_after(grower: _Grower, previous: Callable[[], Array]) -> Array:
+        previous()
+        return grower.grow()
+
+    current = [workers.start(grower.grow) for grower in growers]
+    try:
+        while True:
+            due = current
+            current = [workers.start(grow_after, *pair) for pair in zip(growers, due, strict=True)]
+            yield np.concatenate([result() for result in due])
+    finally:
+        workers.settle(current)
 
 
 def _library() -> Any:

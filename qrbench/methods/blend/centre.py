@@ -1,6 +1,8 @@
 """The first stage: the conditional centre of the transformed response, stacked from its members."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,12 @@ from qrbench.methods.blend.additive import Additive, RidgeDesign
 from qrbench.methods.blend.boosting import Boosted, TreeSize, boost, huber
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS
-from qrbench.methods.blend.forests import Forest, grow_forest
+from qrbench.methods.blend.forests import Forest, start_forest
 from qrbench.methods.blend.kernel import Kernel, fit_kernel
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
 from qrbench.methods.blend.transforms import POWERS, Power, blurred, winsorised
+from qrbench.methods.blend.workers import Workers
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import check_loss
 
@@ -34,12 +37,13 @@ _LEAVE_ONE_OUT_ROWS_PER_COLUMN = 20  # With fewer, each fold is fitted afresh.
 # They start from this share of the smooth members' fit. The rest lets them mend what is not smooth.
 _SMOOTH_SHARE = 0.7
 _HUBER_WIDTH = 2  # in mean absolute residuals of the smooth members
-_MOST_BOOSTED_TREES = 400
+_BOOSTED_TREES = 400  # at most, unless they still gain fast
 _BOOSTED_LEAVES = TreeSize(divisor=2.5, least=4, most=127)
 _BOOSTED_LEAF_ROWS = TreeSize(divisor=5, least=2, most=20)
 _LEARNING_RATE = 0.08
 _BAGGED_SHARE = 0.8  # of the rows, drawn afresh for each tree
 _LEAF_RIDGE = 2  # the L2 penalty on the leaves' values
+_FOCUSING_ERROR_SHARE = 0.8  # Trees with under this share of the smooth members' error are grown again.
 
 # The forest.
 _FOREST_TREES = 120
@@ -107,22 +111,35 @@ class Centre:
 
 
 def fit_centre(
-    rows: Training, random: np.random.Generator, progress: StageBar
+    rows: Training,
+    random: np.random.Generator,
+    progress: StageBar,
+    workers: Workers,
+    transform: Power | None = None,
 ) -> tuple[Power, Centre, Located, float]:
     """The response's transformation, the centre's model, its out-of-fold values, and the rows' design effect.
 
     Only the first `MAX_OUT_OF_FOLD_ROWS` rows get such values, and the later rows train only the boosted trees.
+    The transformation is chosen, unless it is given.
     """
     head = rows.first(MAX_OUT_OF_FOLD_ROWS)
     progress.begin("additive model and kernel")
-    transform, smooth, left_out = _fit_smooth(head, random)
-
-    progress.begin("boosted trees")
+    if transform is None:
+        transform = _best_transform(head, workers)
     y = winsorised(transform(rows.y))
     head_y = y[:MAX_OUT_OF_FOLD_ROWS]
+    finish_smooth = _start_smooth(head._replace(y=winsorised(transform(head.y))), random, workers)
+    finish_forest = None
+    if head.folds.groups is None:  # The forest need not wait for a design effect.
+        finish_forest = _start_forest(head, head_y, random, workers)
+    smooth, left_out = finish_smooth()
+
+    progress.begin("boosted trees")
     design_effect = _design_effect(head, head_y - left_out[:, -1])
     rows = rows._replace(design_effect=design_effect)
     head = head._replace(design_effect=design_effect)
+    if head.folds.groups is not None:
+        finish_forest = _start_forest(head, head_y, random, workers)
     shares = stack(
         left_out, head_y, tau=0.5, weights=head.weights, intercept=True, design_effect=design_effect
     )
@@ -130,21 +147,14 @@ def fit_centre(
     intercept = (1 - _SMOOTH_SHARE) * float(np.average(y, weights=rows.weights))
     start = intercept + _SMOOTH_SHARE * _with_later_rows(left_out, smooth, rows.features) @ shares
     noise = np.average(np.abs(head_y - smooth_left_out), weights=head.weights) + 1e-9
-    boosted, added = _fit_boosted(rows._replace(y=y), start, noise, random, progress)
+    boosted, added = _fit_boosted(rows._replace(y=y), start, noise, random, progress, workers)
     members = [left_out, start[:MAX_OUT_OF_FOLD_ROWS] + added]
 
     progress.begin("forest")
     forest = None
     leaves = None
-    if not rows.features.signs.any():
-        forest, leaves = grow_forest(
-            head,
-            targets=head_y,
-            random=random,
-            trees=_FOREST_TREES,
-            leaf_size=int(design_effect * _FOREST_LEAF_ROWS),
-            share=_FOREST_COLUMN_SHARE,
-        )
+    if finish_forest:
+        forest, leaves = finish_forest()
         members.append(forest.mean(leaves))
 
     stacked = np.column_stack(members)
@@ -173,16 +183,29 @@ def _with_later_rows(left_out: Array, smooth: _Smooth, features: Features) -> Ar
 
 
 def _fit_boosted(
-    rows: Training, start: Array, noise: float, random: np.random.Generator, progress: StageBar
+    rows: Training,
+    start: Array,
+    noise: float,
+    random: np.random.Generator,
+    progress: StageBar,
+    workers: Workers,
 ) -> tuple[Boosted, Array]:
+    """The trees, and what they add out of fold. `noise` is the smooth members' mean absolute residual.
+
+    Trees that leave far less have found fine interactions, which splits on the other columns only blur. So they are
+    grown again with each column's splits weighted by its gain, as in the iterative random forests of Basu, Kumbier,
+    Brown and Yu (2018). The better of the two fits is kept.
+    """
     n = rows.effective_count
-    return boost(
+    grow = partial(
+        boost,
         rows,
         start,
         loss=huber(_HUBER_WIDTH * noise),
         seed=int(random.integers(2**30)),
         progress=progress,
-        trees=_MOST_BOOSTED_TREES,
+        trees=_BOOSTED_TREES,
+        workers=workers,
         learning_rate=_LEARNING_RATE,
         num_leaves=_BOOSTED_LEAVES.at(n),
         min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
@@ -191,26 +214,68 @@ def _fit_boosted(
         lambda_l2=_LEAF_RIDGE,
     )
 
+    def error(added: Array) -> float:
+        head = slice(len(added))
+        return float(np.average(np.abs(rows.y[head] - start[head] - added), weights=rows.weights[head]))
 
-def _fit_smooth(rows: Training, random: np.random.Generator) -> tuple[Power, _Smooth, Array]:
-    """The response's transformation, the smooth members, and their out-of-fold predictions.
+    boosted, added = grow()
+    if not boosted.models or error(added) > _FOCUSING_ERROR_SHARE * noise:
+        return boosted, added
+    gains = boosted.gains()
+    focused, focused_added = grow(feature_contri=(gains / gains.max()).tolist(), feature_fraction_bynode=1.0)
+    if error(focused_added) < error(added):
+        return focused, focused_added
+    return boosted, added
+
+
+def _start_forest(
+    rows: Training, targets: Array, random: np.random.Generator, workers: Workers
+) -> Callable[[], tuple[Forest, Array]] | None:
+    """A forest cannot keep to monotone constraints, so with those there is none."""
+    if rows.features.signs.any():
+        return None
+    return start_forest(
+        rows,
+        targets=targets,
+        random=random,
+        trees=_FOREST_TREES,
+        leaf_size=int(rows.design_effect * _FOREST_LEAF_ROWS),
+        share=_FOREST_COLUMN_SHARE,
+        workers=workers,
+    )
+
+
+def _start_smooth(
+    rows: Training, random: np.random.Generator, workers: Workers
+) -> Callable[[], tuple[_Smooth, Array]]:
+    """A function that waits for the smooth members and their out-of-fold predictions.
 
     Leaving one group out keeps the penalties and length scales, which flatters them if the predictors are many for the
     rows or the clusters. Each fold is then fitted afresh.
     """
-    transform = _best_transform(rows)
-    rows = rows._replace(y=winsorised(transform(rows.y)))
-    smooth, left_out = _smooth_of(rows, random)
     n, p = rows.features.values.shape
+    folds = []
     if rows.folds.independent_count < _LEAVE_ONE_OUT_ROWS_PER_COLUMN * p:
-        for held in rows.folds.held_out():
-            training = rows.take(np.delete(np.arange(n), held))
-            fold_model, _ = _smooth_of(training, random)
-            left_out[held] = fold_model.predict(rows.features.take(held))
-    return transform, smooth, left_out
+        folds = rows.folds.held_out()
+
+    def predict_fold(held: Array, stream: np.random.Generator) -> Array:
+        fold_model, _ = _smooth_of(rows.take(np.delete(np.arange(n), held)), stream)
+        return fold_model.predict(rows.features.take(held))
+
+    whole_stream, *streams = random.spawn(1 + len(folds))
+    whole = workers.start(_smooth_of, rows, whole_stream)
+    by_fold = [workers.start(predict_fold, *pair) for pair in zip(folds, streams, strict=True)]
+
+    def finish() -> tuple[_Smooth, Array]:
+        smooth, left_out = whole()
+        for held, predicted in zip(folds, by_fold, strict=True):
+            left_out[held] = predicted()
+        return smooth, left_out
+
+    return finish
 
 
-def _best_transform(rows: Training) -> Power:
+def _best_transform(rows: Training, workers: Workers) -> Power:
     """The transformation of the response under which the additive member predicts best."""
     design = RidgeDesign(rows.features.only(_screened(rows)), rows.weights, rows.folds)
 
@@ -221,7 +286,8 @@ def _best_transform(rows: Training) -> Power:
             return loss
         return loss * (1 + _OTHER_POWER_COST)
 
-    return min((Power.of(rows.y, power) for power in POWERS), key=cost)
+    transforms = [Power.of(rows.y, power) for power in POWERS]
+    return transforms[np.argmin(workers.map(cost, transforms))]
 
 
 def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Array]:

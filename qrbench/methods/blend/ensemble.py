@@ -1,9 +1,9 @@
 """The whole blend: its two stages, the calibration of their quantiles, and what it reports of itself."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,15 @@ import pandas as pd
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend import centre, quantiles
 from qrbench.methods.blend.copies import with_copies_together
-from qrbench.methods.blend.features import Preparation, Training
+from qrbench.methods.blend.events import Events, find_events
+from qrbench.methods.blend.features import Features, Preparation, Training
 from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS, shuffle
+from qrbench.methods.blend.novelty import Experience
 from qrbench.methods.blend.progress import StageBar
+from qrbench.methods.blend.quiet import QuietCentre, are_mixed, fit_quiet_centre
 from qrbench.methods.blend.transforms import Power, winsorised, without_strays
+from qrbench.methods.blend.unknowns import Unknowns
+from qrbench.methods.blend.workers import Workers
 from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.numerics.tiles import blocks
 from qrbench.solvers.problem import Problem, check_loss, quantile
@@ -63,18 +68,34 @@ class _Stages:
     centre: centre.Centre
     quantiles: quantiles.Stacked | quantiles.Monotone
     shifts: Array  # what calibration adds at each τ, in scales
+    quiet: QuietCentre | None = None
+    unknowns: Unknowns | None = None
 
-    def predict(self, X: Array) -> Array:
+    def predict(self, X: Array, taus: Array) -> Array:
         features = self.preparation.apply(X)
-        values, scale = self.quantiles.predict(features, self.centre.locate(features))
-        return self.transform.inverse(values + np.outer(scale, self.shifts))
+        values, scale = self.quantiles.predict(features, self._locate(features))
+        values = values + np.outer(scale, self.shifts)
+        if self.unknowns and (has_unknown := self.unknowns.in_rows(X)).any():
+            values[has_unknown] = self.unknowns.quantiles(X[has_unknown], taus, self._centre_and_scale)
+        return self.transform.inverse(values)
+
+    def _locate(self, features: Features) -> centre.Located:
+        located = self.centre.locate(features)
+        return self.quiet.relocate(features, located) if self.quiet else located
+
+    def _centre_and_scale(self, X: Array) -> tuple[Array, Array]:
+        features = self.preparation.apply(X)
+        located = self._locate(features)
+        assert self.quantiles.scale  # which every model with `unknowns` has
+        return located.centre, self.quantiles.scale.at(features, located.predictor)
 
 
 @dataclass(frozen=True)
 class Blend:
     """A model of the rising `taus`. Without `stages` it is the `marginal` quantiles, and `reason` may say why.
 
-    Predictions stay within `bounds`, and go to the nearest of the `atoms` if there are any.
+    Predictions stay within `bounds`, and go to the nearest of the `atoms` if there are any. The effects of any
+    `events` are then added.
     """
 
     taus: Array
@@ -86,15 +107,23 @@ class Blend:
     members: tuple[Member, ...] = ()
     scores: tuple[Score, ...] = ()
     reason: str | None = None
+    events: Events | None = None
+    experience: Experience | None = None
 
     def predict(self, X: Array) -> Array:
         """A column for each τ."""
         predicted = np.tile(self.marginal, (len(X), 1))
-        if self.stages is None:
-            return predicted
-        for rows in blocks(len(X)):
-            predicted[rows] = self.finished(self.stages.predict(X[rows]))
-        return predicted
+        if self.stages is not None:
+            for rows in blocks(len(X)):
+                predicted[rows] = self.finished(self.stages.predict(X[rows], self.taus))
+        return self.with_events(X, predicted)
+
+    def with_events(self, X: Array, values: Array) -> Array:
+        return self.events.added(X, values) if self.events else values
+
+    def cautions(self, X: Array, names: Sequence[Any] | None, new_levels: Mapping[str, Any]) -> list[str]:
+        """A message for each way in which these rows are unlike those that it learned from."""
+        return self.experience.cautions(X, names, new_levels) if self.experience else []
 
     def finished(self, values: Array) -> Array:
         """The quantiles within the bounds, sorted in each row, and rounded to any atoms."""
@@ -139,6 +168,7 @@ def fit_blend(
     signs: Array,
     seed: int,
     progress: StageBar,
+    workers: Workers,
 ) -> Blend:
     """Fit both stages and calibrate them. Every weight must be positive.
 
@@ -149,14 +179,15 @@ def fit_blend(
     order, folds = shuffle(len(problem.y), grouping, random)
     problem = problem.take(order)
     X = problem.X
-    y = without_strays(problem.y)
     weights = problem.row_weights() / problem.row_weights().max()
     weights = np.maximum(weights / weights.mean(), _LEAST_WEIGHT)
-    blend = Blend(
-        taus, marginal=quantile(y, taus, problem.weights), bounds=(y.min(), y.max()), probes=_probes(X)
-    )
+    events = find_events(X, problem.y, weights, folds, categorical, signs, taus, random)
+    ordinary_y = problem.y - events.effects(X) if events else problem.y
+    y = without_strays(ordinary_y)
+    marginal = quantile(y, taus, problem.weights)
+    blend = Blend(taus, marginal, bounds=(y.min(), y.max()), probes=_probes(X), events=events)
 
-    constant = _scored(blend, np.tile(blend.marginal, (len(y), 1)), problem.y, weights)
+    constant = _scored(blend, blend.predict(X), problem.y, weights)
     if y.min() == y.max() or not X.shape[1]:
         return constant
     if reason := _why_too_few(X, y):
@@ -170,18 +201,31 @@ def fit_blend(
         )
 
     rows = Training(features, y, weights, folds)
-    transform, centre_model, located, design_effect = centre.fit_centre(rows, random, progress)
+    transform, centre_model, located, design_effect = centre.fit_centre(rows, random, progress, workers)
     rows = rows.first(MAX_OUT_OF_FOLD_ROWS)._replace(design_effect=design_effect)
-    second = _fit_quantiles(rows, transform, centre_model, located, taus, random, progress)
-    shifts = _calibrating_shifts(transform(rows.y), second.values, second.scale, taus, rows)
-    values = transform.inverse(second.values + np.outer(second.scale, shifts))
+    progress.begin("scale")
+    scale = quantiles.fit_scale(rows, transform, located, random, progress, workers)
+    quiet = None
+    if are_mixed(scale, rows.weights):
+        quiet, located = fit_quiet_centre(rows, transform, located, scale, random, workers)
+        scale = quantiles.fit_scale(rows, transform, located, random, progress, workers, mixed=True)
+    second = _fit_quantiles(rows, transform, centre_model, located, scale, taus, random, progress, workers)
+    shifts = _calibrating_shifts(transform(rows.y), second.values, scale.values, taus, rows)
+    values = transform.inverse(second.values + np.outer(scale.values, shifts))
 
-    observed = rows._replace(y=problem.y[:MAX_OUT_OF_FOLD_ROWS])  # with the strays where they were
-    members = _members(blend, transform, centre_model, located, second, observed)
-    stages = _Stages(preparation, transform, centre_model, second.model, shifts)
-    blend = replace(blend, stages=stages, members=members)
+    head = slice(MAX_OUT_OF_FOLD_ROWS)
+    observed = rows._replace(y=ordinary_y[head])  # with the strays where they were
+    used = {column.source for column in preparation.columns}
+    standard = (transform(rows.y) - located.centre) / scale.values
+    unknowns = Unknowns.learn(X, rows, standard, categorical, used, random)
+    blend = replace(
+        blend,
+        stages=_Stages(preparation, transform, centre_model, second.model, shifts, quiet, unknowns),
+        members=_members(blend, transform, centre_model, located, second, observed),
+        experience=Experience.of(X, categorical, used, clusters=None if folds.are_blocks else folds.groups),
+    )
     blend = _rounded_if_better(blend, y, values, rows)
-    return _scored(blend, blend.finished(values), observed.y, rows.weights)
+    return _scored(blend, blend.with_events(X[head], blend.finished(values)), problem.y[head], rows.weights)
 
 
 def _probes(X: Array) -> Array:
@@ -202,14 +246,13 @@ def _why_too_few(X: Array, y: Array) -> str | None:
 
 
 class _SecondStage(NamedTuple):
-    """The model of the quantiles, with its `values` and `scale` out of fold.
+    """The model of the quantiles, with its `values` out of fold.
 
     `members` has each member's name, weight and out-of-fold quantiles.
     """
 
     model: quantiles.Stacked | quantiles.Monotone
     values: Array
-    scale: Array
     members: list[tuple[str, float, Array]]
 
 
@@ -218,21 +261,25 @@ def _fit_quantiles(
     transform: Power,
     centre_model: centre.Centre,
     located: centre.Located,
+    scale: quantiles.FittedScale,
     taus: Array,
     random: np.random.Generator,
     progress: StageBar,
+    workers: Workers,
 ) -> _SecondStage:
     if centre_model.forest is None:  # There are monotone constraints.
         progress.begin("monotone quantiles")
-        monotone, values = quantiles.fit_monotone(rows, transform, located.centre, taus, random, progress)
-        return _SecondStage(monotone, values, np.ones(len(values)), [("monotone trees", 1.0, values)])
-    stacked, by_member, scale = quantiles.fit_stacked(
-        rows, transform, located, centre_model.forest, taus, random, progress
+        monotone, values = quantiles.fit_monotone(
+            rows, transform, located.centre, scale, taus, random, progress, workers
+        )
+        return _SecondStage(monotone, values, [("monotone trees", 1.0, values)])
+    stacked, by_member = quantiles.fit_stacked(
+        rows, transform, located, scale, centre_model.forest, taus, random, progress, workers
     )
     values = (by_member * stacked.weights).sum(axis=2)
     mean_weights = stacked.weights.mean(axis=0)
     members = [(name, mean_weights[k], by_member[:, :, k]) for k, name in enumerate(quantiles.MEMBERS)]
-    return _SecondStage(stacked, values, scale, members)
+    return _SecondStage(stacked, values, members)
 
 
 def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, rows: Training) -> Array:

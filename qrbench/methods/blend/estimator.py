@@ -5,7 +5,6 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
@@ -18,14 +17,15 @@ from qrbench.data.rows import grouping_from
 from qrbench.errors import InputError, interruptible
 from qrbench.methods.api import fit_at_taus
 from qrbench.methods.estimator import as_levels, as_sample_weights, mean_d2, screened
-from qrbench.methods.predictions import predict_all
+from qrbench.methods.text_numbers import frame_of_array
 
 
 class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
     """Quantiles of a response from a table, by a stack of boosted trees, forests, a kernel and an additive model.
 
     It needs no tuning, fits all quantiles at once, and they never cross. A frame may hold text, categories, dates
-    and missing values, and new rows may have new levels. It does not extrapolate. If rows belong together,
+    and missing values, and new rows may have new levels. It does not extrapolate, and warns of rows unlike any
+    that it learned from. If rows belong together,
     as a patient's or a series' do, give ``fit`` their ``groups`` or their ``time``.
     The method is our own, and builds on stacking (Wolpert, 1992, "Stacked generalization", Neural Networks).
 
@@ -42,6 +42,8 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         The seed of the folds and the trees. None takes it from NumPy's global stream.
     progress : bool, optional
         Whether to show progress on stderr. By default it appears after ten seconds.
+    n_jobs : int, optional
+        The number of threads for ``fit``. None is 1, and -1 is every core. The result is the same for any number.
 
     Attributes
     ----------
@@ -60,11 +62,13 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
     >>> homes = pd.DataFrame({"area": rng.uniform(30, 200, 300), "town": rng.choice(["Ely", "Rye"], 300)})
     >>> price = homes.area * np.where(homes.town == "Rye", 4, 3) * rng.lognormal(0, 0.1, 300)
     >>> model = qrbench.BlendQuantileRegressor(quantile=[0.1, 0.5, 0.9], monotone={"area": 1}).fit(homes, price)
-    >>> model.predict(pd.DataFrame({"area": [100, None], "town": ["Rye", "Deal"]})).shape
+    >>> model.predict(pd.DataFrame({"area": [100, 150], "town": ["Rye", "Ely"]})).shape
     (2, 3)
     >>> model.out_of_fold_.coverage.round(1).tolist()
     [0.1, 0.5, 0.9]
     """
+
+    n_jobs: int | None = None  # for an estimator that an earlier release pickled
 
     def __init__(
         self,
@@ -74,12 +78,14 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         categorical: Sequence[Any] | None = None,
         random_state: Any = 0,
         progress: bool | None = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.quantile = quantile
         self.monotone = monotone
         self.categorical = categorical
         self.random_state = random_state
         self.progress = progress
+        self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None) -> Self:
         """Fit the quantiles.
@@ -121,6 +127,7 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
             "monotone": _plain(self.monotone),
             "categorical": _plain(self.categorical),
             "progress": self.progress,
+            "n_jobs": self.n_jobs,
             "seed": _seed_of(self.random_state),
         }
         weights = as_sample_weights(sample_weight, len(y))
@@ -150,7 +157,13 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (m,) or (m, quantiles)
-            In the order of ``quantile``. Every row gets a prediction, within the range of the training responses.
+            In the order of ``quantile``. Every row gets a prediction.
+
+        Warns
+        -----
+        FitWarning
+            If rows are unlike any that it learned from: they lack a value that none lacked, have a level that none had,
+            or lie well beyond the range of a number or a date.
 
         Examples
         --------
@@ -163,8 +176,9 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if hasattr(self, "feature_names_in_"):
             X = in_order(X, tuple(self.feature_names_in_))
-        predicted = predict_all(self._fits, self._table(X, reset=False))
-        return predicted.T if self._several else predicted[0]
+        by_tau = self._fits[0].predict_together(self._table(X, reset=False), warns=True)
+        predicted = by_tau[:, [fit.place for fit in self._fits]]
+        return predicted if self._several else predicted[:, 0]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Score the predictions: R² for one quantile, as in scikit-learn, and for several the mean of their D².
@@ -199,7 +213,9 @@ class BlendQuantileRegressor(RegressorMixin, BaseEstimator):
     def _table(self, X: Any, reset: bool) -> Any:
         """Validate X. A frame stays as it is, and an array that holds text becomes a frame."""
         if _is_array_with_text(X):
-            X = pd.DataFrame(np.asarray(X, object)).infer_objects()
+            # At new rows, an encoder knows which columns are numbers.
+            read_numbers = reset or self._fits[0].encoder is None
+            X = frame_of_array(X, _positions(self.categorical) if reset else [], read_numbers)
         if column_names(X) is not None:
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return validate_data(self, screened("X", X), reset=reset, dtype=float, ensure_all_finite="allow-nan")
@@ -239,6 +255,13 @@ def _is_array_with_text(X: Any) -> bool:
     if array.dtype.kind == "O":
         return any(isinstance(cell, str) for cell in array.flat)
     return array.dtype.kind == "U"
+
+
+def _positions(columns: Any) -> list[int]:
+    """The columns that are given by position. Whatever is wrong with the list is refused later."""
+    if not np.iterable(columns):
+        return []
+    return [int(column) for column in columns if isinstance(column, Integral)]
 
 
 def _plain(columns: Any) -> Any:

@@ -7,12 +7,15 @@ The trees come in threes, each without another third of the rows. So every row i
 Rows that belong together are out of bag together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.features import MANY_LEVELS, Features, Training
+from qrbench.methods.blend.workers import ONE_THREAD, Workers
 from qrbench.solvers.forest import flatten, join
 from qrbench.solvers.numerics.trees import Trees, leaf_quantiles, leaves_of
 
@@ -44,6 +47,15 @@ class Forest:
         return leaf_quantiles(self.trees, leaves, taus)
 
 
+class _Tree(NamedTuple):
+    """One tree, its nodes' mean targets, the rows that it did not see, and their leaves."""
+
+    flat: Trees
+    means: Array
+    held: Array
+    leaves: Array
+
+
 def grow_forest(
     rows: Training,
     targets: Array,
@@ -51,11 +63,25 @@ def grow_forest(
     trees: int,
     leaf_size: int,
     share: float,
+    workers: Workers = ONE_THREAD,
 ) -> tuple[Forest, Array]:
     """A forest of the rows' responses, and each row's out-of-bag leaves.
 
     The trees split on `targets`, and try a `share` of the columns at each split.
     """
+    return start_forest(rows, targets, random, trees, leaf_size, share, workers)()
+
+
+def start_forest(
+    rows: Training,
+    targets: Array,
+    random: np.random.Generator,
+    trees: int,
+    leaf_size: int,
+    share: float,
+    workers: Workers,
+) -> Callable[[], tuple[Forest, Array]]:
+    """Hand the trees to the workers. It returns a function that waits for what `grow_forest` gives."""
     from sklearn import config_context  # slow, and not needed to check a config
     from sklearn.tree import ExtraTreeRegressor
 
@@ -66,27 +92,32 @@ def grow_forest(
     by_column = np.asfortranarray(single)
     values, codes = np.unique(y, return_inverse=True)
     targets = np.round(targets / _GRID) * _GRID
-    grown = []
-    means = []
-    rounds = trees // _PARTS
-    out_of_bag = np.empty((len(y), rounds), np.int64)
-    nodes = 0
-    for turn in range(rounds):
+
+    def grow(held: Array, stream: np.random.Generator) -> _Tree:
+        tree_weights = _thinned(np.where(held, 0.0, weights), stream)
+        model = ExtraTreeRegressor(
+            min_samples_leaf=leaf_size, max_features=share, random_state=stream.integers(2**31)
+        )
+        with config_context(skip_parameter_validation=True):
+            tree = model.fit(by_column, targets, tree_weights, check_input=False).tree_
+        flat = flatten(tree, X=double, ranks=single, counts=tree_weights, codes=codes, values=values)
+        flat = flat._replace(cut=tree.threshold.copy())
+        return _Tree(flat, means=tree.value[:, 0, 0].copy(), held=held, leaves=tree.apply(single[held]))
+
+    started = []
+    for _ in range(trees // _PARTS):
         parts = folds.dealt(_PARTS, random)
-        for part in range(_PARTS):
-            held = parts == part
-            tree_weights = _thinned(np.where(held, 0.0, weights), random)
-            model = ExtraTreeRegressor(
-                min_samples_leaf=leaf_size, max_features=share, random_state=random.integers(2**31)
-            )
-            with config_context(skip_parameter_validation=True):
-                tree = model.fit(by_column, targets, tree_weights, check_input=False).tree_
-            flat = flatten(tree, X=double, ranks=single, counts=tree_weights, codes=codes, values=values)
-            grown.append(flat._replace(cut=tree.threshold.copy()))
-            means.append(tree.value[:, 0, 0].copy())
-            out_of_bag[held, turn] = nodes + tree.apply(single[held])
-            nodes += tree.node_count
-    return Forest(join(grown), np.concatenate(means), fills), out_of_bag
+        for part, stream in enumerate(random.spawn(_PARTS)):
+            started.append(workers.start(grow, parts == part, stream))
+    return lambda: _joined([result() for result in started], fills)
+
+
+def _joined(grown: list[_Tree], fills: Array) -> tuple[Forest, Array]:
+    trees = join([tree.flat for tree in grown])
+    out_of_bag = np.empty((len(grown[0].held), len(grown) // _PARTS), np.int64)
+    for k, tree in enumerate(grown):
+        out_of_bag[tree.held, k // _PARTS] = trees.roots[k] + tree.leaves
+    return Forest(trees, np.concatenate([tree.means for tree in grown]), fills), out_of_bag
 
 
 def _fills(values: Array) -> Array:

@@ -4,6 +4,7 @@ All of it is on the scale of the transformed response.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,6 +18,7 @@ from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
 from qrbench.methods.blend.transforms import Power, blurred, winsorised
+from qrbench.methods.blend.workers import ONE_THREAD, Workers
 from qrbench.solvers import constrained
 from qrbench.solvers.problem import Problem, quantile
 
@@ -35,10 +37,16 @@ _FEWEST_ROWS_PER_COLUMN = 15  # of the additive model
 _MOST_SIZE = 20
 _SIZE_OFFSET = 0.03  # is added to every size, since the gamma loss needs them positive
 _FIRST_LOG_OFFSET = 0.3  # is added as well for the first fit, which is to the logarithms of the sizes
-_LOG_SCALE_BOUNDS = (-5, 4)
+_LEAST_LOG_SCALE = -5
+_MOST_LOG_SCALE = 4
+# Where scales are mixed, the offsets and the least scale shrink as this quantile of the sizes does.
+_SMALL_SIZE_QUANTILE = 0.1
+_USUAL_SMALL_SIZE = 0.16  # that quantile for normal noise of one scale
+_MOST_FINENESS = 1e-4  # the least share of them that is left
+_MOST_MIXED_SIZE = 200
 
 # The small boosted trees, for the scale and for monotone quantiles.
-_MOST_BOOSTED_TREES = 200
+_BOOSTED_TREES = 200  # at most, unless they still gain fast
 _BOOSTED_LEAVES = TreeSize(divisor=6, least=3, most=16)
 _BOOSTED_LEAF_ROWS = TreeSize(divisor=2, least=5, most=100)
 _LEARNING_RATE = 0.08
@@ -66,7 +74,12 @@ def _anchor_shares(anchors: Array, taus: Array) -> Array:
 
 
 def _boost_small_trees(
-    rows: Training, start: Array, loss: LossFunction, random: np.random.Generator, progress: StageBar
+    rows: Training,
+    start: Array,
+    loss: LossFunction,
+    random: np.random.Generator,
+    progress: StageBar,
+    workers: Workers,
 ) -> tuple[Boosted, Array]:
     """Boost with the settings for what is left once the centre is fitted."""
     n = rows.effective_count
@@ -76,7 +89,8 @@ def _boost_small_trees(
         loss,
         seed=int(random.integers(2**30)),
         progress=progress,
-        trees=_MOST_BOOSTED_TREES,
+        trees=_BOOSTED_TREES,
+        workers=workers,
         learning_rate=_LEARNING_RATE,
         num_leaves=_BOOSTED_LEAVES.at(n),
         min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
@@ -87,19 +101,36 @@ def _boost_small_trees(
 
 @dataclass(frozen=True)
 class _Scale:
-    """The mean absolute residual, by an additive model and then trees, with the centre as a predictor."""
+    """The mean absolute residual, by an additive model and then trees. It is at least `unit` times e to the `floor`."""
 
     unit: float
     columns: Array
     additive: Additive
     boosted: Boosted
+    floor: float = _LEAST_LOG_SCALE
 
-    def predict(self, features: Features) -> Array:
+    def at(self, features: Features, centre: Array) -> Array:
+        features = _scale_features(features, centre)
         logs = self.additive.predict(features.only(self.columns)) + self.boosted.predict(features)
         return self.of_logs(logs)
 
     def of_logs(self, logs: Array) -> Array:
-        return self.unit * np.exp(np.clip(logs, *_LOG_SCALE_BOUNDS))
+        return self.unit * np.exp(np.clip(logs, self.floor, _MOST_LOG_SCALE))
+
+
+class FittedScale(NamedTuple):
+    """The scale's model, its `values` out of fold, and their logarithms as a `predictor`."""
+
+    model: _Scale
+    values: Array
+    predictor: Array
+
+
+def _scale_features(features: Features, centre: Array) -> Features:
+    """The predictors and the centre. A scale that moved with a monotone predictor would make some quantile fall."""
+    if not features.signs.any():
+        return features.beside(centre)
+    return features.only(features.signs == 0).beside(np.zeros(len(centre)))
 
 
 def _scale_columns(features: Features) -> Array:
@@ -110,27 +141,45 @@ def _scale_columns(features: Features) -> Array:
     return np.array([p - 1])
 
 
-def _fit_scale(
-    rows: Training, random: np.random.Generator, progress: StageBar
-) -> tuple[_Scale, Array, Array]:
-    """The model, the scale out of fold, and its logarithm as a predictor. The rows' responses are the residuals."""
-    features, residual, weights, folds, _ = rows
-    unit = float(np.average(winsorised(np.abs(residual)), weights=weights)) + 1e-12
-    sizes = np.minimum(np.abs(residual) / unit, _MOST_SIZE) + _SIZE_OFFSET
+def fit_scale(
+    rows: Training,
+    transform: Power,
+    located: Located,
+    random: np.random.Generator,
+    progress: StageBar,
+    workers: Workers,
+    mixed: bool = False,
+) -> FittedScale:
+    """The scale of the residuals about the centre. If the scales are `mixed`, it tells far smaller ones apart."""
+    features = _scale_features(rows.features, located.predictor)
+    weights = rows.weights
+    distances = np.abs(transform(rows.y) - located.centre)
+    unit = float(np.average(winsorised(distances), weights=weights)) + 1e-12
+    fineness = 1.0
+    if mixed:
+        small_size = quantile(distances, _SMALL_SIZE_QUANTILE, weights) / unit
+        fineness = float(np.clip(small_size / _USUAL_SMALL_SIZE, _MOST_FINENESS, 1))
+    sizes = np.minimum(distances / unit, _MOST_MIXED_SIZE if mixed else _MOST_SIZE) + fineness * _SIZE_OFFSET
     columns = _scale_columns(features)
-    design = RidgeDesign(features.only(columns), weights, folds)
-    _, logs = design.fit(np.log(sizes + _FIRST_LOG_OFFSET))
+    design = RidgeDesign(features.only(columns), weights, rows.folds)
+    _, logs = design.fit(np.log(sizes + fineness * _FIRST_LOG_OFFSET))
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
 
     # One step of Fisher scoring on the gamma loss, and then trees.
     _, gradient, _ = gamma(sizes, logs)
     working_response = logs - gradient
     additive, logs = design.fit(working_response)
-    boosted, added = _boost_small_trees(rows._replace(y=sizes), logs, gamma, random, progress)
+    boosted = Boosted([])
+    added = np.zeros(len(logs))
+    if not rows.features.signs.all():
+        of_sizes = rows._replace(features=features, y=sizes)
+        boosted, added = _boost_small_trees(of_sizes, logs, gamma, random, progress, workers)
 
-    model = _Scale(unit, columns, additive, boosted)
+    model = _Scale(unit, columns, additive, boosted, floor=_LEAST_LOG_SCALE + np.log(fineness))
     blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
-    return model, model.of_logs(logs + added), np.log(model.of_logs(blurred_logs + added))
+    return FittedScale(
+        model, model.of_logs(logs + added), predictor=np.log(model.of_logs(blurred_logs + added))
+    )
 
 
 @dataclass(frozen=True)
@@ -147,18 +196,20 @@ class Stacked:
 
     def predict(self, features: Features, located: Located) -> tuple[Array, Array]:
         """The quantiles, and the scale in which they are calibrated."""
-        scale = self.scale.predict(features.beside(located.predictor))
+        scale = self.scale.at(features, located.predictor)
         leaves = self.residuals.leaves(features.beside(located.predictor, np.log(scale)))
         by_member = self.members(located, scale, leaves)
         return (by_member * self.weights).sum(axis=2), scale
 
-    def members(self, located: Located, scale: Array, leaves: Array) -> Array:
+    def members(self, located: Located, scale: Array, leaves: Array, workers: Workers = ONE_THREAD) -> Array:
         """The members' quantiles, by row, τ and member."""
         centre = located.centre[:, None]
         scale = scale[:, None]
+        of_residuals = workers.start(self.residuals.quantiles, leaves, self.taus)
+        of_responses = workers.start(self.responses.quantiles, located.leaves, self.taus)
         location_scale = centre + scale * self.standard
-        residual_forest = centre + scale * self.residuals.quantiles(leaves, self.taus)
-        response_forest = self.transform(self.responses.quantiles(located.leaves, self.taus))
+        residual_forest = centre + scale * of_residuals()
+        response_forest = self.transform(of_responses())
         return np.dstack([location_scale, residual_forest, response_forest])
 
 
@@ -166,22 +217,21 @@ def fit_stacked(
     rows: Training,
     transform: Power,
     located: Located,
+    fitted_scale: FittedScale,
     responses: Forest,
     taus: Array,
     random: np.random.Generator,
     progress: StageBar,
-) -> tuple[Stacked, Array, Array]:
-    """The model, and out of fold its members' quantiles and the scale."""
+    workers: Workers,
+) -> tuple[Stacked, Array]:
+    """The model, and its members' quantiles out of fold."""
     features, y, weights, *_ = rows
     residual = transform(y) - located.centre
-    progress.begin("scale")
-    residuals = rows._replace(features=features.beside(located.predictor), y=residual)
-    scale_model, scale, log_scale = _fit_scale(residuals, random, progress)
-
+    scale_model, scale, log_scale = fitted_scale
     progress.begin("residual forest")
     standard = residual / scale
     standardised = rows._replace(features=features.beside(located.predictor, log_scale), y=standard)
-    forest, leaves = _grow_residual_forest(standardised, random)
+    forest, leaves = _grow_residual_forest(standardised, random, workers)
 
     anchors = anchors_of(len(y))
     at_anchors = Stacked(
@@ -193,7 +243,7 @@ def fit_stacked(
         responses=responses,
         weights=np.empty(0),  # They are fitted next, to this model's members.
     )
-    predicted = transform.inverse(at_anchors.members(located, scale, leaves))
+    predicted = transform.inverse(at_anchors.members(located, scale, leaves, workers))
     anchor_weights = _anchor_weights(np.clip(predicted, y.min(), y.max()), rows, anchors)
     model = replace(
         at_anchors,
@@ -201,10 +251,12 @@ def fit_stacked(
         standard=quantile(standard, taus, weights),
         weights=_anchor_shares(anchors, taus).T @ anchor_weights,
     )
-    return model, model.members(located, scale, leaves), scale
+    return model, model.members(located, scale, leaves, workers)
 
 
-def _grow_residual_forest(rows: Training, random: np.random.Generator) -> tuple[Forest, Array]:
+def _grow_residual_forest(
+    rows: Training, random: np.random.Generator, workers: Workers
+) -> tuple[Forest, Array]:
     """A forest of the standardised residuals, and each row's out-of-bag leaves."""
     taus = _FOREST_SPLIT_TAUS
     is_above = rows.y[:, None] > quantile(rows.y, taus, rows.weights)
@@ -216,6 +268,7 @@ def _grow_residual_forest(rows: Training, random: np.random.Generator) -> tuple[
         trees=_FOREST_TREES,
         leaf_size=int(rows.design_effect * leaf_size),
         share=_FOREST_COLUMN_SHARE,
+        workers=workers,
     )
 
 
@@ -233,46 +286,62 @@ def _anchor_weights(predicted: Array, rows: Training, anchors: Array) -> Array:
 
 @dataclass(frozen=True)
 class Monotone:
-    """At each anchor, a rising line in the centre plus monotone trees. Each τ is a convex combination of those."""
+    """At each anchor, a rising line in the centre, plus the scale times the sum of a constant and monotone trees.
+
+    The constants are `standard`. The scale leaves out the monotone predictors, and a model of an earlier release has
+    none. Each τ is a convex combination of the anchors.
+    """
 
     unit: float
     lines: Array
     boosted: list[Boosted]
     shares: Array
+    scale: _Scale | None = None
+    standard: Array | float = 0.0
 
     def predict(self, features: Features, located: Located) -> tuple[Array, Array]:
+        scale = np.ones(len(located.centre))
+        if self.scale:
+            scale = self.scale.at(features, located.predictor)
         added = np.column_stack([trees.predict(features) for trees in self.boosted])
         intercepts, slopes = self.lines.T
-        at_anchors = intercepts + np.outer(located.centre, slopes) + self.unit * added
-        return at_anchors @ self.shares, np.ones(len(at_anchors))
+        in_scales = self.standard + self.unit * added
+        at_anchors = intercepts + np.outer(located.centre, slopes) + scale[:, None] * in_scales
+        return at_anchors @ self.shares, scale
 
 
 def fit_monotone(
     rows: Training,
     transform: Power,
     centre: Array,
+    fitted_scale: FittedScale,
     taus: Array,
     random: np.random.Generator,
     progress: StageBar,
+    workers: Workers,
 ) -> tuple[Monotone, Array]:
     """The model and its out-of-fold quantiles. Unlike the check loss, the smoothed one lets trees be constrained."""
     y = winsorised(transform(rows.y))
+    scale = fitted_scale.values
     anchors = anchors_of(len(centre))
     rising = constrained.Constraints.of_bounds(lower=0, upper=None, labels=[""])
-    unit = float(np.average(np.abs(y - centre), weights=rows.weights)) + 1e-9
-    in_units = rows._replace(y=y / unit)
+    standardised = (y - centre) / scale
+    standard = quantile(standardised, anchors, rows.weights)
+    unit = float(np.average(np.abs(standardised), weights=rows.weights)) + 1e-9
+    line_weights = rows.weights * scale.mean() / scale
     lines = []
     boosted = []
     left_out = []
-    for tau in anchors:
-        line = constrained.solve(Problem(centre[:, None], y, tau, rows.weights), rising)
+    for tau, constant in zip(anchors, standard, strict=True):
+        line = constrained.solve(Problem(centre[:, None], y - constant * scale, tau, line_weights), rising)
         slope = max(line.coef[0], 0.0)
-        start = line.intercept + slope * centre
+        start = line.intercept + slope * centre + constant * scale
+        in_units = rows._replace(y=(y - start) / (unit * scale))
         loss = smoothed_check(tau, _CHECK_LOSS_WIDTH)
-        model, added = _boost_small_trees(in_units, start / unit, loss, random, progress)
+        model, added = _boost_small_trees(in_units, np.zeros(len(y)), loss, random, progress, workers)
         lines.append([line.intercept, slope])
         boosted.append(model)
-        left_out.append(start + unit * added)
-    progress.begin("calibration")
+        left_out.append(start + unit * scale * added)
     shares = _anchor_shares(anchors, taus)
-    return Monotone(unit, np.array(lines), boosted, shares), np.column_stack(left_out) @ shares
+    monotone = Monotone(unit, np.array(lines), boosted, shares, fitted_scale.model, standard)
+    return monotone, np.column_stack(left_out) @ shares

@@ -1,10 +1,13 @@
 """The blend: a stack (Wolpert, 1992) of cross-fitted members, which methods/blend fits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from qrbench.arrays.boundary import Array
+from qrbench.arrays.matrices import Matrix, as_dense
 from qrbench.data.rows import Rows
 from qrbench.display.table import Entry, Table
 from qrbench.errors import shortened
@@ -42,6 +45,15 @@ class BlendResult(Result):
             self._blend.importance, pd.Index(self.design.names, name="term"), name="importance"
         )
         return shares.sort_values(ascending=False, kind="stable")
+
+    def predict(self, X: Matrix) -> Array:
+        return self.predict_new(X, new_levels={})
+
+    def predict_new(self, X: Matrix, new_levels: Mapping[str, Any]) -> Array:
+        """It warns of rows unlike those that it learned from."""
+        fit: Any = self.fits[0]
+        fit.warn_of_strange_rows(as_dense(X), self.design.names, new_levels)
+        return super().predict(X)
 
     def tables(self) -> list[Table]:
         if self.members.empty:  # the fit is the response's own quantiles

@@ -15,6 +15,8 @@ from qrbench.cli import main
 
 TAUS = [0.1, 0.5, 0.9]
 strict = pytest.mark.filterwarnings("error")
+# NEW has a town and a number of rooms that HOMES lacks.
+with_strange_rows = pytest.mark.filterwarnings("error", "ignore:1 of [14] new rows (have a level|lie beyond)")
 
 
 def homes(n=240, seed=0):
@@ -50,7 +52,7 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
-@strict
+@with_strange_rows
 def test_every_door_takes_the_table_as_it_is_and_gives_the_same_answer(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     expected = estimator().fit(X, y).predict(NEW)
@@ -61,7 +63,8 @@ def test_every_door_takes_the_table_as_it_is_and_gives_the_same_answer(tmp_path,
     NEW.assign(id=1).to_csv("new.csv", index=False)
     command = "fit homes.csv --response price --tau 0.1,0.5,0.9 --method blend --predict new.csv --out q.csv"
     result = CliRunner().invoke(main, command)
-    assert result.stdout == model.summary().rstrip("\n") + "\n" and "Warning" not in result.stderr
+    assert result.stdout == model.summary().rstrip("\n") + "\n"
+    assert result.stderr.count("Warning") == 2 and '"Deal" in "town"' in result.stderr
     for other in (
         model.predict(NEW),
         pd.read_csv("q.csv"),
@@ -109,7 +112,7 @@ def test_dates_identifiers_empty_columns_and_a_factor_of_many_levels():
     assert model.feature_importances_[2:4].tolist() == [0, 0]
 
 
-@strict
+@with_strange_rows
 def test_a_formula_gives_the_variables_and_drops_only_rows_without_a_response():
     data = HOMES.assign(price=y.mask(y.index < 5), base=1000.0)
     formula = "I(price + base) ~ np.log(area) * C(town) + I(rooms > 2) + ns(area, df=2) + offset(base)"

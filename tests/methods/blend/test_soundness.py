@@ -89,7 +89,8 @@ def test_thirty_rows_are_enough_to_find_a_line_and_not_to_chase_noise(p, slope, 
 def test_a_constant_response_and_a_nearly_constant_one():
     X = drawn(wavy, 200)[0]
     assert (blend(X, np.full(200, 7.3)).predict(X) == 7.3).all()
-    assert np.mean(blend(X, np.append(np.zeros(199), 5)).predict(X + 0.1) < 0.01) > 0.98
+    with pytest.warns(qrbench.FitWarning, match="beyond the training range"):
+        assert np.mean(blend(X, np.append(np.zeros(199), 5)).predict(X + 0.1) < 0.01) > 0.98
 
 
 def test_a_response_without_noise():
@@ -134,7 +135,9 @@ def test_every_quantile_is_monotone_everywhere_even_against_the_data(name, signs
     for j in np.flatnonzero(signs):
         rows = np.repeat(new[:30], 60, axis=0)
         rows[:, j] = np.tile(np.linspace(-3, 3, 60), 30)
-        steps = signs[j] * np.diff(model.predict(rows).reshape(30, 60, 5), axis=1)
+        with pytest.warns(qrbench.FitWarning, match="beyond the training range"):
+            predicted = model.predict(rows)
+        steps = signs[j] * np.diff(predicted.reshape(30, 60, 5), axis=1)
         assert steps.min() > -1e-9 and (j or steps.max() > 0)
 
 
