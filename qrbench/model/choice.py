@@ -83,7 +83,7 @@ def _refuse_unknown_kind(kind: object, estimator: Estimator) -> None:
     # The estimator's own kinds come first, so that a usual request need not import the other estimators.
     if kind in (AUTO, NONE, *estimator.standard_errors):
         return
-    kinds = [AUTO, *all_standard_errors(), NONE]
+    kinds = [*all_standard_errors(), NONE]
     if kind in kinds:
         return
     if isinstance(kind, str) and kind in _IN_OTHER_PROGRAMS:

@@ -155,7 +155,7 @@ class Model:
         place = hypotheses.place_of(tau, self.taus)
         model = replace(self, result=self.result.at(place))
         if self.inference:
-            model = replace(model, inference=self.inference.at(place))
+            model = replace(model, inference=self.inference.at(place, self.taus[place]))
         if self.in_sample:
             fitted = self.in_sample.fitted[place : place + 1]
             model = replace(model, in_sample=self.in_sample._replace(fitted=fitted))
@@ -421,8 +421,9 @@ class Model:
         Returns
         -------
         DataFrame
-            With the new rows' index, and a column for each τ, such as ``q0.5``. A row with a missing value, or with a
-            level that the fit never saw, is NaN, except with the method "blend".
+            With the new rows' index, and a column for each τ, such as ``q0.5``. A row is NaN if it has a missing
+            value, a level that the fit never saw, or a combination that the fit cannot estimate, such as an empty cell
+            of two factors. The method "blend" predicts every row.
 
         Examples
         --------

@@ -75,11 +75,12 @@ def quantreg(
         or with ``se="bootstrap"`` from resamples of whole clusters. A list of two gives two-way clusters. The folds
         of tuning, of early stopping and of the blend keep each cluster of the first together.
     se : str, default "auto"
-        The standard errors. "auto" is the model's default, if it has any: the sandwich for an unpenalised linear fit,
-        and the Bayesian covariance for smooth terms. "none" skips them. A linear fit has these kinds. "sandwich" is
-        Hendricks and Koenker's (R's "nid"), "iid" assumes i.i.d. noise, and "kernel" is Powell's sandwich (R's
-        "ker"). "rank" inverts a rank test, and gives intervals alone. "bootstrap" resamples rows, for percentile
-        intervals. "hac" allows for autocorrelation, and is the default with ``time`` and no ``cluster``.
+        The standard errors. "auto" is the model's default, if it has any: for an unpenalised linear fit, "sandwich"
+        where that is sound and else "adaptive", and for smooth terms the Bayesian covariance. "none" skips them. A
+        linear fit has these kinds. "sandwich" is Hendricks and Koenker's (R's "nid"), "iid" assumes i.i.d. noise, and
+        "kernel" is Powell's sandwich (R's "ker"). "adaptive" is Powell's with a kernel that holds with many terms or
+        very uneven noise. "rank" inverts a rank test, and gives intervals alone. "bootstrap" resamples rows, for
+        percentile intervals. "hac" allows for autocorrelation, and is the default with ``time`` and no ``cluster``.
     level : float, default 0.95
         The confidence level of intervals and bands.
     resamples : int, default 1000

@@ -68,13 +68,14 @@ def test_rank_intervals_are_those_of_r(case):
 def test_equal_slopes_is_anova_rq(case):
     models = "model(0.25), model(0.5), model(0.9)"
     *df, statistic, p_value = in_r(case, f"unlist(anova({models})$table)")
-    assert ours(case).test_equal_slopes() == (
+    model = ours(case, se="sandwich")
+    assert model.test_equal_slopes() == (
         pytest.approx(statistic, rel=1e-5),
         tuple(df),
         pytest.approx(p_value, rel=1e-3),
     )
     last = in_r(case, f"anova({models}, joint = FALSE)$table$Tn").ravel()[-1]
-    assert ours(case).test_equal_slopes(ours(case).terms[-1]).statistic == pytest.approx(last, rel=1e-5)
+    assert model.test_equal_slopes(model.terms[-1]).statistic == pytest.approx(last, rel=1e-5)
 
 
 @pytest.mark.parametrize("case", ["factors", "weights"])

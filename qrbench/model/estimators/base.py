@@ -145,7 +145,7 @@ class Estimator:
         if kind not in available:
             raise InputError(
                 f"{option('se', kind)} does not hold for this model, which has its own standard errors. "
-                f"Leave it out, or use {_either(list(available))}."
+                f"Leave it out, or use {_either([name for name in available if name != AUTO])}."
             )
         if available[kind].needs_time and not request.timed:
             raise InputError(
@@ -153,7 +153,7 @@ class Estimator:
             )
         if not request.clustered or available[kind].takes_clusters:
             return
-        able = [name for name, errors in available.items() if errors.takes_clusters]
+        able = [name for name, errors in available.items() if errors.takes_clusters and name != AUTO]
         if able:
             raise InputError(
                 f"{option('se', kind)} takes the rows as independent. With {named('cluster')}, use {_either(able)}."

@@ -8,8 +8,11 @@ from qrbench.arrays.matrices import is_sparse
 from qrbench.data.rows import Rows
 from qrbench.model.absorption import MANY_EFFECTS, fit_without_absorbed
 from qrbench.model.estimators.base import Estimator
+from qrbench.model.inference.uncertainty import AUTO
 from qrbench.model.request import Request
 from qrbench.model.result import Result
+from qrbench.model.standard_errors.adaptive import AdaptiveSandwich
+from qrbench.model.standard_errors.automatic import Automatic
 from qrbench.model.standard_errors.bootstrap import Bootstrap
 from qrbench.model.standard_errors.hac import Hac
 from qrbench.model.standard_errors.iid import Iid
@@ -19,7 +22,9 @@ from qrbench.model.standard_errors.rank import RankInversion
 from qrbench.model.standard_errors.sandwich import Sandwich
 
 LINEAR_ERRORS: dict[str, LinearErrors] = {
+    AUTO: Automatic(),
     "sandwich": Sandwich(),
+    "adaptive": AdaptiveSandwich(),
     "iid": Iid(),
     "kernel": KernelSandwich(),
     "hac": Hac(),

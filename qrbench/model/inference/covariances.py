@@ -17,9 +17,11 @@ from qrbench.errors import InputError
 from qrbench.model.inference.sample import Observations
 from qrbench.solvers.fits import LinearFit
 
-_MOST_BLOCK_SHARE = (
-    0.9  # of a block's Hessian that is left out, so that a term that rests on one block keeps some
-)
+# The share of a block's Hessian that is left out, so that a term that rests on one block keeps some.
+_MOST_BLOCK_SHARE = 0.9
+
+# It gives each row's density at a fit, times the row's weight.
+Densities = Callable[[Observations, LinearFit], Array]
 
 
 class Covariance(Protocol):
@@ -118,6 +120,8 @@ class CovarianceEstimate(NamedTuple):
     by_levels: bool = False
     # How the scores of rows that belong together were summed, which gives the degrees of freedom.
     sums: ScoreSums | None = None
+    # The τ at which the adaptive kernel stood in for the usual densities.
+    adaptive_taus: tuple[float, ...] = ()
 
 
 def standard_errors_of(covariance: Covariance, tau_count: int) -> Array:
@@ -148,9 +152,9 @@ def normal_span(tau: float, n: int) -> float:
 
 
 def for_independent_rows(
-    sample: Observations, fits: Sequence[LinearFit], densities: Callable[[Observations, LinearFit], Array]
+    sample: Observations, fits: Sequence[LinearFit], densities: Densities
 ) -> CovarianceEstimate:
-    """The sandwich of R's summary.rq. `densities` gives each row's density at a fit, times its weight."""
+    """The sandwich of R's summary.rq."""
     breads = []
     bases = []
     unknown = []
@@ -171,12 +175,18 @@ def for_independent_rows(
     return CovarianceEstimate(covariance, np.array(unknown), tuple(without_density))
 
 
-def for_dependent_rows(sample: Observations, fits: Sequence[LinearFit]) -> CovarianceEstimate:
-    """Powell's sandwich with a uniform kernel, whose scores are summed by cluster or by period.
+def uniform_kernel(sample: Observations, fit: LinearFit) -> Array:
+    """The densities of Parente and Santos Silva (2016), as in Stata's qreg2."""
+    residual = sample.residual(fit)
+    half_width = normal_span(fit.tau, sample.n) * sample.spread(residual)
+    return sample.weights * (np.abs(residual) < half_width) / (2 * half_width or 1.0)
 
-    For clusters it is that of Parente and Santos Silva (2016), as in Stata's qreg2.
-    """
-    sandwiches = [_Sandwich.at(sample, fit) for fit in fits]
+
+def for_dependent_rows(
+    sample: Observations, fits: Sequence[LinearFit], densities: Densities
+) -> CovarianceEstimate:
+    """Powell's sandwich, whose scores are summed by cluster or by period."""
+    sandwiches = [_Sandwich.at(sample, fit, densities(sample, fit)) for fit in fits]
     sums = ScoreSums.for_scores(sample.grouping, (sandwich.influence() for sandwich in sandwiches))
     added = []
     removed = []
@@ -201,10 +211,7 @@ class _Sandwich(NamedTuple):
     unknown: Array
 
     @classmethod
-    def at(cls, sample: Observations, fit: LinearFit) -> "_Sandwich":
-        residual = sample.residual(fit)
-        half_width = normal_span(fit.tau, sample.n) * sample.spread(residual)
-        density = sample.weights * (np.abs(residual) < half_width) / (2 * half_width or 1.0)
+    def at(cls, sample: Observations, fit: LinearFit, density: Array) -> "_Sandwich":
         projected = sample.within(density)
         hessian = projected.gram(density)
         return cls(projected, density, sample.scores(fit), hessian, *projected.inverse(hessian))

@@ -27,6 +27,7 @@ from qrbench.solvers.problem import Problem
 _DENSITY_FLOOR = 1e-6
 _ENOUGH_BETWEEN = 10  # rows of a level between the sandwich's two fits, for a density of its own
 _ENOUGH_IN_LARGE_LEVELS = 0.95  # the share of rows from which the small levels hardly matter
+_FEWEST_SMALL_LEVELS = 30  # Fewer would make too few clusters.
 _TAU_STEP = 0.15  # towards the median, over which the slopes' change is measured
 _LARGE_BIAS = 0.75  # standard errors, at which a 95% interval covers 88%
 
@@ -68,6 +69,10 @@ class Absorbed(Observations):
     def coefficients(self, fit: LinearFit) -> Array:
         return fit.coef[self.shown]
 
+    @cached_property
+    def predictors(self) -> Array:
+        return self.problem.X[:, self.shown].toarray()
+
     def scores(self, fit: LinearFit) -> Array:
         """The duals. A row on the fit has the score of neither side, and here every level has such a row."""
         assert fit.dual is not None
@@ -85,12 +90,17 @@ class Absorbed(Observations):
         self.effects.factor(weights)
         return replace(self, basis=_residuals_from(self.effects, self.basis, weights))
 
+    def row_leverages(self) -> Array:
+        """The effects' leverage is taken as the same in every row."""
+        return super().row_leverages() + (self.m - len(self.basis)) / self.n
+
     def lost_in(self, refit: LinearFit, rows: Array) -> Array:
         return np.isin(self.shown, refit.dropped)
 
+    @cached_property
     def rows_behind_terms(self) -> Array:
         """For each indicator, about how many rows it rests on: those in levels where it varies."""
-        X = self.problem.X[:, self.shown].toarray()
+        X = self.predictors
         has_two_values = ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)
         rows = np.full(len(self.shown), np.inf)
         for j in np.flatnonzero(has_two_values):
@@ -118,6 +128,8 @@ class Absorbed(Observations):
         share_in_large = np.average(~in_small_level, weights=self.counts)
         if self.n >= enough * self.m and share_in_large >= _ENOUGH_IN_LARGE_LEVELS:
             return None
+        if len(np.unique(self.levels[in_small_level])) < _FEWEST_SMALL_LEVELS:
+            return None
         alone = ~in_small_level & (self.counts == 1)
         labels = np.where(alone, -1 - np.arange(len(alone)), self.levels)
         return replace(self, grouping=Grouping(np.unique(labels, return_inverse=True)[1]))
@@ -133,6 +145,10 @@ class Absorbed(Observations):
             if abs(shift) * np.sqrt(self.n) < 0.1 or np.isnan(errors).all():
                 continue
             step = np.copysign(_TAU_STEP, shift)
+            if min(fit.tau, 1 - fit.tau) * self.n < self.m:
+                # Every τ this far out has the same fit, so the bias is of the order of the change from the median.
+                step = 0.5 - fit.tau
+                shift = step
             nearer_median = auto.solve(replace(self.problem, tau=fit.tau + step))
             change = self.coefficients(nearer_median) - self.coefficients(fit)
             is_significant = np.abs(change) > 2 * errors

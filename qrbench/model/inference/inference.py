@@ -41,6 +41,8 @@ class Inference:
     equation_se: dict[str, Array] | None = None
     # Whether quantiles via moments needed their exact influence functions.
     exact_influence: bool = False
+    # The τ at which the default took the adaptive kernel.
+    adaptive_taus: tuple[float, ...] = ()
 
     @property
     def critical(self) -> float:
@@ -56,8 +58,8 @@ class Inference:
         p_value = 2 * stdtr(self.df, -np.abs(statistic))
         return {"estimate": estimates, "se": se, "statistic": statistic, "p_value": p_value}
 
-    def at(self, place: int) -> "Inference":
-        """The inference at one of the τ, by its place."""
+    def at(self, place: int, tau: float) -> "Inference":
+        """The inference at one of the τ, which has this place."""
         one = slice(place, place + 1)
         return replace(
             self,
@@ -67,6 +69,7 @@ class Inference:
             lower=self.lower[one],
             upper=self.upper[one],
             resamples=None if self.resamples is None else self.resamples[one],
+            adaptive_taus=(tau,) if tau in self.adaptive_taus else (),
         )
 
 

@@ -9,18 +9,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from qrbench.arrays.boundary import Array
+from qrbench.arrays.grouping import Grouping
 from qrbench.errors import listing, option
+from qrbench.methods.blend.copies import with_copies_together
 from qrbench.model.inference.sample import Observations
+from qrbench.solvers.fits import LinearFit
 
 _FEWEST_BEYOND = 10  # rows that are expected beyond the quantile
 _BEYOND_A_TERM = 2  # the same, for each term
 _FEWEST_IN_LEVEL = 5  # the same, among the rows that a term rests on
+_FEWEST_BEYOND_AN_EFFECT = 0.45  # the same, in each level of the fixed effects
 _FEWEST_CLUSTERS_BEYOND = 12
 _HEAVY_TAIL = 2.5  # a tail's root mean square over the interquartile range, which is 0.74 for a normal
 _SAME_RESPONSE = 0.15  # the chance that two rows near the fit have the same response
 _NEAR_SHARE = 0.2  # of the rows, which count as near the fit
 _FEWEST_NEAR = 30
 _MOST_TRIED_FOR_TIES = 20_000  # rows
+_MANY_COPIES = 1.4  # rows that equal the average row, itself included
 _MOST_WARNINGS = 8
 
 FEWEST_PERIODS = 30
@@ -58,7 +63,7 @@ def rows_needed_for_ranks(sample: Observations) -> int:
 
 
 def few_rows_beyond(sample: Observations, tau: float, residual: Array, needed: int) -> str | None:
-    effective_rows = (sample.counts @ sample.weights) ** 2 / (sample.counts @ sample.weights**2)
+    effective_rows = sample.effective_size
     expected = effective_rows * min(tau, 1 - tau)
     if expected >= needed - 1e-6:
         return None
@@ -81,6 +86,17 @@ def few_rows_beyond(sample: Observations, tau: float, residual: Array, needed: i
     if ranks_apply and expected >= rows_needed_for_ranks(sample):
         remedy += f" Rank intervals ({option('se', 'rank')}) need half as many."
     return f"{how_many} beyond this quantile, so its intervals cannot be trusted. {remedy}"
+
+
+def few_beyond_in_a_level(sample: Observations, tau: float) -> str | None:
+    rows_per_effect = sample.n / sample.m
+    tail = min(tau, 1 - tau)
+    if not sample.has_effects or tail >= OUTER_TAIL or rows_per_effect * tail >= _FEWEST_BEYOND_AN_EFFECT:
+        return None
+    return (
+        f"about {rows_per_effect:.0f} rows for each fixed effect are too few to reach this quantile, so its intervals "
+        f"cannot be trusted. Use {option('method', 'moments')}, which is made for short panels."
+    )
 
 
 def few_clusters_beyond(sample: Observations, tau: float, residual: Array) -> str | None:
@@ -125,6 +141,23 @@ def rare_levels(rows_behind_terms: Array, tau: float, terms: list[str]) -> str |
         f"{rows_behind_terms[rare].min():.0f} rows. {NO_CURE} "
         "Merge rare levels, and take a common one as the baseline."
     )
+
+
+def of_copies(sample: Observations, fit: LinearFit) -> list[str]:
+    """A warning if many rows are exact copies. It shows quickly, as more rows on the fit than terms."""
+    if sample.has_effects or np.count_nonzero(sample.residual(fit) == 0) <= sample.m:
+        return []
+    copies = with_copies_together(Grouping(), sample.predictors, sample.problem.y).clusters
+    if copies is None:
+        return []
+    sizes = np.bincount(copies)
+    if sizes[copies].mean() < _MANY_COPIES:
+        return []
+    return [
+        f"{len(copies) - len(sizes):,} of {len(copies):,} rows are exact copies of others. Unless they are separate "
+        f"observations, the intervals are too narrow. Drop the copies, "
+        f"or give {option('cluster', ...)} to keep them together."
+    ]
 
 
 def too_few_near_the_fit(kind: str) -> str:

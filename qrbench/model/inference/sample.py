@@ -23,6 +23,7 @@ _ZERO_EIGENVALUE = 1e-10  # as a share of the largest
 _MOST_REPEATS = 10**8
 _IN_PLACE_ROWS = 50_000  # from which a copy of X costs more than a subsample
 _WELL_CONDITIONED = 1e3  # the condition number up to which a Gram matrix of raw columns keeps nine digits
+_REPRESENTATIVE_ROWS = 5000
 _PROBED_ROWS = 200  # in which a column is tried for having few values
 
 
@@ -93,6 +94,11 @@ class Observations:
         """The number of observations."""
         return int(self.counts.sum())
 
+    @cached_property
+    def effective_size(self) -> float:
+        """Kish's effective sample size: how many observations of equal weight would tell as much."""
+        return float((self.counts @ self.weights) ** 2 / (self.counts @ self.weights**2))
+
     @property
     def m(self) -> int:
         """The number of coefficients that are estimated."""
@@ -116,6 +122,20 @@ class Observations:
 
     def coefficients(self, fit: LinearFit) -> Array:
         return np.append(fit.intercept, fit.coef) if self.problem.intercept else fit.coef
+
+    @cached_property
+    def predictors(self) -> Array:
+        """The columns of the terms, but for the intercept."""
+        return self.problem.X
+
+    def representative_rows(self) -> Array:
+        """The places of a few thousand observations, or of them all. A row occurs as often as it is counted."""
+        if self.n <= _REPRESENTATIVE_ROWS:
+            return self.repeated(np.arange(len(self.counts)))
+        drawn = np.sort(np.random.default_rng(0).choice(self.n, _REPRESENTATIVE_ROWS, replace=False))
+        if self.n == len(self.counts):
+            return drawn
+        return np.searchsorted(np.cumsum(self.counts), drawn, side="right")
 
     def residual(self, fit: LinearFit) -> Array:
         residual = self.problem.y - fit.intercept
@@ -185,6 +205,11 @@ class Observations:
         """The leverage of each row of the basis."""
         return np.einsum("ji,ji->i", self.basis, self.basis) / self.basis.shape[1]
 
+    def row_leverages(self) -> Array:
+        """The leverage of one observation of each row, without sampling weights."""
+        inverse, _ = self.inverse(self.gram(np.ones(len(self.counts))))
+        return np.einsum("ji,ji->i", inverse @ self.basis, self.basis)
+
     @cached_property
     def on_one_row(self) -> Array:
         """The terms that rest on one row alone, such as a level's that has one. Their error cannot be known."""
@@ -193,6 +218,7 @@ class Observations:
             return np.zeros(len(self.to_terms), bool)
         return self.inverse(self.gram(~alone))[1]
 
+    @cached_property
     def rows_behind_terms(self) -> Array:
         """For each indicator, and the intercept beside indicators, about how many rows it rests on.
 
@@ -251,6 +277,17 @@ class _InPlace(Observations):
             scales = scales[1:]
         transform = self.preconditioner.transform / scales
         return transform @ gram @ transform.T
+
+    def row_leverages(self) -> Array:
+        inverse, _ = self.inverse(self.gram(np.ones(len(self.counts))))
+        of_terms = self.to_terms @ inverse @ self.to_terms.T
+        leverages = np.empty(len(self.counts))
+        for rows in blocks(len(leverages)):
+            design = self.problem.X[rows]
+            if self.problem.intercept:
+                design = np.column_stack([np.ones(len(design)), design])
+            leverages[rows] = np.einsum("ij,ij->i", design @ of_terms, design)
+        return leverages
 
     @cached_property
     def on_one_row(self) -> Array:

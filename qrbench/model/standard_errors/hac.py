@@ -1,15 +1,18 @@
 """Standard errors that allow for heteroscedasticity and autocorrelation (HAC).
 
 They are Powell's (1991) sandwich, with an equal-weighted cosine estimate of the scores' variance. Rows of one period
-are summed first, as by Driscoll and Kraay (1998).
+are summed first, as by Driscoll and Kraay (1998). The kernel is the adaptive one where the plain one is not sound.
 """
 
 from collections.abc import Sequence
 
-from qrbench.model.inference.covariances import CovarianceEstimate, for_dependent_rows
+from qrbench.arrays.boundary import Array
+from qrbench.model.inference.adaptive_kernel import adaptive_densities
+from qrbench.model.inference.covariances import CovarianceEstimate, for_dependent_rows, uniform_kernel
 from qrbench.model.inference.dependence import described
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.sample import Observations
+from qrbench.model.inference.soundness import usual_is_sound
 from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.standard_errors.linear import LinearErrors
 from qrbench.solvers.fits import LinearFit
@@ -23,7 +26,13 @@ class Hac(LinearErrors):
     def estimate(
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
-        return for_dependent_rows(sample, fits)
+        return for_dependent_rows(sample, fits, _densities)
 
     def describe(self, inference: Inference) -> str:
         return f"Standard errors are from Powell's sandwich, {described(inference)}."
+
+
+def _densities(sample: Observations, fit: LinearFit) -> Array:
+    if usual_is_sound(sample, fit):
+        return uniform_kernel(sample, fit)
+    return adaptive_densities(sample, fit)

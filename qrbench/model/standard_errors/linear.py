@@ -135,6 +135,7 @@ class LinearErrors(StandardErrors):
             rows=sample.n,
             by_levels=estimate.by_levels,
             resamples=estimate.resamples,
+            adaptive_taus=estimate.adaptive_taus,
             **dependence.counts_of(sample.grouping),
         )
 
@@ -143,7 +144,7 @@ class LinearErrors(StandardErrors):
     ) -> list[str]:
         """Each τ gets its gravest cause alone, so that no graver cause defeats the remedy that it is given."""
         taus = [fit.tau for fit in fits]
-        rows_behind_terms = sample.rows_behind_terms()
+        rows_behind_terms = sample.rows_behind_terms
         has_small_levels = sample.clustered_by_small_levels(taus) is not None
         causes = []
         for place, fit in enumerate(fits):
@@ -159,6 +160,7 @@ class LinearErrors(StandardErrors):
             )
             causes.append(
                 reliability.few_rows_beyond(sample, fit.tau, residual, self.rows_needed_beyond(sample))
+                or reliability.few_beyond_in_a_level(sample, fit.tau)
                 or reliability.few_clusters_beyond(sample, fit.tau, residual)
                 or reliability.tied(sample.problem.y, sample.m, fit.tau, residual)
                 or reliability.rare_levels(rows_behind_terms, fit.tau, terms)
@@ -166,7 +168,7 @@ class LinearErrors(StandardErrors):
             )
         messages = reliability.grouped_by_tau(taus, causes)
         if estimate.sums is None:
-            return messages
+            return reliability.of_copies(sample, fits[0]) + messages
         weights = sample.problem.row_weights()
         leverage = {
             terms[j]: weights * (to_term @ sample.basis) ** 2

@@ -13,9 +13,11 @@ from qrbench.arrays.boundary import Array
 from qrbench.errors import listing
 from qrbench.model.inference.covariances import (
     CovarianceEstimate,
+    Densities,
     bandwidth,
     for_dependent_rows,
     for_independent_rows,
+    uniform_kernel,
 )
 from qrbench.model.inference.dependence import described
 from qrbench.model.inference.inference import Inference
@@ -37,12 +39,7 @@ class Sandwich(LinearErrors):
     def estimate(
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
-        if sample.clusters is not None:
-            return for_dependent_rows(sample, fits)
-        by_levels = sample.clustered_by_small_levels([fit.tau for fit in fits])
-        if by_levels is not None:
-            return for_dependent_rows(by_levels, fits)._replace(by_levels=True, sums=None)
-        return for_independent_rows(sample, fits, difference_quotients)
+        return sandwich_of(sample, fits, usual_densities)
 
     def diagnose(self, evidence: Evidence) -> str | None:
         sample = evidence.sample
@@ -59,12 +56,7 @@ class Sandwich(LinearErrors):
                 f"the sandwich cannot be trusted for {listing([evidence.terms[j] for j in thin], 5)}: "
                 f"too few rows of a level lie near the fit. {use_the_bootstrap()}"
             )
-        if evidence.without_density > _MANY_CROSSED:
-            return (
-                f"the fits that estimate the density cross in {evidence.without_density:.0%} of the rows, "
-                f"so the sandwich cannot be trusted. {use_the_bootstrap()}"
-            )
-        return None
+        return crossing_fits(evidence)
 
     def describe(self, inference: Inference) -> str:
         clustered = "Standard errors are from Parente and Santos Silva's sandwich"
@@ -73,6 +65,32 @@ class Sandwich(LinearErrors):
         if inference.by_levels:
             return f"{clustered}, with each small level as a cluster."
         return "Standard errors are from the Hendricks–Koenker sandwich."
+
+
+def sandwich_of(sample: Observations, fits: Sequence[LinearFit], densities: Densities) -> CovarianceEstimate:
+    """The sandwich for these densities. Without other clusters, each small level of the fixed effects is one."""
+    if sample.clusters is not None:
+        return for_dependent_rows(sample, fits, densities)
+    by_levels = sample.clustered_by_small_levels([fit.tau for fit in fits])
+    if by_levels is not None:
+        return for_dependent_rows(by_levels, fits, densities)._replace(by_levels=True, sums=None)
+    return for_independent_rows(sample, fits, densities)
+
+
+def usual_densities(sample: Observations, fit: LinearFit) -> Array:
+    """Those of R's quantreg, or with clusters those of Stata's qreg2."""
+    if sample.grouping:
+        return uniform_kernel(sample, fit)
+    return difference_quotients(sample, fit)
+
+
+def crossing_fits(evidence: Evidence) -> str | None:
+    if evidence.without_density <= _MANY_CROSSED:
+        return None
+    return (
+        f"the fits that estimate the density cross in {evidence.without_density:.0%} of the rows, "
+        f"so the sandwich cannot be trusted. {use_the_bootstrap()}"
+    )
 
 
 def difference_quotients(sample: Observations, fit: LinearFit) -> Array:
