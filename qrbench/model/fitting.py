@@ -9,6 +9,7 @@ from qrbench.data.rows import Rows, TableRows, plotted_rows
 from qrbench.errors import FitWarning, listing, option, warn, worded
 from qrbench.methods.estimate import Estimate
 from qrbench.model.choice import prepare
+from qrbench.model.estimability import Collinearity
 from qrbench.model.estimators.base import Estimator
 from qrbench.model.model import Model
 from qrbench.model.request import Request
@@ -55,13 +56,23 @@ def _fit_model(estimator: Estimator, rows: TableRows, request: Request) -> Model
         dropped_rows=rows.dropped,
         weighted=rows.weights is not None,
         design=rows.design,
-        result=replace(result.for_keeping(), estimates=scored),
+        result=replace(
+            result.for_keeping(), estimates=scored, collinearity=_collinearity(rows, request, result)
+        ),
         uncertainty=inference.uncertainty if inference else request.uncertainty,
         standard_errors=estimator.chosen_errors(request),
         inference=inference,
         in_sample=InSample(rows.index, response, fitted, rows.count(request.uncertainty.frequencies)),
         plot_sample=PlotSample(rows.response_encoder, rows.plotted_columns(), plotted_rows(response)),
     )
+
+
+def _collinearity(rows: Rows, request: Request, result: Result) -> Collinearity | None:
+    """A penalty settles every prediction, whatever the columns."""
+    dropped = result.fits[0].dropped
+    if not dropped or request.recipe.is_regularised or result.coefficients() is None:
+        return None
+    return Collinearity.of(rows, dropped)
 
 
 def _warn_if_dynamic(rows: TableRows, result: Result) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -132,6 +133,11 @@ def _draw_points(panel: Any, x: Column, y: Array) -> None:
 
 def _draw_curves(panel: Any, model: "Model", name: str, points: Any, settings: dict[str, Any]) -> None:
     """The quantiles along the `points` of one predictor, with the others at their `settings`."""
+    design = model.design
+    of_factors = {name for names in design.factor_groups.values() for name in names}
+    if any(design.names[j] not in of_factors for j in model.result.fits[0].dropped):
+        # A collinear predictor cannot be held while others move, so the curves are those of the model without it.
+        model = replace(model, result=replace(model.result, collinearity=None))
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         curves = model.predict(pd.DataFrame({name: points} | settings)).to_numpy()
     colours = colormaps["viridis"](np.linspace(0, 0.8, len(model.taus)))

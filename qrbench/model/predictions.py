@@ -1,5 +1,6 @@
 """A model's quantiles and bands at the rows of a new table."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,17 +21,18 @@ class _NewRows(NamedTuple):
     offset: Array | float
     predictable: Array
     index: pd.Index
+    new_levels: Mapping[str, Any]
 
 
 def predict_table(
     encoder: Encoder, result: Result, new: Any, inference: Inference | None
 ) -> tuple[pd.DataFrame, int]:
     """The sorted quantiles, with bands if `inference` is given, and the number of rows in which they crossed."""
-    rows = _encode(encoder, new)
+    rows = _encode(encoder, result, new)
     suffixes = ["", "_lower", "_upper"] if inference else [""]
     values = np.full((len(suffixes), len(rows.index), len(result.taus)), np.nan)
     if rows.predictable.any():
-        quantiles = (result.predict(rows.X) + rows.offset).T
+        quantiles = (result.predict_new(rows.X, rows.new_levels) + rows.offset).T
         values[0, rows.predictable] = quantiles
         if inference:
             margins = result.band_margins(as_dense(rows.X), inference).T
@@ -45,7 +47,7 @@ def predict_table(
     return pd.DataFrame(table, rows.index, names), crossed
 
 
-def _encode(encoder: Encoder, new: Any) -> _NewRows:
+def _encode(encoder: Encoder, result: Result, new: Any) -> _NewRows:
     """Warn of the rows that get no prediction, unless that is for a missing value."""
     encoded, complete, index = encoder.for_new(new)
     usable = np.ones(encoded.X.shape[0], bool)
@@ -65,6 +67,7 @@ def _encode(encoder: Encoder, new: Any) -> _NewRows:
         usable[values.index] = False
         cause = f"the fit never saw {factor} = {listing(list(values.unique()), 5)}"
         warn(f"No prediction for {len(values):,} of {len(index):,} rows: {cause}.", FitWarning)
+    usable[usable] = _estimable(result, encoded.X[usable], len(index))
     if encoded.by_rows:
         warn(
             f"The value of {listing(encoded.by_rows, 5)} in a row depends on the other rows, and is worked out from "
@@ -75,7 +78,22 @@ def _encode(encoder: Encoder, new: Any) -> _NewRows:
     predictable = complete.copy()
     predictable[complete] = usable
     offset = 0.0 if encoded.offset is None else encoded.offset[usable]
-    return _NewRows(encoded.X[usable], offset, predictable, index)
+    return _NewRows(encoded.X[usable], offset, predictable, index, encoded.new_levels)
+
+
+def _estimable(result: Result, X: Matrix, count: int) -> Array:
+    """Which of these rows the training rows settle a prediction for. `count` is the number of all the new rows."""
+    if result.collinearity is None:
+        return np.ones(X.shape[0], bool)
+    is_broken = result.collinearity.is_broken_in(X)
+    if is_broken.any():
+        dropped = listing([result.design.names[j] for j in result.fits[0].dropped], 3)
+        warn(
+            f"No prediction for {is_broken.sum():,} of {count:,} rows: no training row has such a combination of "
+            f"values. It would take a coefficient that was dropped as collinear ({dropped}).",
+            FitWarning,
+        )
+    return ~is_broken
 
 
 def _is_not_finite(values: Array) -> Array:

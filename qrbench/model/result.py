@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -13,6 +14,7 @@ from qrbench.data.scaling import Scaling
 from qrbench.display.table import Table
 from qrbench.methods.estimate import Estimate
 from qrbench.methods.predictions import predict_all
+from qrbench.model.estimability import Collinearity
 from qrbench.model.inference.inference import Inference
 from qrbench.solvers.fits import Fit
 
@@ -23,7 +25,7 @@ class Result:
 
     `scaling` takes the design to the one that the fits were made on. `effects` has the columns of each set of fixed
     effects, which get estimates and no standard errors. `absorbed` has the places of the columns that were dropped
-    because effects absorb them.
+    because effects absorb them. `collinearity` tells which new rows the dropped columns leave without a prediction.
     """
 
     design: Design
@@ -31,6 +33,7 @@ class Result:
     scaling: Scaling = field(default_factory=Scaling)
     effects: dict[str, list[str]] = field(default_factory=dict)
     absorbed: tuple[int, ...] = ()
+    collinearity: Collinearity | None = None
 
     # The names of its properties that are pandas objects, which a model and its JSON offer too.
     frames: ClassVar[tuple[str, ...]] = ()
@@ -67,6 +70,10 @@ class Result:
     def predict(self, X: Matrix) -> Array:
         """The quantiles at rows of the design, less any offset, with a row for each τ. They may cross."""
         return predict_all(self.fits, self.scaling.apply(X))
+
+    def predict_new(self, X: Matrix, new_levels: Mapping[str, Any]) -> Array:
+        """The same at a user's rows. `new_levels` spells out the levels that X codes as unseen."""
+        return self.predict(X)
 
     def band_margins(self, X: Array, inference: Inference) -> Array:
         """Half the width of the confidence band, laid out as the predictions are.
