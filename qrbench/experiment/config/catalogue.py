@@ -24,6 +24,7 @@ class Metric(NamedTuple):
 METRICS = {
     "mad": Metric("MAD", "low", "quantile"),
     "rmise": Metric("RMISE", "low", "quantile", is_root=True),
+    "max_error": Metric("Largest error", "low", "quantile"),
     "check_loss": Metric("Check loss", "low", "test"),
     "coverage": Metric("Coverage", "tau", "test"),
     "on_prediction": Metric("On the prediction", needs="test"),
@@ -40,10 +41,12 @@ METRICS = {
     "squared_error": Metric("Squared error", "low", "slopes"),
     "ci_coverage": Metric("CI coverage", needs="slopes", decimals=3, is_rate=True),
     "band_coverage": Metric("Band coverage", needs="quantile", decimals=3),
+    "band_length": Metric("Band length", needs="quantile"),
     "band_warned": Metric("Warned", needs="quantile", decimals=2, is_rate=True),
     "ci_length": Metric("CI length"),
     "ci_warned": Metric("Warned", decimals=2, is_rate=True),
     "interval_coverage": Metric("Interval coverage", needs="test", decimals=3),
+    "worst_coverage": Metric("Worst coverage", needs="test", decimals=3),
     "interval_width": Metric("Interval width", needs="test"),
     "interval_score": Metric("Interval score", "low", "test"),
     "crps": Metric("CRPS", "low", "test"),
@@ -58,7 +61,7 @@ METRICS = {
     "target": Metric("Wanted", decimals=1),
     "excess_loss": Metric("Excess loss"),
 }
-ACROSS_TAUS = {"interval_coverage", "interval_width", "interval_score", "crossing", "crps"}
+ACROSS_TAUS = {"interval_coverage", "worst_coverage", "interval_width", "interval_score", "crossing", "crps"}
 
 # Each of these is a metric of one coefficient, as in bias_2. Its number replaces {}, and 0 is the intercept's.
 _OF_ONE_COEFFICIENT = {
@@ -71,7 +74,8 @@ _OF_ONE_COEFFICIENT = {
 _NUMBERED = re.compile(rf"({'|'.join(_OF_ONE_COEFFICIENT)})_(0|[1-9]\d*)")
 # Configs of earlier releases may give these names to metrics of their own, which then take the place of ours.
 _FREE_NAMES = re.compile(
-    r"rmise|crps|squared_error|exact_recovery|(true|false)_positive_rate|(coef|bias)_0|(rmse|ci_coverage|ci_length)_\d+"
+    r"rmise|crps|squared_error|exact_recovery|max_error|band_length|worst_coverage"
+    r"|(true|false)_positive_rate|(coef|bias)_0|(rmse|ci_coverage|ci_length)_\d+"
 )
 
 
@@ -86,7 +90,11 @@ def interval_pairs(taus: Sequence[float]) -> list[tuple[float, float]]:
 
 def is_on_demand(name: str) -> bool:
     """Whether a metric is recorded only if a config asks for it."""
-    return name in ACROSS_TAUS or name == "memory" or bool(_NUMBERED.fullmatch(name))
+    return (
+        name in ACROSS_TAUS
+        or name in ("memory", "max_error", "band_length")
+        or bool(_NUMBERED.fullmatch(name))
+    )
 
 
 def describe(name: str) -> Metric | None:

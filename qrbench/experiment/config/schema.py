@@ -296,6 +296,10 @@ class Config(Section):
     def shows(self, metric: str) -> bool:
         return metric in self.shown
 
+    def asks_for(self, metric: str) -> bool:
+        """Whether it shows this metric of ours, and not a user's own of the same name."""
+        return self.shows(metric) and metric not in self.metrics
+
     @property
     def shown(self) -> set[str]:
         """The metrics that are asked for. Some are recorded only then."""

@@ -98,7 +98,7 @@ class _Replication:
                 records.append(record)
                 predictions[record["tau"]] = predicted
         if self.draw.test and self.plan.config.scores_across_taus:
-            joint = across_taus(predictions, self.draw)
+            joint = across_taus(predictions, self.draw, self.plan.config)
             return [joint[record["tau"]] | record for record in records]
         return records
 
