@@ -42,10 +42,16 @@ def _monotone_in(X: Matrix, y: Array) -> list[int]:
     for j in np.flatnonzero(rising != falling)[:_MOST_CANDIDATES]:
         direction = 1 if rising[j] else -1
         x = as_dense(X[:, [j]])[:, 0] * direction
-        if len(np.unique(x)) < max(3, min(_ENOUGH_VALUES, len(np.unique(y)))):
+        enough_values = min(_ENOUGH_VALUES, len(np.unique(y)))
+        if len(np.unique(x)) < max(3, enough_values):
             continue
-        in_order_of_y = x[np.lexsort((x, y))]
-        if (np.diff(in_order_of_y) < 0).any():
+        order = np.lexsort((x, y))
+        x_steps = np.diff(x[order])
+        if (x_steps < 0).any():
+            continue
+        # Rows with one response can be put in any order, so only the steps that both take are evidence.
+        shared_steps = np.count_nonzero((x_steps > 0) & (np.diff(y[order]) > 0))
+        if 1 + shared_steps < enough_values:
             continue
         # A series that only grows is in the order of its time, and of every other such series. So the order
         # proves nothing there, and only the response's logarithm counts as a leak.
