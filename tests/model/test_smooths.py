@@ -52,7 +52,7 @@ def test_it_is_periodic_and_goes_on_linearly(model):
     row = DATA.iloc[[0] * 3]
     assert np.ptp(model.predict(row.assign(hour=[-23, 1, 49]))["q0.5"]) < 1e-9
     assert np.diff(model.predict(row.assign(age=[18, 20, 22]))["q0.5"], 2) == pytest.approx(0, abs=1e-9)
-    bands = model.predict(row.assign(age=[9, 18, 30]), interval=True)
+    bands = model.predict(row.assign(age=[15, 18, 30]), interval=True)
     assert (np.diff(bands["q0.5_upper"] - bands["q0.5_lower"]) > 0).all()
     with pytest.warns(FitWarning, match="No prediction for 1 of 3"):
         assert model.predict(row.assign(sex=["f", "x", None]))["q0.5"].isna().tolist() == [False, True, True]

@@ -17,7 +17,9 @@ from qrbench.arrays.smooths import Smooth
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.errors import InputError
 from qrbench.solvers.additive.design import AdditiveBasis, Design
-from qrbench.solvers.additive.estimation import estimate
+from qrbench.solvers.additive.doubts import doubt_about
+from qrbench.solvers.additive.refinement import fit_and_refine
+from qrbench.solvers.additive.sample import Sample
 from qrbench.solvers.fits import Fit
 from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.numerics.tiles import blocks
@@ -28,12 +30,6 @@ Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
 _FEWEST_VALUES = 10  # distinct values of a column that is smoothed without being asked for
 _FIRST_LOOK_ROWS = 100  # Most columns show that many values in this many rows, which spares sorting them all.
-# A spline is too small if its degrees of freedom are over this share of its basis functions.
-_SATURATED = 0.9
-
-# For the bands to cover 90%, this many rows must be expected beyond the quantile.
-_FEWEST_BEYOND = 20
-_FEWEST_BEYOND_PER_DEGREE = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,8 +107,10 @@ def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool =
     centre, unit = robust_centre_and_scale(problem.y)
     if not frequencies:  # Sampling weights are scaled to add up to the effective number of rows.
         weights = weights * (weights.sum() / (weights @ weights))
-    design = Design.of(X, smooths, weights)
-    fitted = estimate(design, (problem.y - centre) / unit, weights, problem.tau, grouping_of(problem))
+    sample = Sample(X=X, y=(problem.y - centre) / unit, weights=weights, grouping=grouping_of(problem))
+    refined = fit_and_refine(Design.of(X, smooths, weights), sample, problem.tau)
+    design = refined.design
+    fitted = refined.estimate
     parameters = unit * (design.transform @ fitted.coef)
     parameters[0] += centre
     edf = {curve.spline.label: float(fitted.degrees[curve.places].sum()) for curve in design.curves}
@@ -129,22 +127,5 @@ def fit_smooths(problem: Problem, smooths: Sequence[Smooth], frequencies: bool =
         dropped=design.dropped,
         cosines=fitted.sums.cosines if fitted.sums else 0,
         too_persistent=bool(fitted.sums and fitted.sums.too_persistent),
-        doubt=_doubt(design, edf, beyond=weights.sum() * problem.tail, degrees=fitted.degrees.sum()),
+        doubt=doubt_about(refined, sample, problem.tau, unit),
     )
-
-
-def _doubt(design: Design, edf: dict[str, float], beyond: float, degrees: float) -> str | None:
-    """Why the bands cannot be trusted, if there is a reason."""
-    if beyond < max(_FEWEST_BEYOND, _FEWEST_BEYOND_PER_DEGREE * degrees):
-        return (
-            f"too few rows lie beyond this quantile (about {beyond:.0f}) for {degrees:.0f} degrees of freedom, so "
-            "its bands and intervals cannot be trusted. Take a τ nearer the median, or get more rows."
-        )
-    for spline in design.basis.splines:
-        saturated = edf[spline.label] > _SATURATED * (spline.size - 1)
-        if saturated and spline.could_grow and not spline.smooth.df:
-            return (
-                f"{spline.label} uses nearly all of its {spline.size} basis functions, so it may be too smooth and "
-                "its bands too narrow. Raise k."
-            )
-    return None

@@ -1,7 +1,8 @@
 """An additive model's sparse design, and its Demmler-Reinsch coordinates, in which every penalty is diagonal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.arrays.matrices import Matrix, independent_columns
 from qrbench.arrays.smooths import Smooth
 from qrbench.errors import InputError
+from qrbench.solvers.additive.averages import quantile
 from qrbench.solvers.additive.splines import Spline
 from qrbench.solvers.numerics.normal import add_products
 from qrbench.solvers.numerics.sparse_columns import places
@@ -19,6 +21,9 @@ from qrbench.solvers.numerics.sparse_columns import places
 _MOST_FUNCTIONS = 4000
 _STEEPENING = 1.25  # the power of each roughness, between a second and a third derivative's (measured)
 _MEDIAN_ROWS = 1000  # about the most rows from which a linear column's centre is taken
+_MOST_CENTRING_ROWS = 20_000  # With more, a level's curve is centred on quantiles of x,
+_CENTRING_POINTS = 5000  # of which there are this many.
+_MOST_DENSE_PRODUCTS = 2_000_000  # rows times the square of the columns (measured)
 _NO_CURVE = -1  # the owner of a coordinate that belongs to no curve
 
 
@@ -35,6 +40,12 @@ class AdditiveBasis:
     def starts(self) -> Array:
         """Where each spline's functions start, and the last one's end."""
         return np.cumsum([1 + len(self.linear), *(spline.functions for spline in self.splines)])
+
+    def rows_of(self, index: int, X: Array) -> Array | slice:
+        """The rows that this spline applies to."""
+        smooth = self.splines[index].smooth
+        level = sum(spline.smooth == smooth for spline in self.splines[:index])
+        return _rows_of_level(X, smooth, level)
 
     def rows(self, X: Array) -> Matrix:
         """The sparse design of X.
@@ -78,7 +89,8 @@ class Curve(NamedTuple):
 class Design:
     """The design is `rows @ transform`. Each coordinate has a `roughness`, and `shapes @ coordinates` is not negative.
 
-    Every curve is centred on its rows. `dropped` lists the columns of X that others determine.
+    Every curve is centred on all the rows' x, those of other levels too. `dropped` lists the columns of X that
+    others determine.
     """
 
     basis: AdditiveBasis
@@ -91,7 +103,10 @@ class Design:
 
     @classmethod
     def of(cls, X: Array, smooths: Sequence[Smooth], weights: Array) -> "Design":
-        basis = _basis(X, smooths, weights)
+        return cls.on(_basis(X, smooths, weights), X, weights)
+
+    @classmethod
+    def on(cls, basis: AdditiveBasis, X: Array, weights: Array) -> "Design":
         rows = basis.rows(X)
         gram = _gram(rows, weights / weights.sum())
         coordinates, linear_places = _coordinates(basis, gram)
@@ -101,8 +116,16 @@ class Design:
 
         # The unpenalised coordinates come first, and only they can be dropped.
         free = np.count_nonzero(roughness == 0)
+        offsets = _level_offsets(basis, X, weights, directions, owners)
+        directions[:free] -= offsets[:free]
         kept = np.ones(len(roughness), bool)
         kept[:free] = independent_columns(directions[:free] @ gram @ directions[:free].T)
+        if offsets.any():
+            # A penalised coordinate stays the same function, so the levels' intercepts take up what it loses.
+            unpenalised = directions[:free][kept[:free]]
+            products = unpenalised @ gram
+            as_intercepts = np.linalg.solve(products @ unpenalised.T, products @ offsets[free:].T)
+            directions[free:] += as_intercepts.T @ unpenalised - offsets[free:]
         transform = directions[kept].T
         curves = [
             Curve(spline, np.flatnonzero(owners[kept] == index)) for index, spline in enumerate(basis.splines)
@@ -120,13 +143,46 @@ class Design:
             dropped=tuple(dropped.tolist()),
         )
 
+    def with_splines(self, splines: list[Spline], X: Array, weights: Array) -> "Design":
+        """The design with these splines. It is this one if they are its own, or have too many functions."""
+        basis = replace(self.basis, splines=splines)
+        is_same = all(new is old for new, old in zip(splines, self.basis.splines, strict=True))
+        if is_same or basis.starts[-1] > _MOST_FUNCTIONS:
+            return self
+        return Design.on(basis, X, weights)
+
+    def curve_at(self, index: int, coef: Array, x: Array) -> Array:
+        """One spline's part of the fit at each x."""
+        return self.basis.splines[index].curve(self.coefficients_of(index, coef), x)
+
+    def coefficients_of(self, index: int, coef: Array) -> Array:
+        """Those of one spline's functions."""
+        starts = self.basis.starts
+        return self.transform[starts[index] : starts[index + 1]] @ coef
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self.rows.T
+
+    @cached_property
+    def _dense(self) -> Array | None:
+        """The whole design, if it is so small that dense products are the quicker."""
+        n, count = self.rows.shape
+        return self.rows @ self.transform if n * count**2 <= _MOST_DENSE_PRODUCTS else None
+
     def combine(self, coef: Array) -> Array:
+        if self._dense is not None:
+            return self._dense @ coef
         return self.rows @ (self.transform @ coef)
 
     def correlate(self, values: Array) -> Array:
-        return (self.rows.T @ values) @ self.transform
+        if self._dense is not None:
+            return values @ self._dense
+        return (self._transposed @ values) @ self.transform
 
     def gram(self, weights: Array) -> Array:
+        if self._dense is not None:
+            return (self._dense.T * weights) @ self._dense
         return self.transform.T @ _gram(self.rows, weights) @ self.transform
 
 
@@ -165,6 +221,36 @@ def _coordinates(basis: AdditiveBasis, gram: Array) -> tuple[list[_Coordinate], 
     first_linear = 1 + len(lines)
     linear_places = slice(first_linear, first_linear + len(linear))
     return [intercept, *lines, *linear, *level_intercepts, *penalised], linear_places
+
+
+def _level_offsets(basis: AdditiveBasis, X: Array, weights: Array, directions: Array, owners: Array) -> Array:
+    """For each coordinate of a level's curve, its mean over every level's x, as a constant in that level's functions.
+
+    Without these constants, a level's coefficient is the mean difference between the curves at the same x.
+    """
+    starts = basis.starts
+    offsets = np.zeros_like(directions)
+    for index, spline in enumerate(basis.splines):
+        if not spline.smooth.levels:
+            continue
+        if not _is_later_level(basis.splines, index):
+            shares = (np.arange(_CENTRING_POINTS) + 0.5) / _CENTRING_POINTS
+            points = X[:, spline.smooth.column]
+            point_weights = weights
+            if len(points) > _MOST_CENTRING_ROWS:
+                points = quantile(points, shares, weights)
+                point_weights = np.ones(len(points))
+        first_function, values = spline.at(points)
+        totals = np.bincount(
+            (first_function[:, None] + np.arange(4)).ravel(),
+            (values * point_weights[:, None]).ravel(),
+            spline.functions,
+        )
+        functions = slice(starts[index], starts[index + 1])
+        owned = owners == index
+        means = directions[owned, functions] @ totals / point_weights.sum()
+        offsets[owned, functions] = means[:, None]
+    return offsets
 
 
 def _shape_rows(basis: AdditiveBasis) -> Array:
@@ -215,7 +301,9 @@ def _basis(X: Array, smooths: Sequence[Smooth], weights: Array) -> AdditiveBasis
 def _gram(rows: Matrix, weights: Array) -> Array:
     gram = np.zeros((rows.shape[1], rows.shape[1]))
     add_products(*places(rows), rows.data, weights, gram)
-    return gram + np.tril(gram, -1).T
+    symmetric = gram + gram.T
+    np.fill_diagonal(symmetric, gram.diagonal())
+    return symmetric
 
 
 def _diagonalised(spline: Spline, gram: Array) -> tuple[Array, Array]:

@@ -3,6 +3,8 @@
 Each row's loss is as wide as a fixed share of its spread, and weighted by the inverse of that spread. Smoothing moves
 the quantile, so the loss's τ is set to put the right share of rows below the fit. That undoes the move if the noise has
 one shape everywhere. If a narrower loss shows that it has not, the width is halved.
+
+A response with an atom has no such shape. It gets the plain loss, which keeps τ itself and is narrow.
 """
 
 from typing import NamedTuple
@@ -11,24 +13,14 @@ import numpy as np
 from scipy.special import expit
 
 from qrbench.arrays.boundary import Array
-from qrbench.arrays.grouping import Grouping
 from qrbench.arrays.score_sums import ScoreSums
+from qrbench.solvers.additive.averages import mean, quantile
 from qrbench.solvers.additive.dependence import Dependence
 from qrbench.solvers.additive.descent import Loss, minimise
 from qrbench.solvers.additive.design import Design
+from qrbench.solvers.additive.first_fit import FirstFit
+from qrbench.solvers.additive.sample import FEWEST_OFF_ATOMS, Sample
 from qrbench.solvers.additive.smoothness import Posterior, inverse_of, select
-from qrbench.solvers.problem import quantile
-
-# The first fit, of the location and the spread.
-_HUBER = 1.5  # spreads, at which it clips a residual
-_LEAST_HUBER_SLOPE = 0.6
-_MOST_LOCATION_STEPS = 20
-_SCALE_STALLED = 0.9  # The location's steps stop when one leaves over this share of the residuals' scale.
-_SPREAD_STEPS = 3
-_LEAST_SPREAD_SLOPE = 0.1
-_SPREAD_RANGE = 30  # the factor by which a row's spread may differ from the usual one
-_FINEST = 1e-6  # the least spread, as a share of the response's scale, for a fit with no noise
-_NORMAL_QUARTILE = 0.6745  # the median absolute value of a standard normal variable
 
 # The loss's width, in spreads. The values were measured on simulated curves.
 _WIDTH_FACTOR = 1.9  # The widest one tried is this times (degrees of freedom/rows)^¼.
@@ -44,22 +36,58 @@ _ROUGH_TOL = 0.05
 _FINAL_TOL = 1e-7
 _MOST_LEVERAGE = 0.3  # of the average row, in the leave-one-out residuals
 
+# The plain loss.
+_PLAIN_NARROWING = 3  # It is this many times narrower than the calibrated one,
+_ATOM_NARROWING = 50  # and narrower again by this factor for a row at an atom.
+_PLAIN_ROUNDS = 3
+_ON_ATOM = 0.1  # spreads, within which a fit is on an atom
+_LEAST_DENSITY = 0.5  # times the share of rows beyond the quantile, for each spread
+
+_FINEST_MISS = 1e-4  # of the response's scale: a row that is nearer the fit is on it
+
 # The covariance. It is widened for having estimated the penalties and the density (measured on simulated curves).
 _INFLATION = 1.1
-_INFLATION_ROWS = 5  # This over the number of rows beyond the quantile is added to that factor.
+_INFLATION_ROWS = 10  # This over the number of rows beyond the quantile is added to that factor.
+_ADAPTED_PENALTY = 0.25  # the share that counts of a penalty which was fitted along x, and so is less sure
+_STRAIGHT_PENALTY = 0.4  # the most that counts of a curve's first bend's penalty, over the data's precision
 _OBSERVED = 0.9  # the share of the observed curvature, which alone is noisy, beside the expected one
 _SHARP_NARROWING = 3  # A loss that is this many times narrower stands for the plain check loss.
 
 
 class AdditiveEstimate(NamedTuple):
-    """A fit in the design's coordinates. `degrees` has each coordinate's degrees of freedom."""
+    """A fit in the design's coordinates. `degrees` has each coordinate's degrees of freedom.
+
+    To first order, the fit is that of least squares on itself plus the `working_residual`. A row within its
+    `resolution` of the fit is neither above nor below it.
+    """
 
     coef: Array
     covariance: Array
     degrees: Array
     steps: int
     converged: bool
-    sums: ScoreSums | None = None
+    sums: ScoreSums | None
+    design_effects: Array
+    working_residual: Array
+    working_variances: Array
+    resolution: Array
+
+    @classmethod
+    def of_constant(cls, design: Design, sample: Sample) -> "AdditiveEstimate":
+        count = len(design.roughness)
+        zero_rows = np.zeros(len(sample.y))
+        return cls(
+            coef=np.zeros(count),
+            covariance=np.zeros((count, count)),
+            degrees=np.zeros(count),
+            steps=0,
+            converged=True,
+            sums=None,
+            design_effects=np.ones(len(design.curves)),
+            working_residual=zero_rows,
+            working_variances=zero_rows,
+            resolution=zero_rows,
+        )
 
 
 class _Score(NamedTuple):
@@ -77,44 +105,60 @@ class _Score(NamedTuple):
         slope = weights @ (below * (1 - below)) / total / width
         return cls(values, max(slope, 1e-6), max(weights @ values**2 / total, 1e-3 / total))
 
+    @classmethod
+    def of_plain_loss(
+        cls, residual: Array, sample: Sample, off_atoms: Array, tau: float, width: float
+    ) -> "_Score":
+        """The slope is the density of the rows that are at no atom, by a wider kernel than the loss's own."""
+        kernel_width = _PLAIN_NARROWING * width
+        below = expit(-residual / kernel_width)
+        density = mean(~sample.at_atom * below * (1 - below), off_atoms) / kernel_width
+        slope = max(density, _LEAST_DENSITY * min(tau, 1 - tau))
+        return cls(tau - expit(-residual / width), slope, tau * (1 - tau))
+
     @property
     def information(self) -> float:
         return self.slope**2 / self.variance
 
 
-def estimate(design: Design, y: Array, weights: Array, tau: float, grouping: Grouping) -> AdditiveEstimate:
-    """Fit the quantile of a standardised y, with weights that add up to the effective number of rows."""
-    if not np.ptp(y):
-        count = len(design.roughness)
-        return AdditiveEstimate(
-            coef=np.zeros(count),
-            covariance=np.zeros((count, count)),
-            degrees=np.zeros(count),
-            steps=0,
-            converged=True,
-        )
-    posterior, spread, gram = _location_and_spread(design, y, weights)
+def estimate(first: FirstFit, sample: Sample, tau: float, is_calibrated: bool) -> AdditiveEstimate:
+    """Fit the quantile. A loss that is not calibrated keeps τ itself, and is narrow."""
+    design = first.design
+    posterior = first.posterior
+    spread = first.spread.values
+    gram = first.gram
+    y = sample.y
+    weights = sample.weights
+    grouping = sample.grouping
     coef = posterior.coef
     n = weights.sum()
     # This is how the fit moves when every row's quantile moves by its spread.
     along = inverse_of(gram + np.diag(posterior.penalty)) @ design.correlate(weights / spread)
     residual = (y - design.combine(coef)) / spread
     shift = quantile(residual, tau, weights)
-    width = _width(residual - shift, weights, posterior.degrees.sum())
+    off_atoms = _off_atoms(sample, residual - shift)
+    width = _width(residual - shift, off_atoms, posterior.degrees.sum())
+    if not is_calibrated:
+        width /= _PLAIN_NARROWING
     steps = 0
     halvings = 0
-    rounds_left = _ROUNDS
+    rounds_left = _ROUNDS if is_calibrated else _PLAIN_ROUNDS
     while True:
         coef = coef + shift * along
         residual = residual - shift
-        score = _Score.of(residual, weights, width)
-        loss = _calibrated_loss(score, residual, weights, spread, width)
+        if is_calibrated:
+            score = _Score.of(residual, weights, width)
+            loss = _calibrated_loss(score, residual, weights, spread, width)
+        else:
+            off_atoms = _off_atoms(sample, residual)
+            score = _Score.of_plain_loss(residual, sample, off_atoms, tau, width)
+            loss = _plain_loss(score, sample, tau, spread, width)
         expected = score.information * gram
-        moments = expected @ coef + design.correlate(loss.scores(residual * spread))
+        scores = loss.scores(residual * spread)
+        moments = expected @ coef + design.correlate(scores)
         design_effects: Array | float = 1.0
         if grouping:
             curvature = score.information * weights / spread**2
-            scores = loss.scores(residual * spread)
             design_effects = Dependence.of(
                 design, grouping, scores, curvature, expected, posterior
             ).design_effects
@@ -126,33 +170,52 @@ def estimate(design: Design, y: Array, weights: Array, tau: float, grouping: Gro
         if not rounds_left:
             break
         rounds_left -= 1
-        # Each row has drawn the fit towards itself, so the quantile is that of the leave-one-out residuals.
-        score = _Score.of(residual, weights, width)
-        leverage = min(posterior.degrees.sum() / n, _MOST_LEVERAGE)
-        shift = quantile(residual + leverage * score.values / score.slope, tau, weights)
-        bias, is_clear = _bias(design, posterior, residual - shift, weights, spread, width)
-        if is_clear and halvings < _MOST_HALVINGS:
+        shift = 0.0
+        if is_calibrated:
+            # Each row has drawn the fit towards itself, so the quantile is that of the leave-one-out residuals.
+            score = _Score.of(residual, weights, width)
+            leverage = min(posterior.degrees.sum() / n, _MOST_LEVERAGE)
+            shift = quantile(residual + leverage * score.values / score.slope, tau, weights)
+        bias, is_clear = _bias(design, posterior, residual - shift, off_atoms, spread, width)
+        if is_calibrated and is_clear and halvings < _MOST_HALVINGS:
             width /= 2
             halvings += 1
             rounds_left = max(rounds_left, 1)
 
-    # The level is a plain quantile's, which varies more than the smoothed one does.
-    sharp = _Score.of(residual, weights, width / _SHARP_NARROWING)
-    level_variance = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
+    level_variance = 0.0
+    if is_calibrated:  # The level is a plain quantile's, which varies more than the smoothed one does.
+        sharp = _Score.of(residual, weights, width / _SHARP_NARROWING)
+        level_variance = max(tau * (1 - tau) / sharp.slope**2 - 1 / score.information, 0.0) / n
+    scores = loss.scores(residual * spread)
     dependence = None
     if grouping:
-        dependence = Dependence.of(
-            design, grouping, loss.scores(residual * spread), curvature, expected, posterior
-        )
+        dependence = Dependence.of(design, grouping, scores, curvature, expected, posterior)
         level_variance *= dependence.design_effects[-1]
     sandwich = _sandwich(design, loss, residual * spread, expected, posterior.penalty, dependence)
     covariance = sandwich + level_variance * np.outer(along, along) + np.outer(bias, bias)
     rows_beyond = max(n * min(tau, 1 - tau), 1.0)
     covariance *= _INFLATION + _INFLATION_ROWS / rows_beyond
-    degrees = _degrees_within(design, posterior, expected, coef)
+    working_variances = spread**2 / score.information
     return AdditiveEstimate(
-        coef, covariance, degrees, steps, converged, dependence.sums if dependence else None
+        coef=coef,
+        covariance=covariance,
+        degrees=_degrees_within(design, posterior, expected, coef),
+        steps=steps,
+        converged=converged,
+        sums=dependence.sums if dependence else None,
+        design_effects=dependence.design_effects if dependence else np.ones(len(design.curves)),
+        working_residual=scores * working_variances / weights,
+        working_variances=working_variances,
+        resolution=_FINEST_MISS + sample.at_atom * _ON_ATOM * spread,
     )
+
+
+def _off_atoms(sample: Sample, residual: Array) -> Array:
+    """The weights without the rows whose quantile is an atom, where there is no density to measure."""
+    is_on_atom = sample.at_atom & (np.abs(residual) < _ON_ATOM)
+    if np.count_nonzero(~is_on_atom) < FEWEST_OFF_ATOMS:
+        return sample.weights
+    return sample.weights * ~is_on_atom
 
 
 def _calibrated_loss(score: _Score, residual: Array, weights: Array, spread: Array, width: float) -> Loss:
@@ -161,11 +224,20 @@ def _calibrated_loss(score: _Score, residual: Array, weights: Array, spread: Arr
     It is scaled so that its score's variance is its curvature, as a log likelihood's is.
     """
     precisions = weights / spread
-    level = precisions @ expit(-residual / width) / precisions.sum()
+    level = mean(expit(-residual / width), precisions)
     return Loss(
-        tau=np.clip(level, 1e-9, 1 - 1e-9),
+        tau=min(max(level, 1e-9), 1 - 1e-9),
         weights=precisions * score.slope / score.variance,
         widths=width * spread,
+    )
+
+
+def _plain_loss(score: _Score, sample: Sample, tau: float, spread: Array, width: float) -> Loss:
+    """The loss at τ itself. It is sharper at an atom, so that a quantile which is the atom stays on it."""
+    return Loss(
+        tau=tau,
+        weights=sample.weights / spread * score.slope / score.variance,
+        widths=np.where(sample.at_atom, width / _ATOM_NARROWING, width) * spread,
     )
 
 
@@ -182,9 +254,11 @@ def _sandwich(
     curvature = design.gram(loss.weights * below * (1 - below) / loss.widths)
     penalty = penalty.copy()
     for spline, places in design.curves:
+        if spline.stiffness is not None:
+            penalty[places] *= _ADAPTED_PENALTY
         if not spline.smooth.df:  # A curve that came out straight may yet bend a little.
             rough = places[design.roughness[places] > 0]
-            strongest = expected[rough[0], rough[0]]
+            strongest = _STRAIGHT_PENALTY * expected[rough[0], rough[0]]
             penalty[rough] = np.minimum(penalty[rough], strongest * design.roughness[rough])
     bread = inverse_of(_OBSERVED * curvature + (1 - _OBSERVED) * expected + np.diag(penalty))
     if dependence is None:
@@ -193,65 +267,6 @@ def _sandwich(
     for (_, places), design_effect in zip(design.curves, dependence.design_effects, strict=False):
         penalty[places] *= design_effect
     return bread @ (dependence.variance + np.diag(penalty)) @ bread
-
-
-def _location_and_spread(design: Design, y: Array, weights: Array) -> tuple[Posterior, Array, Array]:
-    """Huber's location, each row's spread about it, and the Gram matrix that those spreads weight."""
-    gram = design.gram(weights)
-    usual = 1.0
-    location = None
-    residual = y
-    spread = np.ones(len(y))
-    for turn in range(_MOST_LOCATION_STEPS):
-        location = _huber_step(design, gram / usual**2, location, residual / usual, weights, usual * spread)
-        residual = y - design.combine(location.coef)
-        before = usual
-        usual = _scale(residual, weights)
-        if turn > 0 and usual > _SCALE_STALLED * before:
-            break
-    log_spread = None
-    log_range = np.log(_SPREAD_RANGE)
-    for _ in range(_SPREAD_STEPS):  # Fisher scoring, with the bounded score of a t distribution's scale
-        share = 1 - 2 / (2 + (residual / (usual * spread)) ** 2)
-        scores = share - np.average(share, weights=weights)
-        slope = max(np.average(2 * share * (1 - share), weights=weights), _LEAST_SPREAD_SLOPE)
-        log_spread = _scoring_step(design, gram, log_spread, scores, slope, weights)
-        spread = np.exp(design.combine(log_spread.coef).clip(-log_range, log_range))
-        usual = _scale(residual / spread, weights)
-    spread = usual * spread
-    gram = design.gram(weights / spread**2)
-    location = _huber_step(design, gram, location, residual / spread, weights, spread)
-    return location, spread, gram
-
-
-def _scale(residual: Array, weights: Array) -> float:
-    """A normal's standard deviation from the median residual, or from a far one if most are zero."""
-    step = 1 + len(residual) // _MOST_CALIBRATING
-    middle, far, farthest = quantile(np.abs(residual[::step]), np.array([0.5, 0.9, 0.99]), weights[::step])
-    return float(max(middle / _NORMAL_QUARTILE, far / 8, min(farthest, 1.0) / 100, _FINEST))
-
-
-def _huber_step(
-    design: Design, gram: Array, last: Posterior | None, residual: Array, weights: Array, spread: Array
-) -> Posterior:
-    slope = max(np.average(np.abs(residual) < _HUBER, weights=weights), _LEAST_HUBER_SLOPE)
-    return _scoring_step(design, gram, last, residual.clip(-_HUBER, _HUBER), slope, weights, spread)
-
-
-def _scoring_step(
-    design: Design,
-    gram: Array,
-    last: Posterior | None,
-    scores: Array,
-    slope: float,
-    weights: Array,
-    spread: Array | float = 1.0,
-) -> Posterior:
-    variance = max(np.average(scores**2, weights=weights) / slope**2, 1e-3)
-    moments = design.correlate(weights * scores / spread) / slope
-    if last is not None:
-        moments += gram @ last.coef
-    return select(design, gram / variance, moments / variance, last)
 
 
 def _width(residual: Array, weights: Array, degrees: float) -> float:
@@ -278,7 +293,7 @@ def _bias(
     moments = design.correlate(weights * difference / spread)
     degrees = posterior.degrees.sum()
     move = wide.information * posterior.covariance @ moments
-    statistic = moments @ move / max(np.average(difference**2, weights=weights), 1e-300)
+    statistic = moments @ move / max(mean(difference**2, weights), 1e-300)
     bias = move * np.sqrt(1 - degrees / max(statistic, degrees))
     is_clear = bool(statistic > degrees + 2 * np.sqrt(degrees))
     return bias, is_clear
@@ -286,6 +301,8 @@ def _bias(
 
 def _degrees_within(design: Design, posterior: Posterior, expected: Array, coef: Array) -> Array:
     """Each coordinate's degrees of freedom, with the shapes that bind held as equations."""
+    if not len(design.shapes):
+        return posterior.degrees
     covariance = posterior.covariance
     errors = np.sqrt(np.einsum("kj,kj->k", design.shapes @ covariance, design.shapes))
     binds = design.shapes @ coef < 1e-6 * errors

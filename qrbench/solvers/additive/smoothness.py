@@ -15,13 +15,16 @@ from qrbench.solvers.additive.design import Design
 _MOST_UPDATES = 200
 _SETTLED = 0.003  # The updates stop when no curve's degrees of freedom change by this much.
 _SETTLED_FIXED = _SETTLED / 30  # the same, for a curve that has a df
+_SETTLED_FIRST = 0.05  # the same, in the first fit
 _OVER_RELAXATION = 1.3  # the power to which the update's factor is raised
 _FIXED_POWER_BOUNDS = (1, 4)  # For a curve that has a df, that power is the df, within these.
-_FACTOR_BOUNDS = (1e-3, 1e3)  # of one update
+_MOST_FACTOR = 1e3  # by which one update raises or lowers a penalty
 
 # Bounds on a penalty over the data's precision.
 _STIFFEST = 1e6  # in a curve's smoothest direction
 _LOOSEST = 1e-7  # in its roughest direction
+
+_SHIFTS = (0.0, *np.geomspace(1e-13, 1, 14))  # of a diagonal, which are tried in turn
 
 
 class Posterior(NamedTuple):
@@ -34,16 +37,21 @@ class Posterior(NamedTuple):
 
 
 def inverse_of(matrix: Array) -> Array:
-    """The inverse of a positive definite matrix.
+    """The inverse of a positive definite matrix."""
+    root = _inverse_root(matrix)
+    return root @ root.T
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """A triangular R such that RR′ is the inverse of a positive definite matrix.
 
     If rounding has made it indefinite, its diagonal is raised a little.
     """
-    for shift in (0.0, *np.geomspace(1e-13, 1, 14)):
+    for shift in _SHIFTS:
         shifted = matrix + np.diag(shift * matrix.diagonal()) if shift else matrix
         factor, failed = lapack.dpotrf(shifted)
         if not failed:
-            root = lapack.dtrtri(factor)[0]
-            return root @ root.T
+            return lapack.dtrtri(factor, overwrite_c=True)[0]
     raise FloatingPointError("The additive model's equations are not finite.")
 
 
@@ -73,7 +81,8 @@ def select(
         rough = places[roughness[places] > 0]
         owners[rough] = index
         # These are the strengths that would shrink each direction by half.
-        halving = np.median(gram.diagonal()[rough]) / roughness[rough]
+        precisions = np.sort(gram.diagonal()[rough])
+        halving = precisions[len(rough) // 2] / roughness[rough]
         weakest[index] = _LOOSEST * halving[-1]
         strongest[index] = _STIFFEST * halving[0]
         if last is None:  # Start from too rough a curve, since one that is too smooth can be a local optimum.
@@ -85,20 +94,25 @@ def select(
             wanted[index] = max(spline.smooth.df - unpenalised, 1e-9)
 
     is_free = np.isnan(wanted)
-    tolerance = np.where(is_free, _SETTLED, _SETTLED_FIXED)
+    tolerance = np.where(is_free, _SETTLED if fixed else _SETTLED_FIRST, _SETTLED_FIXED)
     used_before = np.full(count, np.inf)
+    has_fixed = not is_free.all()
+    precision = gram.copy()
     for _ in range(_MOST_UPDATES):
         penalty = strength[owners] * roughness
-        covariance = inverse_of(gram + np.diag(penalty))
-        coef = covariance @ moments
-        degrees = 1 - penalty * covariance.diagonal()
+        np.fill_diagonal(precision, gram.diagonal() + penalty)
+        root = _inverse_root(precision)
+        coef = root @ (moments @ root)
+        degrees = 1 - penalty * np.einsum("jk,jk->j", root, root)
         used = np.maximum(np.bincount(owners, degrees, minlength=count), 1e-12)
         if (np.abs(used - used_before) < tolerance).all():
             break
         curve_penalties = np.maximum(np.bincount(owners, penalty * coef**2, minlength=count), 1e-100)
-        free_factor = (design_effects * used / curve_penalties) ** _OVER_RELAXATION
-        fixed_factor = (used / wanted) ** np.clip(wanted, *_FIXED_POWER_BOUNDS)
-        factor = np.where(is_free, free_factor, fixed_factor).clip(*_FACTOR_BOUNDS)
-        strength = np.clip(strength * factor, weakest, strongest)
+        factor = (design_effects * used / curve_penalties) ** _OVER_RELAXATION
+        if has_fixed:
+            fixed_factor = (used / wanted) ** np.clip(wanted, *_FIXED_POWER_BOUNDS)
+            factor = np.where(is_free, factor, fixed_factor)
+        factor = np.minimum(np.maximum(factor, 1 / _MOST_FACTOR), _MOST_FACTOR)
+        strength = np.minimum(np.maximum(strength * factor, weakest), strongest)
         used_before = used
-    return Posterior(penalty, coef, covariance, degrees)
+    return Posterior(penalty, coef, root @ root.T, degrees)

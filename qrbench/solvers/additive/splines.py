@@ -1,7 +1,7 @@
 """One curve's cubic B-splines: its knots, its four nonzero functions at any x, its roughness and its shape."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -20,7 +20,10 @@ _SPACING_POWER = 1.5  # The curvature is weighted by the knots' spacing to this 
 
 @dataclass(frozen=True)
 class Spline:
-    """The knots are on [0, 1], which x reaches by `origin` and `width`. `size` counts its free coefficients."""
+    """The knots are on [0, 1], which x reaches by `origin` and `width`. `size` counts its free coefficients.
+
+    An adapted spline has a `stiffness`, which multiplies the penalty at each of its `bends`.
+    """
 
     smooth: Smooth
     label: str
@@ -29,6 +32,7 @@ class Spline:
     knots: Array
     size: int
     could_grow: bool
+    stiffness: Array | None = None
 
     @classmethod
     def of(cls, smooth: Smooth, label: str, x: Array, rows: float) -> "Spline":
@@ -51,8 +55,9 @@ class Spline:
         else:
             origin = values[0]
             width = values[-1] - values[0]
-            at_quantiles = np.quantile((values - origin) / width, np.linspace(0, 1, size - 2))
-            knots = np.pad(at_quantiles, 3, "edge")
+            ranks = np.linspace(0, len(values) - 1, size - 2)
+            at_quantiles = np.interp(ranks, np.arange(len(values)), (values - origin) / width)
+            knots = np.concatenate([np.zeros(3), at_quantiles, np.ones(3)])
         return cls(smooth, label, origin, width, knots, size, could_grow=size < len(values))
 
     @property
@@ -71,17 +76,57 @@ class Spline:
             values[:, 2:] += np.outer(np.maximum(scaled - 1, 0) * 3 / (1 - self.knots[-5]), [-1, 1])
         return matrix.indices[::4], values
 
+    def curve(self, coef: Array, x: Array) -> Array:
+        """The value at each x, from the coefficients of all its functions."""
+        first_function, values = self.at(x)
+        return np.einsum("ij,ij->i", values, coef[first_function[:, None] + np.arange(4)])
+
+    @property
+    def bends(self) -> Array:
+        """The knots at which the second derivative is penalised."""
+        return self.knots[3:-4] if self.smooth.period else self.knots[3:-3]
+
+    @property
+    def centres(self) -> Array:
+        """Greville's abscissae, in x's units. A smooth function's values there are about its coefficients."""
+        means = (self.knots[1:-3] + self.knots[2:-2] + self.knots[3:-1]) / 3
+        return self.origin + self.width * means[: self.size]
+
+    def local_stiffness(self) -> Array:
+        return np.ones(len(self.bends)) if self.stiffness is None else self.stiffness
+
+    def with_knots(self, added: Array, values: int) -> "Spline":
+        """The spline with more knots and no stiffness, for an x that has this many distinct values."""
+        inner = np.sort(np.concatenate([self.knots[3:-3], added]))
+        if self.smooth.period:
+            knots = np.concatenate([inner[-4:-1] - 1, inner, inner[1:4] + 1])
+        else:
+            knots = np.pad(inner, 3, "edge")
+        size = self.size + len(added)
+        return replace(self, knots=knots, size=size, could_grow=size < values, stiffness=None)
+
     def wrapping(self) -> Array:
         """From the free coefficients to those of all its functions."""
         return np.eye(self.size)[np.arange(self.functions) % self.size]
 
     def roughness(self) -> Array:
         """D such that ‖D·coefficients‖² is a weighted integral of the squared second derivative."""
-        if self.smooth.period:
-            return np.diff(self.wrapping(), 2, axis=0)[:-1]
+        second = self._derivatives()[1]
         mass = (self.knots[4:-2] - self.knots[2:-4]) / 2
-        spacing = mass * np.pad(np.ones(len(mass) - 2), 1, constant_values=2)
-        return self._derivatives()[1] * np.sqrt(mass * spacing**_SPACING_POWER)[:, None]
+        spacing = mass.copy()
+        if self.smooth.period:  # The last knot is the first again.
+            second = second[:-1] @ self.wrapping()
+            mass = mass[:-1]
+            spacing = spacing[:-1]
+        else:
+            spacing[[0, -1]] *= 2
+        return second * np.sqrt(mass * spacing**_SPACING_POWER * self.local_stiffness())[:, None]
+
+    def evenness(self, coef: Array) -> float:
+        """About the share of the knots that hold a curve's roughness. A sine's is 2/3."""
+        squares = (self.roughness() @ coef[: self.size]) ** 2
+        squares = squares / max(squares.max(), 1e-300)
+        return float(squares.mean() ** 2 / max((squares**2).mean(), 1e-300))
 
     def shape_rows(self) -> Array:
         """C such that C·coefficients ≥ 0 gives the shape everywhere, as a B-spline is never negative."""
@@ -101,7 +146,7 @@ class Spline:
 
     def _derivatives(self) -> tuple[Array, Array]:
         """From the coefficients to those of the first and second derivatives, in their own B-splines."""
-        first = 3 * np.diff(np.eye(self.size), axis=0) / (self.knots[4:-1] - self.knots[1:-4])[:, None]
+        first = 3 * np.diff(np.eye(self.functions), axis=0) / (self.knots[4:-1] - self.knots[1:-4])[:, None]
         second = 2 * np.diff(first, axis=0) / (self.knots[4:-2] - self.knots[2:-4])[:, None]
         return first, second
 
