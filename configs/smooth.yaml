@@ -9,15 +9,16 @@ scenarios:  # the peers take long on many rows, so those have fewer τ and metho
   spurt, skewed, 300: {curve: spurt, train: 300, noise: exponential}
   line, heavy, 300: &heavy {curve: line, train: 300, noise: {distribution: t, df: 3, scale: 0.7}}
   additive, skewed, 300: {curve: additive, train: 300, noise: exponential}
-  waves, heavy, 3,000: {<<: *heavy, curve: waves, train: 3000, methods: &two [additive, mgcv-rust]}
+  waves, heavy, 3,000: {<<: *heavy, curve: waves, train: 3000, methods: &quick [additive, mgcv-rust quality_oos, mgcv-rust fast_oos]}
   spurt, uneven, 3,000: {<<: *uneven, curve: spurt, train: 3000}
-  line, skewed, 3,000: {curve: line, train: 3000, noise: exponential, methods: *two}
-  additive, uneven, 3,000: {<<: *uneven, curve: additive, train: 3000, taus: [0.25, 0.95], methods: *two}
-  waves, skewed, 30,000: {curve: waves, train: 30000, noise: exponential, taus: [0.75], methods: *two}
-  spurt, heavy, 30,000: {<<: *heavy, curve: spurt, train: 30000, taus: [0.05], methods: *two}
+  line, skewed, 3,000: {curve: line, train: 3000, noise: exponential, methods: *quick}
+  additive, uneven, 3,000: {<<: *uneven, curve: additive, train: 3000, taus: [0.25, 0.95], methods: *quick}
+  waves, skewed, 30,000: {curve: waves, train: 30000, noise: exponential, taus: [0.75], methods: *quick}
+  spurt, heavy, 30,000: {<<: *heavy, curve: spurt, train: 30000, taus: [0.05], methods: *quick}
 methods:
   additive: additive
-  mgcv-rust: {method: mgcv-rust, preset: quality_oos, k: 20}
+  mgcv-rust quality_oos: {method: mgcv-rust, preset: quality_oos, k: 20}
+  mgcv-rust fast_oos: {method: mgcv-rust, preset: fast_oos, k: 20}
   R rqss: r-rqss
 tables:
   - {title: Distance from the true quantile, layout: across, metrics: [mad], spread: none}
