@@ -1,4 +1,7 @@
-"""How the blend's time and memory grow with its rows and its τ. Each case has a process of its own."""
+"""How the blend's time and memory grow with its rows and its τ, and what a second thread gains.
+
+Each case has a process of its own.
+"""
 
 import multiprocessing
 import resource
@@ -36,11 +39,23 @@ def measured(n: int, count: int) -> list[str]:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if sys.platform != "darwin":  # macOS counts bytes, and other systems count KiB.
         peak *= 1024
-    problem = f"{n:,} × 10, {count} τ"
-    return [problem, duration(fitted - start), duration(predicted - fitted), f"{peak / 1e9:.1f} GB"]
+    model.set_params(n_jobs=2).fit(X, y)
+    on_two_threads = time.perf_counter() - predicted
+    return [
+        f"{n:,} × 10, {count} τ",
+        duration(fitted - start),
+        duration(on_two_threads),
+        f"{(fitted - start) / on_two_threads:.2f}",
+        duration(predicted - fitted),
+        f"{peak / 1e9:.1f} GB",
+    ]
 
 
 if __name__ == "__main__":
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rows = pool.starmap(measured, CASES, chunksize=1)
-    record("blend", ["problem", "fit", "predicting 10,000 rows", "peak memory"], rows)
+    record(
+        "blend",
+        ["problem", "fit", "fit on two threads", "speed-up", "predicting 10,000 rows", "peak memory"],
+        rows,
+    )

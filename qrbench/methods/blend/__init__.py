@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from qrbench.arrays.boundary import Array, incomplete_rows
 from qrbench.arrays.grouping import count_of
-from qrbench.errors import INTERFACE, FitWarning, warn
+from qrbench.errors import INTERFACE, FitWarning, SettingError, warn
 from qrbench.methods.tabular import Categorical, Monotone, TableFit, fits_of
 from qrbench.solvers.grouped import grouping_of
 from qrbench.solvers.problem import Problem
@@ -16,7 +16,7 @@ from qrbench.solvers.problem import Problem
 
 def _not_zero(n_jobs: int) -> int:
     if not n_jobs:
-        raise ValueError("cannot be 0. Give a number of threads, or -1 for every core")
+        raise SettingError((), "cannot be 0. Give a number of threads, or -1 for every core.")
     return n_jobs
 
 

@@ -3,6 +3,7 @@
 The method is that of Friedman (2001, "Greedy function approximation: a gradient boosting machine").
 """
 
+import threading
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -37,6 +38,8 @@ _COLUMN_SHARE = 0.5  # of the columns, which are tried at each split
 # The losses.
 _MOST_GAMMA_RATIO = 6  # In the gamma loss's gradient, a response counts as at most this many times its mean.
 _CHECK_CURVATURE_POWER = 0.7  # The smoothed check loss's curvature is taken as τ(1 − τ) to this power.
+
+_thread = threading.local()
 
 
 class TreeSize(NamedTuple):
@@ -131,6 +134,7 @@ def boost(
     rounds.close()
 
     def cut_short(grower: _Grower) -> Any:
+        _silence_this_thread()
         return lightgbm.Booster(model_str=grower.model.model_to_string(best_count))
 
     models = workers.map(cut_short, growers) if best_count else []
@@ -166,6 +170,13 @@ def _library() -> Any:
     return lightgbm
 
 
+def _silence_this_thread() -> None:
+    """LightGBM has a verbosity for each thread, which only a call that takes parameters sets."""
+    if not hasattr(_thread, "is_silent"):
+        _library().Dataset(np.zeros((1, 1)), params={"verbosity": -1, "num_threads": 1}).construct()
+        _thread.is_silent = True
+
+
 class _Grower:
     """One fold's model, as it grows."""
 
@@ -189,6 +200,7 @@ class _Grower:
 
     def grow(self) -> Array:
         """Add some trees, and predict the held-out rows."""
+        _silence_this_thread()
         for _ in range(_TREES_PER_ROUND):
             self.model.update(fobj=self._derivatives)
         seen: list[Array] = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,11 +144,10 @@ def fit_centre(
         left_out, head_y, tau=0.5, weights=head.weights, intercept=True, design_effect=design_effect
     )
     smooth_left_out = left_out @ shares
-    intercept = (1 - _SMOOTH_SHARE) * float(np.average(y, weights=rows.weights))
-    start = intercept + _SMOOTH_SHARE * _with_later_rows(left_out, smooth, rows.features) @ shares
     noise = np.average(np.abs(head_y - smooth_left_out), weights=head.weights) + 1e-9
-    boosted, added = _fit_boosted(rows._replace(y=y), start, noise, random, progress, workers)
-    members = [left_out, start[:MAX_OUT_OF_FOLD_ROWS] + added]
+    smooth_centre = _with_later_rows(left_out, smooth, rows.features) @ shares
+    trees = _best_trees(rows._replace(y=y), smooth_centre, noise, random, progress, workers)
+    members = [left_out, trees.left_out]
 
     progress.begin("forest")
     forest = None
@@ -161,7 +160,7 @@ def fit_centre(
     weights = stack(
         stacked, head_y, tau=0.5, weights=head.weights, intercept=True, design_effect=design_effect
     )
-    model = Centre(smooth, intercept, _SMOOTH_SHARE * shares, boosted, forest, weights)
+    model = Centre(smooth, trees.intercept, trees.smooth_share * shares, trees.boosted, forest, weights)
     centre = stacked @ weights
     smooth_fitted = smooth.predict(head.features) @ shares
     blur = blurred(smooth_left_out, smooth_fitted, head_y, random) - smooth_left_out
@@ -182,50 +181,70 @@ def _with_later_rows(left_out: Array, smooth: _Smooth, features: Features) -> Ar
     return np.concatenate([left_out, *predicted])
 
 
-def _fit_boosted(
+class _Trees(NamedTuple):
+    """Trees that start from `intercept` plus a share of the smooth members' fit, and how they do out of fold."""
+
+    intercept: float
+    smooth_share: float
+    boosted: Boosted
+    left_out: Array
+    error: float
+
+
+def _best_trees(
     rows: Training,
-    start: Array,
+    smooth_centre: Array,
     noise: float,
     random: np.random.Generator,
     progress: StageBar,
     workers: Workers,
-) -> tuple[Boosted, Array]:
-    """The trees, and what they add out of fold. `noise` is the smooth members' mean absolute residual.
+) -> _Trees:
+    """The boosted member. `noise` is the smooth members' mean absolute residual.
 
     Trees that leave far less have found fine interactions, which splits on the other columns only blur. So they are
     grown again with each column's splits weighted by its gain, as in the iterative random forests of Basu, Kumbier,
-    Brown and Yu (2018). The better of the two fits is kept.
+    Brown and Yu (2018).
     """
     n = rows.effective_count
-    grow = partial(
-        boost,
-        rows,
-        start,
-        loss=huber(_HUBER_WIDTH * noise),
-        seed=int(random.integers(2**30)),
-        progress=progress,
-        trees=_BOOSTED_TREES,
-        workers=workers,
-        learning_rate=_LEARNING_RATE,
-        num_leaves=_BOOSTED_LEAVES.at(n),
-        min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
-        bagging_fraction=_BAGGED_SHARE,
-        bagging_freq=1,
-        lambda_l2=_LEAF_RIDGE,
-    )
+    seed = int(random.integers(2**30))
 
-    def error(added: Array) -> float:
+    def grow(smooth_share: float, **settings: Any) -> _Trees:
+        intercept = (1 - smooth_share) * float(np.average(rows.y, weights=rows.weights))
+        start = intercept + smooth_share * smooth_centre
+        boosted, added = boost(
+            rows,
+            start,
+            loss=huber(_HUBER_WIDTH * noise),
+            seed=seed,
+            progress=progress,
+            trees=_BOOSTED_TREES,
+            workers=workers,
+            learning_rate=_LEARNING_RATE,
+            num_leaves=_BOOSTED_LEAVES.at(n),
+            min_data_in_leaf=int(rows.design_effect * _BOOSTED_LEAF_ROWS.at(n)),
+            bagging_fraction=_BAGGED_SHARE,
+            bagging_freq=1,
+            lambda_l2=_LEAF_RIDGE,
+            **settings,
+        )
         head = slice(len(added))
-        return float(np.average(np.abs(rows.y[head] - start[head] - added), weights=rows.weights[head]))
+        left_out = start[head] + added
+        error = float(np.average(np.abs(rows.y[head] - left_out), weights=rows.weights[head]))
+        return _Trees(intercept, smooth_share, boosted, left_out, error)
 
-    boosted, added = grow()
-    if not boosted.models or error(added) > _FOCUSING_ERROR_SHARE * noise:
-        return boosted, added
-    gains = boosted.gains()
-    focused, focused_added = grow(feature_contri=(gains / gains.max()).tolist(), feature_fraction_bynode=1.0)
-    if error(focused_added) < error(added):
-        return focused, focused_added
-    return boosted, added
+    by_error = attrgetter("error")
+    best = grow(_SMOOTH_SHARE)
+    if (
+        rows.features.signs.any()
+    ):  # Monotone trees cannot undo the ramp that the smooth members make of a jump.
+        best = min(best, grow(smooth_share=0.0, feature_fraction_bynode=1.0), key=by_error)
+    if best.boosted.models and best.error < _FOCUSING_ERROR_SHARE * noise:
+        gains = best.boosted.gains()
+        focused = grow(
+            best.smooth_share, feature_contri=(gains / gains.max()).tolist(), feature_fraction_bynode=1.0
+        )
+        best = min(best, focused, key=by_error)
+    return best
 
 
 def _start_forest(
@@ -277,7 +296,7 @@ def _start_smooth(
 
 def _best_transform(rows: Training, workers: Workers) -> Power:
     """The transformation of the response under which the additive member predicts best."""
-    design = RidgeDesign(rows.features.only(_screened(rows)), rows.weights, rows.folds)
+    design = RidgeDesign(rows.features.only(screened_columns(rows)), rows.weights, rows.folds)
 
     def cost(transform: Power) -> float:
         _, left_out = design.fit(winsorised(transform(rows.y)))
@@ -292,7 +311,7 @@ def _best_transform(rows: Training, workers: Workers) -> Power:
 
 def _smooth_of(rows: Training, random: np.random.Generator) -> tuple[_Smooth, Array]:
     """The members, and their predictions of each row without that row's group."""
-    columns = _screened(rows)
+    columns = screened_columns(rows)
     features = rows.features.only(columns)
     additive, additive_left_out = RidgeDesign(features, rows.weights, rows.folds).fit(rows.y)
     kernel = None
@@ -325,7 +344,7 @@ def _binned_loss(rows: Training, transform: Power, centre: Array) -> float:
     return loss
 
 
-def _screened(rows: Training) -> Array:
+def screened_columns(rows: Training) -> Array:
     """All the columns or, if they are very many, those that are most correlated with the response."""
     values = rows.features.values
     if values.shape[1] <= _MOST_COLUMNS:

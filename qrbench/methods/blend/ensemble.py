@@ -10,13 +10,15 @@ import pandas as pd
 
 from qrbench.arrays.boundary import Array
 from qrbench.methods.blend import centre, quantiles
+from qrbench.methods.blend.calibration import Masses, calibrating_shifts
+from qrbench.methods.blend.centre import Located
 from qrbench.methods.blend.copies import with_copies_together
 from qrbench.methods.blend.events import Events, find_events
 from qrbench.methods.blend.features import Features, Preparation, Training
 from qrbench.methods.blend.folds import MAX_OUT_OF_FOLD_ROWS, shuffle
 from qrbench.methods.blend.novelty import Experience
 from qrbench.methods.blend.progress import StageBar
-from qrbench.methods.blend.quiet import QuietCentre, are_mixed, fit_quiet_centre
+from qrbench.methods.blend.quiet import QuietCentre, fit_scale_and_quiet_centres
 from qrbench.methods.blend.transforms import Power, winsorised, without_strays
 from qrbench.methods.blend.unknowns import Unknowns
 from qrbench.methods.blend.workers import Workers
@@ -68,8 +70,9 @@ class _Stages:
     centre: centre.Centre
     quantiles: quantiles.Stacked | quantiles.Monotone
     shifts: Array  # what calibration adds at each τ, in scales
-    quiet: QuietCentre | None = None
+    quiet: tuple[QuietCentre, ...] = ()
     unknowns: Unknowns | None = None
+    masses: Masses | None = None
 
     def predict(self, X: Array, taus: Array) -> Array:
         features = self.preparation.apply(X)
@@ -77,11 +80,15 @@ class _Stages:
         values = values + np.outer(scale, self.shifts)
         if self.unknowns and (has_unknown := self.unknowns.in_rows(X)).any():
             values[has_unknown] = self.unknowns.quantiles(X[has_unknown], taus, self._centre_and_scale)
+        if self.masses:
+            values = self.masses.stopped(values, taus)
         return self.transform.inverse(values)
 
-    def _locate(self, features: Features) -> centre.Located:
+    def _locate(self, features: Features) -> Located:
         located = self.centre.locate(features)
-        return self.quiet.relocate(features, located) if self.quiet else located
+        for quiet in self.quiet:
+            located = quiet.relocate(features, located)
+        return located
 
     def _centre_and_scale(self, X: Array) -> tuple[Array, Array]:
         features = self.preparation.apply(X)
@@ -204,14 +211,11 @@ def fit_blend(
     transform, centre_model, located, design_effect = centre.fit_centre(rows, random, progress, workers)
     rows = rows.first(MAX_OUT_OF_FOLD_ROWS)._replace(design_effect=design_effect)
     progress.begin("scale")
-    scale = quantiles.fit_scale(rows, transform, located, random, progress, workers)
-    quiet = None
-    if are_mixed(scale, rows.weights):
-        quiet, located = fit_quiet_centre(rows, transform, located, scale, random, workers)
-        scale = quantiles.fit_scale(rows, transform, located, random, progress, workers, mixed=True)
+    scale, quiet, located = fit_scale_and_quiet_centres(rows, transform, located, random, progress, workers)
     second = _fit_quantiles(rows, transform, centre_model, located, scale, taus, random, progress, workers)
-    shifts = _calibrating_shifts(transform(rows.y), second.values, scale.values, taus, rows)
-    values = transform.inverse(second.values + np.outer(scale.values, shifts))
+    masses = Masses.of(transform(rows.y), rows.weights, mean_residual=scale.model.unit)
+    shifts = calibrating_shifts(transform(rows.y), second.values, scale.values, taus, rows, masses)
+    values = transform.inverse(masses.stopped(second.values + np.outer(scale.values, shifts), taus))
 
     head = slice(MAX_OUT_OF_FOLD_ROWS)
     observed = rows._replace(y=ordinary_y[head])  # with the strays where they were
@@ -220,7 +224,7 @@ def fit_blend(
     unknowns = Unknowns.learn(X, rows, standard, categorical, used, random)
     blend = replace(
         blend,
-        stages=_Stages(preparation, transform, centre_model, second.model, shifts, quiet, unknowns),
+        stages=_Stages(preparation, transform, centre_model, second.model, shifts, quiet, unknowns, masses),
         members=_members(blend, transform, centre_model, located, second, observed),
         experience=Experience.of(X, categorical, used, clusters=None if folds.are_blocks else folds.groups),
     )
@@ -260,7 +264,7 @@ def _fit_quantiles(
     rows: Training,
     transform: Power,
     centre_model: centre.Centre,
-    located: centre.Located,
+    located: Located,
     scale: quantiles.FittedScale,
     taus: Array,
     random: np.random.Generator,
@@ -282,17 +286,6 @@ def _fit_quantiles(
     return _SecondStage(stacked, values, members)
 
 
-def _calibrating_shifts(y: Array, values: Array, scale: Array, taus: Array, rows: Training) -> Array:
-    """What to add to each quantile, in scales, so that its coverage out of fold is τ."""
-    errors = (y[:, None] - values) / scale[:, None]
-    is_below = errors <= 0
-    design_effects = rows.folds.design_effects(is_below - is_below.mean(axis=0))
-    effective_rows = len(errors) / np.maximum(design_effects, 1.0)
-    # This is the rank τ(n + 1), as in conformal prediction.
-    levels = np.clip(taus + (taus - 0.5) / effective_rows, 0, 1)
-    return np.array([quantile(errors[:, k], level, rows.weights) for k, level in enumerate(levels)])
-
-
 def _rounded_if_better(blend: Blend, y: Array, values: Array, rows: Training) -> Blend:
     """A discrete response's quantiles are among its values, so round to those if it clearly lowers the loss."""
     atoms = np.unique(y)
@@ -308,7 +301,7 @@ def _members(
     blend: Blend,
     transform: Power,
     centre_model: centre.Centre,
-    located: centre.Located,
+    located: Located,
     second: _SecondStage,
     observed: Training,
 ) -> tuple[Member, ...]:

@@ -6,6 +6,7 @@ its responses before the fit, and added to its predictions afterwards.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from scipy.special import bdtrc, chdtrc, ndtri, stdtrit
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.spread import robust_centre_and_scale
 from qrbench.methods.blend.additive import RidgeDesign
-from qrbench.methods.blend.features import MANY_LEVELS, Preparation
+from qrbench.methods.blend.centre import screened_columns
+from qrbench.methods.blend.features import MANY_LEVELS, Preparation, Training
 from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.transforms import Power, winsorised
 
@@ -33,7 +35,7 @@ _MOST_SPREAD_SHARE = 0.5  # the standard deviation of its residuals, as a share 
 _FALSE_EVENT_CHANCE = 0.01  # in one fit
 # An event at one end of a number's range must begin with a jump: the rows next to it have none of its effect.
 _NEIGHBOURS = 3
-_MOST_NEIGHBOUR_SHARE = 0.25  # of the effect
+_MOST_NEIGHBOUR_SHARE = 0.2  # of the effect, which neither they nor the usual rows may reach
 
 _NOISIER_CHANCE = 0.01  # that an event with the usual noise is taken to have more
 
@@ -97,34 +99,52 @@ def find_events(
 ) -> Events | None:
     """The events among shuffled rows, if there are any. No row is in two."""
     most_rows = min(len(y) // _LEAST_ROWS_PER_EVENT_ROW, max(_FEW_ROWS, len(y) // _ROWS_PER_EVENT_ROW))
-    if most_rows < _FEWEST_ROWS or y.min() == y.max():
+    if most_rows < _FEWEST_ROWS or y.min() == y.max() or not X.shape[1]:
         return None
     standardise = Power.of(y, power=1.0)
-    residual = _pilot_residuals(X, standardise(y), weights, categorical, most_rows, random)
+    blind = np.column_stack([_blinded(column, j in categorical, most_rows) for j, column in enumerate(X.T)])
+    pilot = partial(_pilot_residuals, blind, standardise(y), weights, categorical, random)
     candidates = [
         candidate
         for j, column in enumerate(X.T)
         for candidate in _candidates(j, column, j in categorical, signs[j], most_rows)
     ]
-    far = _FAR * np.quantile(np.abs(residual), _USUAL_QUANTILE)
-    chances = np.array([_chance(candidate, residual, far, folds) for candidate in candidates])
-    _, noise = robust_centre_and_scale(residual)
+    chosen = _chosen(candidates, pilot(np.arange(len(y))), folds, signs)
+    if not chosen:
+        return None
 
+    # The events' own rows bend the pilot, so their effects are measured from one that is fitted without them.
+    residual = pilot(np.delete(np.arange(len(y)), np.concatenate([each.rows for each in chosen])))
+    _, noise = robust_centre_and_scale(residual)
     found = []
-    is_taken = np.zeros(len(y), bool)
-    for place in np.argsort(chances, kind="stable"):
-        if chances[place] * len(candidates) > _FALSE_EVENT_CHANCE:
-            break
-        rule, rows, _ = _plainest(candidates, chances, place)
+    for rule, rows, _ in chosen:
         effect = standardise.scale * float(np.median(residual[rows]))
         if not (y % 1).any():  # Counts stay whole.
             effect = float(np.round(effect))
         shifts = effect + standardise.scale * _widening(residual[rows], noise, taus)
-        if is_taken[rows].any() or _breaks_constraint(rule, shifts, signs[rule.column]):
-            continue
-        is_taken[rows] = True
+        if direction := _allowed_direction(rule, signs):
+            shifts = direction * np.maximum(direction * shifts, 0)
         found.append(_Event(rule, effect, shifts))
-    return Events(found, _hard_bounds(y)) if found else None
+    return Events(found, _hard_bounds(y))
+
+
+def _chosen(candidates: list[_Candidate], residual: Array, folds: Folds, signs: Array) -> list[_Candidate]:
+    """The candidates that chance does not explain, the clearest first, as long as they share no row."""
+    far = _FAR * np.quantile(np.abs(residual), _USUAL_QUANTILE)
+    chances = np.array([_chance(candidate, residual, far, folds) for candidate in candidates])
+    chosen = []
+    is_taken = np.zeros(len(residual), bool)
+    for place in np.argsort(chances, kind="stable"):
+        if chances[place] * len(candidates) > _FALSE_EVENT_CHANCE:
+            break
+        candidate = _plainest(candidates, chances, place)
+        breaks_constraint = (
+            _allowed_direction(candidate.rule, signs) * np.median(residual[candidate.rows]) < 0
+        )
+        if not (breaks_constraint or is_taken[candidate.rows].any()):
+            is_taken[candidate.rows] = True
+            chosen.append(candidate)
+    return chosen
 
 
 def _pilot_residuals(
@@ -132,25 +152,27 @@ def _pilot_residuals(
     y: Array,
     weights: Array,
     categorical: Collection[int],
-    most_rows: int,
     random: np.random.Generator,
+    usable: Array,
 ) -> Array:
-    """The residuals about their median of an additive model in which rare values count as the commonest one."""
-    blind = np.column_stack([_blinded(column, j in categorical, most_rows) for j, column in enumerate(X.T)])
-    head = slice(_PILOT_ROWS)
-    target = winsorised(y[head])
-    folds = Folds.of_shuffled(len(target))
+    """Every row's residual, about their median, from an additive model of the first `usable` rows."""
+    rows = usable[:_PILOT_ROWS]
+    target = winsorised(y[rows])
+    folds = Folds.of_shuffled(len(rows))
     unconstrained = np.zeros(X.shape[1], int)
     preparation, features = Preparation.learn(
-        blind[head], target, weights[head], folds, categorical, unconstrained, random
+        X[rows], target, weights[rows], folds, categorical, unconstrained, random
     )
-    additive, left_out = RidgeDesign(features, weights[head], folds).fit(target)
-    later = additive.predict(preparation.apply(blind[_PILOT_ROWS:]))
-    residual = y - np.append(left_out, later)
+    columns = screened_columns(Training(features, target, weights[rows], folds))
+    additive, left_out = RidgeDesign(features.only(columns), weights[rows], folds).fit(target)
+    predicted = additive.predict(preparation.apply(X).only(columns))
+    predicted[rows] = left_out
+    residual = y - predicted
     return residual - np.median(residual)
 
 
 def _blinded(column: Array, is_factor: bool, most_rows: int) -> Array:
+    """The column with its commonest value in place of each rare level, flag or missing value."""
     values, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
     is_rare = counts <= most_rows
     if not is_factor and len(values) > MANY_LEVELS:
@@ -187,6 +209,8 @@ def _ends(column: Array, inwards: Array) -> Iterator[tuple[float, Array, Array]]
 
 def _chance(candidate: _Candidate, residual: Array, far: float, folds: Folds) -> float:
     """The chance that rows drawn at random would lie as far out. It is 1 unless they look like an event."""
+    if len(candidate.neighbours) and abs(residual[candidate.rows[-1]]) <= far:  # It begins with no jump.
+        return 1.0
     of_rows = residual[candidate.rows]
     if np.count_nonzero(np.abs(of_rows) > far) < _LEAST_FAR_SHARE * len(of_rows):
         return 1.0
@@ -195,8 +219,10 @@ def _chance(candidate: _Candidate, residual: Array, far: float, folds: Folds) ->
     is_far = side * of_rows > far
     if is_far.mean() < _LEAST_FAR_SHARE or of_rows.std() > _MOST_SPREAD_SHARE * abs(effect):
         return 1.0
-    if (np.abs(residual[candidate.neighbours]) > max(far, _MOST_NEIGHBOUR_SHARE * abs(effect))).any():
-        return 1.0
+    if len(candidate.neighbours):
+        nearby = max(far, np.abs(residual[candidate.neighbours]).max())
+        if nearby > _MOST_NEIGHBOUR_SHARE * abs(effect):
+            return 1.0
     share_as_far = np.mean(side * residual >= (side * of_rows[is_far]).min())
     far_count = _independent_count(candidate.rows[is_far], folds)
     if far_count < _FEWEST_ROWS:
@@ -231,11 +257,11 @@ def _widening(of_rows: Array, noise: float, taus: Array) -> Array:
     return inflation * spread * stdtrit(count - 1, taus) - usual
 
 
-def _breaks_constraint(rule: _Rule, shifts: Array, sign: int) -> bool:
+def _allowed_direction(rule: _Rule, signs: Array) -> int:
+    """The sign that a monotone constraint asks of the rule's effect, or 0 if it may have either."""
     if np.isnan(rule.low):
-        return False
-    direction = 1 if rule.high == np.inf else -1
-    return bool((sign * direction * shifts < 0).any())
+        return 0
+    return int(signs[rule.column]) * (1 if rule.high == np.inf else -1)
 
 
 def _hard_bounds(y: Array) -> tuple[float, float]:

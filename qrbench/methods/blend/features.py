@@ -205,6 +205,19 @@ def _learn_factor(
     return [*learned, _Learned(_Lookup(source, levels, means, other=0.0), levels=0, values=out_of_fold)]
 
 
+def level_effects(rows: Training, random: np.random.Generator) -> tuple[list[_Lookup], list[Array]]:
+    """For each prepared factor of many levels, its levels' random effects on `rows.y`, and those out of fold."""
+    lookups = []
+    columns = []
+    for j in np.flatnonzero(rows.features.levels > MANY_LEVELS):
+        levels, codes, counts = np.unique(rows.features.values[:, j], return_inverse=True, return_counts=True)
+        fold_of_row = rows.folds.dealt(_FOLDS, random)
+        effects, out_of_fold = _level_means(codes, rows.y, rows.weights, fold_of_row, counts, random)
+        lookups.append(_Lookup(int(j), levels, effects, other=0.0))
+        columns.append(out_of_fold)
+    return lookups, columns
+
+
 def _level_means_of_cells(
     codes: Array, cells: Array, y: Array, weights: Array, folds: Folds, random: np.random.Generator
 ) -> tuple[Array, Array]:

@@ -23,6 +23,9 @@ _MOST_NAMED = 5  # columns in a message, and levels of a column
 
 # Numbers.
 _LEAST_EXCESS = 0.02  # of the training range. A value that is less far beyond it is as good as at its edge.
+# Real tables have the odd wild value. So under this share of the new rows must lie so many ranges out to count.
+_ODD_ROW_SHARE = 0.005
+_ODD_ROW_EXCESS = 2
 _TAIL_SHARE = 0.25  # of the values, which show the shape of a tail
 _MOST_TAIL_VALUES = 100
 _FEWEST_TAIL_VALUES = 5
@@ -34,7 +37,7 @@ _SCALES = np.geomspace(0.1, 10, 41)
 _CHANCE_MISSING_ROWS = 4
 
 # Factors.
-_RARE_LEVEL_ROWS = 5  # If no level has so few rows, the training rows had every level that there is.
+_RARE_LEVEL_ROWS = 8  # If no level has so few rows, the training rows had every level that there is.
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,8 @@ class _Range:
 
     def strange(self, column: Array, rows_per_unit: float, level: float) -> Array:
         """The rows beyond an end of the range, if they are too many or too far for chance."""
-        margin = _LEAST_EXCESS * self.upper.values[0] + _LEAST_EXCESS * self.lower.values[0]
+        width = self.upper.values[0] + self.lower.values[0]
+        margin = _LEAST_EXCESS * width
         new_count = np.count_nonzero(~np.isnan(column))
         is_strange = np.zeros(len(column), bool)
         for tail, values in ((self.upper, column), (self.lower, -column)):
@@ -106,8 +110,11 @@ class _Range:
             counts = np.array([self.count, new_count, is_beyond.sum()]) / rows_per_unit
             if _chance_of_records(*counts) < level / 2:
                 is_strange |= is_beyond
-            else:
-                is_strange |= values >= self._nearest_far(tail, values, margin, rows_per_unit, level / 2)
+                continue
+            is_far = values >= self._nearest_far(tail, values, margin, rows_per_unit, level / 2)
+            if is_far.mean() < _ODD_ROW_SHARE:
+                is_far &= values > tail.values[0] + _ODD_ROW_EXCESS * width
+            is_strange |= is_far
         return is_strange
 
     def _nearest_far(

@@ -13,7 +13,7 @@ from qrbench.arrays.boundary import Array
 from qrbench.methods.blend.additive import Additive, RidgeDesign
 from qrbench.methods.blend.boosting import Boosted, LossFunction, TreeSize, boost, gamma, smoothed_check
 from qrbench.methods.blend.centre import Located
-from qrbench.methods.blend.features import Features, Training
+from qrbench.methods.blend.features import Features, Training, _Lookup, level_effects
 from qrbench.methods.blend.forests import Forest, grow_forest
 from qrbench.methods.blend.progress import StageBar
 from qrbench.methods.blend.stacking import stack
@@ -42,7 +42,7 @@ _MOST_LOG_SCALE = 4
 # Where scales are mixed, the offsets and the least scale shrink as this quantile of the sizes does.
 _SMALL_SIZE_QUANTILE = 0.1
 _USUAL_SMALL_SIZE = 0.16  # that quantile for normal noise of one scale
-_MOST_FINENESS = 1e-4  # the least share of them that is left
+_MOST_FINENESS = 1e-6  # the least share of them that is left
 _MOST_MIXED_SIZE = 200
 
 # The small boosted trees, for the scale and for monotone quantiles.
@@ -108,9 +108,13 @@ class _Scale:
     additive: Additive
     boosted: Boosted
     floor: float = _LEAST_LOG_SCALE
+    level_sizes: tuple[
+        _Lookup, ...
+    ] = ()  # more predictors, since a factor may have too many levels for indicators
 
     def at(self, features: Features, centre: Array) -> Array:
-        features = _scale_features(features, centre)
+        by_level = [lookup(features.values[:, lookup.source]) for lookup in self.level_sizes]
+        features = _scale_features(features.beside(*by_level), centre)
         logs = self.additive.predict(features.only(self.columns)) + self.boosted.predict(features)
         return self.of_logs(logs)
 
@@ -151,7 +155,6 @@ def fit_scale(
     mixed: bool = False,
 ) -> FittedScale:
     """The scale of the residuals about the centre. If the scales are `mixed`, it tells far smaller ones apart."""
-    features = _scale_features(rows.features, located.predictor)
     weights = rows.weights
     distances = np.abs(transform(rows.y) - located.centre)
     unit = float(np.average(winsorised(distances), weights=weights)) + 1e-12
@@ -160,9 +163,12 @@ def fit_scale(
         small_size = quantile(distances, _SMALL_SIZE_QUANTILE, weights) / unit
         fineness = float(np.clip(small_size / _USUAL_SMALL_SIZE, _MOST_FINENESS, 1))
     sizes = np.minimum(distances / unit, _MOST_MIXED_SIZE if mixed else _MOST_SIZE) + fineness * _SIZE_OFFSET
+    log_sizes = np.log(sizes + fineness * _FIRST_LOG_OFFSET)
+    level_sizes, by_level = level_effects(rows._replace(y=log_sizes), random) if mixed else ([], [])
+    features = _scale_features(rows.features.beside(*by_level), located.predictor)
     columns = _scale_columns(features)
     design = RidgeDesign(features.only(columns), weights, rows.folds)
-    _, logs = design.fit(np.log(sizes + fineness * _FIRST_LOG_OFFSET))
+    _, logs = design.fit(log_sizes)
     logs += np.log(np.average(sizes / np.exp(logs), weights=weights))
 
     # One step of Fisher scoring on the gamma loss, and then trees.
@@ -175,7 +181,14 @@ def fit_scale(
         of_sizes = rows._replace(features=features, y=sizes)
         boosted, added = _boost_small_trees(of_sizes, logs, gamma, random, progress, workers)
 
-    model = _Scale(unit, columns, additive, boosted, floor=_LEAST_LOG_SCALE + np.log(fineness))
+    model = _Scale(
+        unit,
+        columns,
+        additive,
+        boosted,
+        floor=_LEAST_LOG_SCALE + np.log(fineness),
+        level_sizes=tuple(level_sizes),
+    )
     blurred_logs = blurred(logs, additive.predict(design.features), working_response, random)
     return FittedScale(
         model, model.of_logs(logs + added), predictor=np.log(model.of_logs(blurred_logs + added))

@@ -15,6 +15,7 @@ from qrbench.methods.blend.features import Training
 from qrbench.solvers.problem import quantile
 
 _STAND_INS = 32  # for each column
+_TRIAL_ORDERS = 100  # of those, from which the least correlated with other columns' is taken
 _RESIDUALS = 200  # evenly spaced quantiles, which stand for the distribution of the standardised residuals
 _BLOCK_ROWS = 250  # that are predicted at a time
 # With this share of the rows alone in their level, the members have themselves learned what a new level is like.
@@ -55,19 +56,19 @@ class Unknowns:
     ) -> "Unknowns":
         """`rows` are the first of X, and `standard` has their standardised residuals out of fold."""
         stand_ins = []
-        for j in sorted(used):
+        for j, order in zip(sorted(used), _uncorrelated_orders(len(used), random), strict=True):
             column = X[:, j]
             was_complete = not np.isnan(column).any()
             head = column[: len(rows.y)]
             if j in categorical:
                 levels, counts = np.unique(column, return_counts=True)
                 has_learned_new_levels = np.count_nonzero(counts == 1) >= _LONE_ROW_SHARE * len(column)
-                values = random.permutation(_typical_levels(head, rows.y))
+                values = _typical_levels(head, rows.y)[order]
                 stand_ins.append(
                     _StandIns(j, values, None if has_learned_new_levels else levels, was_complete)
                 )
             elif was_complete:
-                values = random.permutation(quantile(head, _midpoints(_STAND_INS), rows.weights))
+                values = quantile(head, _midpoints(_STAND_INS), rows.weights)[order]
                 stand_ins.append(_StandIns(j, values, levels=None, was_complete=True))
         return cls(stand_ins, residuals=quantile(standard, _midpoints(_RESIDUALS), rows.weights))
 
@@ -96,6 +97,17 @@ class Unknowns:
         for stand_ins in self.stand_ins:
             filled[stand_ins.needed(X), :, stand_ins.column] = stand_ins.values
         return filled.reshape(-1, X.shape[1])
+
+
+def _uncorrelated_orders(count: int, random: np.random.Generator) -> list[Array]:
+    """An order of the stand-ins for each column, so that those of nearby columns do not rise together by chance."""
+    middle = (_STAND_INS - 1) / 2
+    orders = [np.arange(_STAND_INS)]
+    while len(orders) < count:
+        trials = random.random((_TRIAL_ORDERS, _STAND_INS)).argsort(axis=1)
+        covariances = (trials - middle) @ (np.array(orders[-_STAND_INS:]) - middle).T
+        orders.append(trials[np.abs(covariances).max(axis=1).argmin()])
+    return orders
 
 
 def _midpoints(count: int) -> Array:
