@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from qrbench.arrays.boundary import Array
+from qrbench.methods.blend.cholesky import inverse_cholesky
 from qrbench.methods.blend.features import Features
 from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.leave_out import left_out_residuals
@@ -141,9 +141,8 @@ class RidgeDesign:
     def _ridge(self, moments: Array, ratios: Array) -> tuple[Array, Array]:
         """The coefficients, and the inverse of the Cholesky factor of the penalised Gram matrix."""
         penalties = np.append(0, 1 / ratios[self.blocks])  # The intercept has none.
-        factor = cholesky(self.gram + np.diag(penalties), lower=True)
-        coef = cho_solve((factor, True), moments)
-        return coef, solve_triangular(factor, np.eye(len(coef)), lower=True)
+        inverse_factor = inverse_cholesky(self.gram + np.diag(penalties))
+        return inverse_factor.T @ (inverse_factor @ moments), inverse_factor
 
     def _updated_ratios(
         self,

@@ -7,10 +7,9 @@ Processes for Machine Learning", Chapter 5). The fit is on Nyström's features.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, eigh, solve_triangular
-from scipy.linalg.lapack import dpotri
 
 from qrbench.arrays.boundary import Array
+from qrbench.methods.blend.cholesky import inverse_cholesky
 from qrbench.methods.blend.features import Features, Training
 from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.leave_out import left_out_residuals
@@ -113,7 +112,7 @@ def fit_kernel(rows: Training, random: np.random.Generator) -> tuple[Kernel, Arr
     whitening = _whitening(centres)
     root_weights = np.sqrt(weights)
     basis = _matern(_distances(points, centres)) @ whitening * root_weights[:, None]
-    spectrum, rotation = eigh(basis.T @ basis, driver="evd")
+    spectrum, rotation = np.linalg.eigh(basis.T @ basis)
     basis = basis @ rotation
 
     # Each of these has a column for each penalty.
@@ -136,8 +135,7 @@ def fit_kernel(rows: Training, random: np.random.Generator) -> tuple[Kernel, Arr
 def _whitening(centres: Array) -> Array:
     """L⁻ᵀ, where LL′ is the centres' kernel matrix."""
     identity = np.eye(len(centres))
-    factor = cholesky(_matern(_distances(centres, centres)) + _CENTRES_JITTER * identity, lower=True)
-    return solve_triangular(factor, identity, lower=True).T
+    return inverse_cholesky(_matern(_distances(centres, centres)) + _CENTRES_JITTER * identity).T
 
 
 def _distances(points: Array, others: Array) -> Array:
@@ -190,9 +188,8 @@ def _likelihood_gradient(points: Array, groups: Array, y: Array, weights: Array,
     stretched = points * np.exp(logs[groups])
     noise = np.exp(logs[-1]) / np.maximum(weights, _LEAST_WEIGHT)
     distances = _distances(stretched, stretched)
-    factor = cholesky(_matern(distances) + np.diag(noise + _BATCH_JITTER), lower=True)
-    lower_inverse = dpotri(factor, lower=True)[0]
-    inverse = lower_inverse + np.tril(lower_inverse, -1).T
+    inverse_factor = inverse_cholesky(_matern(distances) + np.diag(noise + _BATCH_JITTER))
+    inverse = inverse_factor.T @ inverse_factor
     dual = inverse @ y
     # This is twice the derivative of the log likelihood in each entry of the covariance matrix.
     by_entry = np.outer(dual, dual) * len(y) / (dual @ y + 1e-30) - inverse

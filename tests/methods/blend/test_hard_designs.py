@@ -93,12 +93,12 @@ def test_a_rare_event_that_a_predictor_explains_is_no_outlier(mark, count, effec
     random = np.random.default_rng(0)
     is_event = np.arange(600) % (600 // count) == 0
     X = pd.DataFrame({"x": random.normal(size=600), "mark": MARKS[mark](is_event, random)})
-    y = 500 + slope * X.x + effect * is_event + random.normal(0, 3, 600)
+    noise = random.normal(size=600)
+    noise[is_event] = ndtri((np.arange(count) + 0.5) / count)  # So few draws could be far from typical.
+    y = 500 + slope * X.x + effect * is_event + 3 * noise
     predicted = blend(X, y, monotone=monotone).predict(X[:2].assign(x=0.0))
-    assert predicted[:, 1] == pytest.approx([500 + effect, 500], abs=8)
-    event_width, usual_width = (predicted[:, 2] - predicted[:, 0]) / (3 * NORMAL_WIDTH)
-    # So few rows may by chance look noisier than the rest, and then get a wider interval.
-    assert 0.8 < event_width < 4 and usual_width == pytest.approx(1, abs=0.2)
+    assert predicted[:, 1] == pytest.approx([500 + effect, 500], abs=3)
+    assert predicted[:, 2] - predicted[:, 0] == pytest.approx(3 * NORMAL_WIDTH, rel=0.5)
 
 
 def test_an_event_cannot_break_a_constraint_and_unexplained_outliers_are_no_event():

@@ -9,6 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 from qrbench.methods.blend import kernel, stacking
 from qrbench.methods.blend.additive import RidgeDesign
 from qrbench.methods.blend.boosting import boost, huber
+from qrbench.methods.blend.cholesky import inverse_cholesky
 from qrbench.methods.blend.features import Features, Preparation, Training
 from qrbench.methods.blend.folds import Folds
 from qrbench.methods.blend.forests import grow_forest
@@ -45,6 +46,13 @@ def test_the_stacking_weights_reach_the_optimum_of_highs(seed):
     assert check_loss(
         y - members @ stacking._optimum(members, y, tau, weights, False), tau, weights
     ) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("n", [1, 64, 201])
+def test_the_inverse_of_a_cholesky_factor(n):
+    root = np.random.default_rng(0).normal(size=(n, 2 * n))
+    matrix = root @ root.T
+    assert inverse_cholesky(matrix) == pytest.approx(np.linalg.inv(np.linalg.cholesky(matrix)), abs=1e-12)
 
 
 def test_the_kernel_and_its_leave_one_out_predictions_are_scikit_learns(monkeypatch):
