@@ -65,6 +65,7 @@ def test_labelled_columns_are_matched_by_name(fit):
 
 
 def test_a_row_with_a_gap_predicts_nan_unless_the_method_is_tabular(fit):
+    warnings.filterwarnings("ignore", ".* lack a value that no training row lacked")  # from the blend
     gap = np.zeros(X.shape, bool)
     gap[2, 1] = True
     expected = np.where(gap.any(axis=1), np.nan, fit.predict(X))
