@@ -134,3 +134,13 @@ def test_a_regular_design_seldom_warns_or_adapts(noise, n):
         fits.append(qrbench.fit(x, y, (0.5, 0.9)[seed % 2], "additive"))
     assert np.mean([fit.doubt is not None for fit in fits]) < 0.05
     assert np.mean([fit.basis.splines[0].stiffness is not None for fit in fits]) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_low_quantile_of_few_rows_does_not_fall_onto_the_zeros(seed):
+    random = np.random.default_rng(seed)
+    x = random.random(500)
+    scale = np.maximum(1 - 16 * (x - 0.5) ** 2, 0)
+    y = scale * random.gamma(4, size=500)
+    fit = qrbench.fit(x, y, 0.1, "additive")
+    assert np.mean((y < fit.predict(x))[scale > 0.2]) == pytest.approx(0.1, abs=0.04)

@@ -113,7 +113,7 @@ class AdditiveEstimator(Estimator):
 
 def _fit_at(tau: float, rows: Rows, request: Request) -> list[Estimate]:
     """The formula's s() terms, or else a smooth of every column that has enough values."""
-    from qrbench.solvers import additive  # with SciPy's splines, which are slow to import
+    from qrbench.solvers import additive  # only when needed, as it is slow to import
 
     def call() -> list[Estimate]:
         problem = grouped(as_problem(rows.X, rows.y, tau, rows.weights), rows.grouping)

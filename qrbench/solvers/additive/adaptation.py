@@ -17,7 +17,7 @@ from qrbench.solvers.numerics.normal import add_products
 # The values were measured on simulated curves.
 _REACH = 0.8  # degrees of freedom, over which a knot's say in another's penalty falls by the factor e
 _UPDATES = 12  # of the penalties, for each set of knots
-_SETTLED = 0.03  # They stop sooner if no knot's degrees of freedom change by this much.
+_SETTLED = 0.15  # They stop sooner if the knots' degrees of freedom change by less than this in all.
 _MOST_FACTOR = 100  # by which one update raises or lowers a penalty
 _PENALTY_RANGE = (1e-6, 1e12)  # of a knot's penalty over the data's precision there
 _CROWDED = 0.4  # degrees of freedom for each knot, above which an interval is halved
@@ -25,9 +25,9 @@ _FEWEST_VALUES = 4  # of x, in an interval that is halved
 _MOST_HALVINGS = 10
 _MOST_GROWTH = 3  # the factor by which the number of basis functions may grow
 _DEGREE_COST = 6.0  # in deviance. Penalties that merely follow the noise save no degrees of freedom.
-_LEAST_GAIN = (
-    8.0  # The adapted spline must gain this in that criterion, and 1 more for each degree of freedom.
-)
+# The adapted spline must gain this much in that criterion, and 1 more for each degree of freedom.
+_LEAST_GAIN = 8.0
+_CLEARLY_EVEN = 0.4  # A curve with this evenness must gain twice as much.
 
 
 class WorkingData(NamedTuple):
@@ -72,7 +72,10 @@ def adapt(spline: Spline, data: WorkingData) -> Adapted:
         stiffness = np.exp(np.interp(adapted.bends, coarse.bends, log_stiffness))
         adapted = replace(adapted, stiffness=stiffness)
         fit = _Model(adapted, data).fit(np.ones(len(stiffness)), is_local=True)
-    if even.criterion - fit.criterion < _LEAST_GAIN + fit.degrees.sum():
+    least_gain = _LEAST_GAIN + fit.degrees.sum()
+    if spline.evenness(even.coef) > _CLEARLY_EVEN:
+        least_gain *= 2
+    if even.criterion - fit.criterion < least_gain:
         return Adapted(spline, even.coef)
     return Adapted(replace(adapted, stiffness=fit.penalties * adapted.local_stiffness()), fit.coef)
 

@@ -74,7 +74,8 @@ class AdditiveBasis:
             columns[rows, slots] = (starts[index] + first_function)[:, None] + np.arange(4)
         ends = np.arange(len(X) + 1, dtype=np.int32) * values.shape[1]
         matrix = sparse.csr_array((values.ravel(), columns.ravel(), ends), shape=(len(X), starts[-1]))
-        matrix.eliminate_zeros()
+        if not values.all():
+            matrix.eliminate_zeros()
         return matrix
 
 
@@ -159,6 +160,15 @@ class Design:
         """Those of one spline's functions."""
         starts = self.basis.starts
         return self.transform[starts[index] : starts[index + 1]] @ coef
+
+    @cached_property
+    def rough_places(self) -> list[slice]:
+        """Each curve's penalised coordinates, which lie together."""
+        spans = []
+        for _, curve_places in self.curves:
+            rough = curve_places[self.roughness[curve_places] > 0].tolist()
+            spans.append(slice(rough[0], rough[-1] + 1))
+        return spans
 
     @cached_property
     def _transposed(self) -> Matrix:
@@ -284,7 +294,8 @@ def _basis(X: Array, smooths: Sequence[Smooth], weights: Array) -> AdditiveBasis
         for level, label in enumerate(labels):
             rows = _rows_of_level(X, smooth, level)
             splines.append(Spline.of(smooth, label, X[rows, smooth.column], weights[rows].sum()))
-    linear = np.setdiff1d(np.arange(X.shape[1]), [j for smooth in smooths for j in smooth.columns])
+    smoothed = {j for smooth in smooths for j in smooth.columns}
+    linear = np.array([j for j in range(X.shape[1]) if j not in smoothed], int)
     stride = 1 + len(X) // _MEDIAN_ROWS
     centre = np.median(X[::stride, linear], axis=0) if len(linear) else np.empty(0)
     deviations = [np.abs(X[:, j] - median).mean() for j, median in zip(linear, centre, strict=True)]
@@ -313,10 +324,10 @@ def _diagonalised(spline: Spline, gram: Array) -> tuple[Array, Array]:
     centred = np.linalg.qr(gram.sum(axis=0)[:, None], "complete").Q[:, 1:]
     jitter = 1e-8 * gram.trace() / len(gram)
     factor = np.linalg.cholesky(centred.T @ gram @ centred + jitter * np.eye(len(gram) - 1))
-    whitened = solve_triangular(factor, centred.T, lower=True).T
+    whitened = solve_triangular(factor, centred.T, lower=True, check_finite=False).T
     _, singular_values, rotation = np.linalg.svd(spline.roughness() @ whitened)
     roughness = (singular_values / singular_values[-1]) ** (2 * _STEEPENING)
-    roughness = np.pad(roughness, (0, len(rotation) - len(singular_values)))
+    roughness = np.append(roughness, np.zeros(len(rotation) - len(singular_values)))
     curves = wrapping @ whitened @ rotation.T
     return curves[:, ::-1], roughness[::-1]
 

@@ -37,8 +37,8 @@ _FINAL_TOL = 1e-7
 _MOST_LEVERAGE = 0.3  # of the average row, in the leave-one-out residuals
 
 # The plain loss.
-_PLAIN_NARROWING = 3  # It is this many times narrower than the calibrated one,
-_ATOM_NARROWING = 50  # and narrower again by this factor for a row at an atom.
+_PLAIN_NARROWING = 6  # It is this many times narrower than the calibrated one,
+_ATOM_NARROWING = 25  # and narrower again by this factor for a row at an atom.
 _PLAIN_ROUNDS = 3
 _ON_ATOM = 0.1  # spreads, within which a fit is on an atom
 _LEAST_DENSITY = 0.5  # times the share of rows beyond the quantile, for each spread
@@ -50,6 +50,7 @@ _INFLATION = 1.1
 _INFLATION_ROWS = 10  # This over the number of rows beyond the quantile is added to that factor.
 _ADAPTED_PENALTY = 0.25  # the share that counts of a penalty which was fitted along x, and so is less sure
 _STRAIGHT_PENALTY = 0.4  # the most that counts of a curve's first bend's penalty, over the data's precision
+_SLIGHT_PENALTY = 0.01  # of the data's precision, which only keeps a projection well defined
 _OBSERVED = 0.9  # the share of the observed curvature, which alone is noisy, beside the expected one
 _SHARP_NARROWING = 3  # A loss that is this many times narrower stands for the plain check loss.
 
@@ -136,10 +137,13 @@ def estimate(first: FirstFit, sample: Sample, tau: float, is_calibrated: bool) -
     along = inverse_of(gram + np.diag(posterior.penalty)) @ design.correlate(weights / spread)
     residual = (y - design.combine(coef)) / spread
     shift = quantile(residual, tau, weights)
+    spreads_from_location = shift
     off_atoms = _off_atoms(sample, residual - shift)
     width = _width(residual - shift, off_atoms, posterior.degrees.sum())
     if not is_calibrated:
         width /= _PLAIN_NARROWING
+    # A curve that has fallen onto an atom sees no density, so that its penalty would rise and keep it there.
+    most_penalty = posterior.penalty if sample.at_atom.any() else None
     steps = 0
     halvings = 0
     rounds_left = _ROUNDS if is_calibrated else _PLAIN_ROUNDS
@@ -156,13 +160,21 @@ def estimate(first: FirstFit, sample: Sample, tau: float, is_calibrated: bool) -
         expected = score.information * gram
         scores = loss.scores(residual * spread)
         moments = expected @ coef + design.correlate(scores)
-        design_effects: Array | float = 1.0
+        design_effects = None
         if grouping:
             curvature = score.information * weights / spread**2
             design_effects = Dependence.of(
                 design, grouping, scores, curvature, expected, posterior
             ).design_effects
-        posterior = select(design, expected, moments, posterior, fixed=True, design_effects=design_effects)
+        posterior = select(
+            design,
+            expected,
+            moments,
+            posterior,
+            fixed=True,
+            design_effects=design_effects,
+            most_penalty=most_penalty,
+        )
         tol = _ROUGH_TOL if rounds_left else _FINAL_TOL
         coef, more_steps, converged = minimise(design, y, loss, posterior.penalty, expected, coef, tol)
         steps += more_steps
@@ -193,6 +205,8 @@ def estimate(first: FirstFit, sample: Sample, tau: float, is_calibrated: bool) -
         level_variance *= dependence.design_effects[-1]
     sandwich = _sandwich(design, loss, residual * spread, expected, posterior.penalty, dependence)
     covariance = sandwich + level_variance * np.outer(along, along) + np.outer(bias, bias)
+    smoothed_away = spreads_from_location * _smoothed_away(first, weights, posterior)
+    covariance += np.outer(smoothed_away, smoothed_away)
     rows_beyond = max(n * min(tau, 1 - tau), 1.0)
     covariance *= _INFLATION + _INFLATION_ROWS / rows_beyond
     working_variances = spread**2 / score.information
@@ -208,6 +222,17 @@ def estimate(first: FirstFit, sample: Sample, tau: float, is_calibrated: bool) -
         working_variances=working_variances,
         resolution=_FINEST_MISS + sample.at_atom * _ON_ATOM * spread,
     )
+
+
+def _smoothed_away(first: FirstFit, weights: Array, posterior: Posterior) -> Array:
+    """What the quantile's penalty would take from a curve that is the spread.
+
+    All the rows tell of the spread, so it can show bends that the few rows beyond a quantile cannot.
+    """
+    slight_penalty = np.minimum(posterior.penalty, _SLIGHT_PENALTY * first.gram.diagonal())
+    moments = first.design.correlate(weights / first.spread.values)
+    spread_coef = inverse_of(first.gram + np.diag(slight_penalty)) @ moments
+    return posterior.covariance @ (posterior.penalty * spread_coef)
 
 
 def _off_atoms(sample: Sample, residual: Array) -> Array:
@@ -254,7 +279,9 @@ def _sandwich(
     curvature = design.gram(loss.weights * below * (1 - below) / loss.widths)
     penalty = penalty.copy()
     for spline, places in design.curves:
-        if spline.stiffness is not None:
+        if (
+            spline.stiffness is not None and not spline.smooth.shape
+        ):  # With a shape, the bands are ample already.
             penalty[places] *= _ADAPTED_PENALTY
         if not spline.smooth.df:  # A curve that came out straight may yet bend a little.
             rough = places[design.roughness[places] > 0]

@@ -15,6 +15,7 @@ _LEAST_HUBER_SLOPE = 0.6
 _MOST_LOCATION_STEPS = 20
 _SCALE_STALLED = 0.9  # The location's steps stop when one leaves over this share of the residuals' scale.
 _SPREAD_STEPS = 3
+_SPREAD_SETTLED = 0.1  # Its steps stop sooner if no row's spread changes by this share.
 _LEAST_SPREAD_SLOPE = 0.1
 _SPREAD_RANGE = 30  # the factor by which a row's spread may differ from the usual one
 _MOST_SCALING_ROWS = 200_000
@@ -93,8 +94,11 @@ def spread_about(design: Design, sample: Sample, fitted: Array) -> Spread:
         if log_spread is not None:
             moments += gram @ log_spread.coef
         log_spread = select(design, gram / variance, moments / variance, log_spread)
+        before = relative
         relative = np.exp(design.combine(log_spread.coef).clip(-log_range, log_range))
         usual = _scale(residual / relative, weights)
+        if np.abs(relative / before - 1).max() < _SPREAD_SETTLED:
+            break
     assert log_spread is not None
     return Spread(design, log_spread, usual * relative)
 

@@ -4,6 +4,8 @@ See Wood and Fasiolo (2017, "A generalized Fellner-Schall method for smoothing p
 to Tweedie location, scale and shape models", Biometrics).
 """
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -55,64 +57,95 @@ def _inverse_root(matrix: Array) -> Array:
     raise FloatingPointError("The additive model's equations are not finite.")
 
 
+@dataclass
+class _Strength:
+    """One curve's penalty over its roughness, with its bounds. It is updated in plain floats, for speed.
+
+    `wanted` is the degrees of freedom that the penalised coordinates must have, if that is fixed.
+    """
+
+    value: float
+    weakest: float
+    strongest: float
+    wanted: float | None
+    tolerance: float
+    used: float = math.inf
+
+    @classmethod
+    def of(cls, design: Design, index: int, gram: Array, last: Posterior | None, fixed: bool) -> "_Strength":
+        spline, places = design.curves[index]
+        rough = design.rough_places[index]
+        roughness = design.roughness[rough].tolist()
+        # This over a direction's roughness is the strength that would shrink it by half.
+        precision = sorted(gram.diagonal()[rough].tolist())[len(roughness) // 2]
+        if last is None:  # Start from too rough a curve, since one that is too smooth can be a local optimum.
+            value = precision / roughness[len(roughness) // 3]
+        else:
+            value = min(float(last.penalty[rough.start]), precision / roughness[0])
+        wanted = None
+        tolerance = _SETTLED if fixed else _SETTLED_FIRST
+        if fixed and spline.smooth.df:
+            unpenalised = len(places) - len(roughness)
+            wanted = max(spline.smooth.df - unpenalised, 1e-9)
+            tolerance = _SETTLED_FIXED
+        return cls(
+            value=value,
+            weakest=_LOOSEST * precision / roughness[-1],
+            strongest=_STIFFEST * precision / roughness[0],
+            wanted=wanted,
+            tolerance=tolerance,
+        )
+
+    def update(self, used: float, paid: float, design_effect: float) -> bool:
+        """Take a step from the degrees of freedom used and the penalty paid. Returns whether they had settled."""
+        used = max(used, 1e-12)
+        if self.wanted is None:
+            factor = (design_effect * used / max(paid, 1e-100)) ** _OVER_RELAXATION
+        else:
+            least_power, most_power = _FIXED_POWER_BOUNDS
+            factor = (used / self.wanted) ** min(max(self.wanted, least_power), most_power)
+        factor = min(max(factor, 1 / _MOST_FACTOR), _MOST_FACTOR)
+        self.value = min(max(self.value * factor, self.weakest), self.strongest)
+        is_settled = abs(used - self.used) < self.tolerance
+        self.used = used
+        return is_settled
+
+
 def select(
     design: Design,
     gram: Array,
     moments: Array,
     last: Posterior | None,
     fixed: bool = False,
-    design_effects: Array | float = 1.0,
+    design_effects: Array | None = None,
+    most_penalty: Array | None = None,
 ) -> Posterior:
     """Maximise the marginal likelihood of a model whose log likelihood is moments′b − b′·gram·b/2.
 
     With `fixed`, a curve that has a `df` gets the penalty that gives it that. A curve's design effect says how many
-    times noisier it is than that likelihood says.
+    times noisier it is than that likelihood says. No other curve's penalty is over `most_penalty` times that effect.
     """
-    roughness = design.roughness
-    curves = design.curves
-    # Each curve has a strength, and one more stands for the coordinates that have no penalty.
-    count = len(curves) + 1
-    owners = np.full(len(gram), len(curves))
-    strength = np.zeros(count)
-    weakest = np.zeros(count)
-    strongest = np.zeros(count)
-    wanted = np.full(count, np.nan)  # degrees of freedom, in the penalised coordinates
-    for index, (spline, places) in enumerate(curves):
-        rough = places[roughness[places] > 0]
-        owners[rough] = index
-        # These are the strengths that would shrink each direction by half.
-        precisions = np.sort(gram.diagonal()[rough])
-        halving = precisions[len(rough) // 2] / roughness[rough]
-        weakest[index] = _LOOSEST * halving[-1]
-        strongest[index] = _STIFFEST * halving[0]
-        if last is None:  # Start from too rough a curve, since one that is too smooth can be a local optimum.
-            strength[index] = halving[len(rough) // 3]
-        else:
-            strength[index] = min(last.penalty[rough[0]], halving[0])
-        if fixed and spline.smooth.df:
-            unpenalised = len(places) - len(rough)
-            wanted[index] = max(spline.smooth.df - unpenalised, 1e-9)
-
-    is_free = np.isnan(wanted)
-    tolerance = np.where(is_free, _SETTLED if fixed else _SETTLED_FIRST, _SETTLED_FIXED)
-    used_before = np.full(count, np.inf)
-    has_fixed = not is_free.all()
+    strengths = [_Strength.of(design, index, gram, last, fixed) for index in range(len(design.curves))]
+    effects = [1.0] * len(strengths) if design_effects is None else design_effects.tolist()
+    if most_penalty is not None:
+        for strength, rough, effect in zip(strengths, design.rough_places, effects, strict=False):
+            if strength.wanted is None:
+                strength.strongest = min(strength.strongest, effect * float(most_penalty[rough.start]))
     precision = gram.copy()
+    diagonal = precision.reshape(-1)[:: len(gram) + 1]  # a view
+    penalty = np.zeros(len(gram))
     for _ in range(_MOST_UPDATES):
-        penalty = strength[owners] * roughness
-        np.fill_diagonal(precision, gram.diagonal() + penalty)
+        for strength, rough in zip(strengths, design.rough_places, strict=True):
+            penalty[rough] = strength.value * design.roughness[rough]
+        np.add(gram.diagonal(), penalty, out=diagonal)
         root = _inverse_root(precision)
         coef = root @ (moments @ root)
-        degrees = 1 - penalty * np.einsum("jk,jk->j", root, root)
-        used = np.maximum(np.bincount(owners, degrees, minlength=count), 1e-12)
-        if (np.abs(used - used_before) < tolerance).all():
+        shrinkage = penalty * (root * root).sum(axis=1)
+        paid = penalty * coef * coef
+        are_settled = []
+        for strength, rough, effect in zip(strengths, design.rough_places, effects, strict=False):
+            used = rough.stop - rough.start - float(shrinkage[rough].sum())
+            are_settled.append(strength.update(used, float(paid[rough].sum()), effect))
+        if all(are_settled):
             break
-        curve_penalties = np.maximum(np.bincount(owners, penalty * coef**2, minlength=count), 1e-100)
-        factor = (design_effects * used / curve_penalties) ** _OVER_RELAXATION
-        if has_fixed:
-            fixed_factor = (used / wanted) ** np.clip(wanted, *_FIXED_POWER_BOUNDS)
-            factor = np.where(is_free, factor, fixed_factor)
-        factor = np.minimum(np.maximum(factor, 1 / _MOST_FACTOR), _MOST_FACTOR)
-        strength = np.minimum(np.maximum(strength * factor, weakest), strongest)
-        used_before = used
-    return Posterior(penalty, coef, root @ root.T, degrees)
+    return Posterior(penalty, coef, root @ root.T, 1 - shrinkage)

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from qrbench.arrays.boundary import Array
 from qrbench.arrays.smooths import FEWEST_VALUES, Smooth
@@ -69,12 +68,11 @@ class Spline:
         """The first of each row's four functions, and their values. Beyond the knots the curve is its tangent."""
         scaled = (x - self.origin) / self.width
         inside = scaled % 1 if self.smooth.period else scaled.clip(0, 1)
-        matrix = BSpline.design_matrix(inside, self.knots, 3, extrapolate=True)
-        values = matrix.data.reshape(-1, 4)
-        if not self.smooth.period:
+        first_function, values = _cubic_functions(self.knots, inside)
+        if not self.smooth.period and (inside != scaled).any():
             values[:, :2] += np.outer(np.minimum(scaled, 0) * 3 / self.knots[4], [-1, 1])
             values[:, 2:] += np.outer(np.maximum(scaled - 1, 0) * 3 / (1 - self.knots[-5]), [-1, 1])
-        return matrix.indices[::4], values
+        return first_function, values
 
     def curve(self, coef: Array, x: Array) -> Array:
         """The value at each x, from the coefficients of all its functions."""
@@ -149,6 +147,21 @@ class Spline:
         first = 3 * np.diff(np.eye(self.functions), axis=0) / (self.knots[4:-1] - self.knots[1:-4])[:, None]
         second = 2 * np.diff(first, axis=0) / (self.knots[4:-2] - self.knots[2:-4])[:, None]
         return first, second
+
+
+def _cubic_functions(knots: Array, x: Array) -> tuple[Array, Array]:
+    """De Boor's recurrence. SciPy's design matrix takes several times as long on a few hundred rows."""
+    first_function = knots[4:-4].searchsorted(x, "right")
+    distances = knots[first_function + np.arange(1, 7)[:, None]] - x  # to the three knots on each side
+    values = np.ones((1, len(x)))
+    for degree in (1, 2, 3):
+        left = distances[3 - degree : 3]
+        right = distances[3 : 3 + degree]
+        shares = values / (right - left)
+        values = np.zeros((degree + 1, len(x)))
+        values[:-1] = right * shares
+        values[1:] -= left * shares
+    return first_function, np.ascontiguousarray(values.T)
 
 
 def _default_size(rows: float, df: float | None) -> int:

@@ -13,9 +13,7 @@ _NOISE_PERCENTILE = 80  # of those rows' distances, which is not zero even if mo
 _NORMAL_AT_PERCENTILE = 1.2816  # that percentile of a standard normal variable's absolute value
 _CLIP = 2.5  # spreads from the running median
 _NOISE_CLIP = 3.5  # spreads, for a row's distance from the line between its neighbours
-_NOISE_RANGE = (
-    10  # the most by which a row's spread may be below the median distance, of those that are not zero
-)
+_NOISE_RANGE = 10  # A spread is at least the median of the distances that are not zero, over this.
 
 
 def with_known_noise(x: Array, response: Array, weights: Array, variances: Array) -> WorkingData:
@@ -73,7 +71,7 @@ def _running_median(response: Array) -> Array:
         from_end = response[::direction]
         medians_from_end = medians[::direction]
         for place in range(1, _MEDIAN_ROWS // 2):
-            medians_from_end[place] = np.median(from_end[: 2 * place + 1])
+            medians_from_end[place] = np.sort(from_end[: 2 * place + 1])[place]
         continued = 3 * medians_from_end[1] - 2 * medians_from_end[2]
-        medians_from_end[0] = np.median([from_end[0], medians_from_end[1], continued])
+        medians_from_end[0] = sorted([from_end[0], medians_from_end[1], continued])[1]
     return medians
