@@ -80,10 +80,14 @@ def catboost(
     step: Positive = 0.06,
     depth: Count = 6,
     patience: Count = 50,
+    defaults: bool = False,
     categorical: Categorical = None,
     seed: int = 0,
 ) -> list[TableFit]:
-    """The number of trees is found by early stopping on a fifth of the rows, and then all the rows are fitted."""
+    """The number of trees is found by early stopping on a fifth of the rows, and then all the rows are fitted.
+
+    With `defaults`, CatBoost's own settings replace all of that.
+    """
     library = require("catboost", "catboost")
 
     def grow(X: Any, y: Array, weights: Array | None, levels: list[float], factors: list[int]) -> Any:
@@ -94,22 +98,23 @@ def catboost(
             row_weights = None if weights is None else weights[rows]
             return library.Pool(X[rows], y[rows], factors, weight=row_weights)
 
-        def model(count: int) -> Any:
+        def model(**settings: Any) -> Any:
             return library.CatBoostRegressor(
                 loss_function=f"{loss}:alpha={alphas}",
-                iterations=count,
-                learning_rate=step,
-                depth=depth,
                 random_seed=seed % 2**31,
                 thread_count=1,
                 verbose=False,
                 allow_writing_files=False,
+                **settings,
             )
 
-        held = _held_out(problem, seed)
-        trial = model(trees).fit(pool(~held), eval_set=pool(held), early_stopping_rounds=patience)
         every_row = np.ones(len(y), bool)
-        return model(trial.tree_count_).fit(pool(every_row))
+        if defaults:
+            return model().fit(pool(every_row))
+        held = _held_out(problem, seed)
+        trial = model(iterations=trees, learning_rate=step, depth=depth)
+        trial.fit(pool(~held), eval_set=pool(held), early_stopping_rounds=patience)
+        return model(iterations=trial.tree_count_, learning_rate=step, depth=depth).fit(pool(every_row))
 
     return _solve(problem, taus, categorical, grow, thread_count=1)
 
