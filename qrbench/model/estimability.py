@@ -20,7 +20,8 @@ _ROUNDING = 1e-7  # and by this share of its terms' sizes.
 class Collinearity(NamedTuple):
     """In the training rows, X @ `combination` is within `tolerance` of `constant`.
 
-    One random mixture of the dropped columns' relations stands for them all.
+    One random mixture of the dropped columns' relations stands for them all, since a row that breaks any of them
+    almost surely breaks the mixture.
     """
 
     combination: Array
@@ -33,9 +34,10 @@ class Collinearity(NamedTuple):
         columns = list(dropped)
         kept = np.setdiff1d(np.arange(X.shape[1]), columns)
         sizes = _sizes(X[:, columns])
-        combination = np.zeros(X.shape[1])
-        combination[columns] = np.random.default_rng(0).uniform(1, 2, len(columns)) / sizes
-        constant, slopes = _least_squares(X[:, kept], X @ combination, rows.design.intercept)
+        mixture = np.random.default_rng(0).uniform(1, 2, len(columns)) / sizes
+        constant, slopes = _least_squares(X[:, kept], X[:, columns] @ mixture, rows.design.intercept)
+        combination = np.empty(X.shape[1])
+        combination[columns] = mixture
         combination[kept] = -slopes
         return cls(combination, constant, _MARGIN * np.abs(X @ combination - constant).max())
 
@@ -60,9 +62,14 @@ def _least_squares(X: Matrix, y: Array, intercept: bool) -> tuple[float, Array]:
         normal = normal_equations(side_by_side([X, as_sparse(np.ones((len(y), int(intercept))))]))
         normal.hold_dependent(weights)
         coef = normal.fitted(y[None], weights)[:, 0]
-        return float(coef[X.shape[1] :].sum()), coef[: X.shape[1]]
-    centres = X.mean(axis=0) * intercept
-    level = y.mean() * intercept
+        if intercept:
+            return float(coef[-1]), coef[:-1]
+        return 0.0, coef
+    centres = np.zeros(X.shape[1])
+    level = 0.0
+    if intercept:
+        centres = X.mean(axis=0)
+        level = y.mean()
     sizes = _sizes(X - centres)
     slopes = np.linalg.lstsq((X - centres) / sizes, y - level)[0] / sizes
     return float(level - centres @ slopes), slopes

@@ -87,10 +87,11 @@ def _estimable(result: Result, X: Matrix, count: int) -> Array:
         return np.ones(X.shape[0], bool)
     is_broken = result.collinearity.is_broken_in(X)
     if is_broken.any():
-        dropped = listing([result.design.names[j] for j in result.fits[0].dropped], 3)
+        dropped = {result.design.names[j] for j in result.fits[0].dropped}
+        terms = [term for term, columns in result.design.groups.items() if dropped.intersection(columns)]
         warn(
             f"No prediction for {is_broken.sum():,} of {count:,} rows: no training row has such a combination of "
-            f"values. It would take a coefficient that was dropped as collinear ({dropped}).",
+            f"values, so the fit cannot estimate {listing(terms, 3)} there.",
             FitWarning,
         )
     return ~is_broken

@@ -79,7 +79,9 @@ def test_each_tau_gets_its_kind_and_the_summary_says_which():
         assert model.se[tau].to_numpy() == pytest.approx(
             qrbench.quantreg("y ~ .", frame, tau, se=kind).se[tau]
         )
-    assert "At τ = 0.9 that is not sound" in " ".join(model.summary().split())
+    assert "At τ = 0.9 its densities are from an adaptive kernel instead, as too few rows" in " ".join(
+        model.summary().split()
+    )
     assert "adaptive" not in model.at(0.5).summary()
     assert "Hendricks" not in model.at(0.9).summary()
     assert np.linalg.eigvalsh(model.covariance()).min() > 0

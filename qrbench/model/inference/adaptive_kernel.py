@@ -23,30 +23,33 @@ def adaptive_densities(sample: Observations, fit: LinearFit) -> Array:
     spread = ScaleModel.of(*residual_sizes(sample, fit)).at(sample.predictors)
     standardised = residual / spread
 
-    low, high = _window(sample, standardised, fit.tau)
-    if low == high:
+    window = _window(sample, standardised, fit.tau)
+    if window is None:
         return uniform_kernel(sample, fit)
+    low, high = window
     is_near = (low <= standardised) & (standardised <= high) & (residual != 0)
     share_near = np.average(is_near, weights=sample.problem.row_weights())
+    # n times the leverage is the number of terms for an average row, and more for an unusual one.
     prior_rows = _SHRINKAGE_ROWS * sample.n * sample.row_leverages()
     shrinkage = prior_rows / (prior_rows + sample.counts @ is_near)
     chance_near = (1 - shrinkage) * is_near + shrinkage * share_near
 
-    # The interpolated rows have smaller scores than the sandwich gives them. This makes up for that.
+    # The interpolated rows have smaller scores than the sandwich assumes, so it overstates the variance by about
+    # n/(n − m). A variance goes as 1 over the squared density.
     correction = np.sqrt(sample.n / sample.df)
     return sample.weights * correction * chance_near / ((high - low) * spread)
 
 
-def _window(sample: Observations, residual: Array, tau: float) -> tuple[float, float]:
-    """The residuals that lie equally many rows below and above the fit: nh, for Hall and Sheather's h."""
-    is_below = residual < 0
-    is_above = residual > 0
+def _window(sample: Observations, standardised: Array, tau: float) -> tuple[float, float] | None:
+    """The kernel's ends. It holds nh rows on each side of the fit, for Hall and Sheather's h, if there are so many."""
+    is_below = standardised < 0
+    is_above = standardised > 0
     thinner_side = min(sample.counts @ is_below, sample.counts @ is_above)
     if not thinner_side:
-        return 0.0, 0.0
+        return None
     rank = max(1, int(min(bandwidth(tau, sample.n) * sample.n, _MOST_OF_A_SIDE * thinner_side)))
-    low = -_smallest(-residual[is_below], sample.counts[is_below], rank)
-    high = _smallest(residual[is_above], sample.counts[is_above], rank)
+    low = -_smallest(-standardised[is_below], sample.counts[is_below], rank)
+    high = _smallest(standardised[is_above], sample.counts[is_above], rank)
     return low, high
 
 

@@ -120,8 +120,8 @@ class CovarianceEstimate(NamedTuple):
     by_levels: bool = False
     # How the scores of rows that belong together were summed, which gives the degrees of freedom.
     sums: ScoreSums | None = None
-    # The τ at which the adaptive kernel stood in for the usual densities.
-    adaptive_taus: tuple[float, ...] = ()
+    # Each τ at which the adaptive kernel stood in for the usual densities, with the cause.
+    why_adaptive: tuple[tuple[float, str], ...] = ()
 
 
 def standard_errors_of(covariance: Covariance, tau_count: int) -> Array:

@@ -41,8 +41,8 @@ class Inference:
     equation_se: dict[str, Array] | None = None
     # Whether quantiles via moments needed their exact influence functions.
     exact_influence: bool = False
-    # The τ at which the default took the adaptive kernel.
-    adaptive_taus: tuple[float, ...] = ()
+    # Each τ at which the default took the adaptive kernel, with the cause.
+    why_adaptive: tuple[tuple[float, str], ...] = ()
 
     @property
     def critical(self) -> float:
@@ -69,7 +69,7 @@ class Inference:
             lower=self.lower[one],
             upper=self.upper[one],
             resamples=None if self.resamples is None else self.resamples[one],
-            adaptive_taus=(tau,) if tau in self.adaptive_taus else (),
+            why_adaptive=tuple((each, cause) for each, cause in self.why_adaptive if each == tau),
         )
 
 

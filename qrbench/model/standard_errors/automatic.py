@@ -8,7 +8,7 @@ from qrbench.model.inference.adaptive_kernel import adaptive_densities
 from qrbench.model.inference.covariances import CovarianceEstimate
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.sample import Observations
-from qrbench.model.inference.soundness import usual_is_sound
+from qrbench.model.inference.soundness import why_unsound
 from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.standard_errors.adaptive import AdaptiveSandwich
 from qrbench.model.standard_errors.linear import Evidence, LinearErrors
@@ -23,32 +23,36 @@ class Automatic(LinearErrors):
     def estimate(
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
-        adaptive_taus = []
+        causes = []
 
         def densities(sample: Observations, fit: LinearFit) -> Array:
-            if usual_is_sound(sample, fit):
+            cause = why_unsound(sample, fit)
+            if cause is None:
                 return usual_densities(sample, fit)
-            adaptive_taus.append(fit.tau)
+            causes.append((fit.tau, cause))
             return adaptive_densities(sample, fit)
 
         estimate = sandwich_of(sample, fits, densities)
-        return estimate._replace(adaptive_taus=tuple(adaptive_taus))
+        return estimate._replace(why_adaptive=tuple(causes))
 
     def infer_from(
         self, sample: Observations, fits: Sequence[LinearFit], terms: list[str], uncertainty: Uncertainty
     ) -> Inference:
         inference = super().infer_from(sample, fits, terms, uncertainty)
-        kind = "adaptive" if inference.adaptive_taus else "sandwich"
+        kind = "adaptive" if inference.why_adaptive else "sandwich"
         return replace(inference, uncertainty=replace(uncertainty, kind=kind))
 
     def diagnose(self, evidence: Evidence) -> str | None:
         return crossing_fits(evidence)
 
     def describe(self, inference: Inference) -> str:
+        causes = dict(inference.why_adaptive)
+        if not causes:
+            return Sandwich().describe(inference)
+        reasons = " and ".join(dict.fromkeys(causes.values()))
+        if len(causes) == len(inference.se):
+            adaptive = AdaptiveSandwich().describe(inference)
+            return f"{adaptive} The usual sandwich is not sound, as {reasons}."
+        taus = ", ".join(f"{tau:g}" for tau in causes)
         usual = Sandwich().describe(inference)
-        if not inference.adaptive_taus:
-            return usual
-        if len(inference.adaptive_taus) == len(inference.se):
-            return f"{AdaptiveSandwich().describe(inference)} The usual sandwich is not sound here."
-        taus = ", ".join(f"{tau:g}" for tau in inference.adaptive_taus)
-        return f"{usual} At τ = {taus} that is not sound, so they are from Powell's with an adaptive kernel."
+        return f"{usual} At τ = {taus} its densities are from an adaptive kernel instead, as {reasons}."

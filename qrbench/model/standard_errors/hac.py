@@ -12,7 +12,7 @@ from qrbench.model.inference.covariances import CovarianceEstimate, for_dependen
 from qrbench.model.inference.dependence import described
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.sample import Observations
-from qrbench.model.inference.soundness import usual_is_sound
+from qrbench.model.inference.soundness import why_unsound
 from qrbench.model.inference.uncertainty import Uncertainty
 from qrbench.model.standard_errors.linear import LinearErrors
 from qrbench.solvers.fits import LinearFit
@@ -33,6 +33,6 @@ class Hac(LinearErrors):
 
 
 def _densities(sample: Observations, fit: LinearFit) -> Array:
-    if usual_is_sound(sample, fit):
+    if why_unsound(sample, fit) is None:
         return uniform_kernel(sample, fit)
     return adaptive_densities(sample, fit)

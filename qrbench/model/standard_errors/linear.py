@@ -135,7 +135,7 @@ class LinearErrors(StandardErrors):
             rows=sample.n,
             by_levels=estimate.by_levels,
             resamples=estimate.resamples,
-            adaptive_taus=estimate.adaptive_taus,
+            why_adaptive=estimate.why_adaptive,
             **dependence.counts_of(sample.grouping),
         )
 
