@@ -10,7 +10,7 @@ BENCHMARKS := speed speed-methods speed-penalised solvers
 SOME_TABLES := {yacht: {dataset: yacht}, credit: {rdataset: modeldata/credit_data, response: Income, train: 1000}}
 NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit(1)
 
-.PHONY: help run test slow lint smoke check docs wheel results bench sweep tables report
+.PHONY: help run test slow lint smoke check docs wheel results audit bench sweep tables report
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -21,7 +21,7 @@ run: $(VENV)/installed ## Set up, run Simulation 2 of Zheng 2011 into results/ a
 test: $(VENV)/installed-dev ## Run the tests, but for the slow ones
 	$(PYTEST) -m "not slow"
 
-slow: $(VENV)/installed-dev ## Run the slow tests: faults, clusters, the guides and the released programs
+slow: $(VENV)/installed-dev ## Run the slow tests: faults, clusters, the guides, a sample of the audit and the released programs
 	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-dev ## Run ruff and mypy
@@ -51,6 +51,10 @@ wheel: $(VENV)/installed ## Upgrade the last release to this one elsewhere, and 
 
 results: $(VENV)/installed-peers ## Run the papers' configs and the other studies in full, into results/
 	$(QRBENCH) run $(PAPERS) $(STUDIES) real-data smooth tabular
+
+audit: $(VENV)/installed ## Check the intervals against known truths, into results/audit and docs/audit.md
+	$(QRBENCH) run configs/audit/*.yaml --out results/audit > /dev/null
+	$(BIN)/python -m benchmarks.audit
 
 bench: $(VENV)/installed-peers ## Time the solvers against their peers, into results/ (use an idle machine)
 	$(QRBENCH) run $(BENCHMARKS)

@@ -44,5 +44,5 @@ nav:
   - Model data: [your-data.md, files.md, formulas.md, models.md, panels.md, smooths.md, blend.md, python.md]
   - Compare methods: [simulations.md, studies.md, your-method.md, manuscript.md, methods.md]
   - Reference: [api.md, commands.md, config.md, equations.md, runs.md, tables.md, data.md]
-  - Evidence: [reproduction.md, performance.md]
+  - Evidence: [reproduction.md, audit.md, performance.md]
   - Project: [changelog.md, contributing.md, architecture.md, auto.md, licence.md]

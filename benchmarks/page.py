@@ -12,6 +12,7 @@ from qrbench.experiment.storage.store import read_run
 
 PAGE = ROOT / "docs" / "performance.md"
 Row = Sequence[str]
+SMOOTH_PEERS = ("mgcv-rust fast_oos", "mgcv-rust quality_oos", "R rqss")
 INEXACT = 5e-4  # the excess loss from which a peer's is shown
 
 
@@ -83,14 +84,12 @@ def smooth_curves() -> Iterator[Row]:
     records = read_run(ROOT / "results" / "smooth").records.set_index(["method", "scenario", "rep", "tau"])
     ours = records.loc["additive"]
     logs = np.log(records[["mad", "seconds"]])
-    log_ratios = pd.concat(
-        {peer: logs.loc["additive"] - logs.loc[peer] for peer in ("mgcv-rust", "R rqss")}, axis=1
-    )
+    log_ratios = pd.concat({peer: logs.loc["additive"] - logs.loc[peer] for peer in SMOOTH_PEERS}, axis=1)
     names = ours.index.get_level_values("scenario")
     groups = [(name, ours[names == name]) for name in names.unique()]
     groups.append(("all", ours))
     for name, fits in groups:
-        ratios = np.exp(log_ratios.loc[fits.index].mean()).to_numpy().reshape(2, 2)
+        ratios = np.exp(log_ratios.loc[fits.index].mean()).to_numpy().reshape(len(SMOOTH_PEERS), 2)
         peers = ["" if np.isnan(mad) else f"{mad:.2f}, {ratio(1 / time)} as fast" for mad, time in ratios]
         coverage = fits.loc[fits["band_warned"] == 0, "band_coverage"].mean()
         yield name, *peers, f"{coverage:.0%}"
@@ -166,7 +165,8 @@ def tables() -> dict[str, str]:
         "threads": table(["problem", "one thread", "two threads", "memory beyond X"], on_threads()),
         "penalised": table(versus, against_peers("speed-penalised")),
         "curves": table(
-            ["truth, noise, rows", "MAD over mgcv-rust's", "over rqss's", "coverage"], smooth_curves()
+            ["truth, noise, rows", "MAD over fast_oos's", "over quality_oos's", "over rqss's", "coverage"],
+            smooth_curves(),
         ),
         "tabular": table(
             [
@@ -195,13 +195,17 @@ def tables() -> dict[str, str]:
     }
 
 
-def current() -> str:
-    """The page with each table as results/ now gives it."""
-    page = PAGE.read_text(encoding="utf-8")
-    for name, text in tables().items():
+def filled(page: str, tables: dict[str, str]) -> str:
+    """The page with each of these tables in its place."""
+    for name, text in tables.items():
         before, _, after = re.split(rf"(<!-- {name} -->.*?<!-- end -->)", page, flags=re.DOTALL)
         page = f"{before}<!-- {name} -->\n\n{text}\n\n<!-- end -->{after}"
     return page
+
+
+def current() -> str:
+    """The page with each table as results/ now gives it."""
+    return filled(PAGE.read_text(encoding="utf-8"), tables())
 
 
 if __name__ == "__main__":

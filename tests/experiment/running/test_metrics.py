@@ -64,6 +64,23 @@ def test_the_metrics_of_several_quantiles(config):
     assert np.isnan(records.loc["IP", 0.8].interval_width)
 
 
+def test_the_worst_errors_and_coverage_and_a_bands_length(config):
+    changes = {
+        "[0.25, 0.5]": "[0.1, 0.9]",
+        "{method: interior}": "{method: additive}",
+        TABLE: "[max_error, worst_coverage, band_length]",
+    }
+    draw, records = first_records(config(changes))
+    record = records.loc["IP", 0.9]
+    low, high = (qrbench.fit(*draw.train, tau, "additive") for tau in (0.1, 0.9))
+    X, y = draw.test
+    assert record.max_error == pytest.approx(np.abs(high.predict(X) - draw.true_quantile(0.9)).max())
+    assert record.band_length == pytest.approx(2 * 1.96 * high.standard_errors(X).mean())
+    is_covered = pd.Series((low.predict(X) <= y) & (y <= high.predict(X)))
+    by_tenth = [is_covered.groupby(pd.qcut(column, 10, labels=False)).mean() for column in X.T]
+    assert record.worst_coverage == pytest.approx(np.min(by_tenth))
+
+
 METRICS = """
 def worst(y, predicted, tau): return abs(y - predicted).max()
 def slope(y, predicted, tau, fit, true_slopes): return fit.coef[0] - true_slopes[0]
