@@ -56,6 +56,8 @@ def _deferred(task: Callable[[], Result]) -> Callable[[], Result]:
 
 def thread_count(n_jobs: int | None) -> int:
     """As in scikit-learn: None is 1 unless joblib is set otherwise, −1 is every core, and −2 is all but one."""
+    if n_jobs is not None and n_jobs > 0:  # joblib would allow only one inside a pool's process
+        return n_jobs
     from joblib import effective_n_jobs  # slow, and not needed to check a config
 
     return effective_n_jobs(n_jobs)
