@@ -6,14 +6,12 @@ are summed first, as by Driscoll and Kraay (1998). The kernel is the adaptive on
 
 from collections.abc import Sequence
 
-from qrbench.arrays.boundary import Array
-from qrbench.model.inference.adaptive_kernel import adaptive_densities
-from qrbench.model.inference.covariances import CovarianceEstimate, for_dependent_rows, uniform_kernel
+from qrbench.model.inference.covariances import CovarianceEstimate, for_dependent_rows
 from qrbench.model.inference.dependence import described
 from qrbench.model.inference.inference import Inference
 from qrbench.model.inference.sample import Observations
-from qrbench.model.inference.soundness import why_unsound
 from qrbench.model.inference.uncertainty import Uncertainty
+from qrbench.model.standard_errors.automatic import with_note_of_kernel, with_sound_densities
 from qrbench.model.standard_errors.linear import LinearErrors
 from qrbench.solvers.fits import LinearFit
 
@@ -26,13 +24,9 @@ class Hac(LinearErrors):
     def estimate(
         self, sample: Observations, fits: Sequence[LinearFit], uncertainty: Uncertainty
     ) -> CovarianceEstimate:
-        return for_dependent_rows(sample, fits, _densities)
+        return with_sound_densities(for_dependent_rows, sample, fits)
 
     def describe(self, inference: Inference) -> str:
-        return f"Standard errors are from Powell's sandwich, {described(inference)}."
-
-
-def _densities(sample: Observations, fit: LinearFit) -> Array:
-    if why_unsound(sample, fit) is None:
-        return uniform_kernel(sample, fit)
-    return adaptive_densities(sample, fit)
+        return with_note_of_kernel(
+            f"Standard errors are from Powell's sandwich, {described(inference)}.", inference
+        )
