@@ -45,7 +45,7 @@ def measured(n: int, count: int) -> list[str]:
         f"{n:,} × 10, {count} τ",
         duration(fitted - start),
         duration(on_two_threads),
-        f"{(fitted - start) / on_two_threads:.2f}",
+        f"{(fitted - start) / on_two_threads:.2f}×",
         duration(predicted - fitted),
         f"{peak / 1e9:.1f} GB",
     ]

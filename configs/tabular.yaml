@@ -33,6 +33,7 @@ methods:
   blend: blend
   ChimeraBoost: chimeraboost
   CatBoost: catboost
+  CatBoost defaults: {method: catboost, defaults: true}
   LightGBM: {method: lightgbm, trees: 2000, step: 0.05, leaves: 31, patience: 50}
   forest: forest
   exact linear: auto
