@@ -67,7 +67,10 @@ def _encode(encoder: Encoder, result: Result, new: Any) -> _NewRows:
         usable[values.index] = False
         cause = f"the fit never saw {factor} = {listing(list(values.unique()), 5)}"
         warn(f"No prediction for {len(values):,} of {len(index):,} rows: {cause}.", FitWarning)
-    usable[usable] = _estimable(result, encoded.X[usable], len(index))
+    if result.collinearity is not None:
+        is_broken = result.collinearity.is_broken_in(encoded.X[usable])
+        _warn_of_inestimable(result, is_broken, len(index))
+        usable[usable] = ~is_broken
     if encoded.by_rows:
         warn(
             f"The value of {listing(encoded.by_rows, 5)} in a row depends on the other rows, and is worked out from "
@@ -81,11 +84,8 @@ def _encode(encoder: Encoder, result: Result, new: Any) -> _NewRows:
     return _NewRows(encoded.X[usable], offset, predictable, index, encoded.new_levels)
 
 
-def _estimable(result: Result, X: Matrix, count: int) -> Array:
-    """Which of these rows the training rows settle a prediction for. `count` is the number of all the new rows."""
-    if result.collinearity is None:
-        return np.ones(X.shape[0], bool)
-    is_broken = result.collinearity.is_broken_in(X)
+def _warn_of_inestimable(result: Result, is_broken: Array, count: int) -> None:
+    """Warn of any rows that break a collinearity. `count` is the number of all the new rows."""
     if is_broken.any():
         dropped = {result.design.names[j] for j in result.fits[0].dropped}
         terms = [term for term, columns in result.design.groups.items() if dropped.intersection(columns)]
@@ -94,7 +94,6 @@ def _estimable(result: Result, X: Matrix, count: int) -> Array:
             f"values, so the fit cannot estimate {listing(terms, 3)} there.",
             FitWarning,
         )
-    return ~is_broken
 
 
 def _is_not_finite(values: Array) -> Array:

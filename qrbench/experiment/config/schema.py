@@ -310,7 +310,7 @@ class Config(Section):
     @property
     def scores_across_taus(self) -> bool:
         """Whether it asks for a metric of several τ together. A user's own metric may have the name of one."""
-        return bool((self.shown - self.metrics.keys()) & ACROSS_TAUS)
+        return any(map(self.asks_for, ACROSS_TAUS))
 
     def describe(self, metric: str) -> Metric | None:
         if metric in self.metrics:
